@@ -1,0 +1,1 @@
+"""Fast models and forecasts for dependent count time series."""

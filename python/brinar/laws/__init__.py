@@ -1,0 +1,1 @@
+"""Thinnings and innovations."""
