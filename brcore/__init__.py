@@ -1,0 +1,12 @@
+"""The compiled core of brinar. Only `brcore.api` is public."""
+
+import pkgutil
+from pathlib import Path
+
+# Python started in a clone finds this folder, which holds no built modules, before the installed one.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+
+def get_include() -> str:
+    """The folder to give to `cythonize(include_path=...)`, so that `brcore.api` can be cimported."""
+    return str(Path(__file__).resolve().parent.parent)

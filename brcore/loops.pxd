@@ -1,0 +1,67 @@
+cdef extern from "loops_types.h" nogil:
+    enum:
+        PAD "BR_PAD"
+        MAX_TERMS "BR_MAX_TERMS"
+
+    ctypedef struct Row "br_row":
+        int count, zero, vectors, pad
+
+    ctypedef struct Group "br_group":
+        int at, taps, vectors, end
+
+    ctypedef struct Member "br_member":
+        int at, vectors
+
+    ctypedef struct Step "br_step":
+        double* out
+        const double* left
+        const double* right
+
+    ctypedef struct Recipe "br_recipe":
+        int n_taps, n_passes, n_folds, n_terms
+        Step* taps
+        Step* passes
+        Step* folds
+        Step* terms
+
+    ctypedef struct Adjoint "br_adjoint":
+        const double** outer
+        const double** outer_own
+        const double** shared
+        const double** inner_own
+        const double** inner
+        double* scratch
+        int stride, thinning_vars
+        double* gradient
+
+    ctypedef struct Loops "br_loops":
+        const char* name
+        double dot(const double* a, const double* b, int n) noexcept nogil
+        void multiply(double* out, const double* a, const double* b, int n) noexcept nogil
+        double add_logs(double* out, const double* a, const double* b, const double* c, double slope, int n) noexcept nogil
+        void exponentiate(double* out, const double* logs, double shift, int n) noexcept nogil
+        double sum_logs(double* logs, const double* values, const double* weights, double floor, int n) noexcept nogil
+        void correlate(
+            double* out, int count, const double* taps, int n, const double* signal, int length, int shift
+        ) noexcept nogil
+        void fill_rows(
+            double* out, const Row* rows, int n, const double* starts, const double* own, const double* joint,
+            int direction, int reach, double* leaps
+        ) noexcept nogil
+        void row_jets(
+            double** out, const double* row, const double** own, const double** joint, double start1, double start2,
+            int n
+        ) noexcept nogil
+        void sweep(const Recipe* recipe, const Group* group, int groups, const Member* members, int first) noexcept nogil
+        bint sweep_back(
+            Adjoint* sums, const Group* group, int groups, const Member* members, int first, const double* weights,
+            double floor, double* values
+        ) noexcept nogil
+        void gather(double* gradient, double* hessian, double** terms, const double* weights, int count, int n) noexcept nogil
+
+cdef const Loops* select_loops(bint portable) noexcept nogil
+
+
+cdef inline int whole_vectors(int count) noexcept nogil:
+    """The count rounded up to a multiple of four."""
+    return (count + 3) & ~3

@@ -1,0 +1,63 @@
+/* The vectorised inner loops, as a table of functions with one instance for each instruction set. */
+#ifndef BRCORE_LOOPS_TYPES_H
+#define BRCORE_LOOPS_TYPES_H
+
+#define BR_TILE 12            /* vectors of four held in registers by a correlation */
+#define BR_PAD (4 * BR_TILE)  /* zeros that a correlation may read on either side of its signal */
+#define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
+
+/* The survivor row of one last count. It runs backwards in memory from p(0) at `zero`, then come zeros. */
+typedef struct {
+    int count, zero, vectors, pad;
+} br_row;
+
+/* Transitions that share the outer series' last and next count, and so share one correlation. */
+typedef struct {
+    int at, taps, vectors, end;
+} br_group;
+
+/* The inner series' part of one transition. */
+typedef struct {
+    int at, vectors;
+} br_member;
+
+typedef struct {
+    double *out;
+    const double *left, *right;
+} br_step;
+
+/* What to compute for each group: three lists of products, then the dot products wanted of each member. */
+typedef struct {
+    int n_taps, n_passes, n_folds, n_terms;
+    br_step taps[BR_MAX_TERMS];   /* out = left[group.at:] * right */
+    br_step passes[BR_MAX_TERMS]; /* out = left correlated with right */
+    br_step folds[BR_MAX_TERMS];  /* out = left * right */
+    br_step terms[BR_MAX_TERMS];  /* out[member] = left . right[member.at:] */
+} br_recipe;
+
+/* The double sum's first derivatives, gathered backwards. Index 0 is a factor, the rest are its derivatives. */
+typedef struct {
+    const double *outer[3], *outer_own[2], *shared[2], *inner_own[2], *inner[3];
+    double *scratch; /* 6 arrays of `stride` */
+    int stride, thinning_vars;
+    double gradient[7]; /* outer coefficient, l and rate; shared; inner coefficient, l and rate */
+} br_adjoint;
+
+typedef struct {
+    const char *name;
+    double (*dot)(const double *, const double *, int);
+    void (*multiply)(double *, const double *, const double *, int);
+    double (*add_logs)(double *, const double *, const double *, const double *, double, int);
+    void (*exponentiate)(double *, const double *, double, int);
+    double (*sum_logs)(double *, const double *, const double *, double, int);
+    void (*correlate)(double *, int, const double *, int, const double *, int, int);
+    void (*fill_rows)(double *, const br_row *, int, const double *, const double *, const double *, int, int,
+                      double *);
+    void (*row_jets)(double *const *, const double *, const double *const *, const double *const *, double, double,
+                     int);
+    void (*sweep)(const br_recipe *, const br_group *, int, const br_member *, int);
+    int (*sweep_back)(br_adjoint *, const br_group *, int, const br_member *, int, const double *, double, double *);
+    void (*gather)(double *, double *, double *const *, const double *, int, int);
+} br_loops;
+
+#endif

@@ -1,0 +1,382 @@
+"""Newton's method within a box, from several starts, on the kernel's analytic derivatives.
+
+The box is in coordinates that a list of moves turns into parameters. That makes a box of constraints such as m <= l
+and phi <= mu, and it straightens the likelihood's long ridges.
+"""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, exp, fabs, isfinite, sqrt
+from libc.string cimport memcpy
+
+from brcore.arrays cimport doubles, with_axes
+from brcore.jets cimport Slopes, clear_slopes, substitute
+from brcore.kernel cimport Likelihood, differentiate, evaluate
+from brcore.loops cimport Loops
+from brcore.transitions cimport Transitions
+from brcore.workspace cimport NO_MEMORY, OK, Status, Workspace, close_workspace, open_workspace, take, take_bytes
+
+cnp.import_array()
+
+# A move replaces its target: by 1/target, target * other, target + other, or target * exp(-constant * other).
+RECIPROCAL, PRODUCT, SUM, DISCOUNT = range(4)
+
+cdef enum:
+    MAX_ITERATIONS = 200
+
+cdef enum Outcome:
+    FAILED
+    MERGED
+    STALLED
+    CONVERGED
+
+# A climb ends when Newton's model promises no more than this.
+cdef double TOLERANCE = 1e-10
+# It is given up once it heads for a point this close, in log-likelihood, to a maximum already found.
+cdef double SAME_PEAK = 0.25
+
+ctypedef struct Point:
+    double value
+    double* at
+    Slopes slopes
+
+ctypedef struct Search:
+    const Transitions* data
+    const Loops* loops
+    Workspace* space
+    Status status
+    int size, move_count, peak_count, hessians
+    const double* moves  # rows of kind, target, other, constant
+    const double* lower
+    const double* upper
+    Point* peaks
+    double* params
+    double* inputs  # each move's target before the move
+    double* factor
+    double* residual
+    double* step
+    double* trial
+    int* free
+
+
+cdef void _to_params(Search* search, const double* at) noexcept nogil:
+    cdef double* params = search.params
+    cdef const double* move
+    cdef double value, other
+    cdef int i
+    memcpy(params, at, search.size * sizeof(double))
+    for i in range(search.move_count):
+        move = search.moves + 4 * i
+        search.inputs[i] = value = params[<int>move[1]]
+        other = params[<int>move[2]]
+        params[<int>move[1]] = (
+            1 / value if move[0] == 0 else value * other if move[0] == 1 else value + other if move[0] == 2
+            else value * exp(-move[3] * other)
+        )
+
+
+cdef void _pull_back(Search* search, Slopes* slopes) noexcept nogil:
+    """Turn derivatives in the last parameters made into derivatives in the coordinates.
+
+    A move's other variable is final by then: no later move has it as a target.
+    """
+    cdef double first[2]
+    cdef double second[3]
+    cdef int at[2]
+    cdef const double* move
+    cdef double value, scale
+    cdef int i
+    for i in range(search.move_count - 1, -1, -1):
+        move, value = search.moves + 4 * i, search.inputs[i]
+        at[:] = [<int>move[1], <int>move[2]]
+        if move[0] == 0:
+            first[0], second[0] = -1 / (value * value), 2 / (value * value * value)
+        elif move[0] == 1:
+            first[:] = [search.params[at[1]], value]
+            second[:] = [0, 1, 0]
+        elif move[0] == 2:
+            first[:] = [1, 1]
+            second[:] = [0, 0, 0]
+        else:
+            scale = exp(-move[3] * search.params[at[1]])
+            first[:] = [scale, -move[3] * value * scale]
+            second[:] = [0, -move[3] * scale, move[3] * move[3] * value * scale]
+        substitute(slopes, 1 if move[0] == 0 else 2, at, first, second)
+
+
+cdef double _value(Search* search, const double* at) noexcept nogil:
+    cdef double value = -INFINITY
+    if search.status == OK:
+        _to_params(search, at)
+        search.status = evaluate(search.data, search.params, search.loops, search.space, &value, NULL)
+    return value
+
+
+cdef bint _differentiate(Search* search, Point* point) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    if search.status != OK:
+        return False
+    _to_params(search, point.at)
+    search.status = differentiate(search.data, search.params, search.loops, search.space, &point.value, &point.slopes)
+    search.hessians += 1
+    _pull_back(search, &point.slopes)
+    for i in range(search.size * search.size):
+        total += point.slopes.hessian[i]
+    return search.status == OK and isfinite(total + point.value)
+
+
+cdef bint _factorise(Search* search, const Point* point, int count, double damping) noexcept nogil:
+    """Cholesky's factor of minus the Hessian in the free coordinates, with its diagonal raised by `damping`."""
+    cdef double* factor = search.factor
+    cdef double entry, diagonal
+    cdef int i, j, k
+    for i in range(count):
+        diagonal = _curvature(point, search.free[i])
+        for j in range(i + 1):
+            entry = -point.slopes.hessian[search.free[i] * search.size + search.free[j]]
+            if j == i:
+                entry += damping * diagonal
+            for k in range(j):
+                entry -= factor[i * count + k] * factor[j * count + k]
+            if j < i:
+                factor[i * count + j] = entry / factor[j * count + j]
+            elif entry > 1e-12 * diagonal:
+                factor[i * count + i] = sqrt(entry)
+            else:
+                return False
+    return True
+
+
+cdef inline double _curvature(const Point* point, int i) noexcept nogil:
+    """A positive scale for coordinate i, also where the likelihood is straight along it."""
+    cdef double slope = fabs(point.slopes.gradient[i])
+    return max(fabs(point.slopes.hessian[i * (point.slopes.size + 1)]), 1e-6 * slope * min(slope, 1))
+
+
+cdef void _solve(const double* factor, double* vector, int count) noexcept nogil:
+    cdef int i, k
+    for i in range(count):
+        for k in range(i):
+            vector[i] -= factor[i * count + k] * vector[k]
+        vector[i] /= factor[i * count + i]
+    for i in range(count - 1, -1, -1):
+        for k in range(i + 1, count):
+            vector[i] -= factor[k * count + i] * vector[k]
+        vector[i] /= factor[i * count + i]
+
+
+cdef int _list_free(Search* search, const Point* point) noexcept nogil:
+    """The coordinates that are neither held by a bound nor without effect."""
+    cdef int count = 0, i
+    cdef double slope, reach
+    for i in range(search.size):
+        slope, reach = point.slopes.gradient[i], 1 + fabs(point.at[i])
+        if (point.at[i] <= search.lower[i] and slope <= 0) or (point.at[i] >= search.upper[i] and slope >= 0):
+            continue
+        if (fabs(slope) + _curvature(point, i) * reach) * reach > 1e-24:
+            search.free[count] = i
+            count += 1
+    return count
+
+
+cdef double _plan_step(Search* search, const Point* point, double* damping) noexcept nogil:
+    """Climb the quadratic model, holding each coordinate at the bound that it meets. Returns the slope along the step."""
+    cdef int size = search.size, count = _list_free(search, point), blocked, i, j, k
+    cdef double* step = search.step
+    cdef double* residual = search.residual
+    cdef double share, room, slope = 0
+    for i in range(size):
+        step[i] = 0
+    damping[0] = 0
+    while count:
+        if not _factorise(search, point, count, damping[0]):
+            # One more doubling than is needed, or the step along a nearly flat direction would be huge.
+            damping[0] = max(damping[0], 1e-6)
+            while not _factorise(search, point, count, damping[0]) and damping[0] < 1e30:
+                damping[0] *= 2
+            damping[0] *= 2
+            if not _factorise(search, point, count, damping[0]):
+                return 0
+        for k in range(count):
+            i = search.free[k]
+            residual[k] = point.slopes.gradient[i] - damping[0] * _curvature(point, i) * step[i]
+            for j in range(size):
+                residual[k] += point.slopes.hessian[i * size + j] * step[j]
+        _solve(search.factor, residual, count)
+        share, blocked = 1, -1
+        for k in range(count):
+            i = search.free[k]
+            room = (search.upper[i] if residual[k] > 0 else search.lower[i]) - point.at[i] - step[i]
+            if fabs(residual[k]) * share > fabs(room):
+                share, blocked = max(room / residual[k], 0), k
+        for k in range(count):
+            step[search.free[k]] += share * residual[k]
+        if blocked < 0:
+            break
+        i = search.free[blocked]
+        step[i] = (search.upper[i] if residual[blocked] > 0 else search.lower[i]) - point.at[i]
+        count -= 1
+        search.free[blocked] = search.free[count]
+    for i in range(size):
+        slope += point.slopes.gradient[i] * step[i]
+    return slope
+
+
+cdef double* _advance(Search* search, const double* start, double length) noexcept nogil:
+    cdef int i
+    for i in range(search.size):
+        search.trial[i] = min(max(start[i] + length * search.step[i], search.lower[i]), search.upper[i])
+        # Rounding must not leave a coordinate a hair from the bound that it was sent to.
+        if length >= 1 and search.step[i] != 0:
+            if search.step[i] == search.lower[i] - start[i]:
+                search.trial[i] = search.lower[i]
+            elif search.step[i] == search.upper[i] - start[i]:
+                search.trial[i] = search.upper[i]
+    return search.trial
+
+
+cdef bint _line_search(Search* search, Point* point, double slope) noexcept nogil:
+    cdef double length = 1, value = _value(search, _advance(search, point.at, 1)), other, factor = 2
+    if value - point.value > 0.6 * slope:
+        # The climb is steeper than the model said, as on a logarithm near zero: go further while that pays.
+        other = _value(search, _advance(search, point.at, factor))
+        while other > value and length < 1e30:
+            value, length = other, length * factor
+            factor *= 1.5
+            other = _value(search, _advance(search, point.at, length * factor))
+    elif value - point.value < 0.3 * slope and slope > 1e-6:
+        # It is flatter: a full step may have jumped over the peak, or onto a cliff at a bound.
+        other = _value(search, _advance(search, point.at, 0.6))
+        while other > value or not value > point.value:
+            value, length = other, length * 0.6
+            if length < 1e-13:
+                return False
+            if not value > point.value and length < 0.3:
+                length *= 0.5
+            other = _value(search, _advance(search, point.at, length * 0.6))
+    if not value > point.value:
+        return False
+    memcpy(point.at, _advance(search, point.at, length), search.size * sizeof(double))
+    return True
+
+
+cdef bint _heads_for_known_peak(Search* search, const Point* point) noexcept nogil:
+    cdef const double* target = _advance(search, point.at, 1)
+    cdef const Point* peak
+    cdef double drop, curve
+    cdef int size = search.size, i, j, k
+    for k in range(search.peak_count):
+        peak = search.peaks + k
+        drop = curve = 0
+        for i in range(size):
+            drop -= peak.slopes.gradient[i] * (target[i] - peak.at[i])
+            for j in range(size):
+                curve -= (target[i] - peak.at[i]) * peak.slopes.hessian[i * size + j] * (target[j] - peak.at[j])
+        if point.value < peak.value and fabs(drop) + fabs(curve) / 2 < SAME_PEAK:
+            return True
+    return False
+
+
+cdef Outcome _climb(Search* search, Point* point) noexcept nogil:
+    cdef double slope, damping
+    cdef int iteration
+    for iteration in range(MAX_ITERATIONS + 1):
+        if not _differentiate(search, point):
+            return FAILED
+        slope = _plan_step(search, point, &damping)
+        if slope < 2 * TOLERANCE + 1e-15 * fabs(point.value) and damping < 1e30:
+            return CONVERGED
+        if damping == 0 and _heads_for_known_peak(search, point):
+            return MERGED
+        if iteration == MAX_ITERATIONS or not _line_search(search, point, slope):
+            break
+    # Rounding in the value can hide a gain this small.
+    return CONVERGED if 0 < slope < 1e-6 + 1e-12 * fabs(point.value) else STALLED
+
+
+cdef bint _run(Search* search, const double* starts, int count, Point** best) noexcept nogil:
+    """Climb from each start. Returns whether the best point, if there is one, is a converged maximum."""
+    cdef int size = search.size, i, k
+    cdef bint converged = False
+    cdef Point* point
+    cdef Outcome outcome
+    cdef double* memory = NULL
+    for k in range(count):
+        point = search.peaks + search.peak_count
+        if not memory:
+            memory = take(&search.space.arena, size * (size + 2))
+        if not memory:
+            search.status = NO_MEMORY
+            break
+        point.at, point.slopes = memory, Slopes(size, memory + size, memory + 2 * size)
+        for i in range(size):
+            point.at[i] = min(max(starts[k * size + i], search.lower[i]), search.upper[i])
+        outcome = _climb(search, point)
+        if outcome >= STALLED:
+            if not best[0] or point.value > best[0].value + (-1e-7 if outcome == CONVERGED and not converged else 1e-7):
+                best[0], converged = point, outcome == CONVERGED
+            search.peak_count += 1
+            memory = NULL
+    return converged
+
+
+cdef void _report(Search* search, const Point* best, double* out) noexcept nogil:
+    """Rows of `out`: the coordinates, the parameters, the gradient, then the Hessian, then the Jacobian."""
+    cdef int size = search.size, i
+    cdef Slopes unit = Slopes(size, NULL, NULL)
+    _to_params(search, best.at)
+    memcpy(out, best.at, size * sizeof(double))
+    memcpy(out + size, search.params, size * sizeof(double))
+    memcpy(out + 2 * size, best.slopes.gradient, size * (size + 1) * sizeof(double))
+    for i in range(size):
+        unit.gradient = out + (3 + size + i) * size
+        clear_slopes(&unit)
+        unit.gradient[i] = 1
+        _pull_back(search, &unit)
+
+
+def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
+    """Climb from each row of `starts` and report the highest point, or None if none has a finite likelihood.
+
+    Returns the value, whether it converged, the Hessians taken, the coordinates, the parameters, the gradient and
+    Hessian in the coordinates, and the Jacobian of the parameters in the coordinates.
+    """
+    cdef cnp.ndarray points = with_axes(starts, 2), low = with_axes(lower, 1), high = with_axes(upper, 1)
+    cdef cnp.ndarray steps = with_axes(moves, 2)
+    cdef int size = likelihood.data.family.size, count = points.shape[0], i
+    if points.shape[1] != size or low.shape[0] != size or high.shape[0] != size or steps.shape[1] != 4:
+        raise ValueError(f"expected {size} coordinates, and moves in rows of four")
+    cdef Workspace space
+    cdef Search search
+    search.moves, search.move_count = doubles(steps), steps.shape[0]
+    for i in range(search.move_count):
+        if not (0 <= search.moves[4 * i + 1] < size and 0 <= search.moves[4 * i + 2] < size):
+            raise ValueError("a move names a coordinate that does not exist")
+    cdef cnp.ndarray report = np.empty((3 + 2 * size, size))
+    cdef double* out = doubles(report)
+    cdef const double* start = doubles(points)
+    cdef Point* best = NULL
+    cdef bint converged = False
+    cdef double value = -INFINITY
+    search.data, search.loops, search.space, search.size = likelihood.data, likelihood.loops, &space, size
+    search.lower, search.upper = doubles(low), doubles(high)
+    search.peak_count = search.hessians = 0
+    with nogil:
+        open_workspace(&space, True)
+        search.peaks = <Point*>take_bytes(&space.arena, count * sizeof(Point))
+        search.free = <int*>take_bytes(&space.arena, size * sizeof(int))
+        search.inputs, search.factor = take(&space.arena, search.move_count), take(&space.arena, size * size)
+        search.params, search.residual = take(&space.arena, size), take(&space.arena, size)
+        search.step, search.trial = take(&space.arena, size), take(&space.arena, size)
+        search.status = NO_MEMORY if space.arena.failed else OK
+        if search.status == OK:
+            converged = _run(&search, start, count, &best)
+        if best:
+            value = best.value
+            _report(&search, best, out)
+    close_workspace(&space, search.status)
+    if not best:
+        return None
+    return value, converged, search.hessians, report[0], report[1], report[2], report[3:3 + size], report[3 + size:]

@@ -1,0 +1,56 @@
+# What one call owns: its scratch memory, and its way of noticing Ctrl-C.
+
+cdef extern from "Python.h":
+    # Declared without `except`, so that the exception stays set until the caller holds the GIL again.
+    int _check_signals "PyErr_CheckSignals"()
+
+cdef extern from "arena.h" nogil:
+    ctypedef struct Mark "br_mark":
+        pass
+
+    ctypedef struct Arena "br_arena":
+        Mark top
+        bint failed
+
+    void open_arena "br_arena_open"(Arena* arena)
+    void close_arena "br_arena_close"(Arena* arena)
+    void* take_bytes "br_take_bytes"(Arena* arena, size_t size)
+    double* take "br_take"(Arena* arena, size_t count)
+    void release "br_release"(Arena* arena, Mark mark)
+
+cdef enum Status:
+    OK = 0
+    NO_MEMORY = 1
+    INTERRUPTED = 2
+
+ctypedef struct Workspace:
+    Arena arena
+    bint polls, stopped
+    double work
+
+
+cdef inline void open_workspace(Workspace* space, bint polls) noexcept nogil:
+    open_arena(&space.arena)
+    space.polls = polls
+    space.stopped = False
+    space.work = 0
+
+
+cdef inline bint _signalled() noexcept with gil:
+    return _check_signals() != 0
+
+
+cdef inline bint interrupted(Workspace* space, double nanoseconds) noexcept nogil:
+    """Count some work, by a rough guess of its time, and look for a signal about ten times a second."""
+    space.work += nanoseconds
+    if space.work >= 1e8 and space.polls and not space.stopped:
+        space.work = 0
+        space.stopped = _signalled()
+    return space.stopped
+
+
+cdef inline int close_workspace(Workspace* space, Status status) except -1:
+    close_arena(&space.arena)
+    if status == NO_MEMORY:
+        raise MemoryError("brcore ran out of memory")
+    return -1 if status == INTERRUPTED else 0

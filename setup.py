@@ -1,0 +1,50 @@
+"""Build the Cython modules. BRCORE_CHECKED=1 adds bounds checks and AddressSanitizer."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+CHECKED = os.environ.get("BRCORE_CHECKED") == "1"
+BUILD = Path("build/checked" if CHECKED else "build/release")
+JOBS = min(os.cpu_count() or 1, 8)
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+
+
+def extension(source: Path) -> Extension:
+    sanitize = ["-fsanitize=address", "-fno-omit-frame-pointer"] if CHECKED else []
+    optimise = ["-O1", "-g"] if CHECKED else ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
+    return Extension(
+        f"brcore.{source.stem}",
+        [source.as_posix()],
+        depends=[header.as_posix() for header in sorted(Path("brcore").glob("*.h"))],
+        include_dirs=["brcore", numpy.get_include()],
+        library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
+        libraries=["npyrandom"] if source.stem == "simulate" else [],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")] + [("BRCORE_CHECKED", "1")] * CHECKED,
+        extra_compile_args=[] if sys.platform == "win32" else optimise + sanitize,
+        extra_link_args=sanitize,
+    )
+
+
+if __name__ == "__main__":
+    setup(
+        packages=["brcore", *find_packages("python")],
+        ext_modules=cythonize(
+            [extension(source) for source in sorted(Path("brcore").glob("*.pyx"))],
+            compiler_directives=DIRECTIVES,
+            build_dir=str(BUILD / "c"),
+        ),
+        options={"build": {"build_base": str(BUILD)}, "build_ext": {"parallel": JOBS}},
+    )
