@@ -1,0 +1,69 @@
+"""The reader's options on the command line."""
+
+import argparse
+import os
+from dataclasses import fields
+from typing import Any
+
+from brinar.app.reading.api import read_counts, read_groups
+from brinar.app.reading.options import Options
+
+
+def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each option of `read_counts`."""
+    add = parser.add_argument_group("choosing series").add_argument
+    add("--columns", nargs="+", action="extend", metavar="NAME", help="the series to keep (default: all)")
+    add("--names", nargs="+", metavar="NAME", help="new names for the series kept")
+    add("--series", nargs="+", metavar="COLUMN", help="the columns whose labels name the series")
+    add("--where", action="append", type=_condition, metavar="COLUMN=LABEL", help="keep only such rows; repeatable")
+    add("--sum-rows", action="store_true", help="add up the rows that share a series and a period")
+
+    add = parser.add_argument_group("reading the file (each is found from the file unless given)").add_argument
+    add("--period", nargs="+", metavar="COLUMN", help="the column or columns that hold the period")
+    add("--no-period", dest="period", action="store_const", const=False, help="take the rows as they come")
+    add("--dayfirst", action="store_const", const=True, help="01/02/1995 is 1 February")
+    add("--monthfirst", dest="dayfirst", action="store_const", const=False, help="01/02/1995 is 2 January")
+    add("--date-format", metavar="FORMAT", help="a strptime format for the periods, such as %%d%%m%%Y")
+    add("--thousands", choices=[",", "."], metavar="MARK", help="the mark that groups thousands: ',' or '.'")
+    add("--suppressed", type=_replacement, metavar="missing|N", help="what to put in cells such as <5")
+    add("--missing", nargs="+", action="extend", metavar="TEXT", help="further texts that mark a missing count")
+    add("--blank-rows", choices=["skip", "missing"], help="what a blank row means in a file without periods")
+    add("--header-line", type=int, metavar="N", help="the line of the header, from 1; 0 if there is none")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--delimiter", metavar="X", help="one character, 'tab' or 'space'")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
+
+
+def read_from_arguments(path: str | os.PathLike[str], namespace: argparse.Namespace) -> Any:
+    """`read_counts` with the flags that `add_reader_arguments` added."""
+    return read_counts(path, **_keywords(namespace))
+
+
+def read_groups_from_arguments(
+    path: str | os.PathLike[str], group: str, namespace: argparse.Namespace
+) -> dict[str, Any]:
+    """`read_groups` with the flags that `add_reader_arguments` added."""
+    return read_groups(path, group, **_keywords(namespace))
+
+
+def _keywords(namespace: argparse.Namespace) -> dict[str, Any]:
+    keywords = {field.name: getattr(namespace, field.name) for field in fields(Options)}
+    where: dict[str, list[str]] = {}
+    for column, label in namespace.where or ():
+        # "postcode" and "Postcode" are one column, whose labels are alternatives.
+        column = next((known for known in where if known.casefold() == column.casefold()), column)
+        where.setdefault(column, []).append(label)
+    return keywords | {"where": where}
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, label = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=LABEL")
+    return column.strip(), label.strip()
+
+
+def _replacement(text: str) -> int | str:
+    if text != "missing" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither 'missing' nor a count")
+    return text if text == "missing" else int(text)

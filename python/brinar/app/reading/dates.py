@@ -1,0 +1,238 @@
+"""From the texts of periods to an index."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from brinar._extras import require
+from brinar._typing import Bools, Ints
+from brinar.app.reading.options import Options, option
+from brinar.app.reading.spellings import MONTHS, match_period, shapes
+from brinar.app.reading.table import are_packed_dates, are_years, whole_numbers
+from brinar.errors import DataError, LimitError, ParameterError
+from brinar.inference.periods import PeriodError, Periods
+
+_ABSENT = -1
+_EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+_EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
+_DAYFIRST = "dayfirst=True / --dayfirst"
+_MONTHFIRST = "dayfirst=False / --monthfirst"
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The distinct periods of a file in order of time, and which of them each text names (-1 for none)."""
+
+    index: Any
+    ids: Ints
+
+
+def read_stamps(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> Stamps:
+    """Read distinct texts. `is_date` says that their column's name promises dates. A PeriodError's row is a text's."""
+    pandas = require("pandas")
+    numbers = whole_numbers(texts[:1000])
+    if options.date_format:
+        values, valid = _formatted(texts, options.date_format)
+    elif 2 * np.isfinite(numbers).sum() > len(numbers):
+        values, valid = _numbered(texts, name, is_date, options, notes)
+    else:
+        values, valid = _written(texts, options, notes)
+    ids = np.full(len(texts), -1, dtype=np.int64)
+    ids[valid], distinct = pandas.Index(values)[valid].factorize(sort=True)
+    return Stamps(distinct.rename(name or None), ids)
+
+
+def _formatted(texts: list[str], date_format: str) -> tuple[Any, Bools]:
+    try:
+        dates = require("pandas").to_datetime(texts, format=date_format, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise ParameterError(f"the date format {date_format!r} cannot be used: {error}") from None
+    return dates, np.asarray(dates.notna())
+
+
+def _numbered(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> tuple[Any, Bools]:
+    numbers = whole_numbers(texts)
+    valid = np.isfinite(numbers)
+    known = numbers[valid]
+    if are_packed_dates(known) or (is_date and are_packed_dates(np.sort(known)[len(known) // 2 :][:1])):
+        return _written([text.partition(".")[0] for text in texts], options, notes)
+    whole = np.where(valid, numbers, 0).astype(np.int64)
+    if is_date and not are_years(known) and _EXCEL_DAYS[0] <= known.min() <= known.max() <= _EXCEL_DAYS[1]:
+        dates = _EXCEL_EPOCH + whole.astype("m8[D]")
+        first = int(valid.argmax())
+        notes.append(f"read {name!r} as Excel's day numbers: {texts[first]} is {dates[first].astype('M8[D]')}")
+        return dates, valid
+    return whole, valid
+
+
+def _fields(texts: list[str]) -> defaultdict[str, Ints]:
+    """Each named field of each text as a number, or _ABSENT."""
+    fields: defaultdict[str, Ints] = defaultdict(lambda: np.full(len(texts), _ABSENT, dtype=np.int64))
+    which, distinct = require("pandas").factorize(np.array(shapes(texts), dtype=object))
+    text_array = np.array(texts, dtype=object)
+    members = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+    for shape, rows in zip(distinct, members, strict=True):
+        if (match := match_period(shape)) is None:
+            continue
+        letters = text_array[rows].astype(f"U{len(shape)}").view(np.uint32).reshape(len(rows), -1)
+        for field, text in match.groupdict().items():
+            if text is None:
+                continue
+            if text.isdigit():
+                digits = letters[:, slice(*match.span(field))].astype(np.int64) - ord("0")
+                scale = 10 ** (6 - len(text)) if field == "fraction" else 1
+                fields["short_year" if (field, len(text)) == ("year", 2) else field][rows] = (
+                    digits @ 10 ** np.arange(len(text))[::-1] * scale
+                )
+            elif field == "name":
+                fields["month"][rows] = MONTHS.get(text.lower(), 0)
+            else:
+                fields[field][rows] = text.lower() in ("pm", "-")
+    return fields
+
+
+def _written(texts: list[str], options: Options, notes: list[str]) -> tuple[Any, Bools]:
+    fields = _fields(texts)
+    short = fields["short_year"] != _ABSENT
+    if short.any():
+        fields["year"][short] = _full_years(fields["short_year"][short])
+        if (earliest := int(fields["year"][short].min())) < 1969:
+            notes.append(f"read the two-digit year {earliest % 100:02} as {earliest}")
+    is_date = (fields["day"] != _ABSENT) | (fields["one"] != _ABSENT)
+    forms = {"": fields["part"], "M": np.where(is_date, _ABSENT, fields["month"])}
+    forms |= {"Q": fields["quarter"], "W": fields["week"]}
+    frequency = {letter: int((parts != _ABSENT).sum()) for letter, parts in forms.items()}
+    if is_date.sum() > sum(frequency.values()):
+        return _dates(texts, fields, is_date, options, notes)
+    letter = max(frequency, key=frequency.__getitem__)
+    letter = letter or ("M" if frequency["M"] else "")
+    parts = np.where(forms[letter] == _ABSENT, forms[""], forms[letter])
+    if letter in ("", "M") and is_date.any():
+        # A spreadsheet turns a month that was typed again into its first day.
+        parts = np.where(fields["day"] == 1, fields["month"], parts)
+    if letter == "M" and short.all() and len(texts) > 2:
+        _refuse_days_without_years(texts, fields)
+    template = {"": "{:04}-{:02}", "M": "{:04}M{:02}", "Q": "{:04}Q{}", "W": "{:04}-W{:02}"}[letter]
+    labels = [template.format(*pair) for pair in zip(fields["year"].tolist(), parts.tolist(), strict=True)]
+    return np.array(labels, dtype=object), (parts != _ABSENT) & (fields["year"] > 0)
+
+
+def _full_years(short: Ints) -> Ints:
+    """The shortest run of years that has these last digits and ends between 1950 and 2049."""
+    distinct = np.unique(short)
+    last = int(distinct[np.diff(distinct, append=distinct[0] + 100).argmax()])
+    return last + (2000 if last < 50 else 1900) - (last - short) % 100
+
+
+def _refuse_days_without_years(texts: list[str], fields: defaultdict[str, Ints]) -> None:
+    digits = fields["short_year"]
+    daily = (np.diff(fields["month"]) == 0) & (np.abs(np.diff(digits)) <= 7)
+    if daily.mean() > 0.7 and digits.min() >= 1 and digits.max() <= 31:
+        advice = option("date_format", repr("%b-%y"))
+        raise PeriodError(0, texts[0], f"may be a day with no year; add the year, or if it is a month set {advice}")
+
+
+def _dates(
+    texts: list[str], fields: defaultdict[str, Ints], is_date: Bools, options: Options, notes: list[str]
+) -> tuple[Any, Bools]:
+    either = fields["one"] != _ABSENT
+
+    def reading(dayfirst: bool) -> tuple[Any, Bools]:
+        day, month = (fields["one"], fields["other"]) if dayfirst else (fields["other"], fields["one"])
+        dates, valid = _assemble(fields, np.where(either, month, fields["month"]), np.where(either, day, fields["day"]))
+        return dates, valid & is_date
+
+    if options.dayfirst is not None or not either.any():
+        return reading(bool(options.dayfirst))
+    by_day, by_month = reading(True), reading(False)
+    if by_day[1].sum() != by_month[1].sum():
+        return max(by_day, by_month, key=lambda read: int(read[1].sum()))
+    differs = np.asarray(by_day[0] != by_month[0]) & by_day[1]
+    if not differs.any():
+        return by_day
+    row = int(differs.argmax())
+    as_day, as_month = (f"{dates[row].day} {dates[row].month_name()}" for dates, _ in (by_day, by_month))
+    day_share, month_share = _coverage(*by_day), _coverage(*by_month)
+    # The first of each month, read the other way, is twelve days in each January and nothing in between.
+    if max(day_share, month_share) > 0.8 and min(day_share, month_share) < 0.2:
+        dayfirst = day_share > month_share
+        notes.append(
+            f"read {texts[row]!r} as {as_day if dayfirst else as_month}, since only that order spaces the dates "
+            f"evenly; confirm it with {_DAYFIRST if dayfirst else _MONTHFIRST}"
+        )
+        return by_day if dayfirst else by_month
+    raise PeriodError(row, texts[row], f"may be {as_day} ({_DAYFIRST}) or {as_month} ({_MONTHFIRST})")
+
+
+def _assemble(fields: defaultdict[str, Ints], month: Ints, day: Ints) -> tuple[Any, Bools]:
+    def field(name: str) -> Ints:
+        return np.maximum(fields[name], 0) if name in fields else np.zeros(1, dtype=np.int64)
+
+    months = ((fields["year"] - 1970) * 12 + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    hour = np.where(fields["half"] == _ABSENT, field("hour"), field("hour") % 12 + 12 * fields["half"])
+    valid = (fields["year"] > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    valid &= (hour <= 24) & (field("minute") < 60) & (field("second") < 60)
+    seconds = (hour * 60 + field("minute")) * 60 + field("second")
+    # At one time of day throughout, these are local days whatever summer time does to the offset.
+    in_utc = "offset" in fields and len(np.unique(seconds[valid])) > 1
+    if in_utc:
+        seconds = seconds - (1 - 2 * field("sign")) * (field("offset_hour") * 60 + field("offset_minute")) * 60
+        valid &= fields["offset"] != _ABSENT
+    times = days.astype("M8[us]") + (seconds * 1_000_000 + field("fraction")).astype("m8[us]")
+    return require("pandas").DatetimeIndex(times, tz="UTC" if in_utc else None), valid
+
+
+def _coverage(dates: Any, valid: Bools) -> float:
+    """The share of their calendar that these dates fill."""
+    distinct = dates[valid].unique()
+    try:
+        return len(distinct) / len(Periods.of(distinct, len(distinct))[0])
+    except (DataError, LimitError):
+        return 0
+
+
+def final_index(stamps: Any, notes: list[str]) -> Any:
+    """The index users get for distinct stamps in order: months and quarters are Periods however they were written."""
+    pandas = require("pandas")
+    periods, positions = Periods.of(stamps, len(stamps))
+    calendar = periods.to_json()
+    step, per_year, origin = calendar["step"], calendar.get("per_year"), calendar["origin"]
+    ordinals = origin + step * (np.arange(len(stamps)) if positions is None else positions)
+    index, unit = stamps, "date" if calendar["kind"] == "moments" else "period"
+    if calendar.get("separator") == "-" and per_year not in (12, 52, 53):
+        notes.append(f"read {stamps[0]!r} as one of {per_year} periods in a year; write months as in '1995M01'")
+    if per_year == 12 or calendar.get("unit") == "month":
+        ordinals = ordinals - (1970 * 12 if per_year else 0)
+        # Quarters and years are dated by their first day or their last.
+        starts, ends = calendar.get("day") == "1", calendar.get("day") == "31"
+        aligned = (starts and origin % step == 0) or (ends and (origin + 1) % step == 0)
+        if aligned and step == 12:
+            index, unit = pandas.Index(ordinals // 12 + 1970), "year"
+        elif aligned and step == 3:
+            index, unit = _period_index(ordinals // 3, "Q"), "quarter"
+        else:
+            index, unit = _period_index(ordinals, f"{step}M"), "month"
+    elif per_year == 4:
+        index, unit = _period_index(ordinals - 1970 * 4, f"{step}Q"), "quarter"
+    elif per_year == 1:
+        index, unit = pandas.Index(ordinals), "year"
+    elif per_year in (52, 53):
+        unit = "week"
+    index = index.rename(stamps.name or unit)
+    if positions is not None and len(periods) > len(stamps):
+        gap = int(np.flatnonzero(np.diff(positions) > 1)[0])
+        after = index[gap : gap + 1].astype(str)[0]
+        notes.append(
+            f"{len(periods) - len(stamps):,} of {len(periods):,} periods are not in the file, the first after "
+            f"{after}; they count as missing, not as zero"
+        )
+    return index
+
+
+def _period_index(ordinals: Ints, freq: str) -> Any:
+    pandas = require("pandas")
+    return pandas.PeriodIndex(pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(freq)))

@@ -1,0 +1,227 @@
+"""Which columns hold the period, judged by their names and their cells."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from brinar._typing import Floats
+from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
+from brinar.app.reading.spellings import MONTHS, Kind
+from brinar.app.reading.table import Table, are_packed_dates, are_years, whole_numbers
+from brinar.errors import DataError
+
+_WORDS = {
+    "year": "year yr yyyy jahr année annee año ano anno jaar",
+    "quarter": "quarter qtr quartal trimestre",
+    "month": "month mon mth monat mois mes mese maand",
+    "week": "week wk woche kw semaine semana epiweek",
+    "day": "day tag jour día dia",
+    "hour": "hour",
+    "date": "date datum fecha datetime timestamp yearmonth yearweek yyyymm",
+    "step": "t time period step",
+    "row": "row index idx obs observation # no nr number unnamed rownames",
+    "code": "id code postcode zip zipcode fips district region area county state ward precinct lga station site store",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_QUALIFIERS = frozenset(
+    {"iso", "mmwr", "epi", "calendar", "fiscal", "financial", "report", "reporting", "ref", "name", "num", "number"}
+    | {"no", "nr", "start", "starting", "end", "ending", "beginning", "of", "the"}
+)
+_HIGHEST = {"quarter": 4, "month": 12, "week": 53, "day": 31, "hour": 24}
+CALENDAR_ROLES = ("year", "date", *_HIGHEST)
+_ROWS_TO_TRUST_A_RUN = 8
+
+
+@dataclass(frozen=True)
+class PeriodColumns:
+    """The columns that spell the period together, by role, and others that only repeat or number it."""
+
+    parts: dict[str, int]
+    redundant: list[int]
+
+
+def role_of(name: str) -> str:
+    """What a column's name says that it holds, or nothing."""
+    words = re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    if words[:1] == ["unnamed"]:
+        return "row"
+    telling = [word for word in words if word not in _QUALIFIERS] or words
+    roles = [_ROLES.get(word, "") for word in telling]
+    if len(roles) == 1:
+        return roles[0]
+    if roles and all(role in (*CALENDAR_ROLES, "step") for role in roles):
+        return roles[0] if "of" in words else "date"
+    return "code" if telling and telling[-1] in ("id", "code") else ""
+
+
+def find_period_columns(table: Table, taken: list[int], options: Options, notes: list[str]) -> PeriodColumns:
+    """`taken` are the columns that an option has given another job."""
+    free = [column for column in range(len(table.names)) if column not in taken]
+    roles = {column: role for column in free if (role := _role_by_name(table, column))}
+    if options.period is not None:
+        parts = _declared(table, [table.find(name) for name in options.period])
+    else:
+        parts = _written_out(table, free, roles, options) or _year_and_parts(table, free, roles, notes)
+        parts = parts or _running_number(table, free, roles, notes)
+    redundant = [column for column in roles if column not in parts.values()]
+    # Row numbers lead the table.
+    leading = [column for column in free[:2] if column not in (*parts.values(), *redundant)][:1]
+    if parts and "step" not in parts and leading and _counts_rows(table, leading[0], only_from_one=True):
+        redundant += leading
+        if table.names[leading[0]]:
+            notes.append(f"left out column {quoted(table.titles[leading[0]])}, which numbers the rows")
+    return PeriodColumns(parts, redundant)
+
+
+def _numbers(table: Table, column: int) -> Floats:
+    """A column's whole numbers, if nearly all its cells are such."""
+    filled = len(table.rows) - table.tally[Kind.EMPTY, column]
+    if table.tally[Kind.NUMBER, column] < 0.6 * filled:
+        return np.empty(0)
+    numbers = table.whole_numbers(column)
+    return numbers[np.isfinite(numbers)] if np.isfinite(numbers).sum() >= 0.6 * filled else np.empty(0)
+
+
+def named_part(texts: list[str]) -> str:
+    """Whether nearly all of these are months or quarters with no year."""
+    texts = [text.lower().rstrip(".") for text in texts if text]
+    if 2 * sum(text in MONTHS for text in texts) > len(texts):
+        return "month"
+    return "quarter" if texts and all(re.fullmatch(r"q[1-4]", text) for text in texts) else ""
+
+
+def _role_by_name(table: Table, column: int) -> str:
+    """The role that the name or the words give a column, where its cells bear it out."""
+    role = role_of(table.names[column])
+    if table.tally[Kind.TEXT, column] > table.tally[Kind.NUMBER, column]:
+        texts = table.grid.texts[np.unique(table.codes[:1000, column])].tolist()
+        if all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", text, re.IGNORECASE) for text in texts):
+            return "hour"
+        return named_part(texts) or (role if role == "week" and texts[-1][:1] in "Ww" else "")
+    if role in CALENDAR_ROLES:
+        return role
+    if role in ("step", "row") and len(numbers := _numbers(table, column)):
+        steps = np.diff(numbers)
+        # "number" and "no" also head counts.
+        if table.names[column].lower() in ("number", "no"):
+            return role if len(steps) > 1 and (steps == 1).all() else ""
+        leads = role == "step" and column < len(table.names) - 1
+        return role if leads or (steps > 0).all() or (steps < 0).all() else ""
+    return "year" if "year" in table.names[column].lower() and are_years(_numbers(table, column)) else ""
+
+
+def _declared(table: Table, columns: list[int]) -> dict[str, int]:
+    if len(columns) < 2:
+        return {"date": columns[0]} if columns else {}
+    dated = 2 * table.tally[Kind.PERIOD, columns[0]] > len(table.rows)
+    in_order = ("date", "hour") if dated else ("year", "month", "day", "hour") if len(columns) > 2 else ("year", "part")
+    named = [_role_by_name(table, column) for column in columns]
+    parts = {
+        role if role in ("year", *_HIGHEST) and not dated else default: column
+        for role, default, column in zip(named, in_order, columns, strict=False)
+    }
+    if len(parts) < len(columns) or not (dated or "year" in parts):
+        raise DataError("several period columns must be a year with its parts, or a date and a time, in that order")
+    return parts
+
+
+def _written_out(table: Table, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
+    def holds_dates(column: int) -> bool:
+        if 2 * table.tally[Kind.PERIOD, column] >= len(table.rows):
+            return True
+        if column not in roles and (column != free[0] or len(free) < 2 or len(table.rows) < 3):
+            return False
+        sample = table.grid.texts[table.codes[:1000, column]].tolist()
+        numbers = whole_numbers(sample)
+        if roles.get(column) in (*CALENDAR_ROLES, "step"):
+            dotted = all(re.fullmatch(r"\d{4}\.\d\d|\d\d\.\d{4}", text) for text in sample)
+            return dotted or (roles[column] != "year" and bool((numbers >= 10_000).mean() > 0.6))
+        return are_packed_dates(numbers)
+
+    dated = [column for column in free if holds_dates(column)]
+    if not dated and options.date_format:
+        dated = [column for column in free if role_of(table.names[column]) in CALENDAR_ROLES][:1] or free[:1]
+    if not dated:
+        return {}
+    # A date of publication or a coarser period takes fewer values.
+    date = dated[0] if len(dated) == 1 else max(dated, key=lambda column: len(np.unique(table.codes[:, column])))
+    hours = [column for column, role in roles.items() if role == "hour"]
+    spelt_out = ":" in table.grid.texts[table.codes[-1, date]]
+    return {"date": date, "hour": hours[0]} if hours and not spelt_out else {"date": date}
+
+
+def _year_and_parts(table: Table, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
+    first = {role: column for column, role in reversed(roles.items())}
+    if "year" not in first:
+        guess = next((column for column in free[:-1][:3] if _runs_like_years(table, column)), None)
+        if guess is None:
+            return {}
+        first["year"] = guess
+        _note_guess(table, guess, "years", notes)
+    year = first["year"]
+    for wanted in (("month", "day", "hour"), ("month", "day"), ("week",), ("month",), ("quarter",)):
+        if all(role in first for role in wanted):
+            return {"year": year} | {role: first[role] for role in wanted}
+    for column in (year + 1, year - 1):
+        if column in free and len(free) > 2 and _cycles_within_years(table, column, year):
+            return {"year": year, "part": column}
+    return {"year": year}
+
+
+def _runs_like_years(table: Table, column: int) -> bool:
+    if not are_years(whole_numbers(table.grid.texts[table.codes[:1, column]].tolist())):
+        return False
+    numbers = _numbers(table, column)
+    steps = np.diff(numbers)
+    if len(steps) < 2 or not are_years(numbers):
+        return False
+    return bool(max(np.isin(steps, (0, 1)).mean(), np.isin(steps, (0, -1)).mean()) >= 0.75)
+
+
+def _cycles_within_years(table: Table, column: int, year: int) -> bool:
+    same_year = np.diff(table.codes[:, year]) == 0
+    numbers = table.whole_numbers(column)
+    steps = np.abs(np.diff(numbers))[same_year]
+    return bool(len(steps) and ((numbers >= 1) & (numbers <= 53)).all() and (steps == 1).mean() > 0.8)
+
+
+def _running_number(table: Table, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
+    has_labels = len(free) < len(table.names) or bool((table.tally[Kind.TEXT] == len(table.rows)).any())
+    for column, role in roles.items():
+        numbers = _numbers(table, column)
+        if role == "row" or len(numbers) == 0:
+            continue
+        # Months or weeks that start again each year, with no year given, do not say where a row belongs.
+        restarts = role in _HIGHEST and numbers.max() <= _HIGHEST[role] and len(np.unique(numbers)) < len(numbers)
+        if not restarts or has_labels:
+            return {"step": column}
+    if named := [column for column, role in roles.items() if role != "row"]:
+        notes.append(
+            f"column {quoted(table.titles[named[0]])} does not give whole periods, so the rows were taken in the "
+            f"file's order; see {option('period', 'COLUMN')} and {option('date_format', 'FORMAT')}"
+        )
+    if rows := [column for column, role in roles.items() if role == "row"]:
+        return {"step": rows[0]}
+    if len(free) > 1 and _counts_rows(table, free[0], only_from_one=False):
+        _note_guess(table, free[0], "row numbers", notes)
+        return {"step": free[0]}
+    return {}
+
+
+def _counts_rows(table: Table, column: int, only_from_one: bool) -> bool:
+    unnamed = table.header is not None and not table.names[column]
+    if table.tally[Kind.NUMBER, column] < max(len(table.rows), 1 if unnamed else _ROWS_TO_TRUST_A_RUN):
+        return False
+    numbers = table.whole_numbers(column)
+    steps = np.diff(numbers)
+    if unnamed and column == 0:
+        return bool(np.isfinite(numbers).all() and len(np.unique(numbers)) == len(numbers))
+    one_way = (steps > 0).all() or (steps < 0).all()
+    last = column == len(table.names) - 1
+    return bool(one_way and (abs(steps) == 1).mean() > 0.8 and not (only_from_one and (last or numbers.min() > 1)))
+
+
+def _note_guess(table: Table, column: int, what: str, notes: list[str]) -> None:
+    if table.names[column] or table.header is None:
+        notes.append(f"took column {quoted(table.titles[column])} for {what}; if it holds counts, set {NO_PERIOD}")

@@ -1,0 +1,144 @@
+"""From a path to a grid of cells."""
+
+import codecs
+import csv
+import io
+import itertools
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator
+
+from brinar._limits import check_limit
+from brinar.app.reading.grid import MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_FILE_LINES, Grid, check_size, grid_of
+from brinar.app.reading.options import Options, option, quoted
+from brinar.app.reading.workbooks import read_workbook
+from brinar.errors import DataError, LimitError, ParameterError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"\x1f\x8b": "compressed",
+    b"%PDF": "a PDF",
+    b"PAR1\x15": "Parquet",
+}
+_SAMPLE_CHARACTERS = 1_000_000
+_SAMPLE_ROWS = 200
+_END = "\0"  # a last line of our own, which an unclosed quotation mark swallows
+
+
+def read_grid(path: str | os.PathLike[str], options: Options, notes: list[str]) -> Grid:
+    content = _read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(content, options, notes)
+    for start, description in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise DataError(f"the file is {description}; save it as plain CSV or xlsx")
+    if options.sheet is not None:
+        raise DataError(f"the file is not an xlsx workbook, so it has no sheet {quoted(options.sheet)}")
+    text = _decode(content, options.encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise DataError(f"the file is not text, or needs an encoding such as {option('encoding', repr('utf-16-le'))}")
+    if "\r" in text:
+        # A doubled carriage return comes from writing CSV in text mode on Windows.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    lines = text.count("\n") + (not text.endswith("\n"))
+    check_limit(lines, MAX_FILE_LINES, "the number of lines in the file")
+    declared = re.match(r'"?sep=([^"\n])"?.?\n', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(text[:_SAMPLE_CHARACTERS]))
+    if delimiter == " ":
+        text = re.sub(r"(?m)(?<! ) +$", "", text)
+    else:
+        check_limit(text.count(delimiter) + lines, MAX_FILE_CELLS, "the number of cells in the file")
+    return grid_of(_rows(text, delimiter), delimiter, options.missing)
+
+
+def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+    if os.fspath(path) == "-":
+        stream = getattr(sys.stdin, "buffer", sys.stdin)
+        content = stream.read(MAX_FILE_BYTES + 1)
+    else:
+        with open(os.path.expanduser(path), "rb") as file:
+            check_limit(os.fstat(file.fileno()).st_size, MAX_FILE_BYTES, "the size of the file in bytes")
+            content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise LimitError(f"the input is longer than the limit of {MAX_FILE_BYTES:,} bytes")
+    return content.encode() if isinstance(content, str) else bytes(content)
+
+
+def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    known = encoding or marked or _unmarked_utf16(content[:2000])
+    try:
+        return content.decode(known or "utf-8")
+    except LookupError:
+        raise ParameterError(f"there is no text encoding called {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        if known:
+            raise DataError(f"line {line} is not valid {known}; set {option('encoding', 'NAME')}") from None
+        # Digits are the same in every legacy code page, so a wrong guess can only misspell a name.
+        text = content.decode("cp1252", errors="replace")
+        word = re.split(r"[,;\t\r\n]", text[max(error.start - 20, 0) : error.start])[-1]
+        word += re.split(r"[,;\t\r\n]", text[error.start : error.start + 20])[0]
+        notes.append(
+            f"the file is not UTF-8 and was read as Windows-1252; if {quoted(word)} on line {line} is misspelt, "
+            f"set {option('encoding', 'NAME')}"
+        )
+        return text
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= len(start) / 4:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _guess_delimiter(sample: str) -> str:
+    """The delimiter that cuts most rows into the same number of cells. Commas lose ties, as numbers hold them too."""
+
+    def share_of_even_rows(delimiter: str) -> float:
+        reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        try:
+            widths = [len(row) for row in itertools.islice(filter(None, reader), _SAMPLE_ROWS)]
+        except csv.Error:  # a cell too long to be one
+            return 0
+        return max(Counter(width for width in widths if width > 1).values(), default=0) / max(len(widths), 1)
+
+    shares = {delimiter: share_of_even_rows(delimiter) for delimiter in "\t;|,"}
+    best = max(shares, key=shares.__getitem__)
+    if shares[best] < 0.5 and share_of_even_rows(" ") > 0.9:
+        grouped_digits = all(re.fullmatch(r"\d{1,3}( \d{3})*", line.strip()) for line in sample.split("\n")[1:-1])
+        return "," if grouped_digits else " "
+    return best if shares[best] else ","
+
+
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter != " ":
+        first_line = text.partition("\n")[0]
+        check_size(1, 1 if '"' in first_line else first_line.count(delimiter) + 1)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="\n")
+    reader = csv.reader(itertools.chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    line, end = 1, [_END]
+    try:
+        for row in reader:
+            if row == end:
+                return
+            if row and row[-1][-1:] == _END:
+                break
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        raise DataError(f"line {line} has a cell that is far too long, or a quotation mark never closed") from None
+    raise DataError(f"line {line} has a quotation mark that is never closed")

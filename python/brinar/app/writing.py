@@ -1,0 +1,81 @@
+"""CSV output that is safe to open in a spreadsheet."""
+
+import os
+import secrets
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brinar._extras import require
+from brinar.app.reading.grid import FORMULA_START
+
+
+def write_csv(frame: Any, path: str | os.PathLike[str]) -> None:
+    """Write a data frame and its index as UTF-8 CSV, to standard output for "-".
+
+    A file is replaced whole or not at all. Text that a spreadsheet would run as a formula gets a leading apostrophe,
+    which `read_counts` takes off again.
+    """
+    text = _csv_text(frame)
+    if os.fspath(path) != "-":
+        # Without a byte-order mark, Excel reads anything beyond ASCII in a legacy code page.
+        write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+    else:
+        sys.stdout.write(text)
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    """Replace a file in one step, keeping its permissions and any link to it."""
+    target = Path(path).expanduser()
+    if target.exists() and not target.is_file():
+        target.write_bytes(content)  # a pipe or a device must not be replaced
+        return
+    target = Path(os.path.realpath(target))
+    draft = target.with_name(f".brinar-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _csv_text(frame: Any) -> str:
+    pandas = require("pandas")
+    levels = frame.index.nlevels
+    index_names = [name or ("period" if levels == 1 else "") for name in frame.index.names]
+    names = [" / ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    columns = [pandas.Series(frame.index.get_level_values(level)) for level in range(levels)]
+    columns += [column.reset_index(drop=True) for _, column in frame.items()]
+    body = pandas.DataFrame({place: _safe_column(column) for place, column in enumerate(columns)})
+    header = [_safe_text(str(name)) for name in (*index_names, *names)]
+    return str(body.to_csv(index=False, header=header, lineterminator="\n"))
+
+
+def _safe_column(column: Any) -> Any:
+    if column.dtype.kind == "f":
+        values = column.dropna().to_numpy(dtype=float)
+        # Counts are floats only to hold NaN.
+        return column.astype("Int64") if ((values == np.floor(values)) & (abs(values) < 2**53)).all() else column
+    if column.dtype.kind in "OSU" and not isinstance(column.dtype, require("pandas").PeriodDtype):
+        return column.astype(object).map(lambda cell: _safe_text(cell) if isinstance(cell, str) else cell)
+    return column
+
+
+def _safe_text(text: str) -> str:
+    # The csv module leaves a bare carriage return unquoted, and a spreadsheet starts a new row there.
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return "'" + text if FORMULA_START.match(text) else text
