@@ -1,4 +1,4 @@
-"""Build the Cython modules. BRCORE_CHECKED=1 adds bounds checks and AddressSanitizer."""
+"""Build the Cython modules. BRCORE_CHECKED=1 adds AddressSanitizer, with a bound around every scratch array."""
 
 import os
 import sys
@@ -12,14 +12,8 @@ CHECKED = os.environ.get("BRCORE_CHECKED") == "1"
 BUILD = Path("build/checked" if CHECKED else "build/release")
 JOBS = min(os.cpu_count() or 1, 8)
 
-DIRECTIVES = {
-    "language_level": 3,
-    "boundscheck": CHECKED,
-    "initializedcheck": CHECKED,
-    "wraparound": False,
-    "cdivision": True,
-    "auto_pickle": False,
-}
+# Cython's own index checks stay on: they cost nothing, since the hot loops run on pointers.
+DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False}
 
 
 def extension(source: Path) -> Extension:

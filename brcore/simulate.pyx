@@ -5,7 +5,7 @@ import numpy as np
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport exp
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport binomial_t, random_binomial, random_poisson, random_standard_gamma
@@ -23,6 +23,8 @@ cdef enum:
     LARGEST = -1
     TOTAL = -2
 
+# Low enough that a sum over the series does not overflow.
+SATURATED = INT64_MAX // 128
 RULES = {"max": LARGEST, "sum": TOTAL}
 
 # A path has exploded once a count's mean passes this: beyond it a double no longer holds every integer.
@@ -89,12 +91,14 @@ cdef bint _step(Sampler* sampler, int64_t* counts, bint regime, const double* co
 
 def sample_paths(
     bit_generator, str thinning, str innovation, l, params, start, Py_ssize_t paths, Py_ssize_t rows,
-    Py_ssize_t burn_in=0, *, rule=None, double threshold=0, regimes=None, feedback=None, covariates=None
+    Py_ssize_t burn_in=0, *, rule=None, double threshold=0, regimes=None, feedback=None, covariates=None,
+    bint saturate=False
 ):
     """Paths of shape (paths, rows, series) after `start` and `burn_in` discarded rows.
 
     The regime comes from `rule` ("max", "sum" or a series) or from `regimes`. The burn-in repeats the first row of
-    `regimes` and `covariates`. Raises OverflowError, with the row as its argument, if a path explodes.
+    `regimes` and `covariates`. A path that explodes raises OverflowError, with the row as its argument, or with
+    `saturate` holds SATURATED from there on.
     """
     cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64), high = None, values = None
     cdef const uint8_t* high_data = NULL
@@ -145,6 +149,10 @@ def sample_paths(
                 if not finite or interrupted(&space, 100 * series):
                     break
                 memcpy(out + (path * rows + row) * series, counts, series * sizeof(int64_t))
+            if saturate and not finite:
+                for row in range(max(t, 0) * series, rows * series):
+                    out[path * rows * series + row] = INT64_MAX // 128
+                finite = True
             path += 1
     close_workspace(&space, INTERRUPTED if space.stopped else OK)
     if not finite:

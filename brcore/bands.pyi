@@ -1,0 +1,6 @@
+from numpy.typing import ArrayLike
+
+from brcore._typing import Band
+
+def survivor_band(thinning: str, coefficient: float, l: float, last: ArrayLike, top: int) -> Band: ...
+def negative_binomial_band(means: ArrayLike, betas: ArrayLike, top: int) -> Band: ...

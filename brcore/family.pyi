@@ -1,0 +1,1 @@
+FEEDBACKS: tuple[str | None, ...]

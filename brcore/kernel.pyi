@@ -1,0 +1,25 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+class Likelihood:
+    def __init__(
+        self,
+        last: ArrayLike,
+        following: ArrayLike,
+        thinning: str,
+        innovation: str,
+        l: float | None = None,
+        *,
+        regimes: ArrayLike | None = None,
+        feedback: str | None = None,
+        covariates: ArrayLike | None = None,
+        portable: bool = False,
+        paired: bool = True,
+    ) -> None: ...
+    @property
+    def size(self) -> int: ...
+    def loglike(self, params: ArrayLike) -> Any: ...
+    def loglikeobs(self, params: ArrayLike) -> NDArray[np.float64]: ...
+    def derivatives(self, params: ArrayLike, hessian: bool = True) -> tuple[float, NDArray[np.float64], Any]: ...

@@ -1,0 +1,13 @@
+from numpy.typing import ArrayLike
+
+from brcore._typing import Floats
+from brcore.kernel import Likelihood
+
+RECIPROCAL: int
+PRODUCT: int
+SUM: int
+DISCOUNT: int
+
+def maximise(
+    likelihood: Likelihood, starts: ArrayLike, lower: ArrayLike, upper: ArrayLike, moves: ArrayLike
+) -> tuple[float, bool, int, Floats, Floats, Floats, Floats, Floats] | None: ...

@@ -1,0 +1,23 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+SATURATED: int
+
+def sample_paths(
+    bit_generator: np.random.BitGenerator,
+    thinning: str,
+    innovation: str,
+    l: float | None,
+    params: ArrayLike,
+    start: ArrayLike,
+    paths: int,
+    rows: int,
+    burn_in: int = 0,
+    *,
+    rule: str | int | None = None,
+    threshold: float = 0,
+    regimes: ArrayLike | None = None,
+    feedback: str | None = None,
+    covariates: ArrayLike | None = None,
+    saturate: bool = False,
+) -> NDArray[np.int64]: ...

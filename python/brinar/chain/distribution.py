@@ -1,0 +1,185 @@
+"""The distribution of all series in one period."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brinar._checks import count_array, fraction, per_series, real_array, series_position, whole_number
+from brinar._limits import MAX_JOINT_CELLS, check_limit
+from brinar._typing import Floats, Ints, Seed
+from brinar.errors import ParameterError
+
+# Sums of a pmf are this far from exact, so a quantile at a jump of the cdf should not depend on them.
+_ROUNDING = 1e-13
+
+
+class Source(Protocol):
+    """What computes the distributions of some periods, numbered from 0."""
+
+    names: tuple[str, ...]
+    normalised: bool
+
+    def bounds(self, step: int) -> Ints: ...
+    def lost_mass(self, step: int) -> float: ...
+    def moments(self, step: int) -> tuple[Floats, Floats]: ...
+    def pmf(self, step: int, j: int, upto: int) -> Floats: ...
+    def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats: ...
+    def total(self, step: int) -> Floats: ...
+    def sample(self, steps: int, size: int, rng: Seed) -> Ints: ...
+    def paths(self, step: int) -> int:
+        """How many simulated paths a step's marginals come from; 0 if they are exact."""
+
+
+class Distribution:
+    """Probabilities on 0..M[j] for each series j, in the words of `scipy.stats`. Results for each series are (K,).
+
+    A forecast's pmfs are not renormalised, and `lost_mass` bounds what is missing from any of them. A stationary pmf is
+    normalised, and `lost_mass` estimates its distance from the true law in total variation.
+    """
+
+    def __init__(self, source: Source, step: int = 0) -> None:
+        self._source, self._step = source, step
+        self._heads: dict[int, Floats] = {}
+
+    def __repr__(self) -> str:
+        how = f", simulated from {self.paths} paths, mc_error={self.mc_error:.2g}" if self.simulated else ""
+        with np.printoptions(precision=4, threshold=6):
+            return f"Distribution(mean={self.mean()}, M={self.M}, lost_mass={self.lost_mass:.2g}{how})"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._source.names
+
+    @property
+    def M(self) -> Ints:
+        """The largest count held for each series."""
+        return self._source.bounds(self._step).copy()
+
+    @property
+    def lost_mass(self) -> float:
+        return self._source.lost_mass(self._step)
+
+    @property
+    def paths(self) -> int:
+        """The number of simulated paths behind this distribution, or 0 if it is exact."""
+        return self._source.paths(self._step)
+
+    @property
+    def simulated(self) -> bool:
+        return self.paths > 0
+
+    @property
+    def mc_error(self) -> float:
+        """The largest Monte Carlo standard error of any probability. A mean's is std() / sqrt(paths)."""
+        return 0.5 / math.sqrt(self.paths) if self.simulated else 0.0
+
+    def mean(self) -> Floats:
+        return self._source.moments(self._step)[0].copy()
+
+    def cov(self) -> Floats:
+        return self._source.moments(self._step)[1].copy()
+
+    def var(self) -> Floats:
+        return self.cov().diagonal().copy()
+
+    def std(self) -> Floats:
+        return np.sqrt(self.var())
+
+    def _head(self, j: int, upto: float) -> Floats:
+        """Series j's pmf up to `upto` at least, or up to M. Summaries seldom need the far tail."""
+        upto = int(min(upto, self.M[j]))
+        head = self._heads.get(j)
+        if head is None or len(head) <= upto:
+            head = self._heads[j] = self._source.pmf(self._step, j, upto)
+        return head
+
+    def _grow_head(self, j: int, is_enough: Callable[[Floats], Any]) -> Floats:
+        head = self._head(j, 4096)
+        while len(head) <= self.M[j] and not is_enough(head):
+            head = self._head(j, 8 * len(head))
+        return head
+
+    def marginal(self, j: int | str) -> Floats:
+        """The pmf of one series, on 0..M[j]."""
+        return self._head(series_position(j, self.names), np.inf).copy()
+
+    def cdf(self, k: ArrayLike) -> Floats:
+        """P(X <= k) for each series. It is too low by `lost_mass` at most."""
+        points = np.floor(per_series(real_array(k, "k"), len(self.names), "k", ParameterError))
+        if np.isnan(points).any():
+            raise ParameterError("k must not be NaN")
+        out = np.empty(points.shape)
+        for j in range(len(self.names)):
+            sums = np.append(0, np.cumsum(self._head(j, points[..., j].max(initial=0))))
+            out[..., j] = sums[np.clip(points[..., j] + 1, 0, len(sums) - 1).astype(int)]
+        return np.minimum(out, 1)
+
+    def sf(self, k: ArrayLike) -> Floats:
+        """P(X > k) for each series, to within `lost_mass`."""
+        return 1 - self.cdf(k)
+
+    def ppf(self, q: ArrayLike) -> Ints:
+        """The smallest count whose cdf reaches q, with shape q.shape + (K,)."""
+        levels = real_array(q, "q")
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise ParameterError(f"q must be from 0 to 1, not {q!r:.60}")
+        highest = float(levels.max(initial=0))
+        out = np.empty((*levels.shape, len(self.names)), dtype=np.int64)
+        for j, name in enumerate(self.names):
+            sums = np.cumsum(self._grow_head(j, lambda head: head.sum() > highest + _ROUNDING))
+            held = 1 - self.lost_mass if self._source.normalised else sums[-1]
+            if highest == 1:
+                raise ParameterError("the quantile at 1 is infinite, and no tol reaches it")
+            if highest > held or 1 - highest < 10 * _ROUNDING:
+                raise ParameterError(
+                    f"the {highest:.15g} quantile of {name} lies beyond the probability held, {held:.12g}; "
+                    f"it needs tol={(1 - highest) / 10:.1g} with M=None"
+                )
+            out[..., j] = np.searchsorted(sums, levels - _ROUNDING * np.minimum(levels, 1 - levels))
+        return out
+
+    def median(self) -> Ints:
+        return self.ppf(0.5)
+
+    def mode(self) -> Ints:
+        """The most likely count of each series."""
+        heads = [self._grow_head(j, lambda head: 1 - head.sum() < head.max()) for j in range(len(self.names))]
+        for name, head, bound in zip(self.names, heads, self.M, strict=True):
+            if head.max() == 0 or (head.argmax() == bound and 1 - head.sum() > head.max()):
+                raise ParameterError(f"the mode of {name} lies beyond M = {bound}; it needs M=None and a small tol")
+        return np.array([head.argmax() for head in heads])
+
+    def interval(self, confidence: float = 0.95) -> tuple[Ints, Ints]:
+        """The lower and upper ends of an equal-tailed interval, which holds at least this probability."""
+        tail = (1 - fraction(confidence, "confidence")) / 2
+        lower, upper = self.ppf([tail, 1 - tail])
+        return lower, upper
+
+    def joint(self, upto: ArrayLike | None = None, *, series: Sequence[int | str] | None = None) -> Floats:
+        """The joint pmf on 0..upto[0] x 0..upto[1] x ..., of all series or of those chosen. It is 0 beyond M."""
+        chosen = [series_position(j, self.names) for j in (range(len(self.names)) if series is None else series)]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise ParameterError(f"series must list different series, not {series!r}")
+        bounds = self.M[chosen]
+        wanted = bounds if upto is None else count_array(upto, len(chosen), "upto", limited=False).ravel()
+        if len(wanted) != len(chosen):
+            raise ParameterError(f"upto must be one count, or one for each of the {len(chosen)} series")
+        cells = math.prod(float(top + 1) for top in wanted)
+        check_limit(cells, MAX_JOINT_CELLS, "the number of cells in this joint pmf", "ask for less with joint(upto)")
+        held = np.minimum(wanted, bounds).tolist()
+        if len(chosen) == 1:
+            window = self._head(chosen[0], held[0])[: held[0] + 1].copy()
+        else:
+            window = self._source.joint(self._step, chosen, held)
+        return window if (wanted <= bounds).all() else np.pad(window, [(0, extra) for extra in wanted - held])
+
+    def total(self) -> Floats:
+        """The pmf of the sum of the series, on 0..sum(M)."""
+        return self.marginal(0) if len(self.names) == 1 else self._source.total(self._step)
+
+    def sample(self, size: int = 1, rng: Seed = None) -> Ints:
+        """Draws of shape (size, K), simulated from the process itself and so not truncated."""
+        return self._source.sample(self._step + 1, whole_number(size, "size"), rng)[:, -1]

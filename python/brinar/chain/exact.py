@@ -1,0 +1,138 @@
+"""Exact forecasts, on the chain truncated at M."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from brcore.convolution import add_band
+from brcore.joint import JointPath
+from brcore.marginal import Axis, Path, spread
+from brinar._limits import check_limit
+from brinar._typing import Floats, Ints, Seed
+from brinar.chain.dynamics import Drivers, Dynamics
+from brinar.chain.moments import future_moments
+from brinar.chain.sources import ExactSource
+from brinar.chain.truncation import first_guess, grow
+from brinar.errors import LimitError
+from brinar.laws.innovations import TABLE_TAIL, Innovation
+
+# Each cell of a joint pmf of more than two series is one call of the kernel's scaled sum.
+_MAX_KERNEL_CELLS = 2_000_000
+
+
+class PairTables:
+    """The joint pmfs of two series' innovations, made when they are asked for."""
+
+    def __init__(self, innovations: Sequence[Innovation], pair: Sequence[int], tops: Sequence[int], tail: float = TABLE_TAIL) -> None:
+        self.innovations, self.pair, self.tops, self.tail = innovations, pair, tops, tail
+
+    def __call__(self, index: int) -> Floats:
+        law = self.innovations[index]
+        if len(law.mu) == 1:
+            return spread(law._band(0, self.tops[0]), self.tops[0] + 1)[:, None]
+        return law._subset(self.pair)._table(self.tops, self.tail)
+
+
+class ExactForecast(ExactSource):
+    """Any steps of series that do not interact, or the first step of any process."""
+
+    def __init__(
+        self, process: Dynamics, given: Ints, drivers: Drivers, steps: int, tops: Ints | None, tol: float
+    ) -> None:
+        self.process, self.names, self.given, self.drivers = process, process.names, given, drivers
+        self.innovations, self.schedule = _schedule(process, given, drivers, steps)
+        self._joints: dict[tuple[int, int], JointPath] = {}
+        self._paths = self._run(tops, tol)
+        self.tops = np.array([path.axis.top for path in self._paths])
+        # No pmf misses more than all the series do together.
+        losses = sum(np.maximum(np.cumsum(path.escaped), 0) + np.cumsum(path.errors) for path in self._paths)
+        self._lost = np.minimum(losses + 1e-15 * len(given) * np.arange(2, steps + 2), 1)
+
+    def _axis(self, j: int, top: int, exact_upto: int = 0) -> Axis:
+        thinnings = [thinning._survivors(j) for thinning in self.process._thinnings]
+        return Axis(thinnings, [law._band(j, top) for law in self.innovations], top, exact_upto)
+
+    def _run(self, tops: Ints | None, tol: float) -> list[Path]:
+        self._moments = list(future_moments(self.process, self.given, self.drivers, len(self.schedule)))
+        if tops is not None:
+            return [self._path(j, top) for j, top in enumerate(tops.tolist())]
+        guesses = np.max([first_guess(mean, cov.diagonal()) for mean, cov in self._moments], axis=0)
+        return [self._grown_path(j, guess, 0.9 * tol / len(guesses)) for j, guess in enumerate(guesses)]
+
+    def _path(self, j: int, top: int) -> Path:
+        return Path(self._axis(j, top), int(self.given[j]), self.schedule).run()
+
+    def _grown_path(self, j: int, guess: int, target: float) -> Path:
+        def attempt(tops: Ints) -> tuple[Path, Floats]:
+            path = self._path(j, int(tops[0]))
+            return path, np.array([sum(path.escaped)])
+
+        return grow(attempt, np.array([guess]), target)
+
+    def lost_mass(self, step: int) -> float:
+        return float(self._lost[step])
+
+    def moments(self, step: int) -> tuple[Floats, Floats]:
+        return self._moments[step]
+
+    def pmf(self, step: int, j: int, upto: int) -> Floats:
+        return self._paths[j].pmf(step, upto)
+
+    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
+        return self.process._sample(steps, size, self.given, self.drivers.rows(slice(steps)), rng)
+
+    def _joint_path(self, pair: tuple[int, int]) -> JointPath:
+        if pair not in self._joints:
+            paths = [self._paths[j] for j in pair]
+            tables = PairTables(self.innovations, pair, [path.axis.top for path in paths])
+            axes, reaches = [path.axis for path in paths], [path.reach for path in paths]
+            self._joints[pair] = JointPath(axes, tables, self.given[list(pair)].tolist(), self.schedule, reaches)
+        return self._joints[pair]
+
+    def _pair_window(self, step: int, pair: tuple[int, int], upto: Sequence[int]) -> Floats:
+        return self._joint_path(pair).window(step, upto)
+
+    def _pair_survivors(self, step: int) -> Sequence[Floats]:
+        return self._joint_path((0, 1)).factors(step, self.tops.tolist())
+
+    def _innovation_total(self, step: int, top: int) -> Floats:
+        return self.innovations[self.schedule[step][1]]._total(top)
+
+    def _first_step_alone(self, series: Sequence[int]) -> Dynamics:
+        thinning = self.process._thinnings[self.schedule[0][0] or 0]
+        chosen = thinning._build(thinning._coefficients[list(series)], thinning._l)
+        return Dynamics(chosen, self.innovations[self.schedule[0][1]]._subset(series))
+
+    def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
+        if step or len(series) == 2 or self._are_independent(step):
+            return super().joint(step, series, upto)
+        shape = [top + 1 for top in upto]
+        check_limit(np.prod(shape), _MAX_KERNEL_CELLS, "the number of cells in this joint pmf", "give a smaller upto")
+        cells = np.indices(shape).reshape(len(shape), -1).T
+        last = np.broadcast_to(self.given[list(series)], cells.shape)
+        return np.exp(self._first_step_alone(series)._log_probabilities(last, cells, Drivers())).reshape(shape)
+
+    def total(self, step: int) -> Floats:
+        if step or len(self.names) == 2:
+            return super().total(step)
+        thinning = self.process._thinnings[self.schedule[0][0] or 0]
+        rows = (thinning._survivors(j)([last], int(self.tops[j])) for j, last in enumerate(self.given))
+        bands = [(first, values[0]) for first, values in rows]
+        return reduce(add_band, bands, self._innovation_total(0, int(self.tops.sum())))
+
+
+def _schedule(
+    process: Dynamics, given: Ints, drivers: Drivers, steps: int
+) -> tuple[list[Innovation], list[tuple[int | None, int]]]:
+    """The distinct innovations, and for each step its regime (None if the counts will decide) and its innovation."""
+    regimes: list[int | None] = [0] * steps if drivers.regimes is None else drivers.regimes.astype(int).tolist()
+    if process._switches_itself:
+        regimes = [int(np.any(process._regimes(given, drivers))), *[None] * (steps - 1)]
+    if process.gamma is None and process.zeta is None:
+        return [process.innovation], [(regime, 0) for regime in regimes]
+    scales = np.broadcast_to(process._scales(given, drivers), (steps, process._series))
+    if not (process.innovation._means(scales) < 1e300).all():
+        raise LimitError("feedback or covariates make an innovation mean overflow")
+    distinct, index = np.unique(scales, axis=0, return_inverse=True)
+    return [process.innovation._scaled(row) for row in distinct], list(zip(regimes, index.ravel().tolist(), strict=True))

@@ -1,0 +1,127 @@
+"""The distributions of the periods to come."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brinar._checks import whole_number
+from brinar._extras import require
+from brinar._tables import html_table
+from brinar._typing import Floats, Ints, Seed
+from brinar.chain.distribution import Distribution, Source
+from brinar.errors import ParameterError
+
+
+class Forecast(Sequence[Distribution]):
+    """A sequence of Distributions, `forecast[0]` being one step ahead. Their summaries are stacked to (steps, K)."""
+
+    def __init__(self, source: Source, steps: Sequence[int], index: Callable[[], Any] | None = None) -> None:
+        self._source, self._steps, self._index = source, steps, index
+        self._periods = [Distribution(source, step) for step in steps]
+
+    def __len__(self) -> int:
+        return len(self._periods)
+
+    @overload
+    def __getitem__(self, position: int) -> Distribution: ...
+    @overload
+    def __getitem__(self, position: slice) -> "Forecast": ...
+    def __getitem__(self, position: int | slice) -> "Distribution | Forecast":
+        if isinstance(position, slice):
+            return Forecast(self._source, self._steps[position], self.index[position].copy)
+        return self._periods[position]
+
+    def __repr__(self) -> str:
+        how = f", simulated with mc_error={self.mc_error.max():.2g}" if self.simulated else ""
+        return f"Forecast({len(self)} steps, {len(self.names)} series, lost_mass={self.lost_mass.max(initial=0):.2g}{how})"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            columns = self._columns(0.95)
+        except ParameterError:
+            return None
+        rows = zip(np.repeat(np.asarray(self.index), len(self.names)), *columns.values(), strict=True)
+        return html_table(["period", *columns], list(rows)[:200], repr(self))
+
+    @property
+    def index(self) -> Any:  # type: ignore[override]
+        """The future periods: the data's own kind of index, or the steps counted from 1."""
+        return np.array(self._steps) + 1 if self._index is None else self._index()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._source.names
+
+    @property
+    def M(self) -> Ints:
+        """The largest count held for each series in any step."""
+        return np.asarray(self._stack(lambda period: period.M).max(axis=0))
+
+    @property
+    def lost_mass(self) -> Floats:
+        return np.array([period.lost_mass for period in self])
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any step comes from simulated paths."""
+        return any(period.simulated for period in self)
+
+    @property
+    def mc_error(self) -> Floats:
+        return np.array([period.mc_error for period in self])
+
+    def _stack(self, summary: Callable[[Distribution], Any]) -> np.ndarray[Any, Any]:
+        return np.array([summary(period) for period in self])
+
+    def mean(self) -> Floats:
+        return self._stack(Distribution.mean)
+
+    def cov(self) -> Floats:
+        return self._stack(Distribution.cov)
+
+    def var(self) -> Floats:
+        return self._stack(Distribution.var)
+
+    def std(self) -> Floats:
+        return self._stack(Distribution.std)
+
+    def median(self) -> Ints:
+        return self._stack(Distribution.median)
+
+    def mode(self) -> Ints:
+        return self._stack(Distribution.mode)
+
+    def cdf(self, k: ArrayLike) -> Floats:
+        return self._stack(lambda period: period.cdf(k))
+
+    def sf(self, k: ArrayLike) -> Floats:
+        return self._stack(lambda period: period.sf(k))
+
+    def ppf(self, q: ArrayLike) -> Ints:
+        return self._stack(lambda period: period.ppf(q))
+
+    def interval(self, confidence: float = 0.95) -> tuple[Ints, Ints]:
+        ends = self._stack(lambda period: period.interval(confidence))
+        return ends[:, 0], ends[:, 1]
+
+    def sample(self, size: int = 1, rng: Seed = None) -> Ints:
+        """Future paths of shape (size, steps, K), simulated from the process itself and so not truncated."""
+        return self._source.sample(max(self._steps) + 1, whole_number(size, "size"), rng)[:, list(self._steps)]
+
+    def _columns(self, confidence: float) -> dict[str, Any]:
+        lower, upper = self.interval(confidence)
+        summaries = {"mean": self.mean(), "median": self.median(), "mode": self.mode(), "lower": lower, "upper": upper}
+        by_step = {"lost_mass": self.lost_mass} | ({"mc_error": self.mc_error} if self.simulated else {})
+        return (
+            {"series": list(self.names) * len(self)}
+            | {name: values.ravel() for name, values in summaries.items()}
+            | {name: np.repeat(values, len(self.names)) for name, values in by_step.items()}
+        )
+
+    def to_frame(self, confidence: float = 0.95) -> Any:
+        """A data frame with a row for each period and series."""
+        pandas = require("pandas")
+        index = pandas.Index(self.index).repeat(len(self.names)).rename("period")
+        return pandas.DataFrame(self._columns(confidence), index=index)

@@ -1,0 +1,92 @@
+"""What exact forecasts and stationary laws share: joint pmfs and totals, by the cheapest route that is right."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from brcore.convolution import add_band
+from brcore.joint import is_small, sum_of_factors
+from brinar._typing import Floats, Ints, Seed
+from brinar._warn import warn
+from brinar.chain.dynamics import Dynamics
+from brinar.chain.truncation import within_memory
+from brinar.errors import SimulationWarning
+
+# The joint law of more than two dependent series is simulated, always from the same seed.
+_JOINT_PATHS = 200_000
+
+
+def histogram(draws: Ints, upto: Sequence[int]) -> Floats:
+    """The share of the rows at each point of 0..upto[0] x 0..upto[1] x ..."""
+    shape = [top + 1 for top in upto]
+    cells = np.ravel_multi_index(tuple(draws[(draws <= upto).all(axis=1)].T), shape)
+    return np.bincount(cells, minlength=math.prod(shape)).reshape(shape) / len(draws)
+
+
+class ExactSource:
+    """Subclasses give each series' pmf, and the chain of any pair."""
+
+    normalised = False
+    process: Dynamics
+    names: tuple[str, ...]
+    tops: Ints
+
+    def bounds(self, step: int) -> Ints:
+        return self.tops
+
+    def paths(self, step: int) -> int:
+        return 0
+
+    def pmf(self, step: int, j: int, upto: int) -> Floats:
+        raise NotImplementedError
+
+    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
+        raise NotImplementedError
+
+    def _pair_window(self, step: int, pair: tuple[int, int], upto: Sequence[int]) -> Floats:
+        raise NotImplementedError
+
+    def _pair_survivors(self, step: int) -> Sequence[Floats]:
+        raise NotImplementedError
+
+    def _innovation_total(self, step: int, top: int) -> Floats:
+        raise NotImplementedError
+
+    def _are_independent(self, step: int) -> bool:
+        return self.process.innovation._independent
+
+    def _simulate(self, step: int, what: str) -> Ints:
+        size = min(_JOINT_PATHS, max(50_000_000 // ((step + 1) * len(self.names)), 100))
+        warn(
+            f"{what} of more than two dependent series is simulated from {size:,} paths, so each probability has a "
+            f"Monte Carlo standard error of up to {0.5 / math.sqrt(size):.1g}",
+            SimulationWarning,
+        )
+        return self.sample(step + 1, size, 0)[:, -1]
+
+    def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
+        if self._are_independent(step):
+            return reduce(np.multiply.outer, [self.pmf(step, j, top) for j, top in zip(series, upto, strict=True)])
+        if len(series) > 2:
+            return histogram(self._simulate(step, "the joint pmf")[:, series], upto)
+        with within_memory():
+            if series[0] > series[1]:
+                return self._pair_window(step, (series[1], series[0]), upto[::-1]).T
+            return self._pair_window(step, (series[0], series[1]), upto)
+
+    def total(self, step: int) -> Floats:
+        tops, top = self.tops.tolist(), int(self.tops.sum())
+        if self._are_independent(step):
+            bands = [(0, self.pmf(step, j, most)) for j, most in enumerate(tops)]
+            return reduce(add_band, bands, np.eye(1, top + 1)[0])
+        if len(tops) > 2:
+            return histogram(self._simulate(step, "the total").sum(axis=1, keepdims=True), [top])
+        if is_small(tops):
+            sums = np.add.outer(np.arange(tops[0] + 1), np.arange(tops[1] + 1))
+            return np.bincount(sums.ravel(), self.joint(step, (0, 1), tops).ravel()).astype(float, copy=False)
+        with within_memory():
+            survivors = sum_of_factors(self._pair_survivors(step))
+        pmf = add_band(survivors, (0, np.trim_zeros(self._innovation_total(step, top), "b")))
+        return pmf / pmf.sum() if self.normalised else pmf

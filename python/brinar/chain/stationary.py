@@ -1,0 +1,91 @@
+"""The stationary law, with an estimate of what truncating it costs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from brcore.marginal import Axis
+from brcore.stationary import NotConverged, StationaryJoint, StationaryMarginal
+from brinar._typing import Floats, Ints, Seed
+from brinar.chain.dynamics import Drivers, Dynamics
+from brinar.chain.exact import PairTables
+from brinar.chain.moments import stationary_cov, stationary_mean
+from brinar.chain.sources import ExactSource
+from brinar.chain.truncation import first_guess, grow
+from brinar.errors import ParameterError
+
+
+@contextmanager
+def _solving(tops: object) -> Iterator[None]:
+    try:
+        yield
+    except NotConverged as error:
+        raise ParameterError(f"the stationary solver failed at M = {tops}: {error}; give a larger M") from None
+
+
+class StationaryLaw(ExactSource):
+    normalised = True
+
+    def __init__(self, process: Dynamics, tops: Ints | None, tol: float) -> None:
+        self.process, self.names = process, process.names
+        self._moments = stationary_mean(process), stationary_cov(process, 0)
+        self._joints: dict[tuple[int, int], StationaryJoint] = {}
+        if tops is None:
+            guesses = first_guess(self._moments[0], self._moments[1].diagonal())
+            solved = [self._grown(j, guess, 0.8 * tol / len(guesses)) for j, guess in enumerate(guesses)]
+        else:
+            solved = [self._solve_and_assess(j, top) for j, top in enumerate(tops.tolist())]
+        self._marginals = [marginal for marginal, _ in solved]
+        self._lost = min(sum(distance for _, distance in solved), 1.0)
+        self.tops = np.array([marginal.axis.top for marginal in self._marginals])
+
+    def _solve(self, j: int, top: int) -> StationaryMarginal:
+        axis = Axis([self.process.thinning._survivors(j)], [self.process.innovation._band(j, top)], top)
+        with _solving(top):
+            return StationaryMarginal(axis)
+
+    def _solve_and_assess(self, j: int, top: int) -> tuple[StationaryMarginal, float]:
+        """The law is too light well below M, by far more than leaks in a step. So it is compared with that at 2M."""
+        law, wider = self._solve(j, top), self._solve(j, 2 * top + 1)
+        distance = (np.abs(wider.pmf[: top + 1] - law.pmf).sum() + wider.pmf[top + 1 :].sum()) / 2
+        # Each further doubling would move it less, by the tail's power or by the leak's fall, whichever is slower.
+        leaks = [max(1 - each.retained, 0) for each in (law, wider)]
+        decay = max(2.0 ** -self.process.thinning.tail_index[j], min(leaks[1] / (leaks[0] + 1e-11), 0.99))
+        return law, min(float(distance / (1 - decay)) + 1e-15, 1.0)
+
+    def _grown(self, j: int, guess: int, target: float) -> tuple[StationaryMarginal, float]:
+        def attempt(tops: Ints) -> tuple[tuple[StationaryMarginal, float], Floats]:
+            solved = self._solve_and_assess(j, int(tops[0]))
+            return solved, np.array([solved[1]])
+
+        return grow(attempt, np.array([guess]), target)
+
+    def lost_mass(self, step: int) -> float:
+        return self._lost
+
+    def moments(self, step: int) -> tuple[Floats, Floats]:
+        return self._moments
+
+    def pmf(self, step: int, j: int, upto: int) -> Floats:
+        return self._marginals[j].pmf[: upto + 1]
+
+    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
+        return self.process._sample(steps, size, None, Drivers(), rng)
+
+    def _joint_law(self, pair: tuple[int, int]) -> StationaryJoint:
+        if pair not in self._joints:
+            tops = self.tops[list(pair)].tolist()
+            with _solving(tops):
+                tables = PairTables([self.process.innovation], pair, tops)
+                self._joints[pair] = StationaryJoint([self._marginals[j] for j in pair], tables)
+        return self._joints[pair]
+
+    def _pair_window(self, step: int, pair: tuple[int, int], upto: Sequence[int]) -> Floats:
+        return self._joint_law(pair).window(upto)
+
+    def _pair_survivors(self, step: int) -> Sequence[Floats]:
+        return self._joint_law((0, 1)).factors(self.tops.tolist())
+
+    def _innovation_total(self, step: int, top: int) -> Floats:
+        return self.process.innovation._total(top)
