@@ -543,12 +543,14 @@ def _read_text(index: Any) -> _Reading:
 
 def _read_seasons(index: Any) -> _Reading | None:
     """Financial years such as 2010-11, 2011-12, which only look like months."""
-    if not _matches(_YEAR_AND_PART, index).all():
-        return None
-    years, parts, _ = _split_years(index)
-    if len(index) < 2 or (parts != (years + 1) % 100).any():
-        return None
-    return _Reading(_YearParts(1, separator="", style="integer"), years, _common_step(years))
+    years = []
+    for label in index.tolist():
+        match = _YEAR_AND_PART.fullmatch(str(label).strip())
+        if len(index) < 2 or not match or match[2] not in ("-", "/") or int(match[3]) != (int(match[1]) + 1) % 100:
+            return None
+        years.append(int(match[1]))
+    ordinals = np.array(years, dtype=np.int64)
+    return _Reading(_YearParts(1, separator="", style="integer"), ordinals, _common_step(ordinals))
 
 
 def _read_integers(index: Any) -> _Reading:
