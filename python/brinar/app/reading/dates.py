@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from brinar._extras import require
 from brinar._typing import Bools, Ints
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.spellings import MONTHS, match_period, shapes
-from brinar.app.reading.table import are_packed_dates, are_years, whole_numbers
+from brinar.app.reading.table import are_packed_dates, are_years, is_year, whole_numbers
 from brinar.errors import DataError, LimitError, ParameterError
 from brinar.inference.periods import PeriodError, Periods
 
@@ -28,6 +28,17 @@ class Stamps:
 
     index: Any
     ids: Ints
+    _indexes: dict[bytes, tuple[Any, list[str]]] = field(default_factory=dict)
+
+    def final_index(self, used: Bools, notes: list[str]) -> Any:
+        """The index of a frame with these periods. The groups of a file mostly have the same, so it is kept."""
+        key = np.flatnonzero(used).tobytes()
+        if key not in self._indexes:
+            remarks: list[str] = []
+            self._indexes[key] = _final_index(self.index[used], remarks), remarks
+        index, remarks = self._indexes[key]
+        notes.extend(remarks)
+        return index.copy()
 
 
 def read_stamps(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> Stamps:
@@ -65,6 +76,8 @@ def _numbered(texts: list[str], name: str, is_date: bool, options: Options, note
         first = int(valid.argmax())
         notes.append(f"read {name!r} as Excel's day numbers: {texts[first]} is {dates[first].astype('M8[D]')}")
         return dates, valid
+    if is_date and 2 * is_year(known).sum() > len(known) and np.ptp(known) > 2 * len(known) + 500:
+        valid &= is_year(numbers)  # 19997 is a slip, not a long gap
     return whole, valid
 
 
@@ -78,19 +91,19 @@ def _fields(texts: list[str]) -> defaultdict[str, Ints]:
         if (match := match_period(shape)) is None:
             continue
         letters = text_array[rows].astype(f"U{len(shape)}").view(np.uint32).reshape(len(rows), -1)
-        for field, text in match.groupdict().items():
+        for name, text in match.groupdict().items():
             if text is None:
                 continue
             if text.isdigit():
-                digits = letters[:, slice(*match.span(field))].astype(np.int64) - ord("0")
-                scale = 10 ** (6 - len(text)) if field == "fraction" else 1
-                fields["short_year" if (field, len(text)) == ("year", 2) else field][rows] = (
+                digits = letters[:, slice(*match.span(name))].astype(np.int64) - ord("0")
+                scale = 10 ** (6 - len(text)) if name == "fraction" else 1
+                fields["short_year" if (name, len(text)) == ("year", 2) else name][rows] = (
                     digits @ 10 ** np.arange(len(text))[::-1] * scale
                 )
-            elif field == "name":
+            elif name == "name":
                 fields["month"][rows] = MONTHS.get(text.lower(), 0)
             else:
-                fields[field][rows] = text.lower() in ("pm", "-")
+                fields[name][rows] = text.lower() in ("pm", "-")
     return fields
 
 
@@ -168,21 +181,21 @@ def _dates(
 
 
 def _assemble(fields: defaultdict[str, Ints], month: Ints, day: Ints) -> tuple[Any, Bools]:
-    def field(name: str) -> Ints:
+    def or_zero(name: str) -> Ints:
         return np.maximum(fields[name], 0) if name in fields else np.zeros(1, dtype=np.int64)
 
     months = ((fields["year"] - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    hour = np.where(fields["half"] == _ABSENT, field("hour"), field("hour") % 12 + 12 * fields["half"])
+    hour = np.where(fields["half"] == _ABSENT, or_zero("hour"), or_zero("hour") % 12 + 12 * fields["half"])
     valid = (fields["year"] > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    valid &= (hour <= 24) & (field("minute") < 60) & (field("second") < 60)
-    seconds = (hour * 60 + field("minute")) * 60 + field("second")
+    valid &= (hour <= 24) & (or_zero("minute") < 60) & (or_zero("second") < 60)
+    seconds = (hour * 60 + or_zero("minute")) * 60 + or_zero("second")
     # At one time of day throughout, these are local days whatever summer time does to the offset.
     in_utc = "offset" in fields and len(np.unique(seconds[valid])) > 1
     if in_utc:
-        seconds = seconds - (1 - 2 * field("sign")) * (field("offset_hour") * 60 + field("offset_minute")) * 60
+        seconds = seconds - (1 - 2 * or_zero("sign")) * (or_zero("offset_hour") * 60 + or_zero("offset_minute")) * 60
         valid &= fields["offset"] != _ABSENT
-    times = days.astype("M8[us]") + (seconds * 1_000_000 + field("fraction")).astype("m8[us]")
+    times = days.astype("M8[us]") + (seconds * 1_000_000 + or_zero("fraction")).astype("m8[us]")
     return require("pandas").DatetimeIndex(times, tz="UTC" if in_utc else None), valid
 
 
@@ -195,7 +208,7 @@ def _coverage(dates: Any, valid: Bools) -> float:
         return 0
 
 
-def final_index(stamps: Any, notes: list[str]) -> Any:
+def _final_index(stamps: Any, notes: list[str]) -> Any:
     """The index users get for distinct stamps in order: months and quarters are Periods however they were written."""
     pandas = require("pandas")
     periods, positions = Periods.of(stamps, len(stamps))

@@ -80,6 +80,6 @@ def grid_of(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str, missing: 
 
 
 def _cleaned(text: str) -> str:
-    text = unicodedata.normalize("NFC", text).strip().strip(_INVISIBLE).strip()
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip().strip(_INVISIBLE).strip()
     # An apostrophe only tells a spreadsheet that what follows is text.
     return text[1:].strip() if text.startswith("'") and FORMULA_START.match(text, 1) else text

@@ -9,9 +9,9 @@ from brinar._extras import require
 from brinar._typing import Ints
 from brinar.app.reading.dates import Stamps, read_stamps
 from brinar.app.reading.numbers import Numbers
-from brinar.app.reading.options import NO_PERIOD, WHERE, Options, find_one, folded, listing, matching, option, quoted
-from brinar.app.reading.roles import CALENDAR_ROLES, find_period_columns, named_part, role_of
-from brinar.app.reading.spellings import MONTHS, TOTAL, Kind, kind_of, shapes
+from brinar.app.reading.options import NO_PERIOD, WHERE, Options, find_one, listing, matching, option, quoted
+from brinar.app.reading.roles import CALENDAR_ROLES, find_period_columns, holds_codes, named_part, role_of
+from brinar.app.reading.spellings import MONTHS, Kind, kind_of, shapes
 from brinar.app.reading.table import Table, are_numbered_periods, are_years, note_rows, whole_numbers
 from brinar.errors import DataError
 from brinar.inference.periods import PeriodError
@@ -66,12 +66,10 @@ def _chosen_rows(table: Table, options: Options, notes: list[str]) -> Table:
 
 def _without_totals(table: Table, labels: list[int], options: Options, notes: list[str]) -> Table:
     """Leave out rows labelled as totals, which would pass for a series or be counted twice, unless asked for."""
-    asked = {folded(part) for name in options.columns or () for part in str(name).split(" / ")}
-    asked |= {folded(label) for wanted in options.where.values() for label in wanted}
     totals = np.zeros(len(table.rows), dtype=bool)
     for column in labels:
         texts, which = table.distinct(column)
-        marked = np.array([bool(TOTAL.fullmatch(text)) and folded(text) not in asked for text in texts])[which]
+        marked = np.array([options.is_total(text) for text in texts])[which]
         if not marked.all():
             totals |= marked
     if totals.all() or not totals.any():
@@ -102,7 +100,7 @@ def _tall_layout(table: Table, keys: list[int], options: Options, notes: list[st
         column
         for column in rest
         if column not in keys
-        and (column in asked or (_holds_numbers(table, column) and role_of(table.names[column]) != "code"))
+        and (column in asked or (_holds_numbers(table, column) and not holds_codes(table, column, found)))
     ]
     others = sorted(set(rest) - set(counts))
     empty = [c for c in others if table.tally[[Kind.EMPTY, Kind.MISSING], c].sum() == len(table.rows) and c not in keys]

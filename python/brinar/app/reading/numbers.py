@@ -106,7 +106,7 @@ class Numbers:
 
 def _is_marker(text: str) -> bool:
     """Letters such as "x" or "[c]" stand for a withheld value; "12a" is more likely a slip."""
-    return not any(letter.isdigit() for letter in text)
+    return not any(letter.isdigit() for letter in text) and text.lower().lstrip("+-") not in ("inf", "infinity")
 
 
 def _plain_value(text: str) -> tuple[float, str]:

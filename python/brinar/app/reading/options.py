@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from brinar.app.reading.spellings import TOTAL
 from brinar.errors import DataError, ParameterError
 
 LARGEST_COUNT = 2**53  # beyond it a float no longer holds every whole number
@@ -30,6 +31,13 @@ class Options:
     sheet: str | None
     delimiter: str | None
     encoding: str | None
+
+    def is_total(self, label: str) -> bool:
+        """Whether a label marks a total that no option asks for."""
+        if not TOTAL.fullmatch(label):
+            return False
+        asked = [part for name in self.columns or () for part in str(name).split(" / ")]
+        return not matching(label, asked + [wanted for labels in self.where.values() for wanted in labels])
 
 
 def checked_options(

@@ -21,7 +21,8 @@ _WORDS = {
     "date": "date datum fecha datetime timestamp yearmonth yearweek yyyymm",
     "step": "t time period step",
     "row": "row index idx obs observation # no nr number unnamed rownames",
-    "code": "id code postcode zip zipcode fips district region area county state ward precinct lga station site store",
+    "code": "id code postcode zip zipcode fips",
+    "place": "district region area county state ward precinct lga station site store zone group",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 _QUALIFIERS = frozenset(
@@ -64,7 +65,10 @@ def find_period_columns(table: Table, taken: list[int], options: Options, notes:
     else:
         parts = _written_out(table, free, roles, options) or _year_and_parts(table, free, roles, notes)
         parts = parts or _running_number(table, free, roles, notes)
-    redundant = [column for column in roles if column not in parts.values()]
+    unused = {column: role for column, role in roles.items() if column not in parts.values()}
+    redundant = [
+        column for column, role in unused.items() if not parts or _repeats_the_period(table, column, role, notes)
+    ]
     # Row numbers lead the table.
     leading = [column for column in free[:2] if column not in (*parts.values(), *redundant)][:1]
     if parts and "step" not in parts and leading and _counts_rows(table, leading[0], only_from_one=True):
@@ -72,6 +76,33 @@ def find_period_columns(table: Table, taken: list[int], options: Options, notes:
         if table.names[leading[0]]:
             notes.append(f"left out column {quoted(table.titles[leading[0]])}, which numbers the rows")
     return PeriodColumns(parts, redundant)
+
+
+def holds_codes(table: Table, column: int, period: PeriodColumns) -> bool:
+    """Whether a column of numbers labels the rows. "store" may head shop numbers, or the sales in a shop."""
+    role = role_of(table.names[column])
+    if role != "place":
+        return role == "code"
+    if period.parts and len(np.unique(table.codes[:, list(period.parts.values())], axis=0)) < len(table.rows):
+        return True
+    return bool((np.diff(table.whole_numbers(column)) >= 0).all())
+
+
+def _repeats_the_period(table: Table, column: int, role: str, notes: list[str]) -> bool:
+    """Whether a column named like part of a period is one: "day" may as well stand beside "night"."""
+    numbers = _numbers(table, column)
+    if role in ("year", "row") or len(numbers) < 2:
+        return True
+    in_range = role in _HIGHEST and (role != "hour") <= numbers.min() and numbers.max() <= _HIGHEST[role]
+    steps = np.diff(numbers)
+    if (in_range or numbers.min() > 0 or (steps == 1).all()) and (np.abs(steps) <= 1).mean() >= 0.7:
+        return True
+    if in_range:
+        notes.append(
+            f"left out column {quoted(table.titles[column])} as part of the period; "
+            f"if it holds counts, name it in {option('columns', 'NAME')}"
+        )
+    return bool(in_range)
 
 
 def _numbers(table: Table, column: int) -> Floats:
@@ -130,13 +161,14 @@ def _written_out(table: Table, free: list[int], roles: dict[int, str], options: 
     def holds_dates(column: int) -> bool:
         if 2 * table.tally[Kind.PERIOD, column] >= len(table.rows):
             return True
-        if column not in roles and (column != free[0] or len(free) < 2 or len(table.rows) < 3):
+        role = role_of(table.names[column])
+        if role not in (*CALENDAR_ROLES, "step") and (column != free[0] or len(free) < 2 or len(table.rows) < 3):
             return False
         sample = table.grid.texts[table.codes[:1000, column]].tolist()
         numbers = whole_numbers(sample)
-        if roles.get(column) in (*CALENDAR_ROLES, "step"):
+        if role in (*CALENDAR_ROLES, "step"):
             dotted = all(re.fullmatch(r"\d{4}\.\d\d|\d\d\.\d{4}", text) for text in sample)
-            return dotted or (roles[column] != "year" and bool((numbers >= 10_000).mean() > 0.6))
+            return dotted or (role != "year" and bool((numbers >= 10_000).mean() > 0.6))
         return are_packed_dates(numbers)
 
     dated = [column for column in free if holds_dates(column)]
@@ -193,7 +225,8 @@ def _running_number(table: Table, free: list[int], roles: dict[int, str], notes:
         if role == "row" or len(numbers) == 0:
             continue
         # Months or weeks that start again each year, with no year given, do not say where a row belongs.
-        restarts = role in _HIGHEST and numbers.max() <= _HIGHEST[role] and len(np.unique(numbers)) < len(numbers)
+        one_way = (np.diff(numbers) >= 0).all() or (np.diff(numbers) <= 0).all()
+        restarts = role in _HIGHEST and numbers.max() <= _HIGHEST[role] and not one_way
         if not restarts or has_labels:
             return {"step": column}
     if named := [column for column, role in roles.items() if role != "row"]:
@@ -211,7 +244,7 @@ def _running_number(table: Table, free: list[int], roles: dict[int, str], notes:
 
 def _counts_rows(table: Table, column: int, only_from_one: bool) -> bool:
     unnamed = table.header is not None and not table.names[column]
-    if table.tally[Kind.NUMBER, column] < max(len(table.rows), 1 if unnamed else _ROWS_TO_TRUST_A_RUN):
+    if table.tally[Kind.NUMBER, column] < max(len(table.rows), 2 if unnamed else _ROWS_TO_TRUST_A_RUN):
         return False
     numbers = table.whole_numbers(column)
     steps = np.diff(numbers)

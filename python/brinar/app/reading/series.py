@@ -8,7 +8,6 @@ import numpy as np
 from brinar._extras import require
 from brinar._limits import check_limit
 from brinar._typing import Floats, Ints
-from brinar.app.reading.dates import final_index
 from brinar.app.reading.grid import MAX_FILE_CELLS
 from brinar.app.reading.layout import Layout, Timeline, combinations
 from brinar.app.reading.options import (
@@ -96,8 +95,10 @@ def _key_columns(layout: Layout, rows: Ints, options: Options, notes: list[str])
         if column not in (*keys, *chosen)
         and not (keys and len(_combinations(layout, rows, [*keys, column])[1]) == series)
     ]
-    if unused and (options.columns is None or (layout.timeline is None and varying)):
-        order = "" if layout.timeline else f", and took the rows in the file's order; see {option('period', 'COLUMN')}"
+    # One of them may hold periods in a form that is not known here.
+    maybe_periods = layout.timeline is None and options.period is None and bool(varying)
+    if unused and (options.columns is None or maybe_periods):
+        order = f"; the rows were taken in the file's order, see {option('period', 'COLUMN')}" if maybe_periods else ""
         notes.append(f"left out {listing(unused)}: not counts{order}")
     return keys
 
@@ -179,7 +180,7 @@ def _periods(layout: Layout, timeline: Timeline, rows: Ints, places: Ints, notes
     used = np.bincount(ids, minlength=len(timeline.stamps.index)) > 0
     period = (np.cumsum(used) - 1)[ids]
     try:
-        return period, final_index(timeline.stamps.index[used], notes)
+        return period, timeline.stamps.final_index(used, notes)
     except PeriodError as error:
         cell = int((period == error.row).argmax())
         advice = f"correct it, or take the rows as they come with {NO_PERIOD}"
@@ -210,7 +211,7 @@ def _note_absent_rows(addends: Ints, index: Any, names: list[str], notes: list[s
         if affected.any():
             period, series = np.unravel_index(affected.argmax(), affected.shape)
             more = f" (and {affected.sum() - 1:,} more like it)" if affected.sum() > 1 else ""
-            notes.append(f"{quoted(names[series])} {consequence.format(index[period])}{more}")
+            notes.append(f"{quoted(names[series])} {consequence.format(index[[period]].astype(str)[0])}{more}")
 
 
 def _frame(totals: Floats, index: Any, names: list[str]) -> Any:

@@ -11,7 +11,15 @@ from collections import Counter
 from collections.abc import Iterator
 
 from brinar._limits import check_limit
-from brinar.app.reading.grid import MAX_FILE_BYTES, MAX_FILE_CELLS, MAX_FILE_LINES, Grid, check_size, grid_of
+from brinar.app.reading.grid import (
+    MAX_FILE_BYTES,
+    MAX_FILE_CELLS,
+    MAX_FILE_COLUMNS,
+    MAX_FILE_LINES,
+    Grid,
+    check_size,
+    grid_of,
+)
 from brinar.app.reading.options import Options, option, quoted
 from brinar.app.reading.workbooks import read_workbook
 from brinar.errors import DataError, LimitError, ParameterError
@@ -57,7 +65,7 @@ def read_grid(path: str | os.PathLike[str], options: Options, notes: list[str]) 
         text = text[declared.end() - 1 :]
     delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(text[:_SAMPLE_CHARACTERS]))
     if delimiter == " ":
-        text = re.sub(r"(?m)(?<! ) +$", "", text)
+        text = "\n".join(line.rstrip(" ") for line in text.split("\n"))
     else:
         check_limit(text.count(delimiter) + lines, MAX_FILE_CELLS, "the number of cells in the file")
     return grid_of(_rows(text, delimiter), delimiter, options.missing)
@@ -87,6 +95,11 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         if known:
             raise DataError(f"line {line} is not valid {known}; set {option('encoding', 'NAME')}") from None
+        mended = content.decode(errors="replace")
+        stray = mended.count("\ufffd")
+        if len(mended) - len(mended.encode("ascii", errors="ignore")) > 3 * stray:
+            notes.append(f"the file is UTF-8 but for {stray:,} damaged character(s), the first on line {line}")
+            return mended
         # Digits are the same in every legacy code page, so a wrong guess can only misspell a name.
         text = content.decode("cp1252", errors="replace")
         word = re.split(r"[,;\t\r\n]", text[max(error.start - 20, 0) : error.start])[-1]
@@ -106,30 +119,35 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _guess_delimiter(sample: str) -> str:
-    """The delimiter that cuts most rows into the same number of cells. Commas lose ties, as numbers hold them too."""
+    """The delimiter that cuts most rows into the same number of cells. Commas, being in text too, lose near ties."""
+    lines = list(itertools.islice(filter(str.strip, io.StringIO(sample)), _SAMPLE_ROWS))
 
-    def share_of_even_rows(delimiter: str) -> float:
-        reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+    def even_rows(delimiter: str) -> int:
         try:
-            widths = [len(row) for row in itertools.islice(filter(None, reader), _SAMPLE_ROWS)]
+            widths = Counter(map(len, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
         except csv.Error:  # a cell too long to be one
             return 0
-        return max(Counter(width for width in widths if width > 1).values(), default=0) / max(len(widths), 1)
+        return max((rows for width, rows in widths.items() if width > 1), default=0)
 
-    shares = {delimiter: share_of_even_rows(delimiter) for delimiter in "\t;|,"}
-    best = max(shares, key=shares.__getitem__)
-    if shares[best] < 0.5 and share_of_even_rows(" ") > 0.9:
-        grouped_digits = all(re.fullmatch(r"\d{1,3}( \d{3})*", line.strip()) for line in sample.split("\n")[1:-1])
+    rows = {delimiter: even_rows(delimiter) for delimiter in "\t;|,"}
+    best = max(rows, key=lambda delimiter: rows[delimiter] * (0.75 if delimiter == "," else 1))
+    if 2 * rows[best] < len(lines) and even_rows(" ") > 0.7 * len(lines):
+        grouped_digits = all(re.fullmatch(r"\d{1,3}( \d{3})*", line.strip()) for line in lines[1:])
         return "," if grouped_digits else " "
-    return best if shares[best] else ","
+    return best if rows[best] else ","
+
+
+def _lines(text: str, delimiter: str) -> Iterator[str]:
+    # StringIO would hold four bytes a character.
+    for line in io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="\n"):
+        if len(line) > MAX_FILE_COLUMNS:
+            check_size(1, len(line.split(None, MAX_FILE_COLUMNS)) if delimiter == " " else line.count(delimiter) + 1)
+        yield line
+    yield _END
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    if delimiter != " ":
-        first_line = text.partition("\n")[0]
-        check_size(1, 1 if '"' in first_line else first_line.count(delimiter) + 1)
-    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="\n")
-    reader = csv.reader(itertools.chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text, delimiter), delimiter=delimiter, skipinitialspace=True)
     line, end = 1, [_END]
     try:
         for row in reader:

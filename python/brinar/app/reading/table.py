@@ -15,6 +15,7 @@ from brinar.app.reading.spellings import TOTAL, Kind
 from brinar.errors import DataError
 from brinar.inference.periods import FIRST_YEAR, LAST_YEAR
 
+_LONGEST_TITLE = 50  # in rows
 _WHOLE = re.compile(r"[0-9]{1,15}(\.0*)?")
 
 
@@ -38,6 +39,10 @@ class Table:
     def tally(self) -> Ints:
         """How many cells of each kind each column has, as (kinds, columns)."""
         return _tally(self.kinds)
+
+    @cached_property
+    def _whole_numbers(self) -> dict[int, Floats]:
+        return {}
 
     @cached_property
     def titles(self) -> list[str]:
@@ -64,16 +69,22 @@ class Table:
 
     def whole_numbers(self, column: int) -> Floats:
         """A column's plainly written whole numbers, and NaN for its other cells."""
-        texts, inverse = self.distinct(column)
-        return whole_numbers(texts)[inverse]
+        if column not in self._whole_numbers:
+            texts, inverse = self.distinct(column)
+            self._whole_numbers[column] = whole_numbers(texts)[inverse]
+        return self._whole_numbers[column]
 
 
 def whole_numbers(texts: list[str]) -> Floats:
     return np.array([float(text) if _WHOLE.fullmatch(text) else np.nan for text in texts])
 
 
+def is_year(numbers: Floats) -> Bools:
+    return (numbers >= FIRST_YEAR) & (numbers <= LAST_YEAR)
+
+
 def are_years(numbers: Floats) -> bool:
-    return len(numbers) > 0 and bool(((numbers >= FIRST_YEAR) & (numbers <= LAST_YEAR)).all())
+    return len(numbers) > 0 and bool(is_year(numbers).all())
 
 
 def are_packed_dates(numbers: Floats) -> bool:
@@ -119,7 +130,7 @@ def find_table(grid: Grid, options: Options, notes: list[str]) -> Table:
         rows = rows[rows > header]
     if len(rows) == 0:
         raise DataError("the file has a header but no rows of counts")
-    rows = _without_notes(grid, rows, header, notes)
+    rows = _without_notes(grid, rows, header, options, notes)
     names = grid.texts[grid.codes[header]].tolist() if header is not None else [""] * grid.codes.shape[1]
     if header is not None and grid.delimiter:
         names = _aligned_names(grid, rows, header, names, notes)
@@ -134,7 +145,7 @@ def _tally(kinds: NDArray[np.uint8]) -> Ints:
 def _value_columns(kinds: NDArray[np.uint8]) -> tuple[Bools, Bools, int]:
     """The columns of numbers, those of periods, and the one whose cell best shows whether a row is data."""
     tally = _tally(kinds)
-    dated = 2 * tally[Kind.PERIOD] > len(kinds) - tally[Kind.EMPTY]
+    dated = 2 * tally[Kind.PERIOD] >= np.maximum(len(kinds) - tally[Kind.EMPTY], 1)
     dated &= 4 * tally[Kind.PERIOD] >= tally[Kind.NUMBER].max()
     values = tally[Kind.NUMBER] + tally[Kind.MISSING] + tally[Kind.SUPPRESSED]
     numeric = (tally[Kind.NUMBER] > 0) & (values >= tally[Kind.TEXT] + tally[Kind.PERIOD])
@@ -146,13 +157,36 @@ def _value_columns(kinds: NDArray[np.uint8]) -> tuple[Bools, Bools, int]:
     return numeric, dated, int(leading.argmax())
 
 
+def _periods_across(grid: Grid, rows: Ints, kinds: NDArray[np.uint8]) -> int | None:
+    """The header of a wide table: a row of periods with counts, and no more periods, beneath it."""
+    numbers_in_row = (kinds == Kind.NUMBER).sum(axis=1)
+    for row in range(min(len(rows) - 1, _LONGEST_TITLE)):
+        headed = kinds[row] == Kind.PERIOD
+        if headed.sum() < 2:
+            headed = kinds[row] == Kind.NUMBER
+            if not are_numbered_periods(whole_numbers(grid.texts[grid.codes[rows[row], headed]].tolist())):
+                if 2 * numbers_in_row[row] > numbers_in_row.max():
+                    return None
+                continue
+        below = kinds[row + 1 :]
+        spans_table = np.count_nonzero(kinds[row]) + 1 >= numbers_in_row[row + 1 :].max()
+        dated_below = 2 * (below[:, headed | (np.arange(len(headed)) == 0)] == Kind.PERIOD).sum(axis=0) > len(below)
+        if spans_table and not dated_below.any():
+            return int(rows[row])
+    return None
+
+
 def _find_header(grid: Grid, rows: Ints) -> int | None:
     rows = rows[:2000]
     kinds = grid.kinds[grid.codes[rows]]
     if not (kinds == Kind.NUMBER).any():
         if len(rows) > 1 and np.isin(kinds[1:], (Kind.PERIOD, Kind.MISSING, Kind.SUPPRESSED)).any():
             return int(rows[0])
+        if len(rows) == 1:
+            raise DataError(f"the file has no counts, only the line {quoted(grid.row_text(rows[0]))}")
         raise DataError(f"the file has no counts; if its cells were not told apart, set {option('delimiter', 'X')}")
+    if (across := _periods_across(grid, rows, kinds)) is not None:
+        return across
     numeric, dated, anchor = _value_columns(kinds)
     is_value = np.isin(kinds, (Kind.NUMBER, Kind.MISSING, Kind.SUPPRESSED))
     words = (kinds[:, numeric] == Kind.TEXT).sum(axis=1)
@@ -164,14 +198,9 @@ def _find_header(grid: Grid, rows: Ints) -> int | None:
         is_data = (is_value[:, anchor] | (kinds[:, anchor] == Kind.EMPTY)) & (fits > words)
         is_data &= 2 * filled > np.median(filled)
     first = int(is_data.argmax()) if is_data.any() else 1
-    for row in range(min(first + 1, len(rows) - 1)):
-        cells = grid.texts[grid.codes[rows[row]]]
-        numbers = whole_numbers(cells[kinds[row] == Kind.NUMBER].tolist())
-        # Periods across the top, or the ",0,1" that pandas writes over columns with no names.
-        if not dated.any() and ((kinds[row, numeric] == Kind.PERIOD).sum() > 1 or are_numbered_periods(numbers)):
-            return int(rows[row])
-        if not cells[0] and kinds[row + 1, 0] and cells[1:].tolist() == [str(n) for n in range(len(cells) - 1)]:
-            return int(rows[row])
+    top = grid.texts[grid.codes[rows[0]]].tolist()
+    if len(rows) > 1 and kinds[1, 0] and top == ["", *map(str, range(len(top) - 1))]:
+        return int(rows[0])  # what pandas writes over columns with no names
     if first == 0:
         return None
 
@@ -182,10 +211,12 @@ def _find_header(grid: Grid, rows: Ints) -> int | None:
         return len(names), len(set(names.tolist())), not is_value[row, numeric].any(), row
 
     best = max(range(first), key=merit)
+    if best == 0 and is_value[0, numeric].any() and grid.texts[grid.codes[rows[0], anchor]][:2].isdigit():
+        return None  # no header, and a slip in the first period
     return int(rows[best])
 
 
-def _without_notes(grid: Grid, rows: Ints, header: int | None, notes: list[str]) -> Ints:
+def _without_notes(grid: Grid, rows: Ints, header: int | None, options: Options, notes: list[str]) -> Ints:
     codes = grid.codes[rows]
     kinds = grid.kinds[codes]
     numeric, dated, anchor = _value_columns(kinds)
@@ -199,15 +230,15 @@ def _without_notes(grid: Grid, rows: Ints, header: int | None, notes: list[str])
     is_total, is_note = np.zeros((2, len(rows)), dtype=bool)
     for row in np.flatnonzero(~is_data).tolist():
         label = grid.texts[codes[row, anchor]]
-        # Among undated rows, words in place of all counts are withheld values, and the row keeps its place.
-        in_place_of_counts = not dated.any() and (first < row < last or not label)
-        if has_number[row] and TOTAL.fullmatch(label or grid.texts[codes[row, (codes[row] != 0).argmax()]]):
-            is_total[row] = True
+        leading = label or grid.texts[codes[row, (codes[row] != 0).argmax()]]
+        if has_number[row] and TOTAL.fullmatch(leading):
+            is_total[row] = options.is_total(leading)
         elif (header is not None and (codes[row] == grid.codes[header]).all()) or label.startswith("#"):
             is_note[row] = True
         elif not has_number[row]:
+            # Among undated rows, words in place of all counts are withheld values, and the row keeps its place.
             lone_heading = np.count_nonzero(codes[row]) == 1 and numeric.sum() > 1 and bool(label)
-            is_note[row] = lone_heading or not in_place_of_counts or (row > last and not label and anchor == 0)
+            is_note[row] = lone_heading or dated.any() or not first < row < last
         elif row > last and label:
             is_note[row] = not any(map(str.isdigit, label)) and (dated.any() or len(label) > 3)
     body = np.flatnonzero(~is_total & ~is_note)
@@ -222,6 +253,9 @@ def _without_notes(grid: Grid, rows: Ints, header: int | None, notes: list[str])
 def _last_row_sums_the_rest(grid: Grid, codes: NDArray[np.int32], unlabelled: Any) -> bool:
     unlabelled = unlabelled or (codes[-1, 0] == 0 and codes[:-1, 0].all())
     codes = codes[:, codes[-1] != 0]
+    last, *early = (np.nan_to_num(whole_numbers(grid.texts[codes[row]].tolist())) for row in (-1, 0, -2))
+    if (np.sum(early, axis=0) > last).any():  # settles most long files without reading every cell
+        return False
     distinct, inverse = np.unique(codes, return_inverse=True)
     values = np.nan_to_num(whole_numbers(grid.texts[distinct].tolist()))[inverse].reshape(codes.shape)
     # A short series of small counts can end in its own sum by chance.
