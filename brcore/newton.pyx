@@ -33,7 +33,8 @@ cdef enum Outcome:
 
 # A climb ends when Newton's model promises no more than this.
 cdef double TOLERANCE = 1e-10
-# It is given up once it heads for a point this close, in log-likelihood, to a maximum already found.
+# It is given up once it heads for a point this close, in log-likelihood, to a maximum already found, or one that
+# closes nine tenths of its gap to it.
 cdef double SAME_PEAK = 0.25
 
 ctypedef struct Point:
@@ -46,7 +47,7 @@ ctypedef struct Search:
     const Loops* loops
     Workspace* space
     Status status
-    int size, move_count, peak_count, hessians
+    int size, move_count, peak_count
     const double* moves  # rows of kind, target, other, constant
     const double* lower
     const double* upper
@@ -120,7 +121,6 @@ cdef bint _differentiate(Search* search, Point* point) noexcept nogil:
         return False
     _to_params(search, point.at)
     search.status = differentiate(search.data, search.params, search.loops, search.space, &point.value, &point.slopes)
-    search.hessians += 1
     _pull_back(search, &point.slopes)
     for i in range(search.size * search.size):
         total += point.slopes.hessian[i]
@@ -274,7 +274,7 @@ cdef bint _heads_for_known_peak(Search* search, const Point* point) noexcept nog
             drop -= peak.slopes.gradient[i] * (target[i] - peak.at[i])
             for j in range(size):
                 curve -= (target[i] - peak.at[i]) * peak.slopes.hessian[i * size + j] * (target[j] - peak.at[j])
-        if point.value < peak.value and fabs(drop) + fabs(curve) / 2 < SAME_PEAK:
+        if point.value < peak.value and fabs(drop) + fabs(curve) / 2 < SAME_PEAK + 0.1 * (peak.value - point.value):
             return True
     return False
 
@@ -317,8 +317,9 @@ cdef bint _run(Search* search, const double* starts, int count, Point** best) no
         if outcome >= STALLED:
             if not best[0] or point.value > best[0].value + (-1e-7 if outcome == CONVERGED and not converged else 1e-7):
                 best[0], converged = point, outcome == CONVERGED
-            search.peak_count += 1
-            memory = NULL
+            if point == best[0] or point.value < best[0].value - 1e-6:
+                search.peak_count += 1
+                memory = NULL
     return converged
 
 
@@ -340,7 +341,7 @@ cdef void _report(Search* search, const Point* best, double* out) noexcept nogil
 def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
     """Climb from each row of `starts` and report the highest point, or None if none has a finite likelihood.
 
-    Returns the value, whether it converged, the Hessians taken, the coordinates, the parameters, the gradient and
+    Returns the value, whether it converged, the number of peaks, the coordinates, the parameters, the gradient and
     Hessian in the coordinates, and the Jacobian of the parameters in the coordinates.
     """
     cdef cnp.ndarray points = with_axes(starts, 2), low = with_axes(lower, 1), high = with_axes(upper, 1)
@@ -362,7 +363,7 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
     cdef double value = -INFINITY
     search.data, search.loops, search.space, search.size = likelihood.data, likelihood.loops, &space, size
     search.lower, search.upper = doubles(low), doubles(high)
-    search.peak_count = search.hessians = 0
+    search.peak_count = 0
     with nogil:
         open_workspace(&space, True)
         search.peaks = <Point*>take_bytes(&space.arena, count * sizeof(Point))
@@ -379,4 +380,4 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
     close_workspace(&space, search.status)
     if not best:
         return None
-    return value, converged, search.hessians, report[0], report[1], report[2], report[3:3 + size], report[3 + size:]
+    return value, converged, search.peak_count, report[0], report[1], report[2], report[3:3 + size], report[3 + size:]

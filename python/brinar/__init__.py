@@ -1,7 +1,57 @@
 """Fast models and forecasts for dependent count time series."""
 
+from brinar.app.reading import read_counts
+from brinar.chain.distribution import Distribution
+from brinar.chain.forecast import Forecast
 from brinar.chain.process import Process
-from brinar.errors import *
+from brinar.errors import (
+    DataError,
+    DataWarning,
+    FitWarning,
+    LimitError,
+    ParameterError,
+    SimulationWarning,
+    TruncationWarning,
+    UnsupportedError,
+)
+from brinar.inference.model import Model, load
+from brinar.inference.results import Results
 from brinar.laws.innovations import BP, BVNB, NegBin, Poisson
 from brinar.laws.thinnings import BetaNB, Binomial, ModifiedNB
 from brinar.laws.threshold import Threshold
+from brinar.workflows.backtesting import backtest
+from brinar.workflows.comparison import compare
+from brinar.workflows.panel import fit_many
+from brinar.workflows.simulation_study import monte_carlo
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BP",
+    "BVNB",
+    "BetaNB",
+    "Binomial",
+    "DataError",
+    "DataWarning",
+    "Distribution",
+    "FitWarning",
+    "Forecast",
+    "LimitError",
+    "Model",
+    "ModifiedNB",
+    "NegBin",
+    "ParameterError",
+    "Poisson",
+    "Process",
+    "Results",
+    "SimulationWarning",
+    "Threshold",
+    "TruncationWarning",
+    "UnsupportedError",
+    "backtest",
+    "compare",
+    "fit_many",
+    "load",
+    "monte_carlo",
+    "read_counts",
+]

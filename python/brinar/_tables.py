@@ -3,6 +3,9 @@
 import html
 import numbers
 from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+from brinar._extras import require
 
 
 def format_cell(value: object) -> str:
@@ -25,7 +28,9 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     layout = list(zip(widths, numeric, strict=True))
     lines = (
-        "  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, (width, right) in zip(row, layout, strict=True))
+        "  ".join(
+            cell.rjust(width) if right else cell.ljust(width) for cell, (width, right) in zip(row, layout, strict=True)
+        )
         for row in cells
     )
     return "\n".join(line.rstrip() for line in lines)
@@ -38,3 +43,26 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], caption:
     body = "".join(line("td", row) for row in rows)
     title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
     return f"<table>{title}<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+
+
+class Tabular:
+    """A result that shows itself as a table, in a terminal and in a notebook, and turns into a data frame."""
+
+    # How many leading columns name a row.
+    _keys: ClassVar[int] = 1
+
+    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+        raise NotImplementedError
+
+    def _caption(self) -> list[str]:
+        return []
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(printable, self._caption()), text_table(*self._table())])
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table(), ". ".join(self._caption()))
+
+    def to_frame(self) -> Any:
+        header, rows = self._table()
+        return require("pandas").DataFrame(rows, columns=header).set_index(header[: self._keys])

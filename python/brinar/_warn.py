@@ -1,13 +1,32 @@
-"""Warnings that point at the user's own line."""
+"""Warnings that point at the user's own line, or that a workflow gathers to report together."""
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from brinar.errors import FitWarning
 
+# `warnings.catch_warnings` would do, but it is not safe among threads.
+_gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+
 
 def warn(message: str, category: type[Warning] = FitWarning) -> None:
+    if (messages := _gathered.get()) is not None:
+        messages.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("brinar."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def gathering() -> Iterator[list[str]]:
+    messages: list[str] = []
+    token = _gathered.set(messages)
+    try:
+        yield messages
+    finally:
+        _gathered.reset(token)

@@ -192,7 +192,9 @@ class Dynamics(Frozen):
             raise LimitError(f"the simulated series exploded {where}, passing 9e15{advice}") from None
 
 
-def outside_values(values: ArrayLike | None, name: str, rows: int, columns: int) -> Floats | None:
+def outside_values(
+    values: ArrayLike | None, name: str, rows: int, columns: int, *, allow_missing: bool = False
+) -> Floats | None:
     """Finite values with a row for each new period, or None if the process takes none."""
     if not columns:
         if values is not None:
@@ -201,10 +203,12 @@ def outside_values(values: ArrayLike | None, name: str, rows: int, columns: int)
     if values is None:
         raise DataError(f"this model needs {name}, with a row for each of the {rows} new periods")
     array = real_array(values, name, DataError)
-    if array.shape != (rows, columns) and not (array.ndim < 2 and 1 in (rows, columns) and array.size == rows * columns):
+    if array.shape != (rows, columns) and not (
+        array.ndim < 2 and 1 in (rows, columns) and array.size == rows * columns
+    ):
         raise DataError(f"{name} must have shape ({rows}, {columns}), a row for each new period, not {array.shape}")
     array = array.reshape(rows, columns)
-    for row, column in np.argwhere(~np.isfinite(array))[:1]:
+    for row, column in np.argwhere(np.isinf(array) if allow_missing else ~np.isfinite(array))[:1]:
         raise DataError(f"{name} must be finite, but has {array[row, column]} in row {row}, column {column}")
     return array
 

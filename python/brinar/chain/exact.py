@@ -24,7 +24,9 @@ _MAX_KERNEL_CELLS = 2_000_000
 class PairTables:
     """The joint pmfs of two series' innovations, made when they are asked for."""
 
-    def __init__(self, innovations: Sequence[Innovation], pair: Sequence[int], tops: Sequence[int], tail: float = TABLE_TAIL) -> None:
+    def __init__(
+        self, innovations: Sequence[Innovation], pair: Sequence[int], tops: Sequence[int], tail: float = TABLE_TAIL
+    ) -> None:
         self.innovations, self.pair, self.tops, self.tail = innovations, pair, tops, tail
 
     def __call__(self, index: int) -> Floats:
@@ -135,4 +137,6 @@ def _schedule(
     if not (process.innovation._means(scales) < 1e300).all():
         raise LimitError("feedback or covariates make an innovation mean overflow")
     distinct, index = np.unique(scales, axis=0, return_inverse=True)
-    return [process.innovation._scaled(row) for row in distinct], list(zip(regimes, index.ravel().tolist(), strict=True))
+    return [process.innovation._scaled(row) for row in distinct], list(
+        zip(regimes, index.ravel().tolist(), strict=True)
+    )

@@ -35,7 +35,9 @@ class Forecast(Sequence[Distribution]):
 
     def __repr__(self) -> str:
         how = f", simulated with mc_error={self.mc_error.max():.2g}" if self.simulated else ""
-        return f"Forecast({len(self)} steps, {len(self.names)} series, lost_mass={self.lost_mass.max(initial=0):.2g}{how})"
+        return (
+            f"Forecast({len(self)} steps, {len(self.names)} series, lost_mass={self.lost_mass.max(initial=0):.2g}{how})"
+        )
 
     def _repr_html_(self) -> str | None:
         try:

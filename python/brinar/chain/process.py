@@ -32,12 +32,19 @@ class Process(Dynamics):
     """
 
     def logpmf(
-        self, y: ArrayLike, given: ArrayLike, *, exog: ArrayLike | None = None, threshold_values: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        given: ArrayLike,
+        *,
+        exog: ArrayLike | None = None,
+        threshold_values: ArrayLike | None = None,
     ) -> Any:
         """The log-probability of the counts y one period after `given`, broadcast over their leading axes."""
         following, last = count_array(y, self._series, "y"), count_array(given, self._series, "given")
         covariates = None if exog is None else np.atleast_1d(real_array(exog, "exog", DataError))
-        levels = None if threshold_values is None else real_array(threshold_values, "threshold_values", DataError)[..., None]
+        levels = (
+            None if threshold_values is None else real_array(threshold_values, "threshold_values", DataError)[..., None]
+        )
         if covariates is not None and self.gamma is not None and self.gamma.shape[1] == 1 != covariates.shape[-1]:
             covariates = covariates[..., None]
         arrays = following, last, covariates, levels
@@ -55,7 +62,12 @@ class Process(Dynamics):
         return self._log_probabilities(flat[1], flat[0], drivers).reshape(shape)[()]
 
     def pmf(
-        self, y: ArrayLike, given: ArrayLike, *, exog: ArrayLike | None = None, threshold_values: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        given: ArrayLike,
+        *,
+        exog: ArrayLike | None = None,
+        threshold_values: ArrayLike | None = None,
     ) -> Any:
         """The probability of the counts y one period after `given`, broadcast over their leading axes."""
         return np.exp(self.logpmf(y, given, exog=exog, threshold_values=threshold_values))
@@ -108,7 +120,9 @@ class Process(Dynamics):
     ) -> tuple[Floats, Floats]:
         steps = _checked_steps(steps)
         if steps > 1 and self._series_interact:
-            raise UnsupportedError("with a threshold or feedback, moments beyond one step have no closed form; use forecast")
+            raise UnsupportedError(
+                "with a threshold or feedback, moments beyond one step have no closed form; use forecast"
+            )
         given = count_array(x, self._series, "x", limited=False)
         drivers = self._drivers(exog, threshold_values, steps)
         return deque(moments.future_moments(self, given, drivers, steps), maxlen=1)[0]

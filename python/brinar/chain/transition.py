@@ -22,7 +22,9 @@ def _check_supported(process: Dynamics) -> None:
     if process._series > 2:
         raise UnsupportedError(f"a transition matrix is for one or two series, not {process._series}")
     if process.zeta is not None or process.gamma is not None or process._switches_itself != (process.high is not None):
-        raise UnsupportedError("there is no transition matrix with feedback, covariates or an outside threshold variable")
+        raise UnsupportedError(
+            "there is no transition matrix with feedback, covariates or an outside threshold variable"
+        )
 
 
 def _regime_masks(process: Dynamics, tops: Ints) -> list[Bools | None]:
@@ -47,13 +49,17 @@ def transition_matrix(process: Dynamics, tops: Ints, drop: float) -> Any:
             try:
                 rows[j] = describe_rows(thinning._survivors(j), process.innovation._band(j, top), top, drop, room)
             except TooLarge:
-                raise LimitError(f"the matrix would exceed the limit of {MAX_MATRIX_ENTRIES:,} entries; {_ADVICE}") from None
+                raise LimitError(
+                    f"the matrix would exceed the limit of {MAX_MATRIX_ENTRIES:,} entries; {_ADVICE}"
+                ) from None
             entries *= float((rows[j][1][:, 4] - rows[j][1][:, 3]).sum())
         check_limit(entries, MAX_MATRIX_ENTRIES, "the number of entries that the matrix may have", _ADVICE)
         described.append(rows)
     table = PairTables([process.innovation], (0, 1), tops.tolist(), tail=min(drop * 1e-12, 1e-18))(0)
     parts = [
-        sparse.csr_array(assemble([r[0] for r in rows], [r[1] for r in rows], table, drop, mask), shape=(states, states))
+        sparse.csr_array(
+            assemble([r[0] for r in rows], [r[1] for r in rows], table, drop, mask), shape=(states, states)
+        )
         for rows, mask in zip(described, _regime_masks(process, tops), strict=True)
     ]
     return sum(parts[1:], parts[0])

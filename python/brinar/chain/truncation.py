@@ -73,4 +73,6 @@ def within_memory() -> Iterator[None]:
     try:
         yield
     except TooLarge:
-        raise LimitError("the chain's factors would exceed their limit of 100,000,000 entries; give a smaller M") from None
+        raise LimitError(
+            "the chain's factors would exceed their limit of 100,000,000 entries; give a smaller M"
+        ) from None

@@ -41,7 +41,9 @@ class Frozen:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        shown = (f"{name}={_show(value)}" for name, value in zip(self.fields, self._key(), strict=True) if value is not None)
+        shown = (
+            f"{name}={_show(value)}" for name, value in zip(self.fields, self._key(), strict=True) if value is not None
+        )
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

@@ -158,7 +158,7 @@ class BVNB(Innovation):
 
     @classmethod
     def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
-        return excess.min(axis=1, keepdims=True)
+        return excess.max(axis=1, keepdims=True)
 
     @property
     def _betas(self) -> Floats:
@@ -203,7 +203,8 @@ class BP(Innovation):
 
     @classmethod
     def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
-        return 0.25 * means.min(axis=1, keepdims=True)
+        largest = excess.max(axis=1, keepdims=True)
+        return largest / (1 + largest) * means.min(axis=1, keepdims=True)
 
     def _means(self, scales: Floats | float = 1.0) -> Floats:
         return self.phi + (self.mu - self.phi) * np.where(self.mu > self.phi, scales, 0)

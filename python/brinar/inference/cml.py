@@ -1,0 +1,109 @@
+"""Conditional maximum likelihood."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from brcore.newton import maximise
+from brinar._checks import real_array
+from brinar._typing import Bools, Floats
+from brinar.errors import ParameterError
+from brinar.inference.coordinates import Coordinates, plain_coordinates
+from brinar.inference.estimate import Estimate
+from brinar.inference.family import Family
+from brinar.inference.likelihood import PreparedData
+from brinar.inference.starts import ROUNDS, starting_values
+from brinar.laws.threshold import Threshold
+
+# A direction is unidentified if the information along it is below this, with each parameter's own scaled to 1.
+_FLAT = 1e-9
+
+
+def check_in_domain(family: Family, params: Floats, what: str) -> None:
+    try:
+        family.process(params, Threshold("max", 0) if family.regimes == 2 else None, [*map(str, range(family.series))])
+    except ParameterError as error:
+        raise ParameterError(f"{what} is outside the domain: {error}") from None
+
+
+def fixed_positions(family: Family, fixed: Any) -> dict[int, float]:
+    """The values in `fixed` by position, once they are known to be valid together."""
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise ParameterError(f'fixed must map parameter names to values, such as {{"mu1": 2}}, not {fixed!r:.60}')
+    positions = {}
+    for name, value in fixed.items():
+        if name not in family.names:
+            raise ParameterError(f"cannot fix {name!r}: the parameters are {', '.join(family.names):.200}")
+        number = real_array(value, f"the fixed {name}")
+        if number.ndim:
+            raise ParameterError(f"the fixed {name} must be one number, not {value!r:.60}")
+        positions[family.names.index(name)] = float(number)
+    trial = np.zeros(len(family.names))
+    trial[family.mu] = np.finfo(float).max
+    trial[-1:] = family.l_range[0] if family.l_range else trial[-1]
+    trial[list(positions)] = list(positions.values())
+    check_in_domain(family, trial, "fixed")
+    return positions
+
+
+def _coordinates(model: PreparedData, fixed: Mapping[int, float]) -> Coordinates:
+    family = model._family
+    if not fixed and not family.effects.size:
+        return plain_coordinates(family)
+    fed_back = np.log1p(model._last) if family.feedback == "log1p" else model._last
+    columns = [fed_back] * (family.feedback is not None) + ([] if model._design is None else [model._design])
+    return Coordinates(family, fixed, np.concatenate([part.mean(axis=0) for part in columns]) if columns else None)
+
+
+def _invert(information: Floats) -> tuple[Floats, Bools]:
+    """The inverse over the directions with information, and which coordinates take part in the others."""
+    scales = information.diagonal() ** -0.5
+    values, vectors = np.linalg.eigh(information * scales * scales[:, None])
+    flat = values < _FLAT
+    roots = vectors * scales[:, None]
+    return (roots / np.where(flat, np.inf, values)) @ roots.T, (vectors**2 @ flat) > 1e-6
+
+
+def _covariance(point: Floats, hessian: Floats, jacobian: Floats, free: Bools) -> tuple[Floats, list[int]]:
+    """The parameters' covariance from the observed information in the free coordinates, and the unidentified ones."""
+    informed = free & (-hessian.diagonal() * (1 + point**2) > 1e-12)
+    inverse, flat = _invert(-hessian[informed][:, informed])
+    slopes = jacobian[:, informed]
+    informed[informed] = ~flat
+    cov = slopes @ inverse @ slopes.T
+    return (cov + cov.T) / 2, np.flatnonzero(free & ~informed).tolist()
+
+
+def fit_cml(
+    model: PreparedData, fixed: Mapping[int, float], starts: Floats | None = None, *, search: bool = True
+) -> Estimate:
+    """The highest maximum reached from `starts` and, with `search`, from the standard ones."""
+    family, coordinates = model._family, _coordinates(model, fixed)
+    lower, upper, moves = coordinates.lower, coordinates.upper, coordinates.moves
+    points = np.empty((0, len(lower))) if starts is None else coordinates.of(starts)
+    for round_ in range(len(ROUNDS)):
+        if search or round_:
+            standard = starting_values(family, model._last, model._following, round_)
+            points = np.vstack([points, coordinates.of(standard)])
+        if found := maximise(model._kernel, points, lower, upper, moves):
+            llf, converged, peaks, point, params, _, hessian, jacobian = found
+            free = (point > lower) & (point < upper)
+            # One interior maximum that every start reached is taken at its word.
+            if converged and (not search or (peaks == 1 and np.count_nonzero(free) + len(fixed) == len(free))):
+                break
+            points = point[None]
+    if not found:
+        raise ParameterError("the data is impossible at every starting point; check the values in fixed")
+    cov, unidentified = _covariance(point, hessian, jacobian, free)
+    at_bound = [] if free.all() else coordinates.on_bound(point)
+    if len(params) - 1 in at_bound and family.l_range:
+        # 1/(1/l) can differ from l in its last bit.
+        exact = min(coordinates.l_range, key=lambda end: abs(end - params[-1]))
+        params[params == params[-1]] = exact
+    for position in (*at_bound, *unidentified, *fixed):
+        cov[position] = cov[:, position] = np.nan
+    groups = (tuple(family.names[i] for i in sorted(group)) for group in (at_bound, fixed, unidentified))
+    return Estimate("cml", params.copy(), cov, llf, converged, *groups)  # type: ignore[arg-type]

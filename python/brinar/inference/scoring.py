@@ -1,0 +1,71 @@
+"""How well the one-step marginal forecasts describe the counts: proper scores and the PIT histogram."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from brcore.scores import score_steps
+from brinar._typing import Floats, Ints
+from brinar._warn import warn
+from brinar.chain.dynamics import Drivers
+from brinar.chain.moments import step_moments
+from brinar.chain.probabilities import marginal_log_probabilities
+from brinar.chain.process import Process
+from brinar.errors import TruncationWarning
+
+SCORES = ("log", "quadratic", "rps", "dss")
+
+
+class StepScores(NamedTuple):
+    """Arrays of (transitions, K). Lower scores are better."""
+
+    below: Floats  # P(X < y)
+    upto: Floats  # P(X <= y)
+    log: Floats
+    quadratic: Floats
+    rps: Floats
+    dss: Floats
+
+
+def pearson(observed: Ints, mean: Floats, variance: Floats) -> Floats:
+    """A count that was certain has a residual of 0."""
+    with np.errstate(all="ignore"):
+        return np.where(observed == mean, 0, (observed - mean) / np.sqrt(variance))
+
+
+def dawid_sebastiani(observed: Ints, mean: Floats, variance: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.where(np.isinf(variance), np.inf, pearson(observed, mean, variance) ** 2 + np.log(variance))
+
+
+def score_transitions(process: Process, last: Ints, following: Ints, drivers: Drivers) -> StepScores:
+    mean, variance = step_moments(process, last, drivers)
+    regimes = process._regimes(last, drivers)
+    means = np.broadcast_to(process.innovation._means(process._scales(last, drivers)), last.shape)
+    parts = []
+    for j, name in enumerate(process.names):
+        values, complete = score_steps(
+            [thinning._survivors(j) for thinning in process._thinnings],
+            np.zeros(len(last)) if regimes is None else regimes,
+            last[:, j],
+            following[:, j],
+            means[:, j],
+            process.innovation._betas[j],
+            mean[:, j],
+        )
+        if not complete:
+            warn(
+                f"the tail of {name} is too long to sum in full, so its ranked probability score is low",
+                TruncationWarning,
+            )
+        parts.append(values)
+    below, upto, quadratic, rps = np.stack(parts, axis=-1)
+    log = -marginal_log_probabilities(process, last, following, drivers)
+    return StepScores(below, upto, log, quadratic, rps, dawid_sebastiani(following, mean, variance))
+
+
+def pit_histogram(below: Floats, upto: Floats, bins: int) -> Floats:
+    """The non-randomised PIT: each count spreads its weight evenly from P(X < y) to P(X <= y)."""
+    width = np.maximum(upto - below, 1e-300)
+    inner = [np.clip((edge - below) / width, 0, 1).mean(axis=0) for edge in np.arange(1, bins) / bins]
+    return np.asarray(np.diff([np.zeros(below.shape[1]), *inner, np.ones(below.shape[1])], axis=0).T * bins)

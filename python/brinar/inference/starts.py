@@ -1,0 +1,92 @@
+"""Where a likelihood fit starts.
+
+The likelihood can have several maxima. A series' level can come from its survivors or from its innovations, and its
+spread from a heavy-tailed thinning (a small l) or from rare, large innovations (a large beta). The starts stand for
+these explanations. Those of the second round are for data that shows signs of more than one.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from brinar._typing import Floats, Ints
+from brinar.inference.family import Family
+
+# The survivors' share of a series' mean.
+FITTED, LOW, HALF, HIGH = np.nan, 0.03, 0.5, 0.95
+# How much spread the innovations are given: what the thinning leaves, more than all there is, or that of one burst.
+REMAINING, ALL, BURST = range(3)
+
+
+class Start(NamedTuple):
+    even: float  # the share of series 1, 3, 5, ...
+    odd: float
+    spread: int
+    l: float
+    needs_l: bool = False
+
+
+ROUNDS = (
+    (
+        Start(FITTED, FITTED, REMAINING, 8),
+        Start(HALF, HALF, BURST, 1000),
+        Start(LOW, HIGH, ALL, 8),
+        Start(HIGH, LOW, ALL, 8),
+        Start(LOW, LOW, REMAINING, 2.5, needs_l=True),
+        Start(HIGH, HIGH, ALL, 50, needs_l=True),
+    ),
+    (
+        Start(LOW, HIGH, BURST, 8),
+        Start(HIGH, LOW, BURST, 8),
+        Start(LOW, HIGH, REMAINING, 2.5),
+        Start(HIGH, LOW, REMAINING, 2.5),
+        Start(HIGH, HIGH, BURST, 2.5),
+        Start(HIGH, HIGH, REMAINING, 8),
+        Start(FITTED, FITTED, ALL, 2.5),
+        Start(FITTED, FITTED, BURST, 8),
+        Start(LOW, LOW, ALL, 1000),
+        Start(LOW, HIGH, ALL, 1000, needs_l=True),
+        Start(HIGH, LOW, ALL, 1000, needs_l=True),
+    ),
+)
+
+
+@lru_cache(maxsize=64)
+def _designs(family: Family, round_: int) -> tuple[Floats, Ints, Floats | None]:
+    starts = [start for start in ROUNDS[round_] if family.l_range or not start.needs_l]
+    if family.series > 2 and not round_:
+        starts = [*starts, Start(HIGH, HIGH, REMAINING, 8)]
+    shares = np.array([np.resize(start[:2], family.series) for start in starts])
+    l = np.clip([[start.l] for start in starts], *(family.l_range or [family.l or 0] * 2))
+    return shares, np.array([[start.spread] for start in starts]), l if family.thinning._has_l else None
+
+
+def starting_values(family: Family, last: Ints, following: Ints, round_: int = 0) -> Floats:
+    """Rows of parameters, the most promising first."""
+    count, series = last.shape
+    both = np.hstack([last, following], dtype=float)
+    means = both.sum(axis=0) / count
+    both -= means
+    products = both.T @ both / count
+    before, after, lagged = products.diagonal()[:series] + 1e-9, products.diagonal()[series:], products.diagonal(series)
+    units, level = means[:series] + (family.thinning._shift + 1e-9), means[series:] + 1e-9
+    shares, spreads, l = _designs(family, round_)
+    most = np.minimum(level / units, 1)
+    alpha = np.where(np.isnan(shares), np.minimum(np.maximum(lagged / before, 0.05 * most), HIGH * most), shares * most)
+    mu = level - alpha * units
+    thinned = alpha * (1 + family.thinning._offspring_sign * alpha) * units
+    if l is not None:
+        thinned *= 1 + (units + 1 + before / units) / (l - 1)
+    remaining = (after - alpha * (2 * lagged - alpha * before) - thinned - mu) / mu**2
+    excess = np.where(spreads == ALL, np.maximum(2 * (after - level) / level**2, 0.6), count / 4)
+    excess = np.where(spreads == REMAINING, np.minimum(np.maximum(remaining, 0.05), 3), excess)
+    starts = np.zeros((len(shares), len(family.names)))
+    starts[:, family.low] = alpha if l is None else alpha * l
+    starts[:, family.mu] = mu
+    starts[:, family.dependence] = family.innovation._start_dependence(mu, excess)
+    if family.regimes == 2:
+        starts[:, family.high] = starts[:, family.low]
+    if family.l_range:
+        starts[:, -1:] = l
+    return starts

@@ -1,0 +1,202 @@
+"""Forecasts from a rolling origin, scored against what then happened."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from brcore.bands import negative_binomial_band
+from brcore.marginal import spread
+from brcore.scores import score_pmf
+from brinar._checks import fraction, one_of, whole_number
+from brinar._extras import require
+from brinar._limits import MAX_M
+from brinar._tables import Tabular
+from brinar._typing import Floats, Ints
+from brinar._warn import gathering, warn
+from brinar.chain.probabilities import marginal_log_probabilities
+from brinar.errors import DataError, ParameterError
+from brinar.inference.bootstrap import FIT_ERRORS
+from brinar.inference.estimators import METHODS, estimate
+from brinar.inference.model import Model
+from brinar.inference.results import Results
+from brinar.inference.scoring import SCORES, dawid_sebastiani
+from brinar.workflows.running import with_progress
+
+MEASURES = ("mean", "median", "lower", "upper", *SCORES)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(Tabular):
+    """`model` and `naive` map each of mean, median, lower, upper and the four scores to an array like `observed`.
+
+    Its rows are the periods forecast, `index`, and its columns are the series. `failures` counts origins left out.
+    """
+
+    _keys = 2
+
+    names: tuple[str, ...]
+    index: Any
+    steps: int
+    confidence: float
+    observed: Ints
+    model: dict[str, Floats]
+    naive: dict[str, Floats]
+    failures: dict[str, int]
+
+    def scores(self, forecaster: str = "model") -> dict[str, Floats]:
+        """Each series' mean scores, the median's mean absolute error, the mean's RMSE, and the intervals' coverage."""
+        one_of(forecaster, ("model", "naive"), "forecaster")
+        made, observed = getattr(self, forecaster), self.observed
+        return {name: made[name].mean(axis=0) for name in SCORES} | {
+            "mae": np.abs(made["median"] - observed).mean(axis=0),
+            "rmse": np.sqrt(((made["mean"] - observed) ** 2).mean(axis=0)),
+            "coverage": ((made["lower"] <= observed) & (observed <= made["upper"])).mean(axis=0),
+        }
+
+    def _caption(self) -> list[str]:
+        failed = [f"{count} left out: {cause}" for cause, count in self.failures.items()]
+        return [
+            f"{len(self.observed)} forecasts, {self.steps} ahead, with {100 * self.confidence:g}% intervals",
+            *failed,
+        ]
+
+    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+        scores = {forecaster: self.scores(forecaster) for forecaster in ("model", "naive")}
+        rows = [
+            (name, forecaster, *(values[j] for values in each.values()))
+            for j, name in enumerate(self.names)
+            for forecaster, each in scores.items()
+        ]
+        return ["series", "forecaster", *scores["model"]], rows
+
+    def forecasts(self) -> Any:
+        """A data frame with the model's forecast and scores for each period and series."""
+        pandas = require("pandas")
+        columns = {"series": list(self.names) * len(self.observed), "observed": self.observed.ravel()}
+        index = pandas.Index(self.index).repeat(len(self.names)).rename("period")
+        return pandas.DataFrame(columns | {name: values.ravel() for name, values in self.model.items()}, index=index)
+
+
+def _measures(pmfs: list[Floats], mean: Floats, variance: Floats, quantiles: Any, observed: Ints) -> Floats:
+    """An array of (MEASURES, K). Each pmf reaches its observed count."""
+    quadratic, rps = np.array([score_pmf(pmf, count)[2:] for pmf, count in zip(pmfs, observed, strict=True)]).T
+    with np.errstate(divide="ignore"):
+        log = -np.log([pmf[count] for pmf, count in zip(pmfs, observed, strict=True)])
+    return np.vstack([mean, quantiles, log, quadratic, rps, dawid_sebastiani(observed, mean, variance)])
+
+
+def _naive(model: Model, origin: int, steps: int, levels: Floats, observed: Ints) -> Floats:
+    """A negative binomial around the last count, as dispersed as that forecast's errors were so far."""
+    from scipy.special import betaln, xlogy
+
+    data = model.data[:origin]
+    # Half a count keeps a zero from forecasting zeros for certain.
+    means, errors = data[:-steps] + 0.5, data[steps:] - data[:-steps] - 0.5
+    betas = np.maximum(np.nansum(errors**2 - means, axis=0) / (np.nansum(means**2 + 0 * errors, axis=0) + 1e-9), 1e-4)
+    mean = data[~np.isnan(data).any(axis=1)][-1] + 0.5
+    tops = np.minimum(np.maximum(observed, 40 * (1 + mean + betas * mean)), MAX_M).astype(int)
+    pmfs = [spread(negative_binomial_band(*law, top), top + 1)[0] for *law, top in zip(mean, betas, tops, strict=True)]  # type: ignore[call-arg]
+    quantiles = np.transpose([np.searchsorted(np.cumsum(pmf), levels) for pmf in pmfs])
+    out = _measures(pmfs, mean, mean + betas * mean**2, quantiles, observed)
+    size = 1 / betas
+    choose = -betaln(size, observed + 1) - np.log(size + observed)
+    out[MEASURES.index("log")] = size * np.log1p(betas * mean) - choose - xlogy(observed, mean / (size + mean))
+    return out
+
+
+def _modelled(fit: Results, whole: Model, origin: int, steps: int, levels: Floats, observed: Ints) -> Floats:
+    exog, threshold = whole._covariates.exog, whole.threshold
+    outside: dict[str, Any] = {
+        "exog": None if exog is None else exog[origin : origin + steps],
+        "threshold_values": None,
+    }
+    if threshold is not None and isinstance(threshold.variable, np.ndarray):
+        outside["threshold_values"] = threshold.variable[origin : origin + steps]
+    made = fit.forecast(steps, **outside)[-1]
+    if (observed > made.M).any():
+        made = fit.forecast(steps, M=np.maximum(made.M, 2 * observed), **outside)[-1]
+    out = _measures([*map(made.marginal, range(len(observed)))], made.mean(), made.var(), made.ppf(levels), observed)
+    shown, last, drivers = fit._future(steps, None, **outside)
+    if shown.stop == 1:
+        out[MEASURES.index("log")] = -marginal_log_probabilities(fit.process, last[None], observed[None], drivers)[0]
+    return out
+
+
+def _first_origin(model: Model, start: Any) -> int:
+    periods = model._counts.periods
+    if start is None:
+        return len(periods) - max(len(periods) // 4, 1)
+    if isinstance(start, int | np.integer) and (abs(start) < len(periods) or not periods.dated):
+        position = int(start) + len(periods) * int(start < 0)
+    elif periods.dated:
+        position = int(periods.locate([start])[0])
+    else:
+        raise ParameterError(f"start must be a row's position, since the data has no dates, not {start!r}")
+    if not 2 <= position < len(periods):
+        raise ParameterError(
+            f"start must leave rows before it and after it, but {start!r} is row {position} of {len(periods)}"
+        )
+    return position
+
+
+def backtest(
+    data: Any,
+    start: Any = None,
+    *,
+    steps: int = 1,
+    refit: bool | int = True,
+    method: str = "cml",
+    confidence: float = 0.95,
+    progress: bool | None = None,
+    **model_options: Any,
+) -> Backtest:
+    """Forecast `steps` ahead from each origin, knowing only the rows before it, beside a naive forecast.
+
+    `start` is the first origin: a position (negative from the end) or a period; by default the last quarter is
+    forecast. `refit` estimates again at every origin, at every so many, or with False only at the first.
+    """
+    one_of(method, METHODS, "method")
+    whole, steps = Model(data, **model_options), whole_number(steps, "steps")
+    every = np.inf if refit is False else whole_number(int(refit) if refit is True else refit, "refit")
+    tail = (1 - fraction(confidence, "confidence")) / 2
+    levels, counts, first = np.array([0.5, tail, 1 - tail]), whole._counts, _first_origin(whole, start)
+    origins = (first + np.flatnonzero(counts.complete()[first + steps - 1 :])).tolist()
+    if not origins:
+        raise DataError(f"no complete row lies {steps} or more steps after the start")
+    fit: Results | None = None
+    fitted_at, failures, doubts = 0, Counter[str](), Counter[str]()
+
+    def forecast_from(origin: int) -> tuple[Floats, Floats] | None:
+        nonlocal fit, fitted_at
+        observed = counts.values[origin + steps - 1]
+        try:
+            known = whole._head(origin)
+            if fit is None or origin - fitted_at >= every:
+                fit, fitted_at = Results(*estimate(known, method, {})), origin
+                doubts.update(["the fit did not converge"] * (not fit.converged))
+            with gathering() as caught:
+                made = _modelled(fit._carried_to(known), whole, origin, steps, levels, observed)
+            doubts.update({"a forecast missed its tolerance" for _ in caught})
+        except FIT_ERRORS as error:
+            failures[str(error)] += 1
+            return None
+        return made, _naive(whole, origin, steps, levels, observed)
+
+    made = {
+        origin + steps - 1: pair
+        for origin in with_progress(origins, len(origins), progress, "origin")
+        if (pair := forecast_from(origin))
+    }
+    if not made:
+        raise DataError(f"no origin could be forecast: {failures.most_common(1)[0][0]}")
+    for cause, count in (failures + doubts).most_common(3):
+        warn(f"at {count} of {len(origins)} origins{', which are left out' * (cause in failures)}: {cause}")
+    rows = list(made)
+    model, naive = (
+        dict(zip(MEASURES, np.stack(each, axis=1), strict=True)) for each in zip(*made.values(), strict=True)
+    )
+    return Backtest(
+        whole.names, whole.index[rows], steps, confidence, counts.values[rows], model, naive, dict(failures)
+    )

@@ -1,0 +1,49 @@
+"""A file of finished fits, one line of JSON each, from which an interrupted panel carries on."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from brinar.errors import DataError
+from brinar.inference import saved
+from brinar.inference.model import Model
+from brinar.inference.results import Results
+
+_HEADER = b'{"format": "brinar-checkpoint", "version": 1}\n'
+
+
+def fingerprint(model: Model, method: str, fixed: Mapping[int, float]) -> str:
+    """Changes with the data and with every option, so that a stale fit is never reused."""
+    return hashlib.sha256(json.dumps([saved.encode_model(model), method, sorted(fixed.items())]).encode()).hexdigest()
+
+
+class Checkpoint:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = Path(path)
+        self._saved: dict[str, Any] = {}
+        content = self._path.read_bytes() if self._path.exists() else b""
+        if not (content.startswith(_HEADER) or _HEADER.startswith(content)):
+            raise DataError(f"{path} is not a brinar checkpoint, so it will not be written to")
+        for line in content.splitlines()[1:]:
+            try:
+                record = json.loads(line)
+                self._saved[record["key"]] = record["fit"]
+            except (ValueError, TypeError, KeyError, RecursionError):
+                continue  # cut short by a kill, so that group is fitted again
+        self._file: BinaryIO = self._path.open("ab", buffering=0)
+        self._file.write(_HEADER[len(content) :] or b"\n" * (not content.endswith(b"\n")))
+
+    def find(self, key: str) -> Results | None:
+        try:
+            return Results(*saved.decode(self._saved[key], Model, str(self._path)))
+        except (KeyError, DataError):
+            return None
+
+    def add(self, key: str, fit: Results) -> None:
+        self._file.write(json.dumps({"key": key, "fit": saved.encode(fit._model, fit._found)}).encode() + b"\n")
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,110 @@
+"""Fitting several models to the same data and ranking them."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brinar._tables import Tabular
+from brinar._warn import warn
+from brinar.errors import ParameterError
+from brinar.inference.bootstrap import FIT_ERRORS
+from brinar.inference.estimators import estimate
+from brinar.inference.model import Model
+from brinar.inference.results import Results
+from brinar.laws.thinnings import THINNINGS
+
+
+class Comparison(Tabular, Mapping[str, Results]):
+    """The fits by model name, in order of AIC. `errors` holds the models that could not be fitted."""
+
+    def __init__(self, fits: Mapping[str, Results], errors: dict[str, ValueError]) -> None:
+        self._fits, self.errors = dict(sorted(fits.items(), key=lambda item: item[1].aic)), errors
+
+    def __getitem__(self, name: str) -> Results:
+        return self._fits[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def best(self) -> Results:
+        return next(iter(self.values()))
+
+    def _caption(self) -> list[str]:
+        return [f"{name} could not be fitted: {error}" for name, error in self.errors.items()]
+
+    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+        rows = []
+        for name, fit in self.items():
+            shown = [
+                f"{key}={value:.4g}" + "*" * (key in fit.at_bound)
+                for key, value in zip(fit.param_names, fit.params, strict=True)
+            ]
+            estimates = " ".join(shown[:8] + ["..."] * (len(shown) > 8) + ["(not converged)"] * (not fit.converged))
+            rows.append((name, fit.llf, fit.aic, fit.aic - self.best.aic, fit.bic, estimates))
+        return ["model", "llf", "aic", "delta_aic", "bic", "estimates (* on a bound)"], rows
+
+    def to_frame(self) -> Any:
+        """A row for each model, with its criteria, then each estimate and its standard error (`beta_bse`)."""
+        frame = super().to_frame().iloc[:, :-1]
+        rows = [
+            {"thinning": fit.model.thinning, "innovation": fit.model.innovation, "df": fit.df_model}
+            | {"converged": fit.converged, "at_bound": " ".join(fit.at_bound)}
+            | dict(zip(fit.param_names, fit.params, strict=True))
+            | {f"{name}_bse": error for name, error in zip(fit.param_names, fit.bse, strict=True)}
+            for fit in self.values()
+        ]
+        return frame.join(type(frame)(rows, index=frame.index))
+
+
+def _options(model: Any) -> dict[str, Any]:
+    if isinstance(model, Mapping):
+        return dict(model)
+    if isinstance(model, Sequence) and not isinstance(model, str) and len(model) == 2:
+        return {"thinning": model[0], "innovation": model[1]}
+    raise ParameterError(f"a model to compare is (thinning, innovation) or a dict of Model's options, not {model!r}")
+
+
+def _name(model: Model, own: Mapping[str, Any], taken: Iterable[str]) -> str:
+    extras = [
+        key if key == "exog" else f"{key}={own[key]!r:.40}" for key in own if key not in ("thinning", "innovation")
+    ]
+    name = ", ".join([model._family.label, *extras])
+    twins = sum(other.partition(" #")[0] == name for other in taken)
+    return f"{name} #{twins + 1}" if twins else name
+
+
+def compare(data: Any, models: Iterable[Any] | None = None, **model_options: Any) -> Comparison:
+    """Fit each model by maximum likelihood and rank them by AIC.
+
+    `models` lists (thinning, innovation) pairs or dicts of `Model` options, and `model_options` apply to all. The
+    default is each thinning with "bvnb" and "bp", or for one series with "negbin" and "poisson".
+    """
+    if models is None:
+        several = len(Model(data).names) > 1
+        innovations = model_options.pop("innovation", None)
+        thinnings = [model_options.pop("thinning")] if "thinning" in model_options else THINNINGS
+        innovations = [innovations] if innovations else ("bvnb", "bp") if several else ("negbin", "poisson")
+        models = [(thinning, innovation) for thinning in thinnings for innovation in innovations]
+    fits: dict[str, Results] = {}
+    errors: dict[str, ValueError] = {}
+    for own in map(_options, models):
+        model = Model(data, **model_options | own)
+        name = _name(model, own, [*fits, *errors])
+        try:
+            fits[name] = Results(*estimate(model, "cml", {}))
+        except FIT_ERRORS as error:
+            errors[name] = error
+    if not fits:
+        raise next(iter(errors.values()), ParameterError("there are no models to compare"))
+    used = {np.isnan(fit.model._by_row(np.zeros(len(fit.model._last)))).tobytes() for fit in fits.values()}
+    if len(used) > 1:
+        raise ParameterError("these models leave out different transitions for missing values, so AIC cannot rank them")
+    comparison = Comparison(fits, errors)
+    for said in comparison._caption() + [f"{name} did not converge" for name in fits if not fits[name].converged]:
+        warn(said)
+    return comparison

@@ -1,0 +1,201 @@
+"""One model for each of many groups."""
+
+import contextlib
+import inspect
+import os
+from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from brinar._checks import fraction, one_of, whole_number
+from brinar._extras import require
+from brinar._tables import html_table
+from brinar._warn import gathering, warn
+from brinar.errors import DataError, ParameterError
+from brinar.inference.cml import fixed_positions
+from brinar.inference.estimators import METHODS, estimate
+from brinar.inference.family import L_RANGE, family_of
+from brinar.inference.model import Model
+from brinar.inference.results import Results
+from brinar.workflows.checkpoint import Checkpoint, fingerprint
+from brinar.workflows.running import run_jobs
+
+# What one group may raise without stopping the others.
+_GROUP_ERRORS = (ValueError, MemoryError)
+
+
+class Panel(Mapping[Any, Results | Exception]):
+    """Each group's `Results`, or the error that stopped it. `resumed` counts the fits taken from a checkpoint."""
+
+    def __init__(self, outcomes: dict[Any, Results | Exception], resumed: int = 0) -> None:
+        self._outcomes, self.resumed = outcomes, resumed
+
+    def __getitem__(self, group: Hashable) -> Results | Exception:
+        return self._outcomes[group]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._outcomes)
+
+    def __len__(self) -> int:
+        return len(self._outcomes)
+
+    def __repr__(self) -> str:
+        return f"Panel({len(self.fits)} groups fitted, {len(self.errors)} failed)"
+
+    def _repr_html_(self) -> str:
+        return html_table(["failed group", "cause"], list(self.errors.items())[:20], repr(self))
+
+    @property
+    def fits(self) -> dict[Any, Results]:
+        return {group: fit for group, fit in self.items() if isinstance(fit, Results)}
+
+    @property
+    def errors(self) -> dict[Any, Exception]:
+        return {group: error for group, error in self.items() if isinstance(error, Exception)}
+
+    def to_frame(self) -> Any:
+        """The estimates, with a row for each group and parameter. A failed group has one row, with its `error`."""
+        rows: list[dict[str, Any]] = []
+        for group, fit in self.items():
+            if isinstance(fit, Exception):
+                rows.append({"group": group, "error": str(fit)})
+                continue
+            columns = {"parameter": fit.param_names} | fit._columns()
+            whole = {"llf": fit.llf, "aic": fit.aic, "bic": fit.bic, "nobs": fit.nobs, "converged": fit.converged}
+            whole |= {"threshold": fit.threshold, "warning": "; ".join(fit.warnings), "error": ""}
+            rows += [
+                {"group": group, **dict(zip(columns, row, strict=True)), **whole}
+                for row in zip(*columns.values(), strict=True)
+            ]
+        header = (
+            "group parameter estimate bse lower upper status llf aic bic nobs converged threshold warning error".split()
+        )
+        frame = require("pandas").DataFrame(rows, columns=header)
+        return frame if frame["threshold"].notna().any() else frame.drop(columns="threshold")
+
+    def forecast(
+        self,
+        steps: int,
+        confidence: float = 0.95,
+        *,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Any:
+        """The forecasts, with a row for each group, period and series. A failed group has one row, with its `error`.
+
+        `options` go to each group's `Results.forecast`.
+        """
+        work = partial(_forecast_group, whole_number(steps, "steps"), fraction(confidence, "confidence"), options)
+        made = dict(run_jobs(work, list(self.values()), n_jobs, progress, "group"))
+        rows = [{"group": group, **row} for i, group in enumerate(self) for row in made[i]]
+        header = "group period series mean median mode lower upper lost_mass mc_error warning error".split()
+        frame = require("pandas").DataFrame(rows, columns=header)
+        for column in ("warning", "error"):
+            if count := frame["group"][frame[column].fillna("") != ""].nunique():
+                warn(f"the forecasts of {count} of {len(self)} groups have something in the {column} column")
+        frame = frame.astype(dict.fromkeys(("median", "mode", "lower", "upper"), "Int64"))
+        return frame if frame["mc_error"].notna().any() else frame.drop(columns="mc_error")
+
+
+def _forecast_group(
+    steps: int, confidence: float, options: dict[str, Any], fit: Results | Exception
+) -> list[dict[str, Any]]:
+    if isinstance(fit, Exception):
+        return [{"error": str(fit)}]
+    try:
+        with gathering() as notes:
+            forecast = fit.forecast(steps, **options)
+        columns = {"period": [period for period in forecast.index for _ in forecast.names]} | forecast._columns(
+            confidence
+        )
+    except _GROUP_ERRORS as error:
+        return [{"error": str(error)}]
+    return [
+        dict(zip(columns, row, strict=True)) | {"warning": "; ".join(notes), "error": ""}
+        for row in zip(*columns.values(), strict=True)
+    ]
+
+
+def _fit_group(method: str, job: tuple[Model, dict[int, float]]) -> Results | Exception:
+    try:
+        return Results(*estimate(job[0], method, job[1]))
+    except _GROUP_ERRORS as error:
+        return error.with_traceback(None)
+
+
+def _split(table: Any, group: Any, period: Any) -> dict[Any, Any]:
+    for name in (group, period):
+        if name is not None and name not in getattr(table, "columns", ()):
+            raise DataError(f"the table has no column {name!r}")
+    if table[group].isna().any():
+        raise DataError(f"the group column {group!r} is empty in row {int(np.argmax(table[group].isna()))}")
+    table = table if period is None else table.set_index(period)
+    parts = {name: part.drop(columns=group) for name, part in table.groupby(group, sort=False, observed=True)}
+    # The table's own row numbers say nothing of a group's periods.
+    numbered = period is None and table.index.name is None and table.index.dtype.kind == "i"
+    return {name: part.reset_index(drop=True) for name, part in parts.items()} if numbered else parts
+
+
+def fit_many(
+    datasets: Any,
+    n_jobs: int | None = None,
+    *,
+    group: Any = None,
+    period: Any = None,
+    method: str = "cml",
+    fixed: Mapping[str, float] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    **model_options: Any,
+) -> Panel:
+    """Fit `Model(data, **model_options)` to each group. A group that fails is reported, and the others go on.
+
+    `datasets` maps names to data, or is a long data frame whose `group` and `period` columns are named. `n_jobs` is
+    joblib's: one process, unless `joblib.parallel_config` says otherwise. Each fit is added to the `checkpoint` file as
+    it finishes, and a later call takes from there those whose data and options are the same.
+    """
+    one_of(method, METHODS, "method")
+    # A wrong option is the caller's error, not every group's.
+    inspect.signature(Model).bind(None, **model_options)
+    chosen = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE, "feedback": None} | model_options
+    family_of(chosen["thinning"], chosen["innovation"], 2, chosen["l"], 1, chosen["feedback"], 0)
+    if fixed and method != "cml":
+        raise ParameterError(f'fixed is for method="cml", not "{method}"')
+    if group is not None:
+        datasets = _split(datasets, group, period)
+    if not isinstance(datasets, Mapping):
+        raise DataError("datasets must map names to data, or be a long data frame with group= naming a column")
+    outcomes: dict[Any, Any] = dict.fromkeys(datasets)
+    names, jobs, keys, resumed = [], [], [], 0
+    with contextlib.nullcontext() if checkpoint is None else contextlib.closing(Checkpoint(checkpoint)) as finished:
+        for name, data in datasets.items():
+            try:
+                if isinstance(data, ValueError):
+                    raise data
+                model = Model(data, **model_options)
+                held = fixed_positions(model._family, fixed)
+            except _GROUP_ERRORS as error:
+                outcomes[name] = error.with_traceback(None)
+                continue
+            key = "" if finished is None else fingerprint(model, method, held)
+            outcomes[name] = None if finished is None else finished.find(key)
+            if outcomes[name] is None:
+                names.append(name)
+                jobs.append((model, held))
+                keys.append(key)
+            else:
+                resumed += 1
+        for i, outcome in run_jobs(partial(_fit_group, method), jobs, n_jobs, progress, "group"):
+            outcomes[names[i]] = outcome
+            if finished is not None and isinstance(outcome, Results):
+                finished.add(keys[i], outcome)
+    panel = Panel(outcomes, resumed)
+    if errors := panel.errors:
+        name, error = next(iter(errors.items()))
+        warn(f"{len(errors)} of {len(panel)} groups could not be fitted (see .errors), such as {name!r}: {error}")
+    if doubtful := sum(bool(fit.warnings) for fit in panel.fits.values()):
+        warn(f"{doubtful} of {len(panel)} fits are on a bound or otherwise doubtful; see each one's .warnings")
+    return panel
