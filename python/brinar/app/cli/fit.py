@@ -1,0 +1,102 @@
+"""`brinar fit`."""
+
+import argparse
+from typing import Any
+
+from brinar.app.cli.console import print_json, say
+from brinar.app.cli.flags import add_file_argument, add_json_flag, add_model_and_reader_flags, at_least, new_command
+from brinar.app.cli.inputs import read_inputs
+from brinar.app.cli.paths import check_outputs
+from brinar.errors import ParameterError
+from brinar.inference.results import Results
+
+
+def add_command(commands: Any) -> argparse.ArgumentParser:
+    parser = new_command(
+        commands,
+        "fit",
+        "estimate a model, with standard errors",
+        "All series in the file are fitted together, unless --columns picks some.",
+        [
+            "counts.csv",
+            "counts.csv --columns theft arson --l 5 --json",
+            "counts.csv --season 12 --trend --save fit.json",
+            "counts.csv --threshold max --threshold-test 199",
+        ],
+    )
+    add_file_argument(parser)
+    add_json_flag(parser)
+    add = parser.add_argument
+    add("--save", metavar="FILE", help="write the fit, for brinar forecast and brinar simulate")
+    add("--bootstrap", type=at_least(2), metavar="REPS", help="add intervals that hold near a bound")
+    add(
+        "--threshold-test",
+        type=at_least(2),
+        nargs="?",
+        const=199,
+        metavar="REPS",
+        help="a bootstrap test against no threshold (default: 199 replications)",
+    )
+    add("--seed", type=at_least(0), default=0, metavar="N", help="the seed of both bootstraps (default: 0)")
+    add_model_and_reader_flags(parser)
+    return parser
+
+
+def describe(fit: Results) -> dict[str, Any]:
+    """A fit as `--json` gives it."""
+    model, names = fit.model, fit.param_names
+    return {
+        "series": model.names,
+        "thinning": model.thinning,
+        "innovation": model.innovation,
+        "l": model._family.l_of(fit.params),
+        "covariates": model.covariate_names,
+        "feedback": model._family.feedback,
+        "threshold": fit.threshold,
+        "method": fit.method,
+        "params": dict(zip(names, fit.params, strict=True)),
+        "bse": dict(zip(names, fit.bse, strict=True)),
+        "conf_int": dict(zip(names, fit.conf_int(), strict=True)),
+        **{name: getattr(fit, name) for name in ("llf", "aic", "bic", "nobs", "converged", "at_bound", "warnings")},
+    }
+
+
+def run(flags: argparse.Namespace) -> None:
+    if flags.threshold_test and flags.threshold is None:
+        raise ParameterError("--threshold-test needs --threshold")
+    if flags.save == "-":
+        raise ParameterError("--save needs the name of a file")
+    check_outputs([flags.file], [flags.save])
+    fit = read_inputs(flags.file, flags).fit(flags)
+    if flags.save is not None:
+        fit.save(flags.save)
+        say(f"saved the fit to {flags.save}")
+    document, text = describe(fit), [str(fit.summary())]
+    if flags.bootstrap:
+        say(f"refitting {flags.bootstrap} simulated series for the bootstrap")
+        drawn = fit.bootstrap(flags.bootstrap, flags.seed)
+        document["bootstrap"] = {
+            "reps": len(drawn.params),
+            "failed": drawn.failed,
+            "bse": dict(zip(fit.param_names, drawn.bse, strict=True)),
+            "conf_int": dict(zip(fit.param_names, drawn.conf_int(), strict=True)),
+        }
+        text.append(f"Bootstrap with 95% intervals: {drawn!r}")
+    if flags.threshold_test:
+        say(f"refitting {flags.threshold_test} simulated series for the threshold test")
+        test = fit.threshold_test(flags.threshold_test, flags.seed)
+        reps, failed = len(test.simulated), sum(test.failures.values())
+        document["threshold_test"] = {
+            "statistic": test.statistic,
+            "pvalue": test.pvalue,
+            "reps": reps,
+            "failed": failed,
+        }
+        text.append(
+            f"Test against no threshold: likelihood ratio {test.statistic:.3f}, p = {test.pvalue:.3g} "
+            f"({reps} replications, {failed} failed)"
+        )
+    if flags.json:
+        print_json(document)
+    else:
+        print("\n\n".join(text))

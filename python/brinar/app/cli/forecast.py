@@ -1,0 +1,126 @@
+"""`brinar forecast`."""
+
+import argparse
+from typing import Any
+
+from brinar._extras import require
+from brinar._tables import printable, text_table
+from brinar.app.cli.console import print_json, say
+from brinar.app.cli.fit import describe
+from brinar.app.cli.flags import (
+    add_file_argument,
+    add_forecast_flags,
+    add_json_flag,
+    add_model_and_reader_flags,
+    model_and_reader_flags_given,
+    new_command,
+)
+from brinar.app.cli.inputs import forecast_options, periods_of, read_inputs
+from brinar.app.cli.paths import check_outputs, check_text_format, is_saved_fit, load_fit, rereadable
+from brinar.app.writing import write_csv
+from brinar.chain.forecast import Forecast
+from brinar.errors import ParameterError
+from brinar.inference.results import Results
+from brinar.inference.summary import _description
+
+# These also say how the --future file is spelt.
+_FUTURE_FLAGS = {"--dayfirst", "--monthfirst", "--date-format", "--thousands", "--missing"}
+
+
+def add_command(commands: Any) -> argparse.ArgumentParser:
+    parser = new_command(
+        commands,
+        "forecast",
+        "forecast the periods after the data",
+        "For each period and series it gives the mean, the median, the most likely count and an interval.",
+        [
+            "counts.csv",
+            "counts.csv --season 12 --steps 24 -o forecast.csv",
+            "fit.json --confidence 0.8 --json",
+            "counts.csv --exog temperature --future weather.csv",
+        ],
+    )
+    add_file_argument(parser, ", or a fit from brinar fit --save")
+    add_json_flag(parser)
+    parser.add_argument("-o", "--output", metavar="FILE", help="write CSV in place of the table; - for standard output")
+    add_forecast_flags(parser)
+    add_model_and_reader_flags(parser)
+    return parser
+
+
+def _saved_fit_options(fit: Results, flags: argparse.Namespace) -> dict[str, Any]:
+    model = fit.model
+    # A saved fit holds a threshold column's values, but not its name.
+    by_column = model.threshold is not None and model.threshold._is_external
+    useful = ({"--threshold"} if by_column else set()) | (_FUTURE_FLAGS if flags.future else set())
+    if ignored := [flag for flag in model_and_reader_flags_given(flags) if flag not in useful]:
+        raise ParameterError(
+            f"a saved fit holds its own data and model, so leave out {', '.join(ignored)}, or give the data file"
+        )
+    if by_column and flags.threshold is None:
+        raise ParameterError(
+            "this fit's threshold is a column; give its coming values: --future FILE --threshold COLUMN"
+        )
+    exog = model._covariates.exog
+    columns = [] if exog is None else model.covariate_names[: exog.shape[1]]
+    return forecast_options(flags, model._counts.periods, columns, flags.threshold)
+
+
+def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
+    with rereadable(flags.file) as source:
+        if is_saved_fit(source):
+            fit = load_fit(source, flags.file)
+            options = _saved_fit_options(fit, flags)
+            fit._warned()
+        else:
+            inputs = read_inputs(source, flags)
+            options = forecast_options(flags, periods_of(inputs.counts), inputs.exog_columns, inputs.threshold_column)
+            fit = inputs.fit(flags)
+    return fit, fit.forecast(**options)
+
+
+def _table(fit: Results, forecast: Forecast, columns: dict[str, Any], confidence: float) -> str:
+    tail = 50 * (1 - confidence)
+    header = ["period", "series", "mean", "median", "mode", f"{tail:.6g}%", f"{100 - tail:.6g}%"]
+    rows = list(zip(*[*columns.values()][: len(header)], strict=True))
+    by_series = [row for j in range(len(forecast.names)) for row in rows[j :: len(forecast.names)]]
+    notes = [f"Lost mass: at most {forecast.lost_mass.max():.2g} of the probability is missing from any period."]
+    if forecast.simulated:
+        first = next(step for step, period in enumerate(forecast) if period.simulated)
+        notes.append(
+            f"Simulated from step {first + 1} on, with {forecast[first].paths:,} paths: "
+            f"a probability's Monte Carlo error is at most {forecast.mc_error.max():.2g}."
+        )
+    above = map(printable, _description(fit.model, fit._found)[:2])
+    return "\n".join([*above, "", text_table(header, by_series), "", *notes])
+
+
+def run(flags: argparse.Namespace) -> None:
+    if flags.json and flags.output == "-":
+        raise ParameterError("--json and -o - cannot share standard output")
+    check_text_format(flags.output)
+    check_outputs([flags.file, flags.future], [flags.output])
+    fit, forecast = _fit_and_forecast(flags)
+    periods = fit.model._counts.periods
+    labels = periods.labels(len(periods), len(periods) + len(forecast))
+    columns = {"period": [label for label in labels for _ in forecast.names]} | forecast._columns(flags.confidence)
+    if flags.output is not None:
+        write_csv(require("pandas").DataFrame(columns).set_index("period"), flags.output)
+        if flags.output != "-":
+            say(f"wrote the forecast for {labels[0]} to {labels[-1]} to {flags.output}")
+    if flags.json:
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        print_json(
+            {
+                "periods": labels,
+                "series": forecast.names,
+                "confidence": flags.confidence,
+                "lost_mass": forecast.lost_mass.max(),
+                "simulated": forecast.simulated,
+                "mc_error": forecast.mc_error.max(),
+                "forecast": rows,
+                "fit": describe(fit),
+            }
+        )
+    elif flags.output is None:
+        print(_table(fit, forecast, columns, flags.confidence))

@@ -1,0 +1,119 @@
+"""`brinar simulate`."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from brinar._extras import require
+from brinar.app.cli.console import say
+from brinar.app.cli.flags import at_least, new_command, number
+from brinar.app.cli.paths import check_outputs, check_text_format, load_fit, rereadable
+from brinar.app.writing import write_csv
+from brinar.chain.process import Process
+from brinar.errors import ParameterError
+from brinar.inference.results import Results
+from brinar.laws.innovations import INNOVATIONS
+from brinar.laws.thinnings import THINNINGS
+
+# The estimates published with the model, for 336 months of two offences.
+_PUBLISHED: dict[str, Any] = {"m": [0.6784, 0.9409], "l": 5.0, "mu": [2.4402, 1.8959], "beta": [0.1949]}
+_ROWS, _FIRST_MONTH = 336, "1995-01"
+_MOST_MONTHS = 2400  # more rows are numbered, as their years would be no real ones
+_PARAMETERS = ("m", "alpha", "l", "mu", "beta", "phi")
+
+
+def add_command(commands: Any) -> argparse.ArgumentParser:
+    parser = new_command(
+        commands,
+        "simulate",
+        "draw counts from a model, as CSV",
+        "The model is a saved fit, or given by flags. By default it has the estimates published in the model's paper.",
+        [
+            "--seed 1 -o counts.csv",
+            "--m 3.2 4.8 --l 8 --mu 2 4 --beta 2 --rows 100",
+            "--thinning binomial --alpha 0.5 --innovation poisson --mu 3",
+            "fit.json --seed 2",
+        ],
+    )
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FIT", help="a fit from brinar fit --save, to draw another history of its data")
+    add("-o", "--output", default="-", metavar="FILE", help="where to write (default: standard output)")
+    add("--rows", type=at_least(1), metavar="N", help="how many periods (default: 336, or as many as the fit has)")
+    add("--seed", type=at_least(0), metavar="N", help="the same seed gives the same counts (default: a new one)")
+    add = parser.add_argument_group("the model, unless a fit is given").add_argument
+    add("--thinning", choices=THINNINGS, help="how counts carry over (default: beta-nb)")
+    add("--innovation", choices=INNOVATIONS, help="how new counts arrive (default: bvnb)")
+    add("--m", nargs="+", type=number, metavar="X", help="beta-nb's m for each series (default: 0.6784 0.9409)")
+    add("--l", type=number, metavar="X", help="beta-nb's l (default: 5)")
+    add("--alpha", nargs="+", type=number, metavar="X", help="the other thinnings' coefficient for each series")
+    add("--mu", nargs="+", type=number, metavar="X", help="each series' innovation mean (default: 2.4402 1.8959)")
+    add("--beta", nargs="+", type=number, metavar="X", help="one for bvnb (default: 0.1949); one a series for negbin")
+    add("--phi", type=number, metavar="X", help="bp's covariance")
+    return parser
+
+
+def _process(flags: argparse.Namespace) -> Process:
+    laws = THINNINGS[flags.thinning or "beta-nb"], INNOVATIONS[flags.innovation or "bvnb"]
+    label, fields = " + ".join(law.name for law in laws), laws[0].fields + laws[1].fields
+    given = {name: getattr(flags, name) for name in _PARAMETERS if getattr(flags, name) is not None}
+    values = _PUBLISHED | given
+    for name in (name for name in given if name not in fields):
+        raise ParameterError(f"{label} has no {name}; it takes --{', --'.join(fields)}")
+    for name in (name for name in fields if name not in values):
+        raise ParameterError(f"{label} needs --{name}")
+    series = len(values["mu"])
+    if len(values[fields[0]]) != series:
+        raise ParameterError(f"--{fields[0]} and --mu need as many values as each other, one for each series")
+    if len(values["beta"]) == 1:
+        values["beta"] = values["beta"] * series if laws[1].name == "negbin" else values["beta"][0]
+    thinning, innovation = (law(*(values[name] for name in law.fields)) for law in laws)
+    return Process(thinning, innovation, names=[f"simulated_{j + 1}" for j in range(series)])  # type: ignore[arg-type]
+
+
+def _from_parameters(process: Process, rows: int, seed: int) -> Any:
+    pandas, counts = require("pandas"), process.simulate(rows, rng=seed)
+    index = pandas.RangeIndex(1, rows + 1, name="period")
+    if rows <= _MOST_MONTHS:
+        index = pandas.period_range(_FIRST_MONTH, periods=rows, freq="M", name="month")
+    return pandas.DataFrame(counts, index=index, columns=process.names)
+
+
+def _from_fit(fit: Results, rows: int | None, seed: int) -> Any:
+    """Counts on the data's own periods, with its seasons, trend and outside columns."""
+    pandas, model = require("pandas"), fit.model
+    periods, exog = model._counts.periods, model._covariates.exog
+    levels = model.threshold.variable if model.threshold is not None and model.threshold._is_external else None
+    outside = {} if exog is None else dict(zip(model.covariate_names, exog.T, strict=False))
+    outside |= {} if levels is None else {"threshold_variable": levels}
+    rows = rows or len(periods)
+    if outside and rows > len(periods):
+        raise ParameterError(f"the fit knows {', '.join(outside)} for only {len(periods)} rows, so lower --rows")
+    counts = fit.process.simulate(
+        rows, rng=seed, exog=model._covariates.rows(0, rows), threshold_values=None if levels is None else levels[:rows]
+    )
+    index = pandas.Index(periods.index(0, rows))
+    labelled = all(name.startswith("simulated_") for name in model.names)
+    names = [name if labelled else f"simulated_{name}" for name in model.names]
+    frame = pandas.DataFrame(counts, index=index, columns=names)
+    return frame.join(pandas.DataFrame({name: values[:rows] for name, values in outside.items()}, index=index))
+
+
+def run(flags: argparse.Namespace) -> None:
+    check_text_format(flags.output)
+    check_outputs([flags.file], [flags.output])
+    seed = int(np.random.default_rng().integers(10**9)) if flags.seed is None else flags.seed
+    given = [f"--{name}" for name in ("thinning", "innovation", *_PARAMETERS) if getattr(flags, name) is not None]
+    if flags.file is None:
+        process = _process(flags)
+        frame = _from_parameters(process, flags.rows or _ROWS, seed)
+        origin = f"{process.thinning!r} and {process.innovation!r}" if given else "the paper's published estimates"
+    elif given:
+        raise ParameterError(f"a saved fit holds its own model, so leave out {', '.join(given)}")
+    else:
+        with rereadable(flags.file) as source:
+            frame = _from_fit(load_fit(source, flags.file), flags.rows, seed)
+        origin = "the saved fit"
+    write_csv(frame, flags.output)
+    where = "" if flags.output == "-" else f" to {flags.output}"
+    say(f"wrote {len(frame):,} rows{where}: not real data, but simulated from {origin} with --seed {seed}")
