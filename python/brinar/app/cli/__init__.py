@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import brinar
-from brinar.app.cli import compare, convert, fit, forecast, panel, simulate
+from brinar.app.cli import compare, convert, fit, forecast, panel, report, simulate
 from brinar.app.cli.console import say, warnings_as_lines
 
 __all__ = ["main"]
 
-_COMMANDS = (fit, forecast, compare, simulate, panel, convert)
+_COMMANDS = (fit, forecast, compare, report, simulate, panel, convert)
 _EXAMPLES = """examples:
   brinar simulate --seed 1 -o counts.csv    make a file to try
   brinar forecast counts.csv                the next 12 periods

@@ -1,0 +1,65 @@
+"""`brinar report`."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from brinar._files import write_atomically
+from brinar.app.cli.console import say
+from brinar.app.cli.flags import (
+    add_file_argument,
+    add_forecast_flags,
+    add_model_and_reader_flags,
+    at_least,
+    new_command,
+)
+from brinar.app.cli.inputs import forecast_options, periods_of, read_inputs
+from brinar.app.cli.paths import check_outputs
+from brinar.app.report import build_report
+
+
+def add_command(commands: Any) -> argparse.ArgumentParser:
+    parser = new_command(
+        commands,
+        "report",
+        "write the forecast, its charts and its checks as one web page",
+        "It compares models, takes the best, backtests it, and says in plain words how far to trust it.",
+        ["counts.csv -o report.html", 'counts.xlsx --columns theft --season 12 --title "Theft" -o theft.html'],
+    )
+    add_file_argument(parser)
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="FILE", help="the HTML file to write; - for standard output")
+    add("--title", metavar="TEXT", help="the page's heading (default: from the file's name)")
+    add("--backtest", type=at_least(0), metavar="N", help="periods to test on; 0 for none (default: a quarter, to 48)")
+    add_forecast_flags(parser)
+    add_model_and_reader_flags(parser, ranking=True)
+    return parser
+
+
+def run(flags: argparse.Namespace) -> None:
+    check_outputs([flags.file, flags.future], [flags.output])
+    # Whoever gets the page should also learn what was left out of the file.
+    with warnings.catch_warnings(record=True) as caught:
+        inputs = read_inputs(flags.file, flags)
+        ahead = forecast_options(flags, periods_of(inputs.counts), inputs.exog_columns, inputs.threshold_column)
+    notes = [str(warning.message) for warning in caught]
+    for note in notes:
+        say(f"warning: {note}")
+    title = flags.title or ("Forecast" if flags.file == "-" else f"Forecast of {Path(flags.file).name}")
+    report = build_report(
+        inputs.counts,
+        title,
+        inputs.options,
+        ahead,
+        confidence=flags.confidence,
+        origins=flags.backtest,
+        file_notes=notes,
+        progress=say,
+    )
+    if flags.output == "-":
+        sys.stdout.buffer.write(report.html.encode())
+    else:
+        write_atomically(flags.output, report.html.encode())
+    say(f"{report.verdict}" + ("" if flags.output == "-" else f"; see {flags.output}"))

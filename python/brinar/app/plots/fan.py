@@ -1,0 +1,69 @@
+"""The forecast fan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from brinar._checks import fraction, whole_number
+from brinar._typing import Ints
+from brinar.app.plots import canvas
+from brinar.app.plots.canvas import MODEL, Chosen
+from brinar.chain.forecast import Forecast
+from brinar.errors import DataError, ParameterError
+from brinar.inference.periods import Periods
+
+
+def _positions(forecast: Forecast, periods: Periods) -> Ints:
+    """Where the forecast's periods lie on the data's calendar. A process's forecast only counts its steps."""
+    index = np.asarray(forecast.index)
+    if index.dtype.kind == "i" and np.array_equal(index, np.add(forecast._steps, 1)):
+        return len(periods) - 1 + index
+    return periods.locate(forecast.index)
+
+
+def forecast_fan(
+    forecast: Forecast,
+    data: Any = None,
+    *,
+    confidence: float | Sequence[float] = (0.5, 0.8, 0.95),
+    history: int | None = None,
+    series: Chosen = None,
+    ax: Any = None,
+) -> Any:
+    """The median and intervals of each period to come, after the last `history` rows of `data`.
+
+    `data` is what `Model` takes, a model, or a fit; any rows that it has in the forecast's periods are drawn too. By
+    default the history is three times as long as the forecast, and at least 24 rows.
+    """
+    names = canvas.checked(forecast, Forecast, "forecast_fan").names
+    chosen = canvas.choose(series, names)
+    levels = sorted((fraction(level, "confidence") for level in np.atleast_1d(confidence).tolist()), reverse=True)
+    index, future, past = forecast.index, np.arange(len(forecast)), None
+    if data is not None:
+        counts = canvas.counts_of(data)
+        if len(counts.names) != len(names):
+            raise DataError(f"the forecast has {len(names)} series, but the data has {len(counts.names)}")
+        rows = max(3 * len(forecast), 24) if history is None else whole_number(history, "history", 0)
+        positions = _positions(forecast, counts.periods)
+        first, stop = max(int(positions.min()) - rows, 0), int(positions.max()) + 1
+        order = [counts.names.index(name) for name in names] if set(names) == set(counts.names) else slice(None)
+        index, future, past = counts.periods.index(first, stop), positions - first, counts.with_nan()[first:stop, order]
+    elif history is not None:
+        raise ParameterError("history needs the data")
+    # The mean may be infinite under a heavy tail, while quantiles never are.
+    medians, bands = forecast.median(), [forecast.interval(level) for level in levels]
+    axes = canvas.panels(ax, len(chosen), (8.0, 2.7))
+    for panel, j in zip(axes, chosen, strict=True):
+        x = canvas.time_axis(panel, index)
+        edges = canvas.cell_edges(x[future]) if len(future) > 1 else canvas.cell_edges(x)[-2:]
+        if past is not None:
+            canvas.trace(panel, x[: len(past)], past[:, j], label="observed")
+        panel.stairs(medians[:, j], edges, baseline=None, color="#0b3a63", linewidth=1.8, label="median", zorder=3)
+        for rank, (level, (lower, upper)) in enumerate(zip(levels, bands, strict=True)):
+            shade = canvas.tint(MODEL, 0.2 + 0.45 * rank / max(len(levels) - 1, 1))
+            panel.stairs(upper[:, j], edges, baseline=lower[:, j], fill=True, color=shade, label=f"{100 * level:g}%")
+        canvas.count_axis(panel, 0.15)
+        canvas.label(panel, canvas.short(names[j]), y="count")
+    canvas.legend(axes[0])
+    return canvas.returned(axes)
