@@ -89,10 +89,13 @@ def _usable_series(counts: Any) -> tuple[Any, list[str]]:
         raise DataError("every series is all zero or empty, so there is nothing to forecast")
     counts = counts.drop(columns=empty)
     notices = [f"Left out, having no count above zero: {listing(empty)}."] * bool(empty)
-    if counts.shape[1] > MAX_SERIES:
+    if counts.shape[1] > max(min(MAX_SERIES, len(counts)), MOST_CHARTED):
+        why = f"one model takes at most {MAX_SERIES}"
+        if counts.shape[1] <= MAX_SERIES:
+            why = f"{len(counts)} rows cannot support one model of them all"
         notices.append(
-            f"This report covers only the first {MOST_CHARTED} of {counts.shape[1]:,} series, since one model takes "
-            f"at most {MAX_SERIES}. Pick others with --columns, or forecast them all with brinar panel."
+            f"This report covers only the first {MOST_CHARTED} of {counts.shape[1]:,} series, since {why}. "
+            "Pick others with --columns, or forecast them all with brinar panel."
         )
         counts = counts.iloc[:, :MOST_CHARTED]
     return counts, notices

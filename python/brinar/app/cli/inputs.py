@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from brinar._limits import MAX_STEPS, check_limit
 from brinar.app.cli.flags import DEFAULT_STEPS, fit_options, model_options
 from brinar.app.cli.outside import read_future, read_with_outside
 from brinar.app.cli.paths import is_saved_fit, rereadable
@@ -81,6 +82,7 @@ def forecast_options(
 ) -> dict[str, Any]:
     """The arguments of `Results.forecast`, for data on these periods."""
     options = {"steps": flags.steps or DEFAULT_STEPS, "tol": flags.tol, "paths": flags.paths, "rng": flags.seed}
+    check_limit(options["steps"], MAX_STEPS, "the number of steps")
     needed = list(dict.fromkeys([*exog_columns, *filter(None, [threshold_column])]))
     if not needed:
         if flags.future is not None:

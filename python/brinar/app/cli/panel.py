@@ -129,6 +129,8 @@ def _workers(flags: argparse.Namespace) -> Iterator[int | None]:
         if not client.nthreads():
             say("waiting for the cluster to have a worker")
             client.wait_for_workers(1)
+        if sum(client.nthreads().values()) == 1:
+            say("warning: the cluster has only one thread, so joblib runs the fits in this process")
         yield -1
 
 

@@ -18,8 +18,8 @@ from brinar.inference.results import Results
 
 _MOST_BARS, _BINS = 50, 30
 _SHOWN = 0.99
-# No eye sees less, and a heavy tail makes the default costly.
-_TOL = 1e-4
+# No eye sees less. A law without a variance gets the looser one, since its bound would run into the millions.
+_TOL, _HEAVY_TOL = 1e-4, 2e-3
 
 
 def _bulk(pmf: Floats, share: float = _SHOWN) -> Ints:
@@ -45,7 +45,8 @@ def _finish(ax: Any, name: str, outside: str, y: str = "probability") -> None:
 def marginals(fit: Results | Process, *, series: Chosen = None, ax: Any = None) -> Any:
     """How often each count was observed, against its stationary probability. A `Process` has only the latter."""
     process = fit if isinstance(fit, Process) else canvas.checked(fit, Results, "marginals").process
-    chosen, law = canvas.choose(series, process.names), process.stationary(tol=_TOL)
+    chosen = canvas.choose(series, process.names)
+    law = process.stationary(tol=_TOL if process.thinning.tail_index.min() > 2 else _HEAVY_TOL)
     axes = canvas.small_panels(ax, len(chosen))
     for panel, j in zip(axes, chosen, strict=True):
         pmf, shares = law.marginal(j), None
