@@ -1,15 +1,13 @@
 """CSV output that is safe to open in a spreadsheet."""
 
 import os
-import secrets
-import shutil
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from brinar._extras import require
+from brinar._files import write_atomically
 from brinar.app.reading.grid import FORMULA_START
 
 
@@ -29,28 +27,6 @@ def write_csv(frame: Any, path: str | os.PathLike[str]) -> None:
         sys.stdout.buffer.flush()
     else:
         sys.stdout.write(text)
-
-
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Replace a file in one step, keeping its permissions and any link to it."""
-    target = Path(path).expanduser()
-    if target.exists() and not target.is_file():
-        target.write_bytes(content)  # a pipe or a device must not be replaced
-        return
-    target = Path(os.path.realpath(target))
-    draft = target.with_name(f".brinar-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _csv_text(frame: Any) -> str:

@@ -9,11 +9,6 @@ from brinar.chain.dynamics import Drivers, Dynamics
 from brinar.laws.thinnings import Thinning
 
 
-def _times(factor: Floats, value: Floats) -> Floats:
-    """A product in which zero times infinity is zero."""
-    return factor * np.where(factor == 0, 0, value)
-
-
 def stationary_mean(process: Dynamics) -> Floats:
     alpha = process.thinning.alpha
     inflow = process.thinning.mean(0) + process.innovation.mu
@@ -30,7 +25,8 @@ def stationary_cov(process: Dynamics, lag: int) -> Floats:
     finite = (kept < 1) & np.outer(has_mean, has_mean) & (np.diag(thinning.tail_index <= 2) == 0)
     cov = np.divide(inflow, 1 - kept, out=np.where(inflow == 0, 0, np.inf), where=finite)
     # A power of alpha can underflow, but an infinite covariance stays infinite at every lag.
-    lagged = np.where(np.isinf(cov) & (alpha[:, None] > 0), np.inf, _times(alpha[:, None] ** abs(lag), cov))
+    infinite = np.isinf(cov) & ((alpha[:, None] > 0) | (lag == 0))
+    lagged = np.where(infinite, np.inf, np.minimum(alpha, 1)[:, None] ** abs(lag) * np.where(finite, cov, 0))
     return lagged if lag >= 0 else lagged.T
 
 

@@ -111,7 +111,7 @@ class PreparedData:
     ) -> tuple[Covariates, Threshold | None]:
         """The covariates and the threshold, with values for new rows at these positions after the data."""
         threshold = self.threshold
-        external = threshold is not None and threshold._is_external
+        external = int(threshold is not None and threshold._is_external)
         levels = outside_values(
             threshold_values, "threshold_values", len(positions), external, allow_missing=not complete
         )
