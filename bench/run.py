@@ -1,0 +1,20 @@
+"""Print every speed and memory ratio, with its baseline timed in the same run. Arguments choose sections."""
+
+import sys
+
+import harness  # noqa: F401, I001
+import speed_chain
+import speed_likelihood
+import speed_workflows
+
+from brcore.loops import instruction_set
+
+SECTIONS = speed_likelihood.SECTIONS | speed_chain.SECTIONS | speed_workflows.SECTIONS
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"no section {min(unknown)}; choose from {' '.join(SECTIONS)}")
+    print(f"One thread, {instruction_set()} loops.")
+    for name in sys.argv[1:] or SECTIONS:
+        print(f"\n{name}")
+        SECTIONS[name]()

@@ -1,0 +1,34 @@
+"""Many series, panels and the simulation study."""
+
+from harness import best_time, costs, real_data, yardstick_fit
+from paper_tables import SCENARIOS
+
+import brinar
+
+
+def many_series() -> None:
+    cases = ("bellingen_postcodes_8_offences.csv", 10), ("pittsburgh_burglary.csv", 300), ("uk_seatbelts.csv", None)
+    for name, most in cases:
+        if (data := real_data(name)) is not None:
+            data = data if most else data[["front", "rear"]]
+            ours = best_time(lambda data=data: brinar.Model(data).fit().bse)
+            costs(
+                f"{data.shape[1]} series of {name[:10]}, in yardstick fits of crime", ours, yardstick_fit("crime"), most
+            )
+
+
+def panel() -> None:
+    if (table := real_data("nsw_postcode_panel.csv")) is not None:
+        pairs = {at: table.iloc[:, at : at + 2] for at in range(0, table.shape[1], 2)}
+        ours = best_time(lambda: brinar.fit_many(pairs, l=5, progress=False))
+        costs("625 pairs, in yardstick fits of crime", ours, yardstick_fit("crime"), 60)
+
+
+def study() -> None:
+    ours = best_time(
+        lambda: [brinar.monte_carlo(each, 100, 1000, rng=1, progress=False) for each in SCENARIOS.values()]
+    )
+    costs("8,000 series by three methods, in yardstick fits of a1", ours, yardstick_fit("a1"), 500)
+
+
+SECTIONS = {"many": many_series, "panel": panel, "study": study}
