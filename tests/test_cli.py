@@ -115,6 +115,8 @@ def test_exog_is_read_from_the_file_and_matched_by_period(run, weather):
 def test_exog_that_is_no_number_is_named(run, tmp_path):
     (tmp_path / "bad.csv").write_text("n,x\n1,0.5\n2,warm\n3,0.1\n4,2\n")
     assert "line 3, column 'x': 'warm'" in run("fit", "bad.csv", "--exog", "x", status=2).err
+    (tmp_path / "bad.csv").write_text("n,x\n1,\n2,\n3,\n4,\n")
+    assert "'x' is empty" in run("fit", "bad.csv", "--exog", "x", status=2).err
 
 
 def test_threshold_variables(run):

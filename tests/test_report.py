@@ -129,6 +129,16 @@ def test_what_is_left_out_is_said_on_the_page(tmp_path, no_charts):
     assert "no count above zero: 'never'" in html.unescape(page) and "'rate'" in section(page, "notes")
 
 
+@pytest.mark.parametrize(
+    ("rows", "series", "notice", "last"),
+    [(50, 41, "vary independently", "s40"), (20, 21, "first 8 of 21", "s7"), (120, 101, "first 8 of 101", "s7")],
+)
+def test_very_many_series_are_cut_down_aloud(tmp_path, no_charts, rows, series, notice, last):
+    frame = poisson(np.full((rows, series), 2)).add_prefix("s")
+    page = write_report(tmp_path, frame, "--thinning", "binomial", "--backtest", "0")
+    assert notice in page and re.findall(r"s\d+", section(page, "data"))[-1] == last
+
+
 def test_influenza_needs_a_season(tmp_path, data_dir, no_charts):
     page = write_report(tmp_path, brinar.read_counts(data_dir / "germany_influenza_meningococcus.csv"))
     assert "--season 52" in section(page, "verdict") and "could not be" not in page

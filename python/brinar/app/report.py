@@ -30,6 +30,7 @@ from brinar.workflows.comparison import compare
 T = TypeVar("T")
 
 MOST_CHARTED = 8
+_MOST_LINKED = 40
 _MOST_ORIGINS, _FEWEST_ORIGINS, _REFIT_EVERY = 48, 5, 12
 # The cost of a fit grows with the squares of the row totals. Above this a backtest fits only once.
 _QUICK_FIT = 5e6
@@ -227,6 +228,12 @@ def build_report(
     for module in ("jinja2", "matplotlib", "statsmodels"):
         require(module)
     counts, notices = _usable_series(counts)
+    if counts.shape[1] > _MOST_LINKED and "innovation" not in model_options:
+        model_options = {**model_options, "innovation": "negbin"}
+        notices.append(
+            f"With more than {_MOST_LINKED} series, only models in which they vary independently are compared. "
+            "--innovation bvnb links them, but takes far longer."
+        )
     for notice in notices:
         warn(notice, DataWarning)
     with gathering() as notes:

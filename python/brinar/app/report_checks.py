@@ -16,7 +16,7 @@ from brinar.inference.covariates import Covariates
 from brinar.inference.results import Results
 from brinar.workflows.backtesting import Backtest
 
-# Shared among the series. With seven tests, a model that is right is still flagged about one time in fifteen.
+# Shared among the series. It is strict because there are many tests, and a right model should pass them all.
 LEVEL = 0.01
 # A pattern that explains this share of the errors' variance matters in practice, not only to a test.
 _LARGE_SHARE = 0.1
@@ -100,7 +100,7 @@ def season(fit: Results) -> Finding:
     tried = [(cycle, waves) for waves in (fitted + 1, fitted + 2) for cycle in cycles if 2 * waves <= cycle]
     for cycle, waves in tried:
         pvalues, shares = _explained(fit, Covariates(season=(cycle, waves)))
-        if (flagged := _flagged(pvalues * len(tried))).any():
+        if (flagged := _flagged(pvalues * len(cycles))).any():
             text = f"The model misses a pattern every {cycle:g} periods in {_named(fit.model.names, flagged)}."
             advice = "Let the season have sharper peaks" if fitted else "Add the season"
             flags = f"--season {cycle:g}" + f" --harmonics {waves}" * (waves > 1)

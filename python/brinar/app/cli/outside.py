@@ -45,6 +45,8 @@ def _by_period(layout: Layout, table: Table, columns: list[int], options: Option
     for column in columns:
         values, placed = _reals(table, column, options, notes), np.full(len(index), np.nan)
         known = ~np.isnan(values)
+        if not known.any():
+            raise DataError(f"the column {quoted(table.titles[column])} is empty")
         placed[period[known]] = values[known]
         for row in np.flatnonzero(known & (placed[period] != values)).tolist():
             raise DataError(f"{table.cell(row, column)} differs from another row of the same period")
