@@ -23,7 +23,7 @@ test: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint brcore tests/embedding
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint brcore tests/embedding
 	$(BIN)/mypy
 
 bench: $(VENV)/.dev

@@ -16,9 +16,9 @@ from pathlib import Path  # noqa: E402
 from typing import Any  # noqa: E402
 
 import numpy as np  # noqa: E402
-import yardstick  # noqa: E402
 
 import brinar  # noqa: E402
+import yardstick  # noqa: E402
 
 warnings.simplefilter("ignore", brinar.FitWarning)
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import harness  # noqa: F401, I001
 import numpy as np
 import pandas as pd
 
 import brinar
+import harness  # noqa: F401
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "reference"
 REPS, RERUN_REPS = 1000, 2000

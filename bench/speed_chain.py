@@ -1,11 +1,11 @@
 """Forecasts, the stationary law and the transition matrix."""
 
 import numpy as np
-import yardstick
-from harness import A1, best_time, costs, faster, in_fresh_process, real_data, report, yardstick_forecast
 from scipy import signal, sparse
 
 import brinar
+import yardstick
+from harness import A1, best_time, costs, faster, in_fresh_process, real_data, report, yardstick_forecast
 
 
 def forecast() -> None:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numba
 import numpy as np
-import yardstick
-from harness import best_time, costs, duration, faster, in_fresh_process, report, workload, yardstick_fit
 from numpy.typing import NDArray
 
 import brinar
+import yardstick
+from harness import best_time, costs, duration, faster, in_fresh_process, report, workload, yardstick_fit
 
 # Times faster than the yardstick: one call, each vector of a batch, a whole fit.
 TARGETS = {"crime": (25, 60, 30), "a1": (20, 40, 30), "long": (40, 70, 60), "high": (5, 12, 40)}

@@ -1,9 +1,8 @@
 """Many series, panels and the simulation study."""
 
+import brinar
 from harness import best_time, costs, real_data, yardstick_fit
 from paper_tables import SCENARIOS
-
-import brinar
 
 
 def many_series() -> None:

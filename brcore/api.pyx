@@ -35,7 +35,9 @@ cdef int prepare(
     if not data:
         return BAD_ARGUMENT
     data[0] = NULL
-    if not (counts and 2 <= rows <= MAX_TRANSITIONS and set_family(&family, thinning, innovation, series, l, 1, NO_FEEDBACK, 0)):
+    if not (counts and 2 <= rows <= MAX_TRANSITIONS):
+        return BAD_ARGUMENT
+    if not set_family(&family, thinning, innovation, series, l, 1, NO_FEEDBACK, 0):
         return BAD_ARGUMENT
     cdef int64_t* last = <int64_t*>malloc(2 * rows * series * sizeof(int64_t))
     if not last:
@@ -61,7 +63,9 @@ cdef int parameter_count(const void* data) noexcept nogil:
     return (<const Transitions*>data).family.size if data else -1
 
 
-cdef int _evaluate(const Transitions* data, const double* params, int count, double* value, double* gradient) noexcept nogil:
+cdef int _evaluate(
+    const Transitions* data, const double* params, int count, double* value, double* gradient
+) noexcept nogil:
     cdef workspace.Workspace space
     cdef workspace.Status status
     cdef Slopes slopes = Slopes(count, gradient, NULL)

@@ -11,7 +11,8 @@
 #define BR_CHUNK_BYTES 0
 #else
 #define BR_LOCAL_BYTES 32768
-#define BR_CHUNK_BYTES 1048576
+/* Untouched pages cost nothing, and glibc keeps a block this large for the next call, where it unmaps small ones. */
+#define BR_CHUNK_BYTES 8388608
 #endif
 
 typedef struct br_chunk {

@@ -18,8 +18,10 @@ cnp.import_array()
 cdef double CUT = 1e-35
 cdef enum:
     MAX_TOP = 10000000
+    BLOCK = 32
 
-# p(k + 1)/p(k) is (a + b k)/(k + 1), or for beta-nb the same with a = m and b = 1, times (x + k + 1)/(x + k + m + l + 2).
+# p(k + 1)/p(k) is (a + b k)/(k + 1). For beta-nb, a = m, b = 1, and it is multiplied by
+# (x + k + 1)/(x + k + m + l + 2).
 ctypedef struct Law:
     bint mixed
     double a, b, x, l
@@ -37,11 +39,23 @@ cdef inline double _ratio(const Law* law, double k) noexcept nogil:
     return 1 + step if step > -0.25 and law.a + law.l < 1e100 else (k + law.a) / below * (law.x + k + 1) / (k + 1)
 
 
+cdef inline void _fill_ratios(double* out, const Law* law, double k) noexcept nogil:
+    cdef double gain = (law.a - 1) * law.x, loss = law.l + 2, below = law.x + law.a + law.l + 1
+    cdef int i
+    if law.mixed and k > 0 and below < 1e100 and 4 * (loss * (k + BLOCK) - gain) < (k + 1) * (below + k + 1):
+        for i in range(BLOCK):
+            out[i] = 1 + (gain - loss * (k + 1 + i)) / ((k + 1 + i) * (below + (k + 1 + i)))
+    else:
+        for i in range(BLOCK):
+            out[i] = _ratio(law, k + i)
+
+
 cdef Span _from_zero(double* out, const Law* law, double term, double exponent, Py_ssize_t top) noexcept nogil:
     """Fill from p(0) = term * 2^exponent, which may be far below the smallest double."""
     cdef Py_ssize_t k = 0, first
     cdef double ratio
-    cdef int shift
+    cdef double ratios[BLOCK]
+    cdef int shift, i
     while k <= top and not (exponent > -1000 and ldexp(term, <int>exponent) >= CUT):
         ratio = _ratio(law, k)
         if ratio < 1:
@@ -53,9 +67,14 @@ cdef Span _from_zero(double* out, const Law* law, double term, double exponent, 
         return Span(0, 0)
     first, term = k, ldexp(term, <int>exponent)
     while k <= top and term >= CUT:
-        out[k] = term
-        term *= _ratio(law, k)
-        k += 1
+        # Ratios come a block at a time, so that their divisions do not wait on one another.
+        _fill_ratios(ratios, law, k)
+        for i in range(min(<Py_ssize_t>BLOCK, top + 1 - k)):
+            out[k] = term
+            term *= ratios[i]
+            k += 1
+            if term < CUT:
+                break
     return Span(first, k)
 
 

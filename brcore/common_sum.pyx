@@ -131,7 +131,8 @@ cdef double sum_by_common(const Logs* logs, const Move* moves, double depth) noe
     cdef const Family* family = state.family
     cdef Arena* arena = &state.space.arena
     cdef double rate = state.innovation.shared.rate, log_rate = log(rate), smallest = exp(depth - PLAIN_DEPTH)
-    cdef int most = moves[0].y if family.innovation.coupling == BY_COMMON and rate > 0 else 0, j, common, step, length = 0
+    cdef int most = moves[0].y if family.innovation.coupling == BY_COMMON and rate > 0 else 0
+    cdef int j, common, step, length = 0
     cdef double reference = -INFINITY, value = 0, term, share
     cdef Series* series = <Series*>take_bytes(arena, family.series * sizeof(Series))
     cdef double* ratios = take(arena, family.series * MAX_COMBOS)

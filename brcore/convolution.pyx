@@ -28,11 +28,16 @@ def add_band(pmf, band):
     return np.maximum(out, 0) if pmf.min() >= 0 else out
 
 
+def shifts(pmf, count):
+    """Rows of the pmf moved up by 0, 1, ..., count - 1, on its own counts."""
+    padded = np.concatenate([np.zeros(count), pmf])
+    return np.ndarray((count, len(pmf)), float, padded, 8 * count, (-8, 8)).copy()
+
+
 def _convolve_directly(cnp.ndarray pmf not None, cnp.ndarray backwards not None):
     """`backwards` is the table with each row reversed."""
     pmf, backwards = with_axes(pmf, 2), with_axes(backwards, 2)
-    cdef int rows = pmf.shape[0], width = pmf.shape[1], shifts = backwards.shape[0], taps = backwards.shape[1], i, a, b
-    cdef int half = width // 8 * 4 if width > 32 else 0
+    cdef int rows = pmf.shape[0], width = pmf.shape[1], depth = backwards.shape[0], taps = backwards.shape[1], i, a, b
     cdef cnp.ndarray result = np.zeros((rows, width)), scratch = np.zeros(2 * (width + PAD) + 4)
     cdef const double* source = doubles(pmf)
     cdef const double* table = doubles(backwards)
@@ -43,10 +48,8 @@ def _convolve_directly(cnp.ndarray pmf not None, cnp.ndarray backwards not None)
     with nogil:
         for i in range(rows):
             memcpy(signal, source + i * width, width * sizeof(double))
-            for a in range(min(shifts, rows - i)):
-                # In two halves, since the lower one meets only half of the taps.
-                loops.correlate(moved, half, table + a * taps, taps, signal, width, 1 - taps)
-                loops.correlate(moved + half, width - half, table + a * taps, taps, signal, width, half + 1 - taps)
+            for a in range(min(depth, rows - i)):
+                loops.correlate(moved, width, table + a * taps, taps, signal, width, 1 - taps)
                 for b in range(width):
                     out[(i + a) * width + b] += moved[b]
     return result
@@ -56,7 +59,7 @@ class Convolver:
     """Adds a pair of innovations, given as a table from (0, 0), to arrays of one shape."""
 
     def __init__(self, table, shape):
-        table = table[:shape[0], :shape[1]]
+        self.table = table = table[:shape[0], :shape[1]]
         self.shape = shape
         self.spectrum = self.backwards = None
         if table.size <= 2500:
@@ -72,6 +75,10 @@ class Convolver:
 
         # One axis at a time, so that rows of padding are never transformed.
         return fft.fft(fft.rfft(values, self.sizes[1], axis=1), self.sizes[0], axis=0, overwrite_x=True)
+
+    def of_product(self, first, second):
+        """The same as for the outer product of two pmfs, at a fraction of the cost and with no negative term."""
+        return shifts(first, self.table.shape[0]).T @ self.table @ shifts(second, self.table.shape[1])
 
     def __call__(self, values):
         if self.spectrum is None:

@@ -89,12 +89,12 @@ class Grid:
     """Panels over 0..top that suit some thinnings and innovations. Every count up to `exact_upto` is a node."""
 
     def __init__(self, thinnings, innovations, top, exact_upto):
-        tails = [(first, np.append(np.cumsum(values[::-1])[::-1], 0)) for first, values in innovations]
         exact_end = min(max(exact_upto + 1, NARROWEST), top + 1)
         self.top, self.starts, self.offsets, self._weights = top, [0], [0], []
         nodes, errors = [], []
-        pending = []
+        pending, tails = [], []
         if exact_end <= top:
+            tails = [(first, np.append(np.cumsum(values[::-1])[::-1], 0)) for first, values in innovations]
             panels = int(np.ceil(np.log((top + 1) / exact_end) / np.log(2.5)))
             edges = np.rint(np.geomspace(exact_end, top + 1, panels + 1)).astype(int).tolist()
             pending = list(zip(edges, edges[1:]))[::-1]

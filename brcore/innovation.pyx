@@ -57,18 +57,18 @@ cdef inline double _total_mean(const Factor* own, int count) noexcept nogil:
     return total
 
 
-cdef double _log_spread(const Factor* own, int count, double beta) noexcept nogil:
-    """log(1 + beta S), also where a covariate makes S overflow."""
+cdef double _log_spread(const Factor* own, int count, double beta, double offset) noexcept nogil:
+    """log(1 + beta S) - offset, also where a covariate makes S overflow and the offset all but cancels it."""
     cdef double spread = beta * _total_mean(own, count), peak = -INFINITY, total = 0
     cdef int j
     if beta == 0:
-        return 0
+        return -offset
     if spread <= DBL_MAX:
-        return log1p(spread)
+        return log1p(spread) - offset
     for j in range(count):
-        peak = max(peak, log(own[j].mean) + own[j].log_scale)
+        peak = max(peak, log(own[j].mean) + (own[j].log_scale - offset))
     for j in range(count):
-        total += exp(log(own[j].mean) + own[j].log_scale - peak)
+        total += exp(log(own[j].mean) + (own[j].log_scale - offset) - peak)
     return log(beta) + peak + log(total)
 
 
@@ -80,7 +80,7 @@ cdef inline double _mix_over_gamma(Factor* own, int count, double beta) noexcept
         own[j].rate = own[j].mean / (1 + spread)
     if spread < 1e-8:
         return -total * (1 - spread / 2)
-    return -_log_spread(own, count, beta) / beta
+    return -_log_spread(own, count, beta, 0) / beta
 
 
 cdef void set_innovation(
@@ -116,8 +116,8 @@ cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept 
     if own.rate > 1e-300:
         return log(own.rate) + own.log_scale
     if shape.coupling == BY_TOTAL:
-        return log(own.mean) + own.log_scale - _log_spread(law.own, shape.series, law.shared.beta)
-    return log(own.mean) + own.log_scale - _log_spread(own, 1, own.beta)
+        return log(own.mean) - _log_spread(law.own, shape.series, law.shared.beta, own.log_scale)
+    return log(own.mean) - _log_spread(own, 1, own.beta, own.log_scale)
 
 
 cdef void _gamma_to_means(

@@ -53,12 +53,18 @@ class ExactSteps:
     def enter(self, j, survivors):
         return survivors
 
-    def innovate(self, survivors, index):
+    def _convolver_for(self, index):
         known, convolver = self._convolver
         if known != index:
             convolver = Convolver(self.tables(index), self.shape)
             self._convolver = index, convolver
-        return convolver(survivors)
+        return convolver
+
+    def innovate(self, survivors, index):
+        return self._convolver_for(index)(survivors)
+
+    def begin(self, entries, index):
+        return self._convolver_for(index).of_product(*entries)
 
     def on_axis(self, j, weights):
         return weights
@@ -127,6 +133,9 @@ class FactoredSteps:
 
     def innovate(self, survivors, index):
         return _sandwich(survivors, *self.spreaders(index))
+
+    def begin(self, entries, index):
+        return self.innovate(np.outer(self.enter(0, entries[0]), self.enter(1, entries[1])), index)
 
     def on_axis(self, j, weights):
         return spread((self.kept[j].start, weights), self.axes[j].size)
@@ -200,8 +209,7 @@ class JointPath:
         """The weights after a step. Only the latest are kept, so going through the steps in order is cheapest."""
         steps, latest = self.steps, self._latest
         if latest is None or latest[0] > step:
-            survivors = np.outer(steps.enter(0, self.entries[0]), steps.enter(1, self.entries[1]))
-            latest = 0, steps.innovate(survivors, self.schedule[0][1])
+            latest = 0, steps.begin(self.entries, self.schedule[0][1])
         at, weights = latest
         while at < step:
             at += 1

@@ -11,12 +11,13 @@ from brcore.arrays cimport as_doubles, doubles
 from brcore.common_sum cimport sum_by_common
 from brcore.evaluation cimport Evaluation
 from brcore.family cimport (
-    MAX_SERIES, Family, add_to_parameters, coefficient_at, in_domain, link, means_vary, parse_family
+    MAX_SERIES, Family, add_to_parameters, coefficient_at, in_domain, l_of, link, means_vary, parse_family
 )
-from brcore.innovation cimport BY_TOTAL, Factor
+from brcore.innovation cimport BY_COMMON, BY_TOTAL, Factor
 from brcore.jets cimport EDGE, clear_slopes
 from brcore.loops cimport select_loops
 from brcore.paired cimport add_block
+from brcore.thinning cimport Thinning, set_thinning
 from brcore.total_sum cimport sum_by_total
 from brcore.window cimport Logs, Move, tabulate
 from brcore.workspace cimport (
@@ -134,7 +135,7 @@ cdef Status _run(
 cdef Status evaluate(
     const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, double* logs
 ) noexcept nogil:
-    """The log-likelihood, which is -inf outside the domain. `logs`, unless NULL, receives each distinct transition's."""
+    """The log-likelihood, -inf outside the domain. `logs`, unless NULL, receives each distinct transition's."""
     cdef int t
     if in_domain(&data.family, params):
         return _run(data, params, loops, space, value, logs, NULL)
@@ -145,17 +146,19 @@ cdef Status evaluate(
 
 
 cdef bint _on_edge(const Family* family, const double* params) noexcept nogil:
-    """Whether derivatives are taken at slightly other parameters. It may say so when they are not."""
+    """Whether derivatives are taken at slightly other parameters."""
+    cdef bint has_common = family.innovation.coupling == BY_COMMON
+    cdef double common = params[2 * family.series] if has_common else 0, coefficient
+    cdef Thinning law
     cdef int regime, j
-    cdef double coefficient, dependence = params[2 * family.series] if family.innovation.dependence else 1
     for j in range(family.series):
-        if params[family.series + j] < EDGE or 0 <= params[family.series + j] - dependence < EDGE:
+        if params[family.series + j] - common < EDGE:
             return True
         for regime in range(family.regimes):
             coefficient = params[coefficient_at(family, regime, j)]
-            if coefficient < EDGE or coefficient == 1:
+            if set_thinning(&law, family.thinning, coefficient, l_of(family, params), 0) < EDGE:
                 return True
-    return dependence < EDGE
+    return has_common and common < EDGE
 
 
 cdef Status differentiate(

@@ -29,7 +29,9 @@ typedef struct {
 
 BR_INLINE BR(vec) BR(load)(const double *p) { BR_LANES(p[i]); }
 BR_INLINE BR(vec) BR(all)(double x) { BR_LANES(x); }
-BR_INLINE BR(vec) BR(four)(double a, double b, double c, double d) { BR_LANES(i == 0 ? a : i == 1 ? b : i == 2 ? c : d); }
+BR_INLINE BR(vec) BR(four)(double a, double b, double c, double d) {
+    BR_LANES(i == 0 ? a : i == 1 ? b : i == 2 ? c : d);
+}
 BR_INLINE BR(vec) BR(add)(BR(vec) a, BR(vec) b) { BR_LANES(a.lane[i] + b.lane[i]); }
 BR_INLINE BR(vec) BR(mul)(BR(vec) a, BR(vec) b) { BR_LANES(a.lane[i] * b.lane[i]); }
 BR_INLINE BR(vec) BR(max)(BR(vec) a, BR(vec) b) { BR_LANES(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]); }
@@ -38,6 +40,7 @@ BR_INLINE BR(vec) BR(exp)(BR(vec) a) { BR_LANES(a.lane[i] < -708 ? 0 : exp(a.lan
 BR_INLINE BR(vec) BR(log)(BR(vec) a) { BR_LANES(log(a.lane[i])); }
 BR_INLINE void BR(store)(double *p, BR(vec) a) { BR_UNROLL for (int i = 0; i < 4; i++) p[i] = a.lane[i]; }
 BR_INLINE double BR(sum)(BR(vec) a) { return (a.lane[0] + a.lane[2]) + (a.lane[1] + a.lane[3]); }
+BR_INLINE BR(vec) BR(sums)(const BR(vec) *a) { BR_LANES(BR(sum)(a[i])); }
 BR_INLINE int BR(within)(BR(vec) a, double low) {
     int inside = 1;
     for (int i = 0; i < 4; i++) inside &= a.lane[i] >= low && a.lane[i] <= DBL_MAX;
@@ -74,6 +77,11 @@ BR_INLINE void BR(store)(double *p, __m256d a) { _mm256_storeu_pd(p, a); }
 BR_INLINE double BR(sum)(__m256d a) {
     __m128d half = _mm256_castpd256_pd128(a) + _mm256_extractf128_pd(a, 1);
     return _mm_cvtsd_f64(half + _mm_unpackhi_pd(half, half));
+}
+BR_INLINE __m256d BR(sums)(const __m256d *a) {
+    __m256d low = _mm256_unpacklo_pd(a[0], a[1]) + _mm256_unpackhi_pd(a[0], a[1]);
+    __m256d high = _mm256_unpacklo_pd(a[2], a[3]) + _mm256_unpackhi_pd(a[2], a[3]);
+    return _mm256_permute2f128_pd(low, high, 0x21) + _mm256_blend_pd(low, high, 12);
 }
 BR_INLINE int BR(within)(__m256d a, double low) {
     __m256d above = _mm256_cmp_pd(a, BR(all)(low), _CMP_GE_OQ), finite = _mm256_cmp_pd(a, BR(all)(DBL_MAX), _CMP_LE_OQ);

@@ -1,6 +1,8 @@
 cdef extern from "loops_types.h" nogil:
     enum:
         PAD "BR_PAD"
+        GROUP_MEMBERS "BR_GROUP_MEMBERS"
+        BATCH "BR_BATCH"
         MAX_TERMS "BR_MAX_TERMS"
 
     ctypedef struct Row "br_row":
@@ -36,9 +38,12 @@ cdef extern from "loops_types.h" nogil:
 
     ctypedef struct Loops "br_loops":
         const char* name
+        void clear(double* out, int n) noexcept nogil
         double dot(const double* a, const double* b, int n) noexcept nogil
         void multiply(double* out, const double* a, const double* b, int n) noexcept nogil
-        double add_logs(double* out, const double* a, const double* b, const double* c, double slope, int n) noexcept nogil
+        double add_logs(
+            double* out, const double* a, const double* b, const double* c, double slope, int n
+        ) noexcept nogil
         void exponentiate(double* out, const double* logs, double shift, int n) noexcept nogil
         double sum_logs(double* logs, const double* values, const double* weights, double floor, int n) noexcept nogil
         void correlate(
@@ -52,12 +57,16 @@ cdef extern from "loops_types.h" nogil:
             double** out, const double* row, const double** own, const double** joint, double start1, double start2,
             int n
         ) noexcept nogil
-        void sweep(const Recipe* recipe, const Group* group, int groups, const Member* members, int first) noexcept nogil
-        bint sweep_back(
-            Adjoint* sums, const Group* group, int groups, const Member* members, int first, const double* weights,
-            double floor, double* values
+        void sweep(
+            const Recipe* recipe, const Group* group, int groups, const Member* members, int first
         ) noexcept nogil
-        void gather(double* gradient, double* hessian, double** terms, const double* weights, int count, int n) noexcept nogil
+        void sweep_back(
+            Adjoint* sums, const Group* group, int groups, const Member* members, int first, const double* weights,
+            double* values
+        ) noexcept nogil
+        void gather(
+            double* gradient, double* hessian, double** terms, const double* weights, int count, int n
+        ) noexcept nogil
 
 cdef const Loops* select_loops(bint portable) noexcept nogil
 

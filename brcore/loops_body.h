@@ -17,6 +17,19 @@ BR_INLINE void BR(multiply_vectors)(double *out, const double *a, const double *
     for (int i = 0; i < count; i += 4) store(out + i, mul(load(a + i), load(b + i)));
 }
 
+BR_INLINE void BR(scale_vectors)(double *out, const double *a, double factor, int count) {
+    for (int i = 0; i < count; i += 4) store(out + i, mul(load(a + i), all(factor)));
+}
+
+/* Zeros for n rounded up to four. An inlined memset of a few hundred bytes is several times slower. */
+static BR_TARGET void BR(clear)(double *out, int n) {
+    for (int i = 0; i < n; i += 4) {
+        vec zero = all(0);
+        BR_IN_REGISTER(zero);
+        store(out + i, zero);
+    }
+}
+
 static BR_TARGET double BR(dot)(const double *a, const double *b, int n) {
     vec part[4] = {all(0), all(0), all(0), all(0)};
     double tail = 0;
@@ -135,7 +148,8 @@ static BR_TARGET void BR(correlate)(double *out, int count, const double *taps, 
                                     int length, int shift) {
     for (int vectors = (count + 3) / 4, width; vectors > 0; vectors -= width, out += 4 * width, shift += 4 * width) {
         width = BR(next_width)(vectors);
-        int first = 1 - 4 * width - shift > 0 ? 1 - 4 * width - shift : 0, end = length - shift < n ? length - shift : n;
+        int first = 1 - 4 * width - shift > 0 ? 1 - 4 * width - shift : 0;
+        int end = length - shift < n ? length - shift : n;
         if (end > first) BR(any_tile)(out, width, taps + first, end - first, signal + shift + first);
         else memset(out, 0, 4 * width * sizeof(double));
     }
@@ -201,13 +215,15 @@ BR_INLINE void BR(sweep_steps)(const br_recipe *recipe, const br_group *group, i
         for (const br_step *s = term; s < term + n_terms; s += 4) {
             for (int m = t; m < end; m++) {
                 const int at = members[m].at, count = 4 * members[m].vectors;
+                double four[4];
                 vec total[4];
                 BR_UNROLL for (int v = 0; v < 4; v++) total[v] = mul(load(s[v].left), load(s[v].right + at));
                 for (int i = 4; i < count; i += 4) {
                     BR_UNROLL for (int v = 0; v < 4; v++)
                         total[v] = madd(load(s[v].left + i), load(s[v].right + at + i), total[v]);
                 }
-                BR_UNROLL for (int v = 0; v < 4; v++) s[v].out[m - first] = BR(sum)(total[v]);
+                store(four, BR(sums)(total));
+                BR_UNROLL for (int v = 0; v < 4; v++) s[v].out[m - first] = four[v];
             }
         }
         t = end;
@@ -224,56 +240,113 @@ static BR_TARGET void BR(sweep)(const br_recipe *recipe, const br_group *group, 
     else BR(sweep_steps)(recipe, group, groups, members, first, 1, 0, 0, 1);
 }
 
-/* The values and the summed score in three correlations a group, where differentiating each factor would take four
-   and a dot product for each parameter. Returns 0, with the gradient spoilt, if a value is not to be trusted. */
-static BR_TARGET int BR(sweep_back)(br_adjoint *sum, const br_group *group, int groups, const br_member *members,
-                                    int first, const double *weights, double floor, double *values) {
-    const int stride = sum->stride, with_l = sum->thinning_vars == 2;
-    double *taps = sum->scratch, *passed = taps + stride, *folded = passed + stride, *pull = folded + stride;
-    double *by_shared = pull + stride, *back = by_shared + stride;
-    const double *row = sum->inner[0], *row_m = sum->inner[1], *row_l = sum->inner[2];
-    vec slope[7];
-    int trusted = 1;
-    BR_UNROLL for (int v = 0; v < 7; v++) slope[v] = all(0);
-    for (int t = first; groups > 0; groups--, group++) {
-        const int count = 4 * group->vectors, end = group->end, at = group->at;
-        BR(multiply_vectors)(taps, sum->outer[0] + at, sum->outer_own[0], group->taps);
-        BR(pass)(passed, group->vectors, taps, group->taps, sum->shared[0]);
-        BR(pass)(by_shared, group->vectors, taps, group->taps, sum->shared[1]);
-        for (int i = 0; i < count; i += 4) {
-            store(folded + i, mul(load(passed + i), load(sum->inner_own[0] + i)));
-            store(pull + i, all(0));
+/* One group's values. `kept` receives its taps and its correlation, and `shares` each weight over its value. */
+BR_INLINE void BR(forwards)(vec *slope, const br_adjoint *sum, const br_group *group, const br_member *members,
+                            int count, const double *weights, double *values, double *shares, double *kept) {
+    double *taps = kept, *passed = kept + sum->stride, *folded = passed + sum->stride;
+    const double *row = sum->inner[0], *row_m = sum->inner[1];
+    BR(multiply_vectors)(taps, sum->outer[0] + group->at, sum->outer_own[0], group->taps);
+    BR(pass)(passed, group->vectors, taps, group->taps, sum->shared[0]);
+    BR(multiply_vectors)(folded, passed, sum->inner_own[0], 4 * group->vectors);
+    vec total = all(0);
+    for (int m = 0; m < count; m++) {
+        const int from = members[m].at, length = 4 * members[m].vectors;
+        vec value = mul(load(folded), load(row + from)), by_m = mul(load(folded), load(row_m + from));
+        for (int i = 4; i < length; i += 4) {
+            value = madd(load(folded + i), load(row + from + i), value);
+            by_m = madd(load(folded + i), load(row_m + from + i), by_m);
         }
-        for (int m = t; m < end; m++)
-            values[m - first] = BR(dot_vectors)(folded, row + members[m].at, members[m].vectors);
-        for (; t < end; t++) {
-            const int from = members[t].at, length = 4 * members[t].vectors;
-            vec share = all(weights[t] / values[t - first]), by_m = all(0);
-            trusted &= (values[t - first] >= floor) & (values[t - first] <= DBL_MAX);
-            for (int i = 0; i < length; i += 4) {
-                store(pull + i, madd(share, load(row + from + i), load(pull + i)));
-                by_m = madd(load(folded + i), load(row_m + from + i), by_m);
-            }
-            slope[4] = madd(share, by_m, slope[4]);
-            for (int i = 0; with_l && i < length; i += 4)
-                slope[5] = madd(mul(share, load(folded + i)), load(row_l + from + i), slope[5]);
-        }
-        for (int i = 0; i < count; i += 4) {
-            vec pulled = load(pull + i), weighted = mul(pulled, load(sum->inner_own[0] + i));
-            slope[6] = madd(mul(pulled, load(sum->inner_own[1] + i)), load(passed + i), slope[6]);
-            slope[3] = madd(weighted, load(by_shared + i), slope[3]);
-            store(pull + i, weighted);
-        }
-        BR(pass)(back, (group->taps + 3) / 4, pull, count, sum->shared[0]);
-        for (int i = 0; i < group->taps; i += 4) {
-            vec returned = load(back + i), weighted = mul(returned, load(sum->outer_own[0] + i));
-            slope[0] = madd(weighted, load(sum->outer[1] + at + i), slope[0]);
-            if (with_l) slope[1] = madd(weighted, load(sum->outer[2] + at + i), slope[1]);
-            slope[2] = madd(mul(returned, load(sum->outer_own[1] + i)), load(sum->outer[0] + at + i), slope[2]);
-        }
+        const double probability = BR(sum)(value), share = weights[m] / probability;
+        values[m] = probability;
+        shares[m] = share;
+        total = madd(all(share), by_m, total);
     }
-    BR_UNROLL for (int v = 0; v < 7; v++) sum->gradient[v] = BR(sum)(slope[v]);
-    return trusted;
+    slope[4] = add(slope[4], total);
+    for (int m = 0; sum->thinning_vars == 2 && m < count; m++) {
+        double by_l = BR(dot_vectors)(folded, sum->inner[2] + members[m].at, members[m].vectors);
+        slope[5] = madd(all(shares[m]), BR(four)(by_l, 0, 0, 0), slope[5]);
+    }
+}
+
+/* The members' rows, weighted by their shares and the inner own factor, into the third array of `kept`. */
+BR_INLINE void BR(pull)(vec *slope, const br_adjoint *sum, const br_group *group, const br_member *members, int count,
+                        const double *shares, double *kept) {
+    const double *passed = kept + sum->stride, *row = sum->inner[0];
+    const double *own = sum->inner_own[0], *by_rate = sum->inner_own[1];
+    double *pull = kept + 2 * sum->stride;
+    vec total = all(0);
+    /* Members come shortest first, so the last fills the array. Two at a time halve the wait on the same sums. */
+    BR(scale_vectors)(pull, row + members[count - 1].at, shares[count - 1], 4 * group->vectors);
+    for (int m = 0; m < count - 1; m += 2) {
+        const int next = m + 2 < count ? m + 1 : m, both = 4 * members[m].vectors, length = 4 * members[next].vectors;
+        const double *one = row + members[m].at, *two = row + members[next].at;
+        const vec share = all(next > m ? shares[m] : 0), next_share = all(shares[next]);
+        int i = 0;
+        for (; i < both; i += 4)
+            store(pull + i, add(madd(share, load(one + i), mul(next_share, load(two + i))), load(pull + i)));
+        for (; i < length; i += 4) store(pull + i, madd(next_share, load(two + i), load(pull + i)));
+    }
+    for (int i = 0, end = 4 * group->vectors; i < end; i += 4) {
+        vec pulled = load(pull + i);
+        total = madd(mul(pulled, load(by_rate + i)), load(passed + i), total);
+        store(pull + i, mul(pulled, load(own + i)));
+    }
+    slope[6] = add(slope[6], total);
+}
+
+/* The group's derivatives in the shared parameter and in the outer series' variables. */
+BR_INLINE void BR(backwards)(vec *slope, const br_adjoint *sum, const br_group *group, double *kept) {
+    const int count = 4 * group->vectors, at = group->at, n = group->taps;
+    const double *taps = kept, *pull = kept + 2 * sum->stride;
+    double *out = kept + sum->stride;
+    if (n > 16) {
+        BR(pass)(out, group->vectors, taps, n, sum->shared[1]);
+        slope[3] = add(slope[3], BR(four)(BR(dot)(pull, out, count), 0, 0, 0));
+        BR(pass)(out, (n + 3) / 4, pull, count, sum->shared[0]);
+    }
+    for (int a = 0; a < n; a += 4) {
+        vec returned = load(out + a);
+        if (n <= 16) {
+            /* Too few outputs for a tile: take dot products, for both correlations at once. */
+            const double *shared = sum->shared[0] + a, *by_shared = sum->shared[1] + a;
+            vec part[8];
+            BR_UNROLL for (int v = 0; v < 8; v++)
+                part[v] = mul(load(pull), load((v < 4 ? shared : by_shared) + (v & 3)));
+            for (int i = 4; i < count; i += 4) {
+                BR_UNROLL for (int v = 0; v < 8; v++)
+                    part[v] = madd(load(pull + i), load((v < 4 ? shared : by_shared) + (v & 3) + i), part[v]);
+            }
+            returned = BR(sums)(part);
+            slope[3] = madd(load(taps + a), BR(sums)(part + 4), slope[3]);
+        }
+        vec weighted = mul(returned, load(sum->outer_own[0] + a));
+        slope[0] = madd(weighted, load(sum->outer[1] + at + a), slope[0]);
+        if (sum->thinning_vars == 2) slope[1] = madd(weighted, load(sum->outer[2] + at + a), slope[1]);
+        slope[2] = madd(mul(returned, load(sum->outer_own[1] + a)), load(sum->outer[0] + at + a), slope[2]);
+    }
+}
+
+/* The values and the summed score in three correlations a group, where differentiating each factor would take four
+   and a dot product for each parameter. The score is only as trustworthy as the least of the values. */
+static BR_TARGET void BR(sweep_back)(br_adjoint *adjoint, const br_group *group, int groups, const br_member *members,
+                                     int first, const double *weights, double *values) {
+    const br_adjoint sum = *adjoint;
+    /* Each stage waits on the one before, so small groups take it in turns, which lets the processor overlap them. */
+    const int batch = sum.stride > 256 ? 1 : BR_BATCH, room = 3 * sum.stride;
+    double shares[2 * BR_GROUP_MEMBERS];
+    vec slope[7];
+    BR_UNROLL for (int v = 0; v < 7; v++) slope[v] = all(0);
+    for (int start = first; groups > 0; groups -= batch, group += batch) {
+        const int n = groups < batch ? groups : batch;
+        for (int g = 0, t = start; g < n; t = group[g++].end)
+            BR(forwards)(slope, &sum, group + g, members + t, group[g].end - t, weights + t, values + t - first,
+                         shares + t - first, sum.scratch + g * room);
+        for (int g = 0, t = start; g < n; t = group[g++].end)
+            BR(pull)(slope, &sum, group + g, members + t, group[g].end - t, shares + t - first, sum.scratch + g * room);
+        for (int g = 0; g < n; g++) BR(backwards)(slope, &sum, group + g, sum.scratch + g * room);
+        start = group[n - 1].end;
+    }
+    BR_UNROLL for (int v = 0; v < 7; v++) adjoint->gradient[v] = BR(sum)(slope[v]);
 }
 
 /* Add up the derivatives of log(P) over n transitions (a multiple of four). `terms` holds P, its `vars` first
@@ -300,7 +373,7 @@ static BR_TARGET void BR(gather)(double *gradient, double *hessian, double *cons
 }
 
 static const br_loops BR(loops) = {
-    BR_NAME, BR(dot), BR(multiply), BR(add_logs), BR(exponentiate), BR(sum_logs), BR(correlate), BR(fill_rows),
+    BR_NAME, BR(clear), BR(dot), BR(multiply), BR(add_logs), BR(exponentiate), BR(sum_logs), BR(correlate), BR(fill_rows),
     BR(row_jets), BR(sweep), BR(sweep_back), BR(gather),
 };
 

@@ -4,6 +4,8 @@
 
 #define BR_TILE 12            /* vectors of four held in registers by a correlation */
 #define BR_PAD (4 * BR_TILE)  /* zeros that a correlation may read on either side of its signal */
+#define BR_GROUP_MEMBERS 256  /* a larger group is split */
+#define BR_BATCH 8            /* groups that the adjoint sweep takes together */
 #define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
 
 /* The survivor row of one last count. It runs backwards in memory from p(0) at `zero`, then come zeros. */
@@ -38,13 +40,14 @@ typedef struct {
 /* The double sum's first derivatives, gathered backwards. Index 0 is a factor, the rest are its derivatives. */
 typedef struct {
     const double *outer[3], *outer_own[2], *shared[2], *inner_own[2], *inner[3];
-    double *scratch; /* 6 arrays of `stride` */
+    double *scratch; /* 3 * BR_BATCH arrays of `stride` */
     int stride, thinning_vars;
     double gradient[7]; /* outer coefficient, l and rate; shared; inner coefficient, l and rate */
 } br_adjoint;
 
 typedef struct {
     const char *name;
+    void (*clear)(double *, int);
     double (*dot)(const double *, const double *, int);
     void (*multiply)(double *, const double *, const double *, int);
     double (*add_logs)(double *, const double *, const double *, const double *, double, int);
@@ -56,7 +59,7 @@ typedef struct {
     void (*row_jets)(double *const *, const double *, const double *const *, const double *const *, double, double,
                      int);
     void (*sweep)(const br_recipe *, const br_group *, int, const br_member *, int);
-    int (*sweep_back)(br_adjoint *, const br_group *, int, const br_member *, int, const double *, double, double *);
+    void (*sweep_back)(br_adjoint *, const br_group *, int, const br_member *, int, const double *, double *);
     void (*gather)(double *, double *, double *const *, const double *, int, int);
 } br_loops;
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from brcore.convolution import add_band
+from brcore.convolution import add_band, shifts
 from brcore.grid import NODES, Grid
 
 # Above this many nodes the matrices are banded enough to be held sparse.
@@ -82,9 +82,7 @@ class Axis:
         if known != index:
             first, values = self.innovations[index]
             if self.grid.exact and self.size <= DENSE_NODES:
-                counts = self.grid.nodes
-                matrix = spread((first, values), 2 * self.size)[counts - counts[:, None]]
-                matrix[counts < counts[:, None]] = 0
+                matrix = shifts(spread((first, values), self.size), self.size)
             else:
                 rows = (self.grid.project(node + first, values[None]) for node in self.grid.nodes.tolist())
                 matrix = _assemble(rows, self.size)
@@ -155,5 +153,5 @@ class Path:
         if step == 0:
             survivors = self.axis.first_survivors(regime, self.given, upto)
         else:
-            survivors = sum(self.axis.survivors(regime, weights, upto) for regime, weights in self.sources[step].items())
+            survivors = sum(self.axis.survivors(*source, upto) for source in self.sources[step].items())
         return add_band(np.maximum(survivors, 0), self.axis.innovations[innovation])

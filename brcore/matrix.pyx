@@ -50,7 +50,8 @@ def describe_rows(thinning, innovation, top, drop, most):
 
     # A sample refuses a hopeless request at once.
     sample = [describe(x)[1] for x in np.unique(np.linspace(0, top, 7).astype(int))]
-    if top > 1000 and (top + 1) * np.mean([max(end - first, count / 4) for _, count, first, end in sample]) > 1.5 * most:
+    width = np.mean([max(end - first, count / 4) for _, count, first, end in sample])
+    if top > 1000 and (top + 1) * width > 1.5 * most:
         raise TooLarge
     rows, spans = zip(*map(describe, range(top + 1)))
     spans = np.array(spans, dtype=np.int64)
@@ -61,7 +62,8 @@ cdef cnp.ndarray _checked_spans(spans, Py_ssize_t values):
     table = np.array(spans, dtype=np.int32, order="C")
     if table.ndim != 2 or table.shape[1] != 5 or not len(table) or (table < 0).any() or (table > 2 ** 29).any():
         raise ValueError("spans must be rows of five counts")
-    if (table[:, 0] + table[:, 2] > values).any() or (table[:, 3] > table[:, 4]).any() or table[:, 4].max() > len(table):
+    start, _, count, first, end = table.T
+    if (start + count > values).any() or (first > end).any() or end.max() > len(table):
         raise ValueError("a span lies outside its arrays")
     return table
 

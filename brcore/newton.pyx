@@ -27,7 +27,7 @@ cdef enum:
 
 cdef enum Outcome:
     FAILED
-    MERGED
+    ABANDONED
     STALLED
     CONVERGED
 
@@ -55,6 +55,7 @@ ctypedef struct Search:
     double* params
     double* inputs  # each move's target before the move
     double* factor
+    double* scales  # of the damping
     double* residual
     double* step
     double* trial
@@ -137,7 +138,7 @@ cdef bint _factorise(Search* search, const Point* point, int count, double dampi
         for j in range(i + 1):
             entry = -point.slopes.hessian[search.free[i] * search.size + search.free[j]]
             if j == i:
-                entry += damping * diagonal
+                entry += damping * search.scales[search.free[i]]
             for k in range(j):
                 entry -= factor[i * count + k] * factor[j * count + k]
             if j < i:
@@ -153,6 +154,25 @@ cdef inline double _curvature(const Point* point, int i) noexcept nogil:
     """A positive scale for coordinate i, also where the likelihood is straight along it."""
     cdef double slope = fabs(point.slopes.gradient[i])
     return max(fabs(point.slopes.hessian[i * (point.slopes.size + 1)]), 1e-6 * slope * min(slope, 1))
+
+
+cdef void _set_scales(Search* search, const Point* point, int count) noexcept nogil:
+    """Each coordinate's curvature, raised where a mixed derivative dwarfs it.
+
+    Otherwise one such pair, like a mean near 0 and its covariate, would need damping that makes all the rest crawl.
+    """
+    cdef double* scales = search.scales
+    cdef double excess
+    cdef int i, j, u, v
+    for u in range(count):
+        scales[search.free[u]] = _curvature(point, search.free[u])
+    for u in range(count):
+        for v in range(u):
+            i, j = search.free[u], search.free[v]
+            excess = fabs(point.slopes.hessian[i * search.size + j]) / sqrt(scales[i] * scales[j])
+            if 2 < excess < INFINITY:
+                scales[i] *= excess / 2
+                scales[j] *= excess / 2
 
 
 cdef void _solve(const double* factor, double* vector, int count) noexcept nogil:
@@ -182,7 +202,7 @@ cdef int _list_free(Search* search, const Point* point) noexcept nogil:
 
 
 cdef double _plan_step(Search* search, const Point* point, double* damping) noexcept nogil:
-    """Climb the quadratic model, holding each coordinate at the bound that it meets. Returns the slope along the step."""
+    """Climb the quadratic model, holding each coordinate at any bound it meets. Returns the slope along the step."""
     cdef int size = search.size, count = _list_free(search, point), blocked, i, j, k
     cdef double* step = search.step
     cdef double* residual = search.residual
@@ -190,6 +210,7 @@ cdef double _plan_step(Search* search, const Point* point, double* damping) noex
     for i in range(size):
         step[i] = 0
     damping[0] = 0
+    _set_scales(search, point, count)
     while count:
         if not _factorise(search, point, count, damping[0]):
             # One more doubling than is needed, or the step along a nearly flat direction would be huge.
@@ -201,7 +222,7 @@ cdef double _plan_step(Search* search, const Point* point, double* damping) noex
                 return 0
         for k in range(count):
             i = search.free[k]
-            residual[k] = point.slopes.gradient[i] - damping[0] * _curvature(point, i) * step[i]
+            residual[k] = point.slopes.gradient[i] - damping[0] * search.scales[i] * step[i]
             for j in range(size):
                 residual[k] += point.slopes.hessian[i * size + j] * step[j]
         _solve(search.factor, residual, count)
@@ -279,8 +300,8 @@ cdef bint _heads_for_known_peak(Search* search, const Point* point) noexcept nog
     return False
 
 
-cdef Outcome _climb(Search* search, Point* point) noexcept nogil:
-    cdef double slope, damping
+cdef Outcome _climb(Search* search, Point* point, double best) noexcept nogil:
+    cdef double slope, damping, earlier = -INFINITY
     cdef int iteration
     for iteration in range(MAX_ITERATIONS + 1):
         if not _differentiate(search, point):
@@ -289,7 +310,12 @@ cdef Outcome _climb(Search* search, Point* point) noexcept nogil:
         if slope < 2 * TOLERANCE + 1e-15 * fabs(point.value) and damping < 1e30:
             return CONVERGED
         if damping == 0 and _heads_for_known_peak(search, point):
-            return MERGED
+            return ABANDONED
+        if iteration % 15 == 0:
+            # On a ridge that runs off to infinity, a climb could not catch up with the best in the iterations left.
+            if (point.value - earlier) * (MAX_ITERATIONS / 15.0) < best - point.value:
+                return ABANDONED
+            earlier = point.value
         if iteration == MAX_ITERATIONS or not _line_search(search, point, slope):
             break
     # Rounding in the value can hide a gain this small.
@@ -313,7 +339,7 @@ cdef bint _run(Search* search, const double* starts, int count, Point** best) no
         point.at, point.slopes = memory, Slopes(size, memory + size, memory + 2 * size)
         for i in range(size):
             point.at[i] = min(max(starts[k * size + i], search.lower[i]), search.upper[i])
-        outcome = _climb(search, point)
+        outcome = _climb(search, point, best[0].value if best[0] else -INFINITY)
         if outcome >= STALLED:
             if not best[0] or point.value > best[0].value + (-1e-7 if outcome == CONVERGED and not converged else 1e-7):
                 best[0], converged = point, outcome == CONVERGED
@@ -324,15 +350,15 @@ cdef bint _run(Search* search, const double* starts, int count, Point** best) no
 
 
 cdef void _report(Search* search, const Point* best, double* out) noexcept nogil:
-    """Rows of `out`: the coordinates, the parameters, the gradient, then the Hessian, then the Jacobian."""
+    """Rows of `out`: the coordinates, the parameters, then the Hessian, then the Jacobian."""
     cdef int size = search.size, i
     cdef Slopes unit = Slopes(size, NULL, NULL)
     _to_params(search, best.at)
     memcpy(out, best.at, size * sizeof(double))
     memcpy(out + size, search.params, size * sizeof(double))
-    memcpy(out + 2 * size, best.slopes.gradient, size * (size + 1) * sizeof(double))
+    memcpy(out + 2 * size, best.slopes.hessian, size * size * sizeof(double))
     for i in range(size):
-        unit.gradient = out + (3 + size + i) * size
+        unit.gradient = out + (2 + size + i) * size
         clear_slopes(&unit)
         unit.gradient[i] = 1
         _pull_back(search, &unit)
@@ -341,7 +367,7 @@ cdef void _report(Search* search, const Point* best, double* out) noexcept nogil
 def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
     """Climb from each row of `starts` and report the highest point, or None if none has a finite likelihood.
 
-    Returns the value, whether it converged, the number of peaks, the coordinates, the parameters, the gradient and
+    Returns the value, whether it converged, the number of peaks, the coordinates, the parameters, the
     Hessian in the coordinates, and the Jacobian of the parameters in the coordinates.
     """
     cdef cnp.ndarray points = with_axes(starts, 2), low = with_axes(lower, 1), high = with_axes(upper, 1)
@@ -355,7 +381,7 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
     for i in range(search.move_count):
         if not (0 <= search.moves[4 * i + 1] < size and 0 <= search.moves[4 * i + 2] < size):
             raise ValueError("a move names a coordinate that does not exist")
-    cdef cnp.ndarray report = np.empty((3 + 2 * size, size))
+    cdef cnp.ndarray report = np.empty((2 + 2 * size, size))
     cdef double* out = doubles(report)
     cdef const double* start = doubles(points)
     cdef Point* best = NULL
@@ -371,6 +397,7 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
         search.inputs, search.factor = take(&space.arena, search.move_count), take(&space.arena, size * size)
         search.params, search.residual = take(&space.arena, size), take(&space.arena, size)
         search.step, search.trial = take(&space.arena, size), take(&space.arena, size)
+        search.scales = take(&space.arena, size)
         search.status = NO_MEMORY if space.arena.failed else OK
         if search.status == OK:
             converged = _run(&search, start, count, &best)
@@ -380,4 +407,4 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
     close_workspace(&space, search.status)
     if not best:
         return None
-    return value, converged, search.peak_count, report[0], report[1], report[2], report[3:3 + size], report[3 + size:]
+    return value, converged, search.peak_count, report[0], report[1], report[2:2 + size], report[2 + size:]

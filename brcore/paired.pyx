@@ -10,16 +10,15 @@ A sum so small that terms may have underflowed is deferred to the scaled sum.
 """
 
 from libc.float cimport DBL_MAX
-from libc.math cimport M_E, isnan, log
-from libc.string cimport memset
+from libc.math cimport M_E, NAN, isnan, log
 
 from brcore cimport innovation as innovations, thinning as thinnings
 from brcore.family cimport MAX_COMBOS, Family, add_to_parameters, coefficient_at, combo_of, l_of
 from brcore.innovation cimport BY_TOTAL, Factor
 from brcore.jets cimport BY_A, BY_AA, BY_B, BY_BB, SLOTS, VALUE, add_mixed, clear_slopes, slot_wanted
-from brcore.loops cimport MAX_TERMS, Adjoint, Recipe, Row, Step, whole_vectors
+from brcore.loops cimport BATCH, GROUP_MEMBERS, MAX_TERMS, Adjoint, Loops, Recipe, Row, Step, whole_vectors
 from brcore.thinning cimport Factors, Thinning
-from brcore.transitions cimport GROUP_MEMBERS, Block, Side
+from brcore.transitions cimport Block, Side
 from brcore.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take
 
 cdef enum:
@@ -79,15 +78,9 @@ cdef bint _differentiate_rows(Half* half, const Side* side, const Thinning* law,
         for slot in range(SLOTS):
             jet[slot] = half.rows[slot] + start if half.rows[slot] else NULL
             if slot and jet[slot]:
-                _clear_pad(jet[slot] + length, row.pad)
+                state.loops.clear(jet[slot] + length, row.pad)
         thinnings.differentiate_row(jet, jet[VALUE], ratios, row.count, length - 1, length, state.loops)
     return True
-
-
-cdef inline void _clear_pad(double* pad, int count) noexcept nogil:
-    memset(pad, 0, 4 * sizeof(double))
-    if count > 4:
-        memset(pad + 4, 0, (count - 4) * sizeof(double))
 
 
 cdef bint _convolve_rows(Half* half, const Side* side, Evaluation* state) noexcept nogil:
@@ -105,7 +98,7 @@ cdef bint _convolve_rows(Half* half, const Side* side, Evaluation* state) noexce
                 out + start, length, half.own[family.own_slot[combo]], length,
                 half.rows[family.thinning_slot[combo]] + start, length, 0
             )
-            _clear_pad(out + start + length, 4)
+            state.loops.clear(out + start + length, 4)
     return True
 
 
@@ -117,14 +110,14 @@ cdef bint _fill_half(
     cdef Arena* arena = &state.space.arena
     cdef Factor own = state.innovation.own[max(side.series, 0)]
     cdef Thinning law
+    cdef double distance
     cdef double coefficient = state.params[coefficient_at(family, regime, side.series)] if side.series >= 0 else 0.5
     if side.series < 0:
         # The partner of a single series is zero for certain: a binomial thinning of nothing.
         thinnings.set_thinning(&law, thinnings.BINOMIAL, coefficient, 0, 0)
     else:
-        margin[0] = min(
-            margin[0], thinnings.set_thinning(&law, family.thinning, coefficient, l_of(family, state.params), state.edge)
-        )
+        distance = thinnings.set_thinning(&law, family.thinning, coefficient, l_of(family, state.params), state.edge)
+        margin[0] = min(margin[0], distance)
     _take_jet(half.rows, True, family.thinning_vars == 2, state.order, side.size, arena)
     largest[0] *= _fill_terms(half.own, &own, tilt, side.most + 1, state)
     if arena.failed:
@@ -213,94 +206,110 @@ cdef void _number_variables(Plan* plan, const Block* block, const Family* family
         plan.variables += 1
 
 
-cdef void _write_recipe(Plan* plan, const Block* block, Evaluation* state) noexcept nogil:
+cdef bint _write_recipe(Plan* plan, const Block* block, int order, Evaluation* state) noexcept nogil:
     cdef Recipe* recipe = &plan.recipe
     cdef int u, v
     recipe.n_taps = recipe.n_passes = recipe.n_folds = recipe.n_terms = 0
     _add_term(plan, block, -1, -1, state)
-    for u in range(plan.variables if state.order else 0):
+    for u in range(plan.variables if order else 0):
         _add_term(plan, block, u, -1, state)
-    for u in range(plan.variables if state.order == 2 else 0):
+    for u in range(plan.variables if order == 2 else 0):
         for v in range(u + 1):
             _add_term(plan, block, u, v, state)
     for u in range(recipe.n_terms, whole_vectors(recipe.n_terms)):
         recipe.terms[u] = recipe.terms[0]
+    return not state.space.arena.failed
 
 
-cdef bint _sweep_back(
-    Plan* plan, const Block* block, int group, int groups, int first, double* gradient, Evaluation* state
-) noexcept nogil:
-    """The values and score of one chunk by the adjoint sweep. Returns False, adding nothing, if it must be redone."""
-    cdef Arena* arena = &state.space.arena
-    cdef Mark mark = arena.top
-    cdef Adjoint sums
-    cdef int i, used = 0
+cdef bint _set_adjoint(Adjoint* sums, const Plan* plan, const Block* block, Evaluation* state) noexcept nogil:
+    """Returns whether the adjoint sweep applies: it gives a score alone, for two series coupled by their total."""
+    cdef int i
+    if state.order != 1 or state.family.innovation.coupling != BY_TOTAL or block.outer.series < 0:
+        return False
     sums.stride = block.reach
     sums.thinning_vars = state.family.thinning_vars
-    sums.scratch = take(arena, 6 * block.reach)
+    sums.scratch = take(&state.space.arena, 3 * BATCH * block.reach)
     for i in range(3):
         sums.outer[i], sums.inner[i] = plan.outer.rows[i], plan.inner.rows[i]
     for i in range(2):
         sums.outer_own[i], sums.shared[i], sums.inner_own[i] = plan.outer.own[i], plan.shared[i], plan.inner.own[i]
-    cdef bint trusted = sums.scratch and state.loops.sweep_back(
-        &sums, block.group + group, groups, block.member, first, block.weights, plan.floor, plan.terms[0]
-    )
-    release(arena, mark)
-    for i in range(7 if trusted else 0):
+    return sums.scratch != NULL
+
+
+cdef void _add_adjoint(double* gradient, const Adjoint* sums) noexcept nogil:
+    cdef int i
+    for i in range(7):
         if sums.thinning_vars == 2 or (i != 1 and i != 5):
-            gradient[used] += sums.gradient[i]
-            used += 1
-    return trusted
+            gradient[0] += sums.gradient[i]
+            gradient += 1
+
+
+cdef inline double _sum_logs(
+    Plan* plan, const Block* block, int first, int count, double* logs, Evaluation* state
+) noexcept nogil:
+    """The weighted sum of a chunk's logs, or NaN if one is doubtful. Pads the chunk with sums of 1."""
+    cdef int t, term
+    for t in range(count, whole_vectors(count)):
+        for term in range(plan.recipe.n_terms):
+            plan.terms[term][t] = term == 0
+    return state.loops.sum_logs(logs, plan.terms[0], block.weights + first, plan.floor, whole_vectors(count))
 
 
 cdef double _defer_untrusted(
-    Plan* plan, const Block* block, int first, int count, double* logs, Evaluation* state
+    Plan* plan, const Block* block, int first, int count, double* logs, double* weight, Evaluation* state
 ) noexcept nogil:
-    """Take the doubtful sums out of a chunk and add up the logs of the others. Returns the weight taken out."""
-    cdef double deferred = 0
+    """Take the doubtful sums out of a chunk and off `weight`. Returns the weighted sum of the others' logs."""
+    cdef double value = 0
     cdef int t, term
     for t in range(count):
         if plan.floor <= plan.terms[0][t] <= DBL_MAX:
             logs[t] = log(plan.terms[0][t])
-            state.value += block.weights[first + t] * logs[t]
+            value += block.weights[first + t] * logs[t]
             continue
         for term in range(plan.recipe.n_terms):
             plan.terms[term][t] = term == 0
         state.deferred[state.deferred_count] = block.ids[first + t]
         state.deferred_count += 1
-        deferred += block.weights[first + t]
-    return deferred
+        weight[0] -= block.weights[first + t]
+    return value
 
 
 cdef Status _sum_chunks(
     Plan* plan, const Block* block, double* gradient, double* hessian, double* weight, Evaluation* state
 ) noexcept nogil:
     """Add the block's values to the state and its derivatives to the arrays. Deferred sums come off `weight`."""
-    cdef bint adjoint = state.order == 1 and state.family.innovation.coupling == BY_TOTAL and block.outer.series >= 0
-    cdef bint swept_back
+    cdef Adjoint sums
+    cdef bint adjoint = _set_adjoint(&sums, plan, block, state)
+    cdef const Loops* loops = state.loops
     cdef double logs[CHUNK]
     cdef double value
-    cdef int group = 0, first = 0, stop, count, t, term
+    cdef int group = 0, first = 0, stop, count, t
+    if not _write_recipe(plan, block, 0 if adjoint else state.order, state):
+        return NO_MEMORY
     while group < block.groups:
         stop = group + 1
         while stop < block.groups and block.group[stop].end - first <= CHUNK - 4:
             stop += 1
-        count = block.group[stop - 1].end - first
-        swept_back = adjoint and _sweep_back(plan, block, group, stop - group, first, gradient, state)
-        if not swept_back:
-            state.loops.sweep(&plan.recipe, block.group + group, stop - group, block.member, first)
-        for t in range(count, whole_vectors(count)):
-            for term in range(plan.recipe.n_terms):
-                plan.terms[term][t] = term == 0
-        value = state.loops.sum_logs(logs, plan.terms[0], block.weights + first, plan.floor, whole_vectors(count))
+        count, value = block.group[stop - 1].end - first, NAN
+        if adjoint:
+            loops.sweep_back(
+                &sums, block.group + group, stop - group, block.member, first, block.weights, plan.terms[0]
+            )
+            value = _sum_logs(plan, block, first, count, logs, state)
         if isnan(value):
-            weight[0] -= _defer_untrusted(plan, block, first, count, logs, state)
+            if adjoint and plan.recipe.n_terms == 1 and not _write_recipe(plan, block, 1, state):
+                return NO_MEMORY
+            loops.sweep(&plan.recipe, block.group + group, stop - group, block.member, first)
+            value = _sum_logs(plan, block, first, count, logs, state)
+            if isnan(value):
+                value = _defer_untrusted(plan, block, first, count, logs, weight, state)
+            if state.order:
+                loops.gather(gradient, hessian, plan.terms, block.weights + first, plan.variables, whole_vectors(count))
         else:
-            state.value += value
+            _add_adjoint(gradient, &sums)
+        state.value += value
         for t in range(count if state.logs else 0):
             state.logs[block.ids[first + t]] = logs[t] + state.innovation.log_norm
-        if state.order and not swept_back:
-            state.loops.gather(gradient, hessian, plan.terms, block.weights + first, plan.variables, whole_vectors(count))
         if interrupted(state.space, count * plan.recipe.n_terms * (4 + 0.002 * block.reach * block.reach)):
             return INTERRUPTED
         group = stop
@@ -321,17 +330,13 @@ cdef Status add_block(Evaluation* state, int regime) noexcept nogil:
     if not _fill_plan(&plan, block, regime, state):
         return NO_MEMORY
     _number_variables(&plan, block, state.family)
-    _write_recipe(&plan, block, state)
-    if arena.failed:
-        return NO_MEMORY
     if state.order:
-        memset(gradient, 0, sizeof(gradient))
-        memset(hessian, 0, sizeof(hessian))
-    if _sum_chunks(&plan, block, gradient, &hessian[0] if state.order == 2 else NULL, &weight, state) != OK:
-        return INTERRUPTED
+        state.loops.clear(gradient, MAX_VARS)
+        state.loops.clear(hessian, MAX_TERMS)
+    cdef Status status = _sum_chunks(&plan, block, gradient, &hessian[0] if state.order == 2 else NULL, &weight, state)
     release(arena, mark)
-    if weight == 0:
-        return OK
+    if status != OK or weight == 0:
+        return status
     state.value += weight * state.innovation.log_norm
     if not state.order:
         return OK

@@ -32,7 +32,9 @@ cdef double set_thinning(Thinning* law, int kind, double coefficient, double l, 
 cdef bint log_factors(
     Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, Arena* arena
 ) noexcept nogil
-cdef bint ratio_factors(Factors* ratios, const Thinning* law, int last, int most, int order, Arena* arena) noexcept nogil
+cdef bint ratio_factors(
+    Factors* ratios, const Thinning* law, int last, int most, int order, Arena* arena
+) noexcept nogil
 cdef bint plain_rows(
     double* out, const Thinning* law, const Row* rows, int count, int most, const Loops* loops, Arena* arena
 ) noexcept nogil

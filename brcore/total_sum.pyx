@@ -58,12 +58,12 @@ cdef int _cut(Stretch* stretches, const double* shared, int total) noexcept nogi
     return count
 
 
-cdef inline Signal _signal(int first, int count, Arena* arena) noexcept nogil:
-    cdef double* values = take(arena, count + 2 * PAD + 4)
+cdef inline Signal _signal(int first, int count, Evaluation* state) noexcept nogil:
+    cdef double* values = take(&state.space.arena, count + 2 * PAD + 4)
     if values:
-        memset(values, 0, PAD * sizeof(double))
+        state.loops.clear(values, PAD)
         values += PAD
-        memset(values + count, 0, (PAD + 4) * sizeof(double))
+        state.loops.clear(values + count, PAD + 4)
     return Signal(values, first, count)
 
 
@@ -71,7 +71,7 @@ cdef inline Signal _correlate(
     const double* taps, int taps_first, int taps_count, Signal signal, int first, int count, Evaluation* state
 ) noexcept nogil:
     """out(i) = sum over a of taps(a) signal(i + a), for `count` positions from `first`."""
-    cdef Signal out = _signal(first, count, &state.space.arena)
+    cdef Signal out = _signal(first, count, state)
     if not state.space.arena.failed:
         state.loops.correlate(
             out.values, count, taps, taps_count, signal.values, signal.count, first + taps_first - signal.first
@@ -99,7 +99,9 @@ cdef bint _fold_back(Signal* pulled, const Window* windows, Evaluation* state) n
     for j in range(series - 1, 0, -1):
         first -= windows[j].first
         count -= windows[j].count - 1
-        pulled[j - 1] = _correlate(windows[j].terms[0], windows[j].first, windows[j].count, pulled[j], first, count, state)
+        pulled[j - 1] = _correlate(
+            windows[j].terms[0], windows[j].first, windows[j].count, pulled[j], first, count, state
+        )
     return not state.space.arena.failed
 
 
@@ -126,7 +128,7 @@ cdef void _add_derivatives(
     cdef Arena* arena = &state.space.arena
     cdef int width = family.series_vars, beta_at = family.local_vars - 2, j, u, v, at
     cdef Signal* carried = <Signal*>take_bytes(arena, family.local_vars * sizeof(Signal))
-    cdef Signal before = _signal(0, 1, arena), others
+    cdef Signal before = _signal(0, 1, state), others
     cdef const Window* window
     cdef Mark mark
     if arena.failed:
@@ -140,14 +142,20 @@ cdef void _add_derivatives(
             for v in range(u + 1 if state.order == 2 else 0):
                 add_mixed(&state.local, at + u, at + v, _meet(others, window, combo_of(family, u, v), state))
         for v in range(-1, at if state.order == 2 else -1):
-            others = _others(before, by_beta[j], window, state) if v < 0 else _others(carried[v], pulled[j], window, state)
+            if v < 0:
+                others = _others(before, by_beta[j], window, state)
+            else:
+                others = _others(carried[v], pulled[j], window, state)
             for u in range(width):
                 add_mixed(&state.local, at + u, beta_at if v < 0 else v, _meet(others, window, 1 + u, state))
         release(arena, mark)
         if j + 1 == family.series:
             return
-        for v in range(at + width if state.order == 2 else 0):
-            carried[v] = _convolve(carried[v], window, 0, state) if v < at else _convolve(before, window, 1 + v - at, state)
+        if state.order == 2:
+            for v in range(at):
+                carried[v] = _convolve(carried[v], window, 0, state)
+            for u in range(width):
+                carried[at + u] = _convolve(before, window, 1 + u, state)
         before = _convolve(before, window, 0, state)
 
 
@@ -176,7 +184,7 @@ cdef double _add_stretch(
         return 0
     unit = exp(scale - reference)
     for order in range(state.order + 1):
-        shared = pulled[(order + 1) * series - 1] = _signal(first, last - first + 1, arena)
+        shared = pulled[(order + 1) * series - 1] = _signal(first, last - first + 1, state)
         if arena.failed:
             return NAN
         if order == 0:

@@ -7,7 +7,6 @@ cdef enum:
     MAX_COUNT = 100000
     MAX_ROW_TOTAL = 200000
     MAX_TRANSITIONS = 100000000
-    GROUP_MEMBERS = 256
 
 # The distinct last counts of one series in a block, and the buffer that holds their rows.
 ctypedef struct Side:

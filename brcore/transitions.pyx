@@ -8,7 +8,7 @@ from libc.string cimport memcmp, memcpy
 from brcore.family cimport means_vary
 from brcore.innovation cimport BY_COMMON, BY_TOTAL, Coupling
 from brcore.jets cimport compensated_add
-from brcore.loops cimport PAD, whole_vectors
+from brcore.loops cimport GROUP_MEMBERS, PAD, whole_vectors
 
 cdef enum:
     # The terms of the paired sum span about exp(n/e) for a total of n, which must leave room within a double.
@@ -82,7 +82,7 @@ cdef bint _measure(Transitions* data) noexcept nogil:
     cdef int series = data.family.series, longest = 0, t, j, total
     cdef double running = 0, carry = 0
     cdef const int64_t* counts = data.counts
-    for t in range(data.count):
+    for _ in range(data.count):
         total = 0
         for j in range(series):
             data.last[j] = max(data.last[j], counts[j])
@@ -204,7 +204,9 @@ cdef bint _build_block(Transitions* data, int regime) noexcept nogil:
     free(order)
     if not (block.ids and block.group and block.member and block.weights):
         return False
-    if not (_lay_out_rows(data, block, &block.outer, outer_zero) and _lay_out_rows(data, block, &block.inner, inner_zero)):
+    if not _lay_out_rows(data, block, &block.outer, outer_zero):
+        return False
+    if not _lay_out_rows(data, block, &block.inner, inner_zero):
         return False
     _group(data, block, outer_zero, inner_zero)
     return True

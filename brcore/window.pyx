@@ -109,7 +109,8 @@ cdef bint open_window(
         window.peak += move.thinning.logs.start[move.x]
     if not order:
         return True
-    memset(jets, 0, sizeof(jets))
+    for slot in range(SLOTS):
+        memset(jets[slot], 0, sizeof(jets[slot]))
     jets[VALUE][VALUE] = values
     for combo in range(1, family.combos[order]):
         slot, own_slot = family.thinning_slot[combo], family.own_slot[combo]

@@ -1,11 +1,11 @@
 """Hypothesis strategies for processes, and dense chains built from SciPy's distributions to check them against."""
 
 import numpy as np
-import oracle
 from hypothesis import strategies as st
 from scipy import signal, stats
 
 import brinar
+import oracle
 
 A1 = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2))
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
-from strategies import A1, count_law, make_process, survivor_matrix
 
 import brinar
+from strategies import A1, count_law, make_process, survivor_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 

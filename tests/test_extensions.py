@@ -2,15 +2,15 @@
 
 import mpmath as mp
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from strategies import A1, make_process, make_thinning, processes
 
 import brinar
+import oracle
+from strategies import A1, make_process, make_thinning, processes
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 

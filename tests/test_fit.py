@@ -7,14 +7,14 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
-from strategies import A1, make_process
 
 import brinar
+import oracle
+from strategies import A1, make_process
 
 REFERENCE = Path(__file__).parent / "reference"
 FITS = [json.loads(line) for line in (REFERENCE / "fits.jsonl").read_text().splitlines()]

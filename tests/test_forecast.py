@@ -6,15 +6,15 @@ import pickle
 from pathlib import Path
 
 import numpy as np
-import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
-from strategies import A1, DenseChain, make_process, make_thinning, marginal_matrix, processes, survivor_matrix
 
 import brinar
+import oracle
+from strategies import A1, DenseChain, make_process, make_thinning, marginal_matrix, processes, survivor_matrix
 
 REFERENCE = json.loads((Path(__file__).parent / "reference/forecasts.json").read_text())
 
@@ -67,7 +67,7 @@ def test_no_negative_probability_and_no_mass_unaccounted(process, x, M):
         joint = [period.joint()] if np.prod(period.M + 1) < 1e6 else []
         for pmf in (period.marginal(0), period.total(), *joint):
             assert pmf.min() >= 0
-            assert 1 <= pmf.sum() + period.lost_mass
+            assert pmf.sum() + period.lost_mass >= 1
             assert pmf.sum() <= 1 + 1e-10
         assert M is not None or period.lost_mass <= tol
 

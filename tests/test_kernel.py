@@ -5,13 +5,13 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
-import oracle
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+import oracle
 from brcore.kernel import Likelihood
 
 CASES = [json.loads(line) for line in (Path(__file__).parent / "reference/transitions.jsonl").read_text().splitlines()]

@@ -3,12 +3,12 @@
 import itertools
 
 import numpy as np
-import oracle
 import pytest
 from numpy.testing import assert_allclose
-from strategies import A1, make_process
 
 import brinar
+import oracle
+from strategies import A1, make_process
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 

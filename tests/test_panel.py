@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 from numpy.testing import assert_array_equal
-from strategies import A1
 
 import brinar
+from strategies import A1
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 

@@ -5,17 +5,17 @@ import itertools
 import pickle
 
 import numpy as np
-import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from strategies import A1, count_law, innovation_law, innovation_table, make_process, processes, survivor_law
 
 import brinar
+import oracle
 from brcore.bands import negative_binomial_band, survivor_band
 from brcore.marginal import spread
+from strategies import A1, count_law, innovation_law, innovation_table, make_process, processes, survivor_law
 
 FAMILIES = list(itertools.product(oracle.THINNINGS, oracle.INNOVATIONS))
 last_counts = st.lists(st.integers(0, 12), min_size=2, max_size=2)

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from strategies import A1
 
 import brinar
+from strategies import A1
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
-from strategies import A1, DenseChain, make_process, make_thinning, marginal_matrix, processes
 
 import brinar
+from strategies import A1, DenseChain, make_process, make_thinning, marginal_matrix, processes
 
 REFERENCE = json.loads((Path(__file__).parent / "reference/forecasts.json").read_text())
 small_bounds = st.tuples(st.integers(0, 9), st.integers(0, 13))

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from strategies import A1, make_process
 
 import brinar
+from strategies import A1, make_process
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 

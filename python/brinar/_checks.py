@@ -13,9 +13,9 @@ from brinar.errors import DataError, ParameterError
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not value >= least or value % 1 != 0:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value < least or value % 1 != 0:
         raise ParameterError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(float(value))
+    return int(value // 1)
 
 
 def fraction(value: Any, name: str) -> float:

@@ -28,7 +28,7 @@ class Drivers(NamedTuple):
     regimes: Bools | None = None
 
     def rows(self, chosen: Any) -> "Drivers":
-        return Drivers(*(None if values is None else values[chosen] for values in self))  # type: ignore[arg-type]
+        return Drivers(*(None if values is None else values[chosen] for values in self))
 
 
 class Dynamics(Frozen):
@@ -103,7 +103,7 @@ class Dynamics(Frozen):
 
     def _require_stationary(self, what: str) -> None:
         self._require_constant(what)
-        for j in np.flatnonzero((self.thinning._contraction() >= 1) | (self.thinning.tail_index <= 0)):
+        for j in np.flatnonzero((self.thinning._contraction() >= 1) | (self.thinning.tail_index <= 0)).tolist():
             raise ParameterError(
                 f"the process has no stationary law: {self.thinning._stationarity_condition(j)} ({self.names[j]})"
             )

@@ -1,12 +1,13 @@
 """Exact forecasts, on the chain truncated at M."""
 
+import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from brcore.convolution import add_band
-from brcore.joint import JointPath
+from brcore.joint import JointPath, is_small
 from brcore.marginal import Axis, Path, spread
 from brinar._limits import check_limit
 from brinar._typing import Floats, Ints, Seed
@@ -33,7 +34,7 @@ class PairTables:
         law = self.innovations[index]
         if len(law.mu) == 1:
             return spread(law._band(0, self.tops[0]), self.tops[0] + 1)[:, None]
-        return law._subset(self.pair)._table(self.tops, self.tail)
+        return (law if len(law.mu) == 2 else law._subset(self.pair))._table(self.tops, self.tail)
 
 
 class ExactForecast(ExactSource):
@@ -45,29 +46,37 @@ class ExactForecast(ExactSource):
         self.process, self.names, self.given, self.drivers = process, process.names, given, drivers
         self.innovations, self.schedule = _schedule(process, given, drivers, steps)
         self._joints: dict[tuple[int, int], JointPath] = {}
-        self._paths = self._run(tops, tol)
-        self.tops = np.array([path.axis.top for path in self._paths])
-        # No pmf misses more than all the series do together.
-        losses = sum(np.maximum(np.cumsum(path.escaped), 0) + np.cumsum(path.errors) for path in self._paths)
-        self._lost = np.minimum(losses + 1e-15 * len(given) * np.arange(2, steps + 2), 1)
+        self._axes = self._choose_axes(tops, tol)
+        self.tops = np.array([axis.top for axis in self._axes])
 
     def _axis(self, j: int, top: int, exact_upto: int = 0) -> Axis:
         thinnings = [thinning._survivors(j) for thinning in self.process._thinnings]
         return Axis(thinnings, [law._band(j, top) for law in self.innovations], top, exact_upto)
 
-    def _run(self, tops: Ints | None, tol: float) -> list[Path]:
-        self._moments = list(future_moments(self.process, self.given, self.drivers, len(self.schedule)))
+    def _choose_axes(self, tops: Ints | None, tol: float) -> list[Axis]:
         if tops is not None:
-            return [self._path(j, top) for j, top in enumerate(tops.tolist())]
+            return [self._axis(j, top) for j, top in enumerate(tops.tolist())]
         guesses = np.max([first_guess(mean, cov.diagonal()) for mean, cov in self._moments], axis=0)
-        return [self._grown_path(j, guess, 0.9 * tol / len(guesses)) for j, guess in enumerate(guesses)]
+        self._paths = [self._grown_path(j, guess, 0.9 * tol / len(guesses)) for j, guess in enumerate(guesses)]
+        return [path.axis for path in self._paths]
 
-    def _path(self, j: int, top: int) -> Path:
-        return Path(self._axis(j, top), int(self.given[j]), self.schedule).run()
+    @cached_property
+    def _paths(self) -> list[Path]:
+        return [Path(axis, int(last), self.schedule).run() for axis, last in zip(self._axes, self.given, strict=True)]
+
+    @cached_property
+    def _moments(self) -> list[tuple[Floats, Floats]]:
+        return list(future_moments(self.process, self.given, self.drivers, len(self.schedule)))
+
+    @cached_property
+    def _lost(self) -> Floats:
+        """No pmf misses more than all the series do together."""
+        losses = sum(np.maximum(np.cumsum(path.escaped), 0) + np.cumsum(path.errors) for path in self._paths)
+        return np.asarray(np.minimum(losses + 1e-15 * len(self.names) * np.arange(2, len(self.schedule) + 2), 1))
 
     def _grown_path(self, j: int, guess: int, target: float) -> Path:
         def attempt(tops: Ints) -> tuple[Path, Floats]:
-            path = self._path(j, int(tops[0]))
+            path = Path(self._axis(j, int(tops[0])), int(self.given[j]), self.schedule).run()
             return path, np.array([sum(path.escaped)])
 
         return grow(attempt, np.array([guess]), target)
@@ -86,9 +95,9 @@ class ExactForecast(ExactSource):
 
     def _joint_path(self, pair: tuple[int, int]) -> JointPath:
         if pair not in self._joints:
-            paths = [self._paths[j] for j in pair]
-            tables = PairTables(self.innovations, pair, [path.axis.top for path in paths])
-            axes, reaches = [path.axis for path in paths], [path.reach for path in paths]
+            axes, tops = [self._axes[j] for j in pair], self.tops[list(pair)].tolist()
+            tables = PairTables(self.innovations, pair, tops)
+            reaches = [None if is_small(tops) else self._paths[j].reach for j in pair]
             self._joints[pair] = JointPath(axes, tables, self.given[list(pair)].tolist(), self.schedule, reaches)
         return self._joints[pair]
 
@@ -110,7 +119,7 @@ class ExactForecast(ExactSource):
         if step or len(series) == 2 or self._are_independent(step):
             return super().joint(step, series, upto)
         shape = [top + 1 for top in upto]
-        check_limit(np.prod(shape), _MAX_KERNEL_CELLS, "the number of cells in this joint pmf", "give a smaller upto")
+        check_limit(math.prod(shape), _MAX_KERNEL_CELLS, "the number of cells in this joint pmf", "give a smaller upto")
         cells = np.indices(shape).reshape(len(shape), -1).T
         last = np.broadcast_to(self.given[list(series)], cells.shape)
         return np.exp(self._first_step_alone(series)._log_probabilities(last, cells, Drivers())).reshape(shape)

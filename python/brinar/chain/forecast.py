@@ -48,7 +48,7 @@ class Forecast(Sequence[Distribution]):
         return html_table(["period", *columns], list(rows)[:200], repr(self))
 
     @property
-    def index(self) -> Any:  # type: ignore[override]
+    def index(self) -> Any:
         """The future periods: the data's own kind of index, or the steps counted from 1."""
         return np.array(self._steps) + 1 if self._index is None else self._index()
 

@@ -113,7 +113,7 @@ class Process(Dynamics):
         """The stationary correlations of `cov(lag)`, which are NaN for a series whose variance is infinite or 0."""
         deviations = np.sqrt(self.cov().diagonal())
         deviations[np.isinf(deviations) | (deviations == 0)] = np.nan
-        return self.cov(lag) / np.outer(deviations, deviations)
+        return np.asarray(self.cov(lag) / np.outer(deviations, deviations))
 
     def _conditional_moments(
         self, x: ArrayLike, steps: int, exog: ArrayLike | None, threshold_values: ArrayLike | None

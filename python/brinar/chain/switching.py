@@ -21,7 +21,7 @@ def _is_high(process: Dynamics, first: Ints, second: Ints) -> Bools:
 class SwitchingForecast(ExactForecast):
     """The series step together, since the regime depends on both. A single series is paired with one that stays 0."""
 
-    def _run(self, tops: Ints | None, tol: float) -> list[Path]:
+    def _choose_axes(self, tops: Ints | None, tol: float) -> list[Axis]:
         first = next(future_moments(self.process, self.given, self.drivers, 1))
         self._moments = [first]
         if tops is None:
@@ -29,10 +29,10 @@ class SwitchingForecast(ExactForecast):
             joint, paths, low = grow(self._attempt, guess, 0.9 * tol / len(guess))
         else:
             joint, paths, low = self._attempt(tops)[0]
-        self._joints[0, 1] = joint
+        self._joints[0, 1], self._paths = joint, paths
         for (_, innovation), partial_moments in zip(self.schedule[1:], low, strict=True):
             self._moments.append(self._next_moments(*self._moments[-1], partial_moments, innovation))
-        return paths
+        return [path.axis for path in paths]
 
     def _attempt(self, tops: Ints) -> tuple[tuple[JointPath, list[Path], list[Floats]], Floats]:
         # Every count up to r is a node, so that no panel lies in both regimes.
@@ -58,7 +58,7 @@ class SwitchingForecast(ExactForecast):
         return False
 
     def _next_moments(self, mean: Floats, cov: Floats, low: Floats, innovation: int) -> tuple[Floats, Floats]:
-        """`low[a, b]` is E[X1^a X2^b] over the low regime. The high regime's share is the rest, so its tail is whole."""
+        """`low[a, b]` is E[X1^a X2^b] over the low regime. The high regime has the rest, tail and all."""
         series, law = len(mean), self.innovations[innovation]
         first = np.array([low[1, 0], low[0, 1]])[:series]
         second = np.array([[low[2, 0], low[1, 1]], [low[1, 1], low[0, 2]]])[:series, :series]

@@ -30,7 +30,7 @@ def _check_supported(process: Dynamics) -> None:
 def _regime_masks(process: Dynamics, tops: Ints) -> list[Bools | None]:
     if process.high is None:
         return [None]
-    high = np.asarray(process._regimes(np.moveaxis(np.indices(tops + 1), 0, -1), Drivers()))
+    high = np.asarray(process._regimes(np.moveaxis(np.indices((tops + 1).tolist()), 0, -1), Drivers()))
     return [~high, high]
 
 

@@ -43,7 +43,7 @@ def _resample(model: PreparedData, process: Process, rng: np.random.Generator) -
     outside = threshold is not None and isinstance(threshold.variable, np.ndarray)
     regimes = threshold.variable[first + 1 :] > process._r if threshold and outside else None  # type: ignore[index, operator]
     values = counts.with_nan()
-    drawn = process._sample(rows - first - 1, 1, counts.values[first], Drivers(design, regimes), rng)[0]  # type: ignore[arg-type]
+    drawn = process._sample(rows - first - 1, 1, counts.values[first], Drivers(design, regimes), rng)[0]
     values[first + 1 :] = np.where(np.isnan(values[first + 1 :]), np.nan, drawn)
     return model._with(counts=Counts.on_calendar(Table(values, counts.names, None), counts.periods))
 
@@ -114,7 +114,7 @@ class ThresholdTest:
     failures: dict[str, int]
 
     def __repr__(self) -> str:
-        return f"ThresholdTest(statistic={self.statistic:.4g}, pvalue={self.pvalue:.3g}, {len(self.simulated)} replications)"
+        return f"ThresholdTest(statistic={self.statistic:.4g}, pvalue={self.pvalue:.3g}, reps={len(self.simulated)})"
 
 
 def threshold_test(model: PreparedData, found: Estimate, reps: int, rng: Seed) -> ThresholdTest:

@@ -1,7 +1,7 @@
 """Conditional maximum likelihood."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,24 @@ from brinar.inference.coordinates import Coordinates, plain_coordinates
 from brinar.inference.estimate import Estimate
 from brinar.inference.family import Family
 from brinar.inference.likelihood import PreparedData
-from brinar.inference.starts import ROUNDS, starting_values
+from brinar.inference.starts import starting_values, variations
 from brinar.laws.threshold import Threshold
 
 # A direction is unidentified if the information along it is below this, with each parameter's own scaled to 1.
 _FLAT = 1e-9
+_FEW_SERIES = 8
+
+
+class Peak(NamedTuple):
+    """The highest of the `maxima` that some climbs reached."""
+
+    llf: float
+    converged: bool
+    maxima: int
+    point: Floats
+    params: Floats
+    hessian: Floats
+    jacobian: Floats
 
 
 def check_in_domain(family: Family, params: Floats, what: str) -> None:
@@ -83,20 +96,32 @@ def fit_cml(
     """The highest maximum reached from `starts` and, with `search`, from the standard ones."""
     family, coordinates = model._family, _coordinates(model, fixed)
     lower, upper, moves = coordinates.lower, coordinates.upper, coordinates.moves
-    points = np.empty((0, len(lower))) if starts is None else coordinates.of(starts)
-    for round_ in range(len(ROUNDS)):
-        if search or round_:
-            standard = starting_values(family, model._last, model._following, round_)
-            points = np.vstack([points, coordinates.of(standard)])
-        if found := maximise(model._kernel, points, lower, upper, moves):
-            llf, converged, peaks, point, params, _, hessian, jacobian = found
-            free = (point > lower) & (point < upper)
-            # One interior maximum that every start reached is taken at its word.
-            if converged and (not search or (peaks == 1 and np.count_nonzero(free) + len(fixed) == len(free))):
-                break
-            points = point[None]
-    if not found:
+
+    def climb(*rows: Floats, beside: Peak | None = None) -> Peak | None:
+        points = coordinates.of(np.vstack(rows))
+        found = maximise(
+            model._kernel, points if beside is None else np.vstack([beside.point, points]), lower, upper, moves
+        )
+        return found and Peak(*found)
+
+    def standard(round_: int) -> Floats:
+        return starting_values(family, model._last, model._following, round_)
+
+    given = [] if starts is None else [starts]
+    peak = climb(*given, standard(0)) if search else climb(*given)
+    if peak is None or not peak.converged:
+        peak = climb(standard(1), beside=peak) if search else climb(standard(0), beside=peak)
+    elif search and (
+        peak.maxima > 1 or np.count_nonzero((peak.point > lower) & (peak.point < upper)) + len(fixed) < len(lower)
+    ):
+        # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
+        # on a bound, and starts that treat them all alike add nothing.
+        more = [standard(1)] if family.series <= _FEW_SERIES else []
+        peak = climb(*more, variations(family, peak.params, len(model._last)), beside=peak)
+    if peak is None:
         raise ParameterError("the data is impossible at every starting point; check the values in fixed")
+    llf, converged, _, point, params, hessian, jacobian = peak
+    free = (point > lower) & (point < upper)
     cov, unidentified = _covariance(point, hessian, jacobian, free)
     at_bound = [] if free.all() else coordinates.on_bound(point)
     if len(params) - 1 in at_bound and family.l_range:

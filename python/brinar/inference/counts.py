@@ -40,7 +40,7 @@ def read_table(data: Any, what: str, most_columns: int) -> Table:
         _check_size(data.shape, what, most_columns)
         data = data.to_numpy()
     elif type(data) is not np.ndarray and np.ma.isMaskedArray(data):
-        data = np.where(data.mask, None, data.data)
+        data = data.astype(object).filled(np.nan)
     try:
         values = np.asarray(data)
     except ValueError:
@@ -157,7 +157,9 @@ class Counts:
 
     def complete(self) -> Bools:
         """Which rows have every series."""
-        return np.ones(len(self.values), dtype=bool) if self.missing is None else ~self.missing.any(axis=1)
+        if self.missing is None:
+            return np.ones(len(self.values), dtype=bool)
+        return np.asarray(~self.missing.any(axis=1))
 
     def head(self, rows: int) -> "Counts":
         missing = None if self.missing is None or not self.missing[:rows].any() else self.missing[:rows]

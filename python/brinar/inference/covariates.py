@@ -86,7 +86,7 @@ def check_not_collinear(regressors: Floats, names: list[str]) -> None:
     spread = regressors.std(axis=0)
     for column in np.flatnonzero(spread <= 1e-13 * np.abs(regressors).max(axis=0)):
         raise DataError(f"the covariate {names[column]!r} is constant, so it is collinear with mu; leave it out")
-    triangle = np.linalg.qr((regressors - regressors.mean(axis=0)) / spread / np.sqrt(len(regressors)), mode="r")
+    triangle: Any = np.linalg.qr((regressors - regressors.mean(axis=0)) / spread / np.sqrt(len(regressors)), mode="r")
     for column in np.flatnonzero(np.abs(triangle.diagonal()) < 1e-6):
         weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
         others = ", ".join(repr(names[c]) for c in np.flatnonzero(np.abs(weights) > 1e-5))

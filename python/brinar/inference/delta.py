@@ -22,7 +22,7 @@ _STEP = 1e-3
 
 
 def standard_error(model: PreparedData, found: Estimate, function: Callable[[Process], Floats]) -> Floats:
-    """By the delta method. Parameters without a standard error are held, or carried along the bound that they are on."""
+    """By the delta method. A parameter without a standard error is held, or carried along its bound."""
     family, params = model._family, found.params
     errors = np.sqrt(np.nan_to_num(found.cov.diagonal()))
     free = errors > 0

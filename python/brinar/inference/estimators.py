@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from brinar._typing import Floats
-from brinar.errors import DataError
+from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fit_cml
 from brinar.inference.estimate import Estimate
 from brinar.inference.likelihood import PreparedData
@@ -40,6 +40,8 @@ def estimate(
     """The estimate, and the model that it belongs to, whose threshold is known."""
     notes = _check_data(model, len(model._family.names) - len(fixed))
     if method != "cml":
+        if fixed:
+            raise ParameterError(f'fixed is for method="cml", not "{method}"')
         found = fit_moments(model, method)
     elif model.threshold is not None and model.threshold.r is None:
         model, found = fit_threshold(model, fixed, start)

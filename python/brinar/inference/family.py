@@ -36,7 +36,8 @@ class Family:
         if series < self.innovation._fewest_series:
             raise ParameterError(f'the {innovation} innovation needs at least two series; for one, use "poisson"')
         self.series, self.regimes, self.feedback, self.covariates = series, regimes, feedback, covariates
-        self.l, self.l_range = (None, l) if isinstance(l, tuple) else (l, None)
+        self.l = None if isinstance(l, tuple) else l
+        self.l_range = l if isinstance(l, tuple) else None
         fed_back = series if feedback else 0
         check_limit(series * (3 + fed_back + covariates), MAX_PARAMETERS, "the number of parameters")
         numbers, symbol = range(1, series + 1), self.thinning.fields[0]

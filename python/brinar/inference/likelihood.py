@@ -52,7 +52,7 @@ class PreparedData:
         if exog is not None or season is not None or trend:
             table = None if exog is None else read_outside(exog, "exog", given)
             values = None if table is None else place(table.values, positions, rows)
-            covariates = Covariates(values, table and table.names, parse_season(season), bool(trend))
+            covariates = Covariates(values, None if table is None else table.names, parse_season(season), bool(trend))
         if threshold is not None:
             if not isinstance(threshold, Threshold):
                 raise ParameterError(f"threshold must be a brinar.Threshold, not {threshold!r}")
@@ -207,7 +207,7 @@ class PreparedData:
         if batch.ndim == 1 or len(batch) < 2:
             return self._kernel.loglike(batch)
         work = len(batch) * float(np.prod(self._following[:1000].mean(axis=0)[:2] + 4)) * len(self._following)
-        pieces = np.array_split(batch, min(len(batch), max(4 * workers, int(work / 20 / _PIECE_WORK))))
+        pieces = np.array_split(batch, min(len(batch), max(16 * workers, int(work / 20 / _PIECE_WORK))))
         with ThreadPoolExecutor(min(workers, len(pieces))) as pool:
             return np.concatenate(list(pool.map(self._kernel.loglike, pieces)))
 

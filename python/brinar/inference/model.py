@@ -48,8 +48,8 @@ class Model(PreparedData):
         `start_params` is tried beside the standard starts. `fixed` holds parameters by name, such as {"beta": 0.5}.
         """
         one_of(method, METHODS, "method")
-        if method != "cml" and (fixed or start_params is not None):
-            raise ParameterError(f'fixed and start_params are for method="cml", not "{method}"')
+        if method != "cml" and start_params is not None:
+            raise ParameterError(f'start_params is for method="cml", not "{method}"')
         start = None if start_params is None else self._vector(start_params, "start_params")
         if start is not None:
             check_in_domain(self._family, start, "start_params")

@@ -4,7 +4,10 @@ Each quantity here is an array whose row 0 is the estimate and whose other rows 
 it. The same linear steps then carry both, and a covariance is the mean product of influences over the sample size.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from brinar._typing import Floats
 from brinar.errors import DataError, ParameterError, UnsupportedError
@@ -18,7 +21,7 @@ def _stack(value: Floats, influence: Floats) -> Floats:
     return np.concatenate([value[None], influence])
 
 
-def _average(values: Floats) -> Floats:
+def _average(values: NDArray[Any]) -> Floats:
     return np.asarray(values.sum(axis=0) / len(values))
 
 

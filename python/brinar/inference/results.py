@@ -46,7 +46,7 @@ class Results:
         return {"_model": self._model, "_found": self._found}
 
     def __repr__(self) -> str:
-        return f"Results({self._model._family.label}, {self.method}, {self.nobs} rows, llf={self.llf:.3f}, aic={self.aic:.3f})"
+        return f"Results({self._model._family.label}, {self.method}, {self.nobs} rows, llf={self.llf:.3f})"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
@@ -127,7 +127,7 @@ class Results:
             return self._model._family.process(self._found.params, self._model.threshold, self._model.names)
         except ParameterError as error:
             raise ParameterError(
-                f'the "{self.method}" estimate is outside the domain, so it is no valid process: {error}; fit with "cml"'
+                f'the "{self.method}" estimate is outside the domain, so it is no valid process: {error}; use "cml"'
             ) from None
 
     def summary(self) -> Summary:

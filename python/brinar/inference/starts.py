@@ -15,7 +15,7 @@ from brinar.inference.family import Family
 
 # The survivors' share of a series' mean.
 FITTED, LOW, HALF, HIGH = np.nan, 0.03, 0.5, 0.95
-# How much spread the innovations are given: what the thinning leaves, more than all there is, or that of one burst.
+# How much spread the innovations are given: what the thinning leaves, more than all there is, or that of rare bursts.
 REMAINING, ALL, BURST = range(3)
 
 
@@ -35,6 +35,7 @@ ROUNDS = (
         Start(HIGH, LOW, ALL, 8),
         Start(LOW, LOW, REMAINING, 2.5, needs_l=True),
         Start(HIGH, HIGH, ALL, 50, needs_l=True),
+        Start(FITTED, FITTED, REMAINING, 2.5, needs_l=True),
     ),
     (
         Start(LOW, HIGH, BURST, 8),
@@ -79,7 +80,8 @@ def starting_values(family: Family, last: Ints, following: Ints, round_: int = 0
     if l is not None:
         thinned *= 1 + (units + 1 + before / units) / (l - 1)
     remaining = (after - alpha * (2 * lagged - alpha * before) - thinned - mu) / mu**2
-    excess = np.where(spreads == ALL, np.maximum(2 * (after - level) / level**2, 0.6), count / 4)
+    whole = np.maximum(2 * (after - level) / level**2, 0.6)
+    excess = np.where(spreads == ALL, whole, np.minimum(8 * whole, count / 4))
     excess = np.where(spreads == REMAINING, np.minimum(np.maximum(remaining, 0.05), 3), excess)
     starts = np.zeros((len(shares), len(family.names)))
     starts[:, family.low] = alpha if l is None else alpha * l
@@ -90,3 +92,20 @@ def starting_values(family: Family, last: Ints, following: Ints, round_: int = 0
     if family.l_range:
         starts[:, -1:] = l
     return starts
+
+
+def variations(family: Family, params: Floats, transitions: int) -> Floats:
+    """A maximum with l, or the betas, moved far.
+
+    These have no effect where coefficients or means are 0, so no slope leads to the higher ground that they may open.
+    """
+    moved = []
+    for l in family.l_range or ():
+        moved.append(params.copy())
+        moved[-1][family.coefficients] *= l / params[-1]
+        moved[-1][-1] = l
+    if not family.innovation._is_common and (params[family.mu] == 0).any():
+        for beta in (0, transitions / 20, transitions):
+            moved.append(params.copy())
+            moved[-1][family.dependence] = beta
+    return np.array(moved).reshape(-1, len(params))

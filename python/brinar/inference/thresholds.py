@@ -44,7 +44,7 @@ def _candidates(levels: Floats) -> Floats:
             f"no r in the inner quantiles of the threshold variable leaves {FEWEST_IN_REGIME} observations in both "
             "the low regime and the high regime"
         )
-    return values[usable].astype(float)
+    return np.asarray(values[usable], dtype=float)
 
 
 def one_regime(family: Family) -> Family:

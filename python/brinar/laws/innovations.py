@@ -128,7 +128,7 @@ def _band(mean: float, beta: float, top: int) -> Band:
 def _excess_variance(means: Floats, variances: Floats) -> Floats:
     """(variance - mean) / mean^2, with its perturbations."""
     mean, variance = means[0], variances[0]
-    excess = (variances - means) / mean**2
+    excess: Floats = (variances - means) / mean**2
     excess[1:] -= 2 * (variance - mean) / mean**3 * means[1:]
     return excess
 
@@ -158,7 +158,7 @@ class BVNB(Innovation):
 
     @classmethod
     def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
-        return excess.max(axis=1, keepdims=True)
+        return np.asarray(excess.max(axis=1, keepdims=True))
 
     @property
     def _betas(self) -> Floats:
@@ -199,12 +199,12 @@ class BP(Innovation):
     @classmethod
     def _match_moments(cls, moments: InnovationMoments) -> Floats:
         series = moments.means.shape[1]
-        return moments.covariance_sum[:, None] / (series * (series - 1) / 2)
+        return np.asarray(moments.covariance_sum[:, None] / (series * (series - 1) / 2))
 
     @classmethod
     def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
         largest = excess.max(axis=1, keepdims=True)
-        return largest / (1 + largest) * means.min(axis=1, keepdims=True)
+        return np.asarray(largest / (1 + largest) * means.min(axis=1, keepdims=True))
 
     def _means(self, scales: Floats | float = 1.0) -> Floats:
         return self.phi + (self.mu - self.phi) * np.where(self.mu > self.phi, scales, 0)

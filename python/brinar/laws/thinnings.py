@@ -54,13 +54,13 @@ class Thinning(Frozen):
 
     def mean(self, x: ArrayLike) -> Floats:
         """The survivors' mean, given last counts with the series along the last axis."""
-        return self.alpha * (np.asarray(x, dtype=float) + self._shift)
+        return np.asarray(self.alpha * (np.asarray(x, dtype=float) + self._shift))
 
     def var(self, x: ArrayLike) -> Floats:
         """The survivors' variance, given last counts with the series along the last axis."""
         units = np.asarray(x, dtype=float) + self._shift
         offspring = self.alpha * (1 + self._offspring_sign * self.alpha)
-        return (self.coefficient_variance * (units + 1) + offspring) * units
+        return np.asarray((self.coefficient_variance * (units + 1) + offspring) * units)
 
     def _survivors(self, j: int) -> Callable[[ArrayLike, int], Band]:
         return partial(survivor_band, self.name, self._coefficients[j], self._l or 0.0)

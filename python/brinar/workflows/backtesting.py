@@ -1,6 +1,7 @@
 """Forecasts from a rolling origin, scored against what then happened."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from brinar._warn import gathering, warn
 from brinar.chain.probabilities import marginal_log_probabilities
 from brinar.errors import DataError, ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
+from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.model import Model
 from brinar.inference.results import Results
@@ -128,7 +130,7 @@ def _first_origin(model: Model, start: Any) -> int:
     periods = model._counts.periods
     if start is None:
         return len(periods) - max(len(periods) // 4, 1)
-    if isinstance(start, int | np.integer) and (abs(start) < len(periods) or not periods.dated):
+    if isinstance(start, int | np.integer) and (abs(int(start)) < len(periods) or not periods.dated):
         position = int(start) + len(periods) * int(start < 0)
     elif periods.dated:
         position = int(periods.locate([start])[0])
@@ -148,6 +150,7 @@ def backtest(
     steps: int = 1,
     refit: bool | int = True,
     method: str = "cml",
+    fixed: Mapping[str, float] | None = None,
     confidence: float = 0.95,
     progress: bool | None = None,
     **model_options: Any,
@@ -159,7 +162,8 @@ def backtest(
     """
     one_of(method, METHODS, "method")
     whole, steps = Model(data, **model_options), whole_number(steps, "steps")
-    every = np.inf if refit is False else whole_number(int(refit) if refit is True else refit, "refit")
+    every = (1 if refit else np.inf) if isinstance(refit, bool | np.bool_) else whole_number(refit, "refit")
+    held = fixed_positions(whole._family, fixed)
     tail = (1 - fraction(confidence, "confidence")) / 2
     levels, counts, first = np.array([0.5, tail, 1 - tail]), whole._counts, _first_origin(whole, start)
     origins = (first + np.flatnonzero(counts.complete()[first + steps - 1 :])).tolist()
@@ -174,7 +178,7 @@ def backtest(
         try:
             known = whole._head(origin)
             if fit is None or origin - fitted_at >= every:
-                fit, fitted_at = Results(*estimate(known, method, {})), origin
+                fit, fitted_at = Results(*estimate(known, method, held)), origin
                 doubts.update(["the fit did not converge"] * (not fit.converged))
             with gathering() as caught:
                 made = _modelled(fit._carried_to(known), whole, origin, steps, levels, observed)

@@ -63,15 +63,20 @@ class Panel(Mapping[Any, Results | Exception]):
                 rows.append({"group": group, "error": str(fit)})
                 continue
             columns = {"parameter": fit.param_names} | fit._columns()
-            whole = {"llf": fit.llf, "aic": fit.aic, "bic": fit.bic, "nobs": fit.nobs, "converged": fit.converged}
+            whole: dict[str, Any] = {
+                "llf": fit.llf,
+                "aic": fit.aic,
+                "bic": fit.bic,
+                "nobs": fit.nobs,
+                "converged": fit.converged,
+            }
             whole |= {"threshold": fit.threshold, "warning": "; ".join(fit.warnings), "error": ""}
             rows += [
                 {"group": group, **dict(zip(columns, row, strict=True)), **whole}
                 for row in zip(*columns.values(), strict=True)
             ]
-        header = (
-            "group parameter estimate bse lower upper status llf aic bic nobs converged threshold warning error".split()
-        )
+        header = ["group", "parameter", "estimate", "bse", "lower", "upper", "status"]
+        header += ["llf", "aic", "bic", "nobs", "converged", "threshold", "warning", "error"]
         frame = require("pandas").DataFrame(rows, columns=header)
         return frame if frame["threshold"].notna().any() else frame.drop(columns="threshold")
 
@@ -91,7 +96,8 @@ class Panel(Mapping[Any, Results | Exception]):
         work = partial(_forecast_group, whole_number(steps, "steps"), fraction(confidence, "confidence"), options)
         made = dict(run_jobs(work, list(self.values()), n_jobs, progress, "group"))
         rows = [{"group": group, **row} for i, group in enumerate(self) for row in made[i]]
-        header = "group period series mean median mode lower upper lost_mass mc_error warning error".split()
+        header = ["group", "period", "series", "mean", "median", "mode", "lower", "upper"]
+        header += ["lost_mass", "mc_error", "warning", "error"]
         frame = require("pandas").DataFrame(rows, columns=header)
         for column in ("warning", "error"):
             if count := frame["group"][frame[column].fillna("") != ""].nunique():
@@ -194,8 +200,8 @@ def fit_many(
                 finished.add(keys[i], outcome)
     panel = Panel(outcomes, resumed)
     if errors := panel.errors:
-        name, error = next(iter(errors.items()))
-        warn(f"{len(errors)} of {len(panel)} groups could not be fitted (see .errors), such as {name!r}: {error}")
+        name, cause = next(iter(errors.items()))
+        warn(f"{len(errors)} of {len(panel)} groups could not be fitted (see .errors), such as {name!r}: {cause}")
     if doubtful := sum(bool(fit.warnings) for fit in panel.fits.values()):
         warn(f"{doubtful} of {len(panel)} fits are on a bound or otherwise doubtful; see each one's .warnings")
     return panel

@@ -126,7 +126,7 @@ def monte_carlo(
 ) -> MonteCarlo:
     """Fit `reps` stationary series of `n` rows by each method, with l and any threshold held at their true values.
 
-    `variances` adds those of `Results.variances` as var_alpha1, ..., var_z1, ... The result is the same for any `n_jobs`.
+    `variances` adds those of `Results.variances` as var_alpha1, ..., var_z1, ... `n_jobs` never changes a result.
     """
     if not isinstance(process, Process):
         raise ParameterError(f"monte_carlo takes a Process, not a {type(process).__name__}")
@@ -168,9 +168,7 @@ def monte_carlo(
             else:
                 values[method][:, number] = outcome
     for method, causes in failures.items():
-        if causes:
-            warn(
-                f'{causes.total()} of {reps} "{method}" replications failed and are left out: {causes.most_common(1)[0][0]}'
-            )
+        for commonest, _ in causes.most_common(1):
+            warn(f'{causes.total()} of {reps} "{method}" replications failed and are left out: {commonest}')
     estimates, bse = ({method: array[part] for method, array in values.items()} for part in (0, 1))
     return MonteCarlo(names, true, n, alpha, estimates, bse, {m: dict(sorted(c.items())) for m, c in failures.items()})
