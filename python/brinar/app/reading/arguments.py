@@ -36,17 +36,18 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_from_arguments(path: str | os.PathLike[str], namespace: argparse.Namespace) -> Any:
     """`read_counts` with the flags that `add_reader_arguments` added."""
-    return read_counts(path, **_keywords(namespace))
+    return read_counts(path, **reader_keywords(namespace))
 
 
 def read_groups_from_arguments(
     path: str | os.PathLike[str], group: str, namespace: argparse.Namespace
 ) -> dict[str, Any]:
     """`read_groups` with the flags that `add_reader_arguments` added."""
-    return read_groups(path, group, **_keywords(namespace))
+    return read_groups(path, group, **reader_keywords(namespace))
 
 
-def _keywords(namespace: argparse.Namespace) -> dict[str, Any]:
+def reader_keywords(namespace: argparse.Namespace) -> dict[str, Any]:
+    """The options of `read_counts` that these flags give."""
     keywords = {field.name: getattr(namespace, field.name) for field in fields(Options)}
     where: dict[str, list[str]] = {}
     for column, label in namespace.where or ():

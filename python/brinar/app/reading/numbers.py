@@ -1,4 +1,4 @@
-"""From cells to counts."""
+"""From cells to counts and other numbers."""
 
 import re
 
@@ -84,6 +84,13 @@ class Numbers:
             row, column = (int(np.broadcast_to(places, faulty.shape)[at]) for places in (rows, columns))
             raise DataError(f"{self._table.cell(row, column)} {self._problem(int(codes[at]), bool(withheld[at]))}")
         return values
+
+    def reals(self, column: int) -> Floats:
+        """A column's values, which may be negative or fractional."""
+        codes = self._table.codes[:, column]
+        for row in np.flatnonzero(self._doubtful[codes]).tolist():
+            raise DataError(f"{self._table.cell(row, column)} {self._problem(int(codes[row]), False)}")
+        return self.values[codes]
 
     def _problem(self, code: int, withheld: bool) -> str:
         text, value = self._table.grid.texts[code], self.values[code]

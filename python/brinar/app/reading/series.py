@@ -48,7 +48,7 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
         period = np.asarray(require("pandas").Series(row_series).groupby(row_series).cumcount())[at_row]
         index = require("pandas").RangeIndex(int(period.max()) + 1)
     else:
-        period, index = _periods(layout, timeline, cell_rows, cell_places, notes)
+        period, index = place_periods(layout, timeline, cell_rows, cell_places, notes)
     counts = layout.numbers.counts(cell_rows, np.array(layout.counts)[cell_places])
 
     size = len(index) * len(picks)
@@ -168,7 +168,7 @@ def _final_names(names: list[str], options: Options) -> list[str]:
     return names
 
 
-def _periods(layout: Layout, timeline: Timeline, rows: Ints, places: Ints, notes: list[str]) -> tuple[Ints, Any]:
+def place_periods(layout: Layout, timeline: Timeline, rows: Ints, places: Ints, notes: list[str]) -> tuple[Ints, Any]:
     """Each cell's row in the frame, and the frame's index."""
     ids = np.broadcast_to(timeline.ids, (len(layout.table.rows), len(layout.counts)))[rows, places]
     if (ids < 0).any():
