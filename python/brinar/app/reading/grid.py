@@ -16,11 +16,12 @@ from brinar._limits import check_limit
 from brinar._typing import Ints
 from brinar.app.reading.spellings import Kind, kind_of, shapes
 
-MAX_FILE_BYTES = 100_000_000
+MAX_FILE_BYTES = 250_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_FILE_LINES = 3_000_000
 MAX_FILE_COLUMNS = 20_000
-MAX_FILE_CELLS = 20_000_000
+MAX_FILE_CELLS = 60_000_000  # a million rows of 50 series, with room for periods and labels
+MAX_SHEET_ROWS = 1_048_576  # the format's own limit
 
 # Spreadsheets run a cell that starts like this as a formula, unless an apostrophe comes first.
 FORMULA_START = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@\uff1d\uff0b\uff0d\uff20])")
@@ -43,10 +44,10 @@ class Grid:
         return " ".join(text for text in self.texts[self.codes[row]] if text)
 
 
-def check_size(rows: int, columns: int) -> None:
-    check_limit(rows, MAX_FILE_LINES, "the number of lines in the file")
-    check_limit(columns, MAX_FILE_COLUMNS, "the number of columns in the file")
-    check_limit(rows * columns, MAX_FILE_CELLS, "the number of cells in the file")
+def check_size(rows: int, columns: int, advice: str = "") -> None:
+    check_limit(rows, MAX_FILE_LINES, "the number of lines in the file", advice)
+    check_limit(columns, MAX_FILE_COLUMNS, "the number of columns in the file", advice)
+    check_limit(rows * columns, MAX_FILE_CELLS, "the number of cells in the file", advice)
 
 
 def grid_of(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str, missing: Sequence[str]) -> Grid:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from brinar._extras import require
-from brinar._limits import check_limit
+from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, Ints
-from brinar.app.reading.grid import MAX_FILE_CELLS
 from brinar.app.reading.layout import Layout, Timeline, combinations
 from brinar.app.reading.options import (
     LARGEST_COUNT,
@@ -24,6 +23,7 @@ from brinar.app.reading.options import (
 from brinar.errors import DataError, ParameterError
 from brinar.inference.periods import PeriodError
 
+_BLOCK_CELLS = 1 << 18
 _SUM = "sum_rows=True / --sum-rows"
 
 
@@ -34,6 +34,9 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
     row_series, firsts = _combinations(layout, rows, keys)
     row_names = [" / ".join(filter(None, table.grid.texts[table.codes[row, keys]])) for row in rows[firsts]]
     places, names, picks = _name_series(layout, row_names, options)
+    if not layout.wide and len(firsts) == 1 and (timeline is None or _one_row_a_period(timeline, rows)):
+        totals, index = _copy_columns(layout, rows, places[picks], notes)
+        return _frame(totals, index, _final_names([names[pick] for pick in picks], options))
 
     # From here on, each array has an entry for each cell of a chosen series.
     picked = np.full(len(names), -1)
@@ -52,7 +55,7 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
     counts = layout.numbers.counts(cell_rows, np.array(layout.counts)[cell_places])
 
     size = len(index) * len(picks)
-    check_limit(size, MAX_FILE_CELLS, "the number of periods times series", f"choose some with {WHERE}")
+    _check_result(size)
     slots = period * len(picks) + series
     addends = np.bincount(slots, minlength=size).reshape(len(index), -1)
     if timeline is not None and addends.max() > 1 and not options.sum_rows:
@@ -62,6 +65,28 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
     chosen = _final_names([names[pick] for pick in picks], options)
     _note_absent_rows(addends, index, chosen, notes)
     return _frame(totals, index, chosen)
+
+
+def _check_result(size: int) -> None:
+    check_limit(size, MAX_CELLS, "the number of periods times series", f"choose some with {WHERE}")
+
+
+def _one_row_a_period(timeline: Timeline, rows: Ints) -> bool:
+    return len(np.unique(timeline.ids[rows, 0])) == len(rows)
+
+
+def _copy_columns(layout: Layout, rows: Ints, places: Ints, notes: list[str]) -> tuple[Floats, Any]:
+    """The counts where nothing is to be added up, a block at a time to spare memory."""
+    _check_result(len(rows) * len(places))
+    period, index = np.arange(len(rows)), require("pandas").RangeIndex(len(rows))
+    if layout.timeline is not None:
+        period, index = place_periods(layout, layout.timeline, rows, np.zeros_like(rows), notes)
+    columns, totals = np.array(layout.counts)[places], np.empty((len(rows), len(places)))
+    height = max(_BLOCK_CELLS // len(places), 1)
+    for start in range(0, len(rows), height):
+        block = slice(start, start + height)
+        totals[period[block]] = layout.numbers.counts(rows[block, None], columns)
+    return totals, index
 
 
 def _combinations(layout: Layout, rows: Ints, columns: list[int]) -> tuple[Ints, Ints]:
@@ -141,7 +166,7 @@ def _name_series(layout: Layout, row_names: list[str], options: Options) -> tupl
     else:
         if wanted and all(isinstance(name, str) and matching(name, titles) for name in wanted):
             places, wanted = [find_one(str(name), titles, "column") for name in wanted], None
-        check_limit(len(row_names) * len(places), MAX_FILE_CELLS, "the number of series")
+        check_limit(len(row_names) * len(places), MAX_CELLS, "the number of series")
         suffixes = [f" / {titles[place]}" for place in places] if len(places) > 1 else [""]
         names = [(name or "(empty)") + suffix for name in row_names for suffix in suffixes]
     picks = list(range(len(names))) if wanted is None else [_pick(name, names) for name in wanted]
@@ -220,6 +245,6 @@ def _frame(totals: Floats, index: Any, names: list[str]) -> Any:
     pandas = require("pandas")
     incomplete = np.asarray(np.isnan(totals).any(axis=0))
     if not incomplete.any():
-        return pandas.DataFrame(totals.astype(np.int64), index=index, columns=names)
+        return pandas.DataFrame(totals.astype(np.int64), index=index, columns=names, copy=False)
     columns = {name: totals[:, j] if incomplete[j] else totals[:, j].astype(np.int64) for j, name in enumerate(names)}
     return pandas.DataFrame(columns, index=index)

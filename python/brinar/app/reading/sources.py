@@ -11,13 +11,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from brinar._limits import check_limit
+from brinar.app.reading.extents import check_text
 from brinar.app.reading.grid import (
     MAX_FILE_BYTES,
-    MAX_FILE_CELLS,
-    MAX_FILE_COLUMNS,
     MAX_FILE_LINES,
     Grid,
-    check_size,
     grid_of,
 )
 from brinar.app.reading.options import Options, option, quoted
@@ -38,7 +36,8 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"PAR1\x15": "Parquet",
 }
-_SAMPLE_CHARACTERS = 1_000_000
+_BLOCK = 1 << 20
+_SAMPLE_BYTES = 1_000_000
 _SAMPLE_ROWS = 200
 _END = "\0"  # a last line of our own, which an unclosed quotation mark swallows
 
@@ -52,23 +51,23 @@ def read_grid(path: str | os.PathLike[str], options: Options, notes: list[str]) 
             raise DataError(f"the file is {description}; save it as plain CSV or xlsx")
     if options.sheet is not None:
         raise DataError(f"the file is not an xlsx workbook, so it has no sheet {quoted(options.sheet)}")
-    text = _decode(content, options.encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    # Text stays in UTF-8, since a single emoji makes a str take four bytes for every character.
+    content = _as_utf8(content, options.encoding, notes).rstrip(b"\x1a\0")
+    if b"\0" in content:
         raise DataError(f"the file is not text, or needs an encoding such as {option('encoding', repr('utf-16-le'))}")
-    if "\r" in text:
+    if marks := re.match(rb"(?:\xef\xbb\xbf)+", content):
+        content = content[marks.end() :]
+    check_limit(content.count(b"\n"), MAX_FILE_LINES, "the number of lines in the file")
+    if b"\r" in content:
         # A doubled carriage return comes from writing CSV in text mode on Windows.
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    lines = text.count("\n") + (not text.endswith("\n"))
-    check_limit(lines, MAX_FILE_LINES, "the number of lines in the file")
-    declared = re.match(r'"?sep=([^"\n])"?.?\n', text, re.IGNORECASE)
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
+    declared = re.match(r'"?sep=([^"\n])"?.?\n', sample, re.IGNORECASE)
     if declared:
-        text = text[declared.end() - 1 :]
-    delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(text[:_SAMPLE_CHARACTERS]))
-    if delimiter == " ":
-        text = "\n".join(line.rstrip(" ") for line in text.split("\n"))
-    else:
-        check_limit(text.count(delimiter) + lines, MAX_FILE_CELLS, "the number of cells in the file")
-    return grid_of(_rows(text, delimiter), delimiter, options.missing)
+        content = content[content.index(b"\n") :]
+    delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(sample))
+    check_text(content, content.count(b"\n") + (not content.endswith(b"\n")), delimiter)
+    return grid_of(_rows(content, delimiter), delimiter, options.missing)
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -84,31 +83,56 @@ def _read_bytes(path: str | os.PathLike[str]) -> bytes:
     return content.encode() if isinstance(content, str) else bytes(content)
 
 
-def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+def _as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     known = encoding or marked or _unmarked_utf16(content[:2000])
-    try:
-        return content.decode(known or "utf-8")
-    except LookupError:
-        raise ParameterError(f"there is no text encoding called {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        if known:
-            raise DataError(f"line {line} is not valid {known}; set {option('encoding', 'NAME')}") from None
-        mended = content.decode(errors="replace")
-        stray = mended.count("\ufffd")
-        if len(mended) - len(mended.encode("ascii", errors="ignore")) > 3 * stray:
-            notes.append(f"the file is UTF-8 but for {stray:,} damaged character(s), the first on line {line}")
-            return mended
-        # Digits are the same in every legacy code page, so a wrong guess can only misspell a name.
-        text = content.decode("cp1252", errors="replace")
-        word = re.split(r"[,;\t\r\n]", text[max(error.start - 20, 0) : error.start])[-1]
-        word += re.split(r"[,;\t\r\n]", text[error.start : error.start + 20])[0]
-        notes.append(
-            f"the file is not UTF-8 and was read as Windows-1252; if {quoted(word)} on line {line} is misspelt, "
-            f"set {option('encoding', 'NAME')}"
-        )
-        return text
+    if known in (None, "utf-8"):
+        if (start := _first_fault(content)) is None:
+            return content
+    else:
+        try:
+            return content.decode(str(known)).encode(errors="replace")
+        except LookupError:
+            raise ParameterError(f"there is no text encoding called {encoding!r}") from None
+        except UnicodeDecodeError as error:
+            start = error.start
+    line = content.count(b"\n", 0, start) + 1
+    if known:
+        raise DataError(f"line {line} is not valid {known}; set {option('encoding', 'NAME')}")
+    stray = beyond_ascii = 0
+    for text in codecs.iterdecode(_blocks(content), "utf-8", errors="replace"):
+        if not text.isascii():
+            stray += text.count("\ufffd")
+            beyond_ascii += len(text) - len(text.encode("ascii", errors="ignore"))
+    if beyond_ascii > 3 * stray:
+        notes.append(f"the file is UTF-8 but for {stray:,} damaged character(s), the first on line {line}")
+        return content
+    # Digits are the same in every legacy code page, so a wrong guess can only misspell a name.
+    word = re.split(rb"[,;\t\r\n]", content[max(start - 20, 0) : start])[-1]
+    word += re.split(rb"[,;\t\r\n]", content[start : start + 20])[0]
+    shown = quoted(word.decode("cp1252", errors="replace").strip())
+    notes.append(
+        f"the file is not UTF-8 and was read as Windows-1252; if {shown} on line {line} is misspelt, "
+        f"set {option('encoding', 'NAME')}"
+    )
+    return b"".join(
+        block if block.isascii() else block.decode("cp1252", errors="replace").encode() for block in _blocks(content)
+    )
+
+
+def _first_fault(content: bytes) -> int | None:
+    """Where the content stops being UTF-8."""
+    start = 0
+    while start < len(content):
+        try:
+            start += codecs.utf_8_decode(content[start : start + _BLOCK], "strict", start + _BLOCK >= len(content))[1]
+        except UnicodeDecodeError as error:
+            return start + error.start
+    return None
+
+
+def _blocks(content: bytes) -> Iterator[bytes]:
+    return (content[start : start + _BLOCK] for start in range(0, len(content), _BLOCK))
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -132,22 +156,21 @@ def _guess_delimiter(sample: str) -> str:
     rows = {delimiter: even_rows(delimiter) for delimiter in "\t;|,"}
     best = max(rows, key=lambda delimiter: rows[delimiter] * (0.75 if delimiter == "," else 1))
     if 2 * rows[best] < len(lines) and even_rows(" ") > 0.7 * len(lines):
-        grouped_digits = all(re.fullmatch(r"\d{1,3}( \d{3})*", line.strip()) for line in lines[1:])
+        grouped_digits = all(re.fullmatch(r"\d{1,3}( \d{3}){0,4}", line.strip()) for line in lines[1:])
         return "," if grouped_digits else " "
     return best if rows[best] else ","
 
 
-def _lines(text: str, delimiter: str) -> Iterator[str]:
-    # StringIO would hold four bytes a character.
-    for line in io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="\n"):
-        if len(line) > MAX_FILE_COLUMNS:
-            check_size(1, len(line.split(None, MAX_FILE_COLUMNS)) if delimiter == " " else line.count(delimiter) + 1)
+def _lines(content: bytes, delimiter: str) -> Iterator[str]:
+    for line in io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", errors="replace", newline="\n"):
+        if delimiter == " ":
+            line = line.rstrip(" \n") + "\n"
         yield line
     yield _END
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(_lines(text, delimiter), delimiter=delimiter, skipinitialspace=True)
+def _rows(content: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(_lines(content, delimiter), delimiter=delimiter, skipinitialspace=True)
     line, end = 1, [_END]
     try:
         for row in reader:

@@ -9,38 +9,40 @@ from typing import Any
 
 from brinar._extras import require
 from brinar._limits import check_limit
-from brinar.app.reading.grid import MAX_UNPACKED_BYTES, Grid, grid_of
+from brinar.app.reading.extents import check_sheet
+from brinar.app.reading.grid import MAX_SHEET_ROWS, MAX_UNPACKED_BYTES, Grid, grid_of
 from brinar.app.reading.options import Options, find_one, listing, option, quoted
 from brinar.app.reading.spellings import Kind
 from brinar.errors import DataError, LimitError
 
-_MAX_SHEET_ROWS = 1_048_576  # the format's own limit
-
 
 def read_workbook(content: bytes, options: Options, notes: list[str]) -> Grid:
-    openpyxl = require("openpyxl")
+    require("openpyxl")
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            # zipfile never unpacks more than these declared sizes, so they cannot lie usefully.
-            unpacked = sum(member.file_size for member in archive.infolist())
-        check_limit(unpacked, MAX_UNPACKED_BYTES, "the unpacked size of the workbook in bytes", "save it as CSV")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            return _chosen_grid(workbook.worksheets, options, notes)
+            return _chosen_grid(content, options, notes)
     except (DataError, LimitError):
         raise
     except Exception as error:  # a damaged archive fails in zipfile, zlib, expat or openpyxl, each in its own way
         raise DataError(f"the file is not a readable xlsx workbook ({quoted(str(error))})") from error
 
 
-def _chosen_grid(sheets: list[Any], options: Options, notes: list[str]) -> Grid:
-    if options.sheet is not None:
-        sheet = sheets[find_one(options.sheet, [sheet.title for sheet in sheets], "sheet")]
-        return grid_of(_rows(sheet), "", options.missing)
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    filled = [sheet for sheet in visible if any(any(row) for _, row in _rows(sheet))]
+def _chosen_grid(content: bytes, options: Options, notes: list[str]) -> Grid:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    # zipfile never unpacks more than these declared sizes, so they cannot lie usefully.
+    unpacked = sum(member.file_size for member in archive.infolist())
+    check_limit(unpacked, MAX_UNPACKED_BYTES, "the unpacked size of the workbook in bytes", "save it as CSV")
+    members = _candidates(content, options)
+    # Loading can parse whole sheets, so the likeliest one is measured first.
+    first = next(iter(members), None)
+    if first is not None:
+        check_sheet(archive, members[first])
+    book = require("openpyxl").load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+    filled = [book[title] for title in members if options.sheet or any(any(row) for _, row in _rows(book[title]))]
     for sheet in filled:
+        if sheet.title != first:
+            check_sheet(archive, members[sheet.title])
         grid = grid_of(_rows(sheet), "", options.missing)
         # A cover sheet may well hold a number or two.
         if (grid.kinds[grid.codes] == Kind.NUMBER).sum() > 2 or sheet is filled[-1]:
@@ -51,11 +53,27 @@ def _chosen_grid(sheets: list[Any], options: Options, notes: list[str]) -> Grid:
     raise DataError("the workbook is empty")
 
 
+def _candidates(content: bytes, options: Options) -> dict[str, str]:
+    """The sheet asked for, or else the visible ones, each with its place in the archive."""
+    reader = require("openpyxl").reader.excel.ExcelReader(io.BytesIO(content), read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    sheets = [
+        (sheet, link.target)
+        for sheet, link in reader.parser.find_sheets()
+        if link.target in reader.valid_files and "chartsheet" not in link.Type
+    ]
+    if options.sheet is not None:
+        sheet, member = sheets[find_one(options.sheet, [sheet.name for sheet, _ in sheets], "sheet")]
+        return {sheet.name: member}
+    return {sheet.name: member for sheet, member in sheets if sheet.state == "visible"}
+
+
 def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
     sheet.reset_dimensions()  # some programs declare a wrong size
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if line > _MAX_SHEET_ROWS:
-            check_limit(line, _MAX_SHEET_ROWS, "the number of rows in the sheet")
+        if line > MAX_SHEET_ROWS:
+            check_limit(line, MAX_SHEET_ROWS, "the number of rows in the sheet")
         yield line, ["" if value is None else _text(value) for value in values]
 
 

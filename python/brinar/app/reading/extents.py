@@ -1,0 +1,76 @@
+"""Measure a table from its bytes, so that one past a limit is refused without the cost of parsing it."""
+
+import re
+import zipfile
+
+import numpy as np
+
+from brinar._limits import check_limit
+from brinar.app.reading.grid import MAX_SHEET_ROWS, check_size
+
+_BLOCK = 1 << 18  # stays in the processor's cache
+_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,10})"')
+_ROW = re.compile(rb'<row r="(\d{1,10})"')
+_CELL = b'<c r="'
+_LARGEST_SHEET_TO_VERIFY = 50_000_000
+
+
+def check_text(content: bytes, lines: int, delimiter: str) -> None:
+    """Refuse UTF-8 text whose lines, padded to the widest, are past a limit."""
+    if not delimiter.isascii():
+        content, delimiter = content.replace(delimiter.encode(errors="replace"), b"\x1f"), "\x1f"
+    widest, unfinished, in_quotes = 0, 0, False
+    for start in range(0, len(content), _BLOCK):
+        piece = content[start : start + _BLOCK]
+        letters = np.frombuffer(piece, dtype=np.uint8)
+        cuts = letters == ord(delimiter)
+        if delimiter == " ":
+            cuts[:-1] &= letters[1:] > ord(" ")  # a run of spaces cuts once
+        if in_quotes or b'"' in piece:
+            inside = np.logical_xor.accumulate(letters == ord('"')) ^ in_quotes
+            cuts &= ~inside
+            in_quotes = bool(inside[-1])
+        ends = np.flatnonzero(letters == ord("\n"))
+        in_line = np.add.reduceat(cuts.view(np.uint8), np.append(0, ends), dtype=np.int32)
+        in_line[0] += unfinished
+        widest, unfinished = max(widest, int(in_line[:-1].max(initial=0))), int(in_line[-1])
+        check_size(lines, widest + 1)
+    check_size(lines, max(widest, unfinished) + 1)
+
+
+def check_sheet(archive: zipfile.ZipFile, member: str) -> None:
+    """Refuse a sheet past a limit. One whose cells give no addresses is only found out while it is read."""
+    with archive.open(member) as sheet:
+        piece = sheet.read(_BLOCK)
+        # Some programs declare a wrong size, so it is believed only where verifying it would be slow.
+        if archive.getinfo(member).file_size > _LARGEST_SHEET_TO_VERIFY and (declared := _DIMENSION.search(piece)):
+            advice = "the sheet declares this size; delete its unused rows and columns, or save it as CSV"
+            _check_cells(int(declared[2]), _widest_column(_CELL + declared[1] + b"111"), advice)
+        rows, columns, overlap = 0, 0, b""
+        while piece:
+            piece = overlap + piece
+            if last := _ROW.match(piece, max(piece.rfind(b'<row r="'), 0)):
+                rows = max(rows, int(last[1]))
+            columns = max(columns, _widest_column(piece))
+            _check_cells(rows, columns)
+            overlap, piece = piece[-20:], sheet.read(_BLOCK)
+
+
+def _check_cells(rows: int, columns: int, advice: str = "") -> None:
+    check_limit(rows, MAX_SHEET_ROWS, "the number of rows in the sheet", advice)
+    check_size(rows, columns, advice)
+
+
+def _widest_column(xml: bytes) -> int:
+    letters = np.frombuffer(xml, dtype=np.uint8)
+    places = max(len(letters) - len(_CELL) - 2, 0)
+    found = np.ones(places, dtype=bool)
+    for offset, letter in enumerate(_CELL):
+        found &= letters[offset : offset + places] == letter
+    starts = np.flatnonzero(found) + len(_CELL)
+    columns, going = np.zeros(len(starts), dtype=np.int32), np.ones(len(starts), dtype=bool)
+    for offset in range(3):
+        digit = letters[starts + offset].astype(np.int32) - ord("A") + 1
+        going &= (digit >= 1) & (digit <= 26)
+        columns = np.where(going, columns * 26 + digit, columns)
+    return int(columns.max(initial=0))
