@@ -164,7 +164,7 @@ def test_ways_to_write_periods(save, written, expected):
         ("n\n3\n1\nNA\n4\n", {"n": [3, 1, None, 4]}, ["0", "1", "2", "3"]),
         ("3,0\n1,7\n", {"column1": [3, 1], "column2": [0, 7]}, ["0", "1"]),
         ("1995-11,3\n1995-12,1\n", {"column2": [3, 1]}, MONTHS[:2]),
-        ("a,b\n1,2\n2,3\n3,4\n", {"a": [1, 2, 3], "b": [2, 3, 4]}, ["0", "1", "2"]),
+        ("a,b\n2,2\n3,3\n4,4\n", {"a": [2, 3, 4], "b": [2, 3, 4]}, ["0", "1", "2"]),
         (",0,1\n0,3,0\n1,1,7\n", {"0": [3, 1], "1": [0, 7]}, ["0", "1"]),
         ("month,day,store\n1995-11,0,7\n1995-12,9,1\n", {"day": [0, 9], "store": [7, 1]}, MONTHS[:2]),
         ("store,t,n\n7,1,3\n7,2,4\n2,1,1\n2,2,0\n", {"7": [3, 4], "2": [1, 0]}, ["1", "2"]),
@@ -195,6 +195,10 @@ def test_other_clean_files(save, content, counts, periods):
     ("content", "warning", "counts"),
     [
         ("x,n\n" + "".join(f"{row},5\n" for row in range(1, 11)), "'x' for row numbers", {"n": [5] * 10}),
+        ("a,b\n1,2\n2,3\n3,4\n", "'a' runs like row numbers.*--columns", {"a": [1, 2, 3], "b": [2, 3, 4]}),
+        ("x,n\n0,5\n1,5\n", "'x' runs like row numbers", {"x": [0, 1], "n": [5, 5]}),
+        ("n,x\n5,3\n5,2\n5,1\n", "'x' runs like row numbers", {"n": [5, 5, 5], "x": [3, 2, 1]}),
+        (LONG.replace("S", "n"), "series 'N', 'n' differ only in letter case", {"N": [3, 1], "n": [0, 7]}),
         ("1995,3\n1996,1\n1997,4\n", "'column1' for years", {"column2": [3, 1, 4]}),
         ("month,n\n11,3\n12,1\n1,4\n", "file's order", {"n": [3, 1, 4]}),
         ("a,b\n3,0\n\n1,7\n", "line 3.*--blank-rows missing", {"a": [3, 1], "b": [0, 7]}),
@@ -361,6 +365,15 @@ def test_one_bad_group_does_not_stop_the_others(save):
     assert [str(groups[name])[:6] for name in "234"] == ["line 3", "line 5", "line 6"]
     assert all(isinstance(groups[name], DataError) for name in "234")
     assert contents(read_groups_from_arguments(path, "k", parsed("--columns", "b"))["2"]) == {"b": [1]}
+
+
+def test_groups_and_chosen_labels_that_differ_in_case(save):
+    path = save(LONG.replace("N", "East").replace("S", "east"))
+    with pytest.warns(DataWarning, match="groups 'East', 'east' differ only"):
+        assert list(read_groups(path, "area")) == ["East", "east"]
+    with pytest.warns(DataWarning, match="labels 'East', 'east' differ only"):
+        assert contents(read_counts(path, where={"area": "east"})) == {"n": [0, 7]}
+    assert contents(read_counts(path, where={"area": ["East", "east"]}, sum_rows=True)) == {"n": [3, 8]}
 
 
 def test_groups_of_a_wide_table(save):

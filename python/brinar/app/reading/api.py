@@ -11,7 +11,7 @@ import numpy as np
 
 from brinar._extras import require
 from brinar.app.reading.layout import Layout, combinations, find_layout
-from brinar.app.reading.options import Options, checked_options, quoted
+from brinar.app.reading.options import Options, checked_options, note_lookalikes, quoted
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
 from brinar.app.reading.table import find_table
@@ -112,6 +112,7 @@ def read_groups(
                 continue
             for note in group_notes:
                 groups_by_note.setdefault(note, []).append(name)
+        note_lookalikes(notes, "groups", frames, frames)
         for note, groups in list(groups_by_note.items())[:_GROUP_NOTES_SHOWN]:
             notes.append(f"in {quoted(groups[0])}{f' and {len(groups) - 1:,} more' if groups[1:] else ''}: {note}")
         if len(groups_by_note) > _GROUP_NOTES_SHOWN:

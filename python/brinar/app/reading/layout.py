@@ -9,8 +9,26 @@ from brinar._extras import require
 from brinar._typing import Ints
 from brinar.app.reading.dates import Stamps, read_stamps
 from brinar.app.reading.numbers import Numbers
-from brinar.app.reading.options import NO_PERIOD, WHERE, Options, find_one, listing, matching, option, quoted
-from brinar.app.reading.roles import CALENDAR_ROLES, find_period_columns, holds_codes, named_part, role_of
+from brinar.app.reading.options import (
+    NO_PERIOD,
+    WHERE,
+    Options,
+    find_one,
+    folded,
+    listing,
+    matching,
+    note_lookalikes,
+    option,
+    quoted,
+)
+from brinar.app.reading.roles import (
+    CALENDAR_ROLES,
+    find_period_columns,
+    holds_codes,
+    named_part,
+    note_row_numbers,
+    role_of,
+)
 from brinar.app.reading.spellings import MONTHS, Kind, kind_of, shapes
 from brinar.app.reading.table import Table, are_numbered_periods, are_years, note_rows, whole_numbers
 from brinar.errors import DataError
@@ -60,7 +78,10 @@ def _chosen_rows(table: Table, options: Options, notes: list[str]) -> Table:
         found = [matching(label, texts) or [find_one(label, texts, f"{quoted(name)} of")] for label in wanted]
         if not found:
             raise DataError(f"no labels are given for {quoted(name)}")
-        table = table.keep(np.isin(which, np.concatenate(found)))
+        kept = np.concatenate(found)
+        others = {folded(texts[place]) for place in set(range(len(texts))) - set(kept.tolist())}
+        note_lookalikes(notes, "labels", texts, (texts[place] for place in kept if folded(texts[place]) in others))
+        table = table.keep(np.isin(which, kept))
     return table
 
 
@@ -120,6 +141,8 @@ def _tall_layout(table: Table, keys: list[int], options: Options, notes: list[st
             f"none of the columns {listing(table.titles)} holds counts; see {option('columns', 'NAME')}, "
             f"{option('delimiter', 'X')} and {option('header_line', 'N')}"
         )
+    if len(counts) > 1 and options.columns is None and options.period != []:
+        note_row_numbers(table, counts, bool(found.parts), notes)
     timeline = _timeline_down(table, found.parts, options, notes) if found.parts else None
     return Layout(table, counts, labels, numbers, timeline, wide=False)
 

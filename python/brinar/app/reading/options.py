@@ -125,6 +125,19 @@ def folded(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
+def note_lookalikes(notes: list[str], what: str, labels: Iterable[str], used: Iterable[str]) -> None:
+    """Warn where a label in use differs from another only as a slip in typing would."""
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        spellings.setdefault(folded(label), []).append(label)
+    if alike := [spellings[key] for key in dict.fromkeys(map(folded, used)) if len(spellings[key]) > 1]:
+        more = f" (and {len(alike) - 1:,} more like them)" if alike[1:] else ""
+        notes.append(
+            f"the {what} {listing(alike[0])}{more} differ only in letter case or spacing, and were kept apart; "
+            "if they are one, spell them alike in the file"
+        )
+
+
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
     """Where `wanted` is among `names`: exactly, or failing that apart from letter case and spacing."""
     loose = folded(wanted)

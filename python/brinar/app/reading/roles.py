@@ -255,6 +255,20 @@ def _counts_rows(table: Table, column: int, only_from_one: bool) -> bool:
     return bool(one_way and (abs(steps) == 1).mean() > 0.8 and not (only_from_one and (last or numbers.min() > 1)))
 
 
+def note_row_numbers(table: Table, counts: list[int], dated: bool, notes: list[str]) -> None:
+    """Warn of a series that runs like row numbers, where too little else says so to leave it out."""
+    rows = len(table.rows)
+    for column in counts:
+        ends = np.sort(whole_numbers(table.grid.texts[table.codes[[0, -1], column]].tolist()))
+        if rows < (2 if column == 0 and not dated else 3) or ends[0] not in (0, 1) or np.ptp(ends) != rows - 1:
+            continue
+        if (np.abs(np.diff(table.whole_numbers(column))) == 1).all():
+            notes.append(
+                f"column {quoted(table.titles[column])} runs like row numbers, but was read as counts; "
+                f"to leave it out, name the series with {option('columns', 'NAME')}"
+            )
+
+
 def _note_guess(table: Table, column: int, what: str, notes: list[str]) -> None:
     if table.names[column] or table.header is None:
         notes.append(f"took column {quoted(table.titles[column])} for {what}; if it holds counts, set {NO_PERIOD}")

@@ -17,6 +17,7 @@ from brinar.app.reading.options import (
     find_one,
     listing,
     matching,
+    note_lookalikes,
     option,
     quoted,
 )
@@ -34,6 +35,7 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
     row_series, firsts = _combinations(layout, rows, keys)
     row_names = [" / ".join(filter(None, table.grid.texts[table.codes[row, keys]])) for row in rows[firsts]]
     places, names, picks = _name_series(layout, row_names, options)
+    note_lookalikes(notes, "series", names, (names[pick] for pick in picks))
     if not layout.wide and len(firsts) == 1 and (timeline is None or _one_row_a_period(timeline, rows)):
         totals, index = _copy_columns(layout, rows, places[picks], notes)
         return _frame(totals, index, _final_names([names[pick] for pick in picks], options))
