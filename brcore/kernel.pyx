@@ -246,8 +246,11 @@ cdef class Likelihood:
         """The number of parameters."""
         return self.data.family.size
 
-    def loglike(self, params):
-        """A float for one parameter vector, or an array for a batch of them in rows."""
+    def loglike(self, params, cnp.ndarray stop=None):
+        """A float for one parameter vector, or an array for a batch of them in rows.
+
+        `stop` is an array of one boolean, which another thread may set to interrupt the call.
+        """
         cdef cnp.ndarray array = _parameters(self, params, 2), values = None
         cdef const double* vectors = doubles(array)
         cdef double single = 0
@@ -255,12 +258,14 @@ cdef class Likelihood:
         cdef cnp.npy_intp count = 1, i = 0
         cdef Status status = OK
         cdef Workspace space
+        open_workspace(&space, True)
+        if stop is not None and cnp.PyArray_NBYTES(stop):
+            space.stop = <unsigned char*>cnp.PyArray_DATA(stop)
         if cnp.PyArray_NDIM(array) == 2:
             count = array.shape[0]
             values = cnp.PyArray_EMPTY(1, &count, cnp.NPY_DOUBLE, False)
             out = doubles(values)
         with nogil:
-            open_workspace(&space, True)
             while i < count and status == OK:
                 status = evaluate(self.data, vectors + i * self.data.family.size, self.loops, &space, out + i, NULL)
                 if status == OK and interrupted(&space, 500):

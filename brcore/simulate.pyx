@@ -47,6 +47,8 @@ cdef inline double _frailty(Sampler* sampler, double beta) noexcept nogil:
 cdef inline bint _is_high(const Sampler* sampler, const int64_t* counts) noexcept nogil:
     cdef int64_t level = 0
     cdef int j
+    if sampler.family.regimes == 1:
+        return False
     if sampler.rule >= 0:
         return counts[sampler.rule] > sampler.threshold
     for j in range(sampler.family.series):
@@ -139,22 +141,23 @@ def sample_paths(
     sampler.regressors = doubles(regressors)
     memset(&sampler.binomial, 0, sizeof(binomial_t))
     open_workspace(&space, True)
-    with bit_generator.lock, nogil:
-        while path < paths and finite and not space.stopped:
-            memcpy(counts, origin, series * sizeof(int64_t))
-            for t in range(-burn_in, rows):
-                row = max(t, 0)
-                regime = high_data[row] if high_data else sampler.family.regimes == 2 and _is_high(&sampler, counts)
-                finite = _step(&sampler, counts, regime, values_data + row * sampler.family.covariates)
-                if not finite or interrupted(&space, 100 * series):
-                    break
-                memcpy(out + (path * rows + row) * series, counts, series * sizeof(int64_t))
-            if saturate and not finite:
-                for row in range(max(t, 0) * series, rows * series):
-                    out[path * rows * series + row] = INT64_MAX // 128
-                finite = True
-            path += 1
-    close_workspace(&space, INTERRUPTED if space.stopped else OK)
+    with bit_generator.lock:
+        with nogil:
+            while path < paths and finite and not space.stopped:
+                memcpy(counts, origin, series * sizeof(int64_t))
+                for t in range(-burn_in, rows):
+                    row = max(t, 0)
+                    regime = high_data[row] if high_data else _is_high(&sampler, counts)
+                    finite = _step(&sampler, counts, regime, values_data + row * sampler.family.covariates)
+                    if not finite or interrupted(&space, 100 * series):
+                        break
+                    memcpy(out + (path * rows + row) * series, counts, series * sizeof(int64_t))
+                if saturate and not finite:
+                    for row in range(max(t, 0) * series, rows * series):
+                        out[path * rows * series + row] = INT64_MAX // 128
+                    finite = True
+                path += 1
+        close_workspace(&space, INTERRUPTED if space.stopped else OK)
     if not finite:
         raise OverflowError(t)
     return drawn

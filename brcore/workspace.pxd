@@ -26,6 +26,7 @@ cdef enum Status:
 ctypedef struct Workspace:
     Arena arena
     bint polls, stopped
+    volatile unsigned char* stop  # set from outside to end a call in another thread, where signals are not seen
     double work
 
 
@@ -33,6 +34,7 @@ cdef inline void open_workspace(Workspace* space, bint polls) noexcept nogil:
     open_arena(&space.arena)
     space.polls = polls
     space.stopped = False
+    space.stop = NULL
     space.work = 0
 
 
@@ -45,7 +47,7 @@ cdef inline bint interrupted(Workspace* space, double nanoseconds) noexcept nogi
     space.work += nanoseconds
     if space.work >= 1e8 and space.polls and not space.stopped:
         space.work = 0
-        space.stopped = _signalled()
+        space.stopped = _signalled() if not space.stop else space.stop[0]
     return space.stopped
 
 
@@ -53,4 +55,6 @@ cdef inline int close_workspace(Workspace* space, Status status) except -1:
     close_arena(&space.arena)
     if status == NO_MEMORY:
         raise MemoryError("brcore ran out of memory")
+    if status == INTERRUPTED and space.stop:
+        raise KeyboardInterrupt
     return -1 if status == INTERRUPTED else 0

@@ -1,5 +1,6 @@
 """Checks of the arguments that many functions share."""
 
+import math
 import numbers
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -7,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._limits import MAX_COUNT, MAX_ROW_TOTAL, check_limit
+from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, check_limit
 from brinar._typing import Floats, Ints, Seed
-from brinar.errors import DataError, ParameterError
+from brinar.errors import DataError, LimitError, ParameterError
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value < least or value % 1 != 0:
         raise ParameterError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value // 1)
+    return math.floor(value)
 
 
 def fraction(value: Any, name: str) -> float:
@@ -34,9 +35,11 @@ def real_array(values: Any, name: str, error: type[ValueError] = ParameterError)
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
             raise TypeError
-        return array.astype(np.float64)
+        if array.size <= MAX_CELLS:
+            return array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise error(f"{name} must be real numbers, not {values!r:.60}") from None
+    raise LimitError(f"{name} has {array.size:,} values, above the limit of {MAX_CELLS:,}")
 
 
 def generator(rng: Seed) -> np.random.Generator:

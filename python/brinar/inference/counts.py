@@ -40,7 +40,7 @@ def read_table(data: Any, what: str, most_columns: int) -> Table:
         _check_size(data.shape, what, most_columns)
         data = data.to_numpy()
     elif type(data) is not np.ndarray and np.ma.isMaskedArray(data):
-        data = data.astype(object).filled(np.nan)
+        data = np.ma.filled(data.astype(object), np.nan)
     try:
         values = np.asarray(data)
     except ValueError:

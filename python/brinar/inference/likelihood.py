@@ -19,8 +19,6 @@ from brinar.inference.family import L_RANGE, Family, family_of
 from brinar.laws.threshold import Threshold
 
 _NO_COVARIATES = Covariates()
-# Threads take a batch in pieces of this many vectors at most, so that they finish together and Ctrl-C is answered.
-_PIECE_WORK = 20_000_000
 
 
 class PreparedData:
@@ -206,10 +204,13 @@ class PreparedData:
         batch, workers = self._vector(params, most_axes=2), whole_number(workers, "workers")
         if batch.ndim == 1 or len(batch) < 2:
             return self._kernel.loglike(batch)
-        work = len(batch) * float(np.prod(self._following[:1000].mean(axis=0)[:2] + 4)) * len(self._following)
-        pieces = np.array_split(batch, min(len(batch), max(16 * workers, int(work / 20 / _PIECE_WORK))))
+        # Many pieces let the threads finish together. Only this thread hears Ctrl-C, so it tells the others.
+        pieces, stop = np.array_split(batch, min(len(batch), 16 * workers)), np.zeros(1, dtype=bool)
         with ThreadPoolExecutor(min(workers, len(pieces))) as pool:
-            return np.concatenate(list(pool.map(self._kernel.loglike, pieces)))
+            try:
+                return np.concatenate(list(pool.map(self._kernel.loglike, pieces, [stop] * len(pieces))))
+            finally:
+                stop[0] = True
 
     def loglikeobs(self, params: ArrayLike) -> Floats:
         """The log-probability of each of the n - 1 transitions, with NaN for those left out."""
