@@ -1,0 +1,24 @@
+"""AIC on the German influenza and meningococcus counts, with and without seasons and feedback, as Markdown."""
+
+import itertools
+import sys
+
+from harness import real_data
+from paper_tables import header, row
+
+import brinar
+
+if __name__ == "__main__":
+    data = real_data("germany_influenza_meningococcus.csv")
+    if data is None:
+        sys.exit(1)
+    header("season", "feedback", "`bvnb`", "`negbin`")
+    for season, feedback in itertools.product([None, 52, (52, 2), (52, 3)], [None, "log1p"]):
+        fits = [
+            brinar.Model(data, innovation=name, season=season, feedback=feedback).fit() for name in ("bvnb", "negbin")
+        ]
+        row(
+            season,
+            feedback,
+            *(f"{fit.aic:.2f} ({fit.df_model})" + " not converged" * (not fit.converged) for fit in fits),
+        )
