@@ -88,6 +88,10 @@ def workbook(**sheets):
         "year,month,a,b\n1995,1995-11,3,0\n1995,1995-12,1,7\n1996,1996-01,4,2\n",
         "month,a,b\n1995-11,3,0\nDec-95,1,7\nJan 1996,4,2\n",
         "kind,Nov 1995,Dec 1995,Jan 1996\na,3,1,4\nb,0,7,2\n",
+        "month,a,b\n1995-11,3,0\nDec 1995*,1,7\nJanuary 1996 (p),4,2\n",
+        "month,a,b\n1995-11-01,3,0\nDec-95,1,7\n1996-01-01,4,2\n",
+        "year,month,a,b\n1995,11 - Nov,3,0\n1995,12 - Dec,1,7\n1996,01 - Jan,4,2\n",
+        ",1995,,1996\nkind,Nov,Dec,Jan\na,3,1,4\nb,0,7,2\n",
         "kind,199511,199512,199601\na,3,1,4\nb,0,7,2\n",
         "kind,month,n\na,1995-11,3\na,1995-12,1\na,1996-01,4\nb,1995-11,0\nb,1995-12,7\nb,1996-01,2\n",
     ],
@@ -104,6 +108,9 @@ def test_forms_of_the_clean_file(save, content):
         ("Offences, by month\n\n" + CLEAN, "line 1 .* title"),
         ("Extracted,2020-01-01\nYear,1995\n" + CLEAN, "line 1 .* and 1 more as a title"),
         (CLEAN + "Total,8,9\n", "line 5 .* total"),
+        ("row,year,month,a,b\n1,1995,Nov,3,0\n2,,Dec,1,7\n3,1996,Jan,4,2\n,Total,,8,9\n", "line 5 .* total"),
+        ("month,a,b,Total\n1995-11,3,0,3\n1995-12,1,7,8\n1996-01,4,2,6\n", "'Total', the total"),
+        ("kind,Nov 1995,Dec 1995,Jan 1996\nAll kinds,3,8,6\na,3,1,4\nb,0,7,2\n", "'All kinds', the total"),
         (CLEAN + ",8,9\n", "line 5 .* total"),
         (CLEAN.replace("1996-01", "Total 1995,4,7\n1996-01"), "line 4 .* total"),
         (CLEAN + "\nSource: police, 2020\n* provisional\n", "line 6 .* note"),
@@ -334,6 +341,11 @@ def test_a_total_is_not_summed_with_its_parts(save):
     with pytest.warns(DataWarning, match="line 6 .* total"):
         frame = read_counts(save(WIDE + "Total,theft,11,22\n"), series="kind", sum_rows=True)
     assert contents(frame) == {"theft": [11, 22], "arson": [33, 44]}
+
+
+def test_a_label_that_may_be_a_total_is_not_summed_in_silence(save):
+    with pytest.warns(DataWarning, match="'All kinds' may be a total"):
+        read_counts(save("kind,Nov 1995,Dec 1995\nAll kinds,3,8\na,3,1\nb,0,7\n"), sum_rows=True)
 
 
 def test_only_columns_with_missing_counts_are_float(save):

@@ -118,7 +118,8 @@ def _written(texts: list[str], options: Options, notes: list[str]) -> tuple[Any,
     forms = {"": fields["part"], "M": np.where(is_date, _ABSENT, fields["month"])}
     forms |= {"Q": fields["quarter"], "W": fields["week"]}
     frequency = {letter: int((parts != _ABSENT).sum()) for letter, parts in forms.items()}
-    if is_date.sum() > sum(frequency.values()):
+    typed_months = frequency["M"] > 0 and (fields["day"][is_date] == 1).all()
+    if is_date.sum() > sum(frequency.values()) and not typed_months:
         return _dates(texts, fields, is_date, options, notes)
     letter = max(frequency, key=frequency.__getitem__)
     letter = letter or ("M" if frequency["M"] else "")

@@ -29,7 +29,7 @@ from brinar.app.reading.roles import (
     note_row_numbers,
     role_of,
 )
-from brinar.app.reading.spellings import MONTHS, Kind, kind_of, shapes
+from brinar.app.reading.spellings import Kind, kind_of, month_named, shapes
 from brinar.app.reading.table import Table, are_numbered_periods, are_years, note_rows, whole_numbers
 from brinar.errors import DataError
 from brinar.inference.periods import PeriodError
@@ -91,6 +91,9 @@ def _without_totals(table: Table, labels: list[int], options: Options, notes: li
     for column in labels:
         texts, which = table.distinct(column)
         marked = np.array([options.is_total(text) for text in texts])[which]
+        if options.sum_rows and len(texts) > 2:
+            for text in [text for text in texts if text.lower().startswith("all ") and not options.is_total(text)][:1]:
+                notes.append(f"{quoted(text)} may be a total; lest it be counted twice, choose the rows with {WHERE}")
         if not marked.all():
             totals |= marked
     if totals.all() or not totals.any():
@@ -180,7 +183,7 @@ def _spelt(parts: dict[str, str]) -> str:
         return cells["date"] + time
     year = cells["year"]
     if "month" in cells:
-        month = MONTHS.get(cells["month"].lower().rstrip("."), cells["month"])
+        month = month_named(cells["month"]) or cells["month"]
         return f"{year}-{month}-{cells['day']}{time}" if "day" in cells else f"{year}M{month}"
     if "part" in cells:
         return f"{year}-{cells['part']}"

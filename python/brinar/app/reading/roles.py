@@ -7,7 +7,7 @@ import numpy as np
 
 from brinar._typing import Floats
 from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
-from brinar.app.reading.spellings import MONTHS, Kind
+from brinar.app.reading.spellings import Kind, month_named
 from brinar.app.reading.table import Table, are_packed_dates, are_years, whole_numbers
 from brinar.errors import DataError
 
@@ -117,14 +117,24 @@ def _numbers(table: Table, column: int) -> Floats:
 def named_part(texts: list[str]) -> str:
     """Whether nearly all of these are months or quarters with no year."""
     texts = [text.lower().rstrip(".") for text in texts if text]
-    if 2 * sum(text in MONTHS for text in texts) > len(texts):
+    if 2 * sum(month_named(text) is not None for text in texts) > len(texts):
         return "month"
     return "quarter" if texts and all(re.fullmatch(r"q[1-4]", text) for text in texts) else ""
+
+
+def _holds_numbered_months(table: Table, column: int) -> bool:
+    """Whether the cells run "01 - Jan", "02 - Feb", which would otherwise pass for January 2001 and February 2002."""
+    if not table.tally[Kind.PERIOD, column]:
+        return False
+    texts = [text for text in table.grid.texts[np.unique(table.codes[:1000, column])].tolist() if text]
+    return len(texts) > 1 and all(map(month_named, texts))
 
 
 def _role_by_name(table: Table, column: int) -> str:
     """The role that the name or the words give a column, where its cells bear it out."""
     role = role_of(table.names[column])
+    if _holds_numbered_months(table, column):
+        return "month"
     if table.tally[Kind.TEXT, column] > table.tally[Kind.NUMBER, column]:
         texts = table.grid.texts[np.unique(table.codes[:1000, column])].tolist()
         if all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", text, re.IGNORECASE) for text in texts):
@@ -159,6 +169,8 @@ def _declared(table: Table, columns: list[int]) -> dict[str, int]:
 
 def _written_out(table: Table, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
     def holds_dates(column: int) -> bool:
+        if _holds_numbered_months(table, column) and not options.date_format:
+            return False
         if 2 * table.tally[Kind.PERIOD, column] >= len(table.rows):
             return True
         role = role_of(table.names[column])

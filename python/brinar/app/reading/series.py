@@ -21,6 +21,7 @@ from brinar.app.reading.options import (
     option,
     quoted,
 )
+from brinar.app.reading.spellings import TOTAL
 from brinar.errors import DataError, ParameterError
 from brinar.inference.periods import PeriodError
 
@@ -38,7 +39,7 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
     note_lookalikes(notes, "series", names, (names[pick] for pick in picks))
     if not layout.wide and len(firsts) == 1 and (timeline is None or _one_row_a_period(timeline, rows)):
         totals, index = _copy_columns(layout, rows, places[picks], notes)
-        return _frame(totals, index, _final_names([names[pick] for pick in picks], options))
+        return _frame(totals, index, _final_names([names[pick] for pick in picks], options), options, notes)
 
     # From here on, each array has an entry for each cell of a chosen series.
     picked = np.full(len(names), -1)
@@ -66,7 +67,7 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
     totals[addends == 0] = np.nan
     chosen = _final_names([names[pick] for pick in picks], options)
     _note_absent_rows(addends, index, chosen, notes)
-    return _frame(totals, index, chosen)
+    return _frame(totals, index, chosen, options, notes)
 
 
 def _check_result(size: int) -> None:
@@ -241,7 +242,22 @@ def _note_absent_rows(addends: Ints, index: Any, names: list[str], notes: list[s
             notes.append(f"{quoted(names[series])} {consequence.format(index[[period]].astype(str)[0])}{more}")
 
 
-def _frame(totals: Floats, index: Any, names: list[str]) -> Any:
+def _sum_of_the_others(totals: Floats, names: list[str]) -> int | None:
+    """A series that is named like a total and is one."""
+    for place, name in enumerate(names if len(names) > 2 else []):
+        if TOTAL.fullmatch(name) or name.lower().startswith("all "):
+            excess = totals.sum(axis=1) - 2 * totals[:, place]
+            if (excess == 0).any() and not np.nan_to_num(excess).any():
+                return place
+    return None
+
+
+def _frame(totals: Floats, index: Any, names: list[str], options: Options, notes: list[str]) -> Any:
+    chosen = options.columns is not None or options.names is not None or options.where
+    if not chosen and (total := _sum_of_the_others(totals, names)) is not None:
+        advice = f"to read it, name it in {option('columns', 'NAME')}"
+        notes.append(f"left out {quoted(names[total])}, the total of the other series; {advice}")
+        totals, names = np.delete(totals, total, axis=1), names[:total] + names[total + 1 :]
     if (totals >= LARGEST_COUNT).any():
         raise DataError("a sum is too large to be a count")
     pandas = require("pandas")

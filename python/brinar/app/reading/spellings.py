@@ -45,8 +45,9 @@ _FIELDS = {
     "time": r"(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.(?P<fraction>\d{1,6})\d{0,3})?)?"
     r" ?(?P<half>[ap]m)? ?(?P<offset>z|utc|(?P<sign>[+-])(?P<offset_hour>\d\d):?(?P<offset_minute>\d\d)?)?)?",
 }
+_FOOTNOTE = r"(?: ?(?:[*†‡]{1,3}|\([a-z]\)|\[[a-z]\]))?"
 _PERIOD_PATTERNS = [
-    re.compile(pattern.format(**_FIELDS), re.IGNORECASE)
+    re.compile(pattern.format(**_FIELDS) + _FOOTNOTE, re.IGNORECASE)
     for pattern in (
         r"{year}[-/.]{month}[-/.]{day}{time}",
         r"(?P<one>\d\d?)[-/.] ?(?P<other>\d\d?)[-/.] ?{any_year}{time}",
@@ -75,6 +76,7 @@ _NUMBER = re.compile(
 )
 _MISSING = re.compile(r"#?n/?a|n\.a\.?|nan|null|none|<na>|missing|\.", re.IGNORECASE)
 _SUPPRESSED = re.compile(r"[<>≤≥]=? ?\d+|\d\d? ?(?:-|\u2013|to) ?\d\d?|[^\w\s]{1,4}|n\.?p\.?|suppressed", re.IGNORECASE)
+_NUMBERED_MONTH = re.compile(r"([0-9]{1,2})[-._ ]{1,3}(\w+)")
 _LONGEST_VALUE = 60
 _DIGITS_TO_ONE = str.maketrans("023456789", "1" * 9)
 
@@ -82,6 +84,14 @@ TOTAL = re.compile(
     r"(?:grand |sub-? ?)?totals?\b.*|.*\btotals?\W*|(?:sum|summe|gesamt|insgesamt|totaal|totale|all|overall)\W*",
     re.IGNORECASE,
 )
+
+
+def month_named(text: str) -> int | None:
+    """The month that a name gives, alone or after its own number as in "03 - Mar"."""
+    text = text.lower().rstrip(".")
+    if numbered := _NUMBERED_MONTH.fullmatch(text):
+        return int(numbered[1]) if MONTHS.get(numbered[2]) == int(numbered[1]) else None
+    return MONTHS.get(text)
 
 
 def shapes(texts: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from brinar._typing import Bools, Floats, Ints
 from brinar.app.reading.grid import Grid
 from brinar.app.reading.options import Options, find_one, option, quoted
-from brinar.app.reading.spellings import TOTAL, Kind
+from brinar.app.reading.spellings import TOTAL, Kind, month_named
 from brinar.errors import DataError
 from brinar.inference.periods import FIRST_YEAR, LAST_YEAR
 
@@ -123,19 +123,40 @@ def find_table(grid: Grid, options: Options, notes: list[str]) -> Table:
         header = int(np.searchsorted(grid.lines, options.header_line))
     else:
         raise DataError(f"line {options.header_line} is empty or beyond the end of the file, so it is not the header")
+    years_row, dated_names = _years_over_parts(grid, rows, header)
     if header is not None:
         if options.header_line is None:
             advice = f"; if the header is elsewhere, set {option('header_line', 'N')}"
-            note_rows(notes, grid, rows[rows < header], "a title", advice)
+            note_rows(notes, grid, rows[(rows < header) & (rows != years_row)], "a title", advice)
         rows = rows[rows > header]
     if len(rows) == 0:
         raise DataError("the file has a header but no rows of counts")
     rows = _without_notes(grid, rows, header, options, notes)
     names = grid.texts[grid.codes[header]].tolist() if header is not None else [""] * grid.codes.shape[1]
+    names = dated_names or names
     if header is not None and grid.delimiter:
         names = _aligned_names(grid, rows, header, names, notes)
     columns = np.flatnonzero(grid.codes[rows].any(axis=0) | np.array([bool(name) for name in names]))
     return Table(grid, header, [names[column] for column in columns], rows, columns)
+
+
+def _years_over_parts(grid: Grid, rows: Ints, header: int | None) -> tuple[int, list[str]]:
+    """The row of years above a header of months or quarters, and the names that the two make; else -1 and none."""
+    if header is None or header == rows[0]:
+        return -1, []
+    above = int(rows[rows < header][-1])
+    years, names = (grid.texts[grid.codes[row]].tolist() for row in (above, header))
+    parts = [place for place, name in enumerate(names) if month_named(name) or re.fullmatch("[Qq][1-4]", name)]
+    # A merged cell holds its year only over the first of its months.
+    written = [years[place] for place in parts if years[place]]
+    if len(parts) < 2 or not years[parts[0]] or not are_years(whole_numbers(written)):
+        return -1, []
+    year = ""
+    for place in parts:
+        year = years[place] or year
+        month = month_named(names[place])
+        names[place] = f"{year[:4]}M{month:02}" if month else f"{year[:4]} {names[place]}"
+    return above, names
 
 
 def _tally(kinds: NDArray[np.uint8]) -> Ints:
@@ -186,7 +207,8 @@ def _find_header(grid: Grid, rows: Ints) -> int | None:
             raise DataError(f"the file has no counts, only the line {quoted(grid.row_text(rows[0]))}")
         raise DataError(f"the file has no counts; if its cells were not told apart, set {option('delimiter', 'X')}")
     if (across := _periods_across(grid, rows, kinds)) is not None:
-        return across
+        below = int(rows[rows > across][0])
+        return below if _years_over_parts(grid, rows, below)[1] else across
     numeric, dated, anchor = _value_columns(kinds)
     is_value = np.isin(kinds, (Kind.NUMBER, Kind.MISSING, Kind.SUPPRESSED))
     words = (kinds[:, numeric] == Kind.TEXT).sum(axis=1)
@@ -224,6 +246,9 @@ def _without_notes(grid: Grid, rows: Ints, header: int | None, options: Options,
     has_period = (kinds[:, dated] == Kind.PERIOD).any(axis=1)
     has_value = np.isin(kinds[:, numeric], (Kind.NUMBER, Kind.MISSING, Kind.SUPPRESSED)).any(axis=1)
     is_data = has_period if dated.any() else has_value & (kinds[:, anchor] != Kind.TEXT)
+    # "Total" may stand further in, where the table starts with row numbers or years.
+    for row in np.flatnonzero(is_data & (codes[:, 0] == 0) & (codes[:, anchor] == 0)).tolist():
+        is_data[row] = not options.is_total(grid.texts[codes[row, (codes[row] != 0).argmax()]])
     if not is_data.any():
         return rows
     first, last = np.flatnonzero(is_data)[[0, -1]]
