@@ -3,10 +3,9 @@
 import itertools
 import sys
 
+import brinar
 from harness import real_data
 from paper_tables import header, row
-
-import brinar
 
 if __name__ == "__main__":
     data = real_data("germany_influenza_meningococcus.csv")

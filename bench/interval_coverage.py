@@ -3,11 +3,11 @@
 from collections import Counter
 from typing import Any
 
-import harness  # noqa: F401, I001
 import numpy as np
-from paper_tables import header, row
 
 import brinar
+import harness  # noqa: F401
+from paper_tables import header, row
 
 LIGHT_TAILS = {
     "beta-nb + bvnb": brinar.Process(brinar.BetaNB((9, 15), 30), brinar.BVNB((2, 4), 0.5)),

@@ -3,10 +3,10 @@
 import sys
 
 import numpy as np
-from harness import real_data
 from scipy import optimize
 
 import brinar
+from harness import real_data
 
 STARTS = 30
 
@@ -36,6 +36,5 @@ if __name__ == "__main__":
     fits = brinar.fit_many({at: table.iloc[:, at : at + 2] for at in range(0, table.shape[1], 2)}, l=5).fits.values()
     gaps = np.array([best_of_many(fit.model, rng) - fit.llf for fit in fits])
     print(f"{len(gaps)} pairs, {sum(bool(fit.at_bound) for fit in fits)} on a bound, {STARTS} starts each")
-    print(
-        f"fit is more than 0.01 lower in {(gaps > 0.01).sum()} and higher in {(gaps < -0.01).sum()}; worst {gaps.max():.2g}"
-    )
+    lower, higher = (gaps > 0.01).sum(), (gaps < -0.01).sum()
+    print(f"fit is more than 0.01 lower in {lower} and higher in {higher}; at worst it is {gaps.max():.2g} lower")

@@ -127,13 +127,13 @@ cdef bint add_to_parameters(
         first = j * family.series_vars
         rate_at = first + family.thinning_vars
         entries[count] = Entry(first, coefficient_at(family, regime, j), 1)
-        entries[count + 1] = Entry(rate_at, series + j, 1)
+        entries[count + 1] = Entry(rate_at, series + j, law.own[j].gain)
         count += 2
         if family.l_at >= 0:
             entries[count] = Entry(first + 1, family.l_at, 1)
             count += 1
         if common:
-            entries[count] = Entry(rate_at, dependence_at, -1)
+            entries[count] = Entry(rate_at, dependence_at, -law.own[j].gain)
             count += 1
         if family.innovation.own_vars == 2:
             entries[count] = Entry(rate_at + 1, dependence_at + j, 1)
@@ -144,9 +144,9 @@ cdef bint add_to_parameters(
             count += 1
             if total.hessian:
                 slope = local.gradient[rate_at] * regressors[i]
-                add_mixed(total, effect_at, series + j, slope)
+                add_mixed(total, effect_at, series + j, slope * law.own[j].gain)
                 if common:
-                    add_mixed(total, effect_at, dependence_at, -slope)
+                    add_mixed(total, effect_at, dependence_at, -slope * law.own[j].gain)
                 for k in range(i + 1):
                     add_mixed(total, effect_at, _effect_at(family, j, k), slope * law.own[j].mean * regressors[k])
     if family.innovation.coupling != INDEPENDENT:
@@ -158,6 +158,6 @@ cdef bint add_to_parameters(
             row = total.hessian + entries[i].parameter * total.size
             for k in range(count):
                 slope = local.hessian[entries[i].local * local.size + entries[k].local]
-                row[entries[k].parameter] += entries[i].slope * entries[k].slope * slope
+                row[entries[k].parameter] += entries[i].slope * (entries[k].slope * slope)
     release(arena, mark)
     return True

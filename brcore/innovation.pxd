@@ -23,8 +23,10 @@ ctypedef struct Shape:
 ctypedef struct Factor:
     double rate, beta
     bint has_rate, has_beta
-    double mean  # what the rate is made from, before covariates
-    double log_scale  # what covariates add to the logs of the mean and of the rate
+    # The mean is split as mean * exp(log_scale), which keeps derivatives in range whatever the covariates.
+    double mean  # what the rate is made from
+    double log_scale
+    double gain  # the derivative of `mean` in the parameter
     double* growth  # the first derivative ratio in beta, for each n
     double* bend  # the second
 

@@ -83,6 +83,15 @@ cdef inline double _mix_over_gamma(Factor* own, int count, double beta) noexcept
     return -_log_spread(own, count, beta, 0) / beta
 
 
+cdef inline void _split_mean(Factor* own, double mean, double log_scale) noexcept nogil:
+    """Where covariates bring an extreme mean back towards 1, as a calendar year does, let them do so first."""
+    cdef double shift = 0
+    if log_scale != 0 and mean > 0 and not 1e-20 < mean < 1e20:
+        shift = min(max(-log(mean), min(log_scale, 0), -700), max(log_scale, 0), 700)
+    own.gain = exp(shift) if shift != 0 else 1
+    own.mean, own.log_scale = mean * own.gain, log_scale - shift
+
+
 cdef void set_innovation(
     Innovation* law, const Shape* shape, const double* params, const double* log_scales, double edge
 ) noexcept nogil:
@@ -100,9 +109,9 @@ cdef void set_innovation(
         own = law.own + j
         own.has_rate = True
         own.has_beta = shape.own_vars == 2
-        own.rate = own.mean = max(params[j] - common, edge)
+        _split_mean(own, params[j] - common, log_scales[j] if log_scales else 0)
+        own.rate = own.mean = max(own.mean, edge)
         own.beta = params[series + j] if own.has_beta else 0
-        own.log_scale = log_scales[j] if log_scales else 0
         law.margin = min(law.margin, own.mean)
         if shape.coupling != BY_TOTAL:
             law.log_norm += _mix_over_gamma(own, 1, own.beta)

@@ -31,6 +31,14 @@ def _split(matrix):
         return np.zeros((1, matrix.shape[0])), np.zeros((1, matrix.shape[1]))
     from scipy import linalg
 
+    # A large matrix is first reduced to the span of a few random combinations of its columns, if that holds it.
+    width = 96
+    while 4 * width < min(matrix.shape):
+        span = np.linalg.qr(matrix @ np.random.default_rng(0).standard_normal((matrix.shape[1], width)))[0].T
+        left, right = _split(span @ matrix)
+        if len(left) < width - 12:
+            return left @ span, right
+        width *= 2
     # A pivoted QR finds the rank at a fraction of the cost of singular values.
     orthogonal, triangular, order = linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)
     sizes = np.abs(triangular.diagonal())

@@ -9,5 +9,10 @@ SUM: int
 DISCOUNT: int
 
 def maximise(
-    likelihood: Likelihood, starts: ArrayLike, lower: ArrayLike, upper: ArrayLike, moves: ArrayLike
+    likelihood: Likelihood,
+    starts: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    moves: ArrayLike,
+    reported_moves: ArrayLike | None = None,
 ) -> tuple[float, bool, int, Floats, Floats, Floats, Floats] | None: ...

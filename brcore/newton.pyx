@@ -364,23 +364,34 @@ cdef void _report(Search* search, const Point* best, double* out) noexcept nogil
         _pull_back(search, &unit)
 
 
-def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
+cdef cnp.ndarray _checked_moves(moves, int size):
+    cdef cnp.ndarray steps = with_axes(moves, 2)
+    cdef const double* move = doubles(steps)
+    cdef int i
+    for i in range(steps.shape[0]):
+        if not (steps.shape[1] == 4 and 0 <= move[4 * i + 1] < size and 0 <= move[4 * i + 2] < size):
+            raise ValueError("moves must be rows of four that name existing coordinates")
+    return steps
+
+
+def maximise(Likelihood likelihood not None, starts, lower, upper, moves, reported_moves=None):
     """Climb from each row of `starts` and report the highest point, or None if none has a finite likelihood.
 
     Returns the value, whether it converged, the number of peaks, the coordinates, the parameters, the
-    Hessian in the coordinates, and the Jacobian of the parameters in the coordinates.
+    Hessian in the coordinates, and the Jacobian of the parameters in the coordinates. If the likelihood has other
+    parameters than those to be reported, `reported_moves` lead to the latter.
     """
     cdef cnp.ndarray points = with_axes(starts, 2), low = with_axes(lower, 1), high = with_axes(upper, 1)
-    cdef cnp.ndarray steps = with_axes(moves, 2)
-    cdef int size = likelihood.data.family.size, count = points.shape[0], i
-    if points.shape[1] != size or low.shape[0] != size or high.shape[0] != size or steps.shape[1] != 4:
-        raise ValueError(f"expected {size} coordinates, and moves in rows of four")
+    cdef int size = likelihood.data.family.size, count = points.shape[0]
+    cdef cnp.ndarray steps = _checked_moves(moves, size)
+    cdef cnp.ndarray final = steps if reported_moves is None else _checked_moves(reported_moves, size)
+    cdef const double* final_moves = doubles(final)
+    cdef int final_count = final.shape[0]
+    if points.shape[1] != size or low.shape[0] != size or high.shape[0] != size:
+        raise ValueError(f"expected {size} coordinates")
     cdef Workspace space
     cdef Search search
     search.moves, search.move_count = doubles(steps), steps.shape[0]
-    for i in range(search.move_count):
-        if not (0 <= search.moves[4 * i + 1] < size and 0 <= search.moves[4 * i + 2] < size):
-            raise ValueError("a move names a coordinate that does not exist")
     cdef cnp.ndarray report = np.empty((2 + 2 * size, size))
     cdef double* out = doubles(report)
     cdef const double* start = doubles(points)
@@ -394,7 +405,8 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
         open_workspace(&space, True)
         search.peaks = <Point*>take_bytes(&space.arena, count * sizeof(Point))
         search.free = <int*>take_bytes(&space.arena, size * sizeof(int))
-        search.inputs, search.factor = take(&space.arena, search.move_count), take(&space.arena, size * size)
+        search.inputs = take(&space.arena, max(search.move_count, final_count))
+        search.factor = take(&space.arena, size * size)
         search.params, search.residual = take(&space.arena, size), take(&space.arena, size)
         search.step, search.trial = take(&space.arena, size), take(&space.arena, size)
         search.scales = take(&space.arena, size)
@@ -403,6 +415,7 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves):
             converged = _run(&search, start, count, &best)
         if best:
             value = best.value
+            search.moves, search.move_count = final_moves, final_count
             _report(&search, best, out)
     close_workspace(&space, search.status)
     if not best:

@@ -9,20 +9,20 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from ctypes import c_double, c_int, c_int64, c_void_p
+from ctypes import c_double, c_int, c_void_p
 from pathlib import Path
 
 import mpmath as mp
 import numpy as np
-import oracle
 import pytest
-from embedding import metropolis
-from embedding.metropolis import c_function, free_data, loglike, prepare
 from numpy.testing import assert_allclose, assert_array_equal
-from strategies import A1
 
 import brcore.api
 import brinar
+import oracle
+from embedding import metropolis
+from embedding.metropolis import c_function, free_data, loglike, prepare
+from strategies import A1
 
 SERIES = A1.simulate(300, rng=4)
 TRUTH = np.array([3.2, 4.8, 2, 4, 2])
@@ -43,7 +43,9 @@ def test_version_1_signatures_never_change():
         "parameter_count": "int (void const *)",
         "loglike": "int (void const *, double const *, int, double *)",
         "score": "int (void const *, double const *, int, double *, double *)",
-        "transition_logpmf": "int (int64_t const *, int64_t const *, int, int, int, double, double const *, int, double *)",
+        "transition_logpmf": (
+            "int (int64_t const *, int64_t const *, int, int, int, double, double const *, int, double *)"
+        ),
         "free_data": "void (void *)",
     }
     for name, signature in released.items():

@@ -131,6 +131,31 @@ def test_a_covariates_scale_and_origin_do_not_matter():
         assert_allclose(fit.bse[5:] * scale, fits[0].bse[5:], rtol=1e-4)
 
 
+@pytest.mark.parametrize("effect", [0.1, -0.15, 0.2])
+def test_a_calendar_year_is_a_covariate_like_any_other(effect):
+    years = 2005 + np.arange(120) / 12
+    data = make_process("binomial", "bvnb", gamma=[[effect]] * 2).simulate(120, exog=years - 2010, rng=0)
+    raw, centred = (brinar.Model(data, "binomial", exog=years - origin).fit() for origin in (0, 2010))
+    assert raw.converged
+    assert raw.llf == pytest.approx(centred.llf) == raw.model.loglike(raw.params)
+    others = [0, 1, 4, 5, 6]
+    assert_allclose([raw.params[others], raw.bse[others]], [centred.params[others], centred.bse[others]], rtol=1e-4)
+    assert_allclose(raw.model.score(raw.params)[others], 0, atol=0.5)
+    with pytest.raises(brinar.DataError, match="'exog1' is so far from 0"):
+        brinar.Model(data, "binomial", exog=years + 1e6).fit()
+
+
+def test_pandas_labels_are_respected():
+    months = pd.period_range("2000-01", periods=203, freq="M")
+    data, rain = pd.DataFrame(SERIES, months[:200], ["a", "b"]), pd.Series(NOISE[:203, 0], months)
+    res, plain = brinar.Model(data, l=8, exog=rain[::-1]).fit(), brinar.Model(SERIES, l=8, exog=NOISE[:200, 0]).fit()
+    assert res.llf == plain.llf
+    expected = plain.forecast(3, given=(1, 9), exog=NOISE[200:203, 0]).mean()
+    assert_allclose(res.forecast(3, given=pd.Series({"b": 9, "a": 1}), exog=rain).mean(), expected)
+    with pytest.raises(brinar.DataError, match="no single row for 2016-09"):
+        res.forecast(3, exog=rain[:3])
+
+
 def test_collinear_covariates_are_named():
     exog = pd.DataFrame({"rain": NOISE[:200, 0], "sun": NOISE[:200, 1], "year": 1990 + np.arange(200) / 12})
     with pytest.raises(brinar.DataError, match="'trend' is collinear with 'year';"):

@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -136,10 +137,28 @@ def test_a_start_above_the_bound_is_stepped_from():
 
 
 def test_a_quantile_beyond_the_mass_held_names_the_tol_needed():
-    with pytest.raises(brinar.ParameterError, match=r"needs tol=0\.01"):
-        A1.forecast(10, given=(12, 18), M=40)[-1].ppf(0.9)
-    with pytest.raises(brinar.ParameterError, match="tol=1e-10"):
+    with pytest.raises(brinar.ParameterError, match=r"needs tol=0\.001"):
+        A1.forecast(10, given=(12, 18), M=(20, 400))[-1].ppf(0.9)
+    with pytest.raises(brinar.ParameterError, match="tol=1e-11"):
         A1.forecast(2, given=3)[-1].ppf(1 - 1e-9)
+
+
+def test_a_quantile_that_truncation_leaves_open_is_warned_of():
+    truth = np.searchsorted(np.cumsum(np.linalg.matrix_power(marginal_matrix(A1, 1, 600), 10)[18]), 0.8)
+    with pytest.warns(brinar.TruncationWarning, match="0.8 quantile of series. anywhere from") as caught:
+        A1.forecast(10, given=(12, 18), M=(400, 40))[-1].ppf(0.8)
+    lowest, highest = map(int, re.search(r"from (\d+) to (\d+)", str(caught[-1].message)).groups())
+    assert lowest <= truth <= highest
+    with pytest.raises(brinar.ParameterError, match="mode of series1 lies beyond M"):
+        brinar.Process(brinar.Binomial(0.5), brinar.Poisson(10)).stationary(12).mode()
+
+
+def test_a_simulated_quantile_needs_paths_beyond_it():
+    period = make_process("binomial", "bp", feedback="log1p", zeta=np.zeros((2, 2))).forecast(2, given=3, paths=500)[1]
+    with pytest.raises(brinar.ParameterError, match="needs paths="):
+        period.ppf(0.9999)
+    with pytest.warns(brinar.SimulationWarning, match="only 5 of the 500"):
+        period.ppf(0.99)
 
 
 def test_a_limit_on_m_is_never_silent(monkeypatch):
@@ -178,6 +197,29 @@ def test_threshold_forecasts_equal_the_dense_chain(thinning, variable, tops):
         weights = np.maximum(expected.ravel(), 0)
         assert_allclose(found.cov(), np.cov(counts.reshape(2, -1), aweights=weights, ddof=0), rtol=2e-3)
         assert process.forecast(4, given=(3, 7)).lost_mass.max() <= 1e-6
+
+
+@pytest.mark.parametrize("M", [None, 10])
+def test_threshold_moments_keep_the_other_series_tail(M):
+    # The deciding series is independent over time, so the other's coefficient is a fresh mixture at every step.
+    laws = {"high": brinar.BetaNB((0, 0.2), 2), "threshold": brinar.Threshold(0, 3)}
+    process = brinar.Process(brinar.BetaNB((0, 1.2), 2), brinar.Poisson((2, 3)), **laws)
+    alpha, shares, mean, square = np.array([0.6, 0.1]), np.array([1, 0]), 4, 16
+    s = alpha * (1 + alpha)
+    for _ in range(4):
+        survivors = shares @ alpha * (mean + 1)
+        squares = shares @ ((alpha**2 + s) * (square + 2 * mean + 1) + 2 * s * (mean + 1))
+        mean, square = survivors + 3, squares + 6 * survivors + 12
+        shares = np.array([stats.poisson.cdf(3, 2), stats.poisson.sf(3, 2)])
+    found = process.forecast(4, given=(3, 4), M=M)[-1]
+    assert_allclose([found.mean(), found.var()], [[2, mean], [2, square - mean**2]], rtol=1e-7)
+
+
+def test_threshold_moments_do_not_depend_on_m():
+    options = {"high": make_thinning("binomial", (0.1, 0.9), 0), "threshold": brinar.Threshold("sum", 12)}
+    process, counts = make_process("binomial", "bp", alpha=(0.8, 0.2), **options), np.indices((70, 70))
+    expected = DenseChain(process, (69, 69), counts.sum(axis=0) > 12).forecast((3, 7), 5)
+    assert_allclose(process.forecast(5, given=(3, 7), M=4).mean()[-1], (counts * expected).sum(axis=(1, 2)), rtol=1e-5)
 
 
 @pytest.mark.parametrize("top", [60, 900])

@@ -1,6 +1,5 @@
 """Checks of the arguments that many functions share."""
 
-import math
 import numbers
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -16,7 +15,9 @@ from brinar.errors import DataError, LimitError, ParameterError
 def whole_number(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value < least or value % 1 != 0:
         raise ParameterError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return math.floor(value)
+    if not value < 2**53:
+        raise LimitError(f"{name} is far above any limit")
+    return int(float(value))
 
 
 def fraction(value: Any, name: str) -> float:
@@ -73,8 +74,17 @@ def count_array(values: ArrayLike, series: int, name: str, *, limited: bool = Tr
     return counts
 
 
-def one_row(values: ArrayLike, series: int, name: str) -> Ints:
-    counts = count_array(values, series, name)
+def by_name(values: Any, names: Sequence[str]) -> Any:
+    """A data frame's columns, or a row's entries, in the order of the series, if they carry the series' names."""
+    if not hasattr(values, "to_numpy"):
+        return values
+    labels = [*map(str, getattr(values, "columns", getattr(values, "index", ())))]
+    return values.to_numpy()[..., [*map(labels.index, names)]] if sorted(labels) == sorted(names) else values
+
+
+def one_row(values: ArrayLike, names: Sequence[str], name: str) -> Ints:
+    series = len(names)
+    counts = count_array(by_name(values, names), series, name)
     if counts.size != series:
         raise DataError(f"{name} must be one row of counts, but its shape is {counts.shape}")
     return counts.reshape(series)

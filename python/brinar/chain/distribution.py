@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from brinar._checks import count_array, fraction, per_series, real_array, series_position, whole_number
 from brinar._limits import MAX_JOINT_CELLS, check_limit
 from brinar._typing import Floats, Ints, Seed
-from brinar.errors import ParameterError
+from brinar._warn import warn
+from brinar.errors import ParameterError, SimulationWarning, TruncationWarning
 
 # Sums of a pmf are this far from exact, so a quantile at a jump of the cdf should not depend on them.
 _ROUNDING = 1e-13
@@ -127,19 +128,40 @@ class Distribution:
         if not ((levels >= 0) & (levels <= 1)).all():
             raise ParameterError(f"q must be from 0 to 1, not {q!r:.60}")
         highest = float(levels.max(initial=0))
+        if highest == 1:
+            raise ParameterError("the quantile at 1 is infinite, and no tol reaches it")
+        self._check_paths(min(1 - highest, float(levels[levels > 0].min(initial=1))))
         out = np.empty((*levels.shape, len(self.names)), dtype=np.int64)
         for j, name in enumerate(self.names):
             sums = np.cumsum(self._grow_head(j, lambda head: head.sum() > highest + _ROUNDING))
             held = 1 - self.lost_mass if self._source.normalised else sums[-1]
-            if highest == 1:
-                raise ParameterError("the quantile at 1 is infinite, and no tol reaches it")
+            remedy = f"tol={(1 - highest) / 100:.1g} with M=None"
             if highest > held or 1 - highest < 10 * _ROUNDING:
                 raise ParameterError(
                     f"the {highest:.15g} quantile of {name} lies beyond the probability held, {held:.12g}; "
-                    f"it needs tol={(1 - highest) / 10:.1g} with M=None"
+                    f"it needs {remedy}"
                 )
             out[..., j] = np.searchsorted(sums, levels - _ROUNDING * np.minimum(levels, 1 - levels))
+            # Mass that was lost may belong below the quantile. Within 1% of the tail's probability, that is accepted.
+            lowest = np.searchsorted(sums, levels - self.lost_mass)
+            highs = np.searchsorted(sums, levels + self.lost_mass) if self._source.normalised else out[..., j]
+            for at in np.argwhere((lowest < highs) & (self.lost_mass > (1 - levels) / 100))[-1:]:
+                where = tuple(at)
+                warn(
+                    f"truncation leaves the {levels[where]:.15g} quantile of {name} anywhere from {lowest[where]} to "
+                    f"{highs[where]}; it needs {remedy}",
+                    TruncationWarning,
+                )
         return out
+
+    def _check_paths(self, tail: float) -> None:
+        """A simulated quantile rests on the paths beyond it."""
+        if self.simulated and tail * self.paths < 10:
+            problem = f"only {tail * self.paths:.2g} of the {self.paths} simulated paths lie beyond this quantile"
+            advice = f"it needs paths={100 / tail:.0f} or so"
+            if tail * self.paths < 1:
+                raise ParameterError(f"{problem}; {advice}")
+            warn(f"{problem}; {advice}", SimulationWarning)
 
     def median(self) -> Ints:
         return self.ppf(0.5)
@@ -148,8 +170,10 @@ class Distribution:
         """The most likely count of each series."""
         heads = [self._grow_head(j, lambda head: 1 - head.sum() < head.max()) for j in range(len(self.names))]
         for name, head, bound in zip(self.names, heads, self.M, strict=True):
-            if head.max() == 0 or (head.argmax() == bound and 1 - head.sum() > head.max()):
+            if head.max() == 0 or (head.argmax() == bound and self.lost_mass > head.max()):
                 raise ParameterError(f"the mode of {name} lies beyond M = {bound}; it needs M=None and a small tol")
+            if self.lost_mass > max(0.01, head.max() - np.delete(head, head.argmax()).max(initial=0)):
+                warn(f"with {self.lost_mass:.2g} of the mass lost, the mode of {name} is in doubt", TruncationWarning)
         return np.array([head.argmax() for head in heads])
 
     def interval(self, confidence: float = 0.95) -> tuple[Ints, Ints]:

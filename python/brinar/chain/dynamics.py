@@ -103,7 +103,12 @@ class Dynamics(Frozen):
 
     def _require_stationary(self, what: str) -> None:
         self._require_constant(what)
-        for j in np.flatnonzero((self.thinning._contraction() >= 1) | (self.thinning.tail_index <= 0)).tolist():
+        self._require_contraction()
+
+    def _require_contraction(self) -> None:
+        """No option can make a series stationary if it fails to forget its past in every regime."""
+        growing = [(thinning._contraction() >= 1) | (thinning.tail_index <= 0) for thinning in self._thinnings]
+        for j in np.flatnonzero(np.all(growing, axis=0)).tolist():
             raise ParameterError(
                 f"the process has no stationary law: {self.thinning._stationarity_condition(j)} ({self.names[j]})"
             )
@@ -154,9 +159,8 @@ class Dynamics(Frozen):
 
     def _burn_in(self) -> tuple[Ints, int]:
         """Where to start a stationary path, and how many rows make it forget that."""
-        if self.high is None and self.feedback is None:
-            Dynamics(self.thinning, self.innovation, names=self.names)._require_stationary("")
         rates = np.array([thinning._contraction() for thinning in self._thinnings])
+        self._require_contraction()
         slowest = rates[rates < 1].max(initial=0)
         rows = 1 + int(32 / -np.log(max(slowest, 1e-20))) + 1000 * self._series_interact
         check_limit(rows, _MAX_BURN_IN, "the burn-in that a stationary start needs", "give start")

@@ -30,6 +30,8 @@ class Forecast(Sequence[Distribution]):
     def __getitem__(self, position: slice) -> "Forecast": ...
     def __getitem__(self, position: int | slice) -> "Distribution | Forecast":
         if isinstance(position, slice):
+            if not self._steps[position]:
+                raise IndexError("a forecast's slice must hold at least one step")
             return Forecast(self._source, self._steps[position], self.index[position].copy)
         return self._periods[position]
 

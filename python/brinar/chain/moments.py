@@ -40,22 +40,36 @@ def step_moments(process: Dynamics, last: Ints, drivers: Drivers) -> tuple[Float
     return mean + process.innovation._means(scales), variance + process.innovation._variances(scales)
 
 
-def future_moments(process: Dynamics, given: Ints, drivers: Drivers, steps: int) -> Iterator[tuple[Floats, Floats]]:
-    """The mean and covariance of each step. Beyond the first, the series must not interact."""
-    diagonal = np.eye(process._series, dtype=bool)
-    mean, variance = step_moments(process, given, drivers.rows(0))
-    innovation = process.innovation._covariance(process._scales(given, drivers.rows(0)))
-    means, cov = process.innovation.mu, np.where(diagonal, variance[..., None], innovation)
-    yield mean, cov
+def _thinning_at(process: Dynamics, drivers: Drivers, step: int) -> Thinning:
+    return process._thinnings[0 if drivers.regimes is None else int(drivers.regimes[step])]
+
+
+def future_means(process: Dynamics, given: Ints, drivers: Drivers, steps: int) -> Iterator[Floats]:
+    """The mean of each step. Beyond the first, the series must not interact."""
+    mean = step_moments(process, given, drivers.rows(0))[0]
+    yield mean
     for step in range(1, steps):
-        thinning: Thinning = process._thinnings[0 if drivers.regimes is None else int(drivers.regimes[step])]
+        added = process.innovation._means(process._scales(None, drivers.rows(step)))
+        with np.errstate(over="ignore"):
+            mean = _thinning_at(process, drivers, step).mean(mean) + added
+        yield mean
+
+
+def future_moments(process: Dynamics, given: Ints, drivers: Drivers, steps: int) -> Iterator[tuple[Floats, Floats]]:
+    """The mean and covariance of each step."""
+    diagonal = np.eye(process._series, dtype=bool)
+    means, variance = future_means(process, given, drivers, steps), step_moments(process, given, drivers.rows(0))[1]
+    innovation = process.innovation._covariance(process._scales(given, drivers.rows(0)))
+    mean, cov = next(means), np.where(diagonal, variance[..., None], innovation)
+    yield mean, cov
+    for step, next_mean in enumerate(means, 1):
+        thinning = _thinning_at(process, drivers, step)
         if drivers.covariates is not None:
-            scales = process._scales(None, drivers.rows(step))
-            means, innovation = process.innovation._means(scales), process.innovation._covariance(scales)
-        kept = thinning.alpha[:, None] * thinning.alpha + diagonal * thinning.coefficient_variance
+            innovation = process.innovation._covariance(process._scales(None, drivers.rows(step)))
         with np.errstate(over="ignore", invalid="ignore"):
+            kept = thinning.alpha[:, None] * thinning.alpha + diagonal * thinning.coefficient_variance
             cov = kept * cov + np.where(diagonal, thinning.var(mean)[..., None], 0) + innovation
-            mean = thinning.mean(mean) + means
+        mean = next_mean
         yield mean, cov
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import count_array, fraction, one_row, real_array, whole_number
+from brinar._checks import by_name, count_array, fraction, one_row, real_array, whole_number
 from brinar._limits import MAX_CELLS, MAX_STEPS, check_limit
 from brinar._typing import Floats, Ints, Seed
 from brinar.chain import moments, transition
@@ -40,7 +40,8 @@ class Process(Dynamics):
         threshold_values: ArrayLike | None = None,
     ) -> Any:
         """The log-probability of the counts y one period after `given`, broadcast over their leading axes."""
-        following, last = count_array(y, self._series, "y"), count_array(given, self._series, "given")
+        following = count_array(by_name(y, self.names), self._series, "y")
+        last = count_array(by_name(given, self.names), self._series, "given")
         covariates = None if exog is None else np.atleast_1d(real_array(exog, "exog", DataError))
         levels = (
             None if threshold_values is None else real_array(threshold_values, "threshold_values", DataError)[..., None]
@@ -87,7 +88,7 @@ class Process(Dynamics):
         Without `start`, a burn-in is discarded. It repeats the first row of any `exog` and `threshold_values`.
         """
         n, paths = whole_number(n, "n"), 1 if size is None else whole_number(size, "size")
-        first = None if start is None else one_row(start, self._series, "start")
+        first = None if start is None else one_row(start, self.names, "start")
         drawn = self._sample(n, paths, first, self._drivers(exog, threshold_values, n), rng)
         return drawn[0] if size is None else drawn
 
@@ -115,29 +116,30 @@ class Process(Dynamics):
         deviations[np.isinf(deviations) | (deviations == 0)] = np.nan
         return np.asarray(self.cov(lag) / np.outer(deviations, deviations))
 
-    def _conditional_moments(
+    def _condition(
         self, x: ArrayLike, steps: int, exog: ArrayLike | None, threshold_values: ArrayLike | None
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Ints, Drivers, int]:
         steps = _checked_steps(steps)
         if steps > 1 and self._series_interact:
             raise UnsupportedError(
                 "with a threshold or feedback, moments beyond one step have no closed form; use forecast"
             )
-        given = count_array(x, self._series, "x", limited=False)
-        drivers = self._drivers(exog, threshold_values, steps)
-        return deque(moments.future_moments(self, given, drivers, steps), maxlen=1)[0]
+        given = count_array(by_name(x, self.names), self._series, "x", limited=False)
+        return given, self._drivers(exog, threshold_values, steps), steps
 
     def conditional_mean(
         self, x: ArrayLike, steps: int = 1, *, exog: ArrayLike | None = None, threshold_values: ArrayLike | None = None
     ) -> Floats:
         """The mean `steps` periods after the counts x."""
-        return self._conditional_moments(x, steps, exog, threshold_values)[0]
+        return deque(moments.future_means(self, *self._condition(x, steps, exog, threshold_values)), maxlen=1)[0]
 
     def conditional_cov(
         self, x: ArrayLike, steps: int = 1, *, exog: ArrayLike | None = None, threshold_values: ArrayLike | None = None
     ) -> Floats:
         """The covariance matrix `steps` periods after the counts x."""
-        return self._conditional_moments(x, steps, exog, threshold_values)[1]
+        given, drivers, steps = self._condition(x, steps, exog, threshold_values)
+        check_limit(given.size * self._series, MAX_CELLS, "the number of covariances")
+        return deque(moments.future_moments(self, given, drivers, steps), maxlen=1)[0][1]
 
     def forecast(
         self,
@@ -158,7 +160,7 @@ class Process(Dynamics):
         """
         steps = _checked_steps(steps)
         drivers = self._drivers(exog, threshold_values, steps)
-        return self._forecast(range(steps), one_row(given, self._series, "given"), drivers, M, tol, paths, rng)
+        return self._forecast(range(steps), one_row(given, self.names, "given"), drivers, M, tol, paths, rng)
 
     def _forecast(
         self,

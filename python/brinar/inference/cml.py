@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from brcore.kernel import Likelihood
 from brcore.newton import maximise
 from brinar._checks import real_array
 from brinar._typing import Bools, Floats
-from brinar.errors import ParameterError
+from brinar.errors import DataError, ParameterError
 from brinar.inference.coordinates import Coordinates, plain_coordinates
 from brinar.inference.estimate import Estimate
 from brinar.inference.family import Family
@@ -71,6 +72,30 @@ def _coordinates(model: PreparedData, fixed: Mapping[int, float]) -> Coordinates
     return Coordinates(family, fixed, np.concatenate([part.mean(axis=0) for part in columns]) if columns else None)
 
 
+def _search_space(model: PreparedData, coordinates: Coordinates) -> tuple[Likelihood, Floats]:
+    """With a covariate far from 0, such as a year, mu can be 1e-200, so the search centres the covariates."""
+    moves = coordinates.centred_moves()
+    if moves is None or model._design is None:
+        return model._kernel, coordinates.moves
+    return model._kernel_with(model._design - model._design.mean(axis=0)), moves
+
+
+def _check_origin(model: PreparedData, params: Floats, cov: Floats) -> tuple[str, ...]:
+    """mu is the mean where every covariate is 0, which may be too far from the data for a double to hold it."""
+    family = model._family
+    if model._design is None:
+        return ()
+    shifts = params[family.gamma].reshape(family.series, -1) * model._design.mean(axis=0)
+    reach, name = np.abs(shifts.sum(axis=1)), model.covariate_names[np.abs(shifts).max(axis=0).argmax()]
+    problem = f"the covariate {name!r} is so far from 0, for the size of its effect, that mu"
+    if not reach.max() < 700:
+        raise DataError(f"{problem} is out of a double's range; subtract a typical value from it")
+    # Its variance goes out of range when mu is half as far.
+    lost = family.mu.start + np.flatnonzero(reach > 330)
+    cov[lost] = cov[:, lost] = np.nan
+    return (f"{problem} has no standard error; subtract a typical value from it",) * bool(len(lost))
+
+
 def _invert(information: Floats) -> tuple[Floats, Bools]:
     """The inverse over the directions with information, and which coordinates take part in the others."""
     scales = information.diagonal() ** -0.5
@@ -86,8 +111,9 @@ def _covariance(point: Floats, hessian: Floats, jacobian: Floats, free: Bools) -
     inverse, flat = _invert(-hessian[informed][:, informed])
     slopes = jacobian[:, informed]
     informed[informed] = ~flat
-    cov = slopes @ inverse @ slopes.T
-    return (cov + cov.T) / 2, np.flatnonzero(free & ~informed).tolist()
+    with np.errstate(over="ignore", invalid="ignore"):
+        cov = slopes @ inverse @ slopes.T
+    return cov / 2 + cov.T / 2, np.flatnonzero(free & ~informed).tolist()
 
 
 def fit_cml(
@@ -95,13 +121,13 @@ def fit_cml(
 ) -> Estimate:
     """The highest maximum reached from `starts` and, with `search`, from the standard ones."""
     family, coordinates = model._family, _coordinates(model, fixed)
-    lower, upper, moves = coordinates.lower, coordinates.upper, coordinates.moves
+    lower, upper = coordinates.lower, coordinates.upper
+    kernel, moves = _search_space(model, coordinates)
 
     def climb(*rows: Floats, beside: Peak | None = None) -> Peak | None:
         points = coordinates.of(np.vstack(rows))
-        found = maximise(
-            model._kernel, points if beside is None else np.vstack([beside.point, points]), lower, upper, moves
-        )
+        points = points if beside is None else np.vstack([beside.point, points])
+        found = maximise(kernel, points, lower, upper, moves, coordinates.moves)
         return found and Peak(*found)
 
     def standard(round_: int) -> Floats:
@@ -123,6 +149,7 @@ def fit_cml(
     llf, converged, _, point, params, hessian, jacobian = peak
     free = (point > lower) & (point < upper)
     cov, unidentified = _covariance(point, hessian, jacobian, free)
+    notes = _check_origin(model, params, cov)
     at_bound = [] if free.all() else coordinates.on_bound(point)
     if len(params) - 1 in at_bound and family.l_range:
         # 1/(1/l) can differ from l in its last bit.
@@ -130,5 +157,5 @@ def fit_cml(
         params[params == params[-1]] = exact
     for position in (*at_bound, *unidentified, *fixed):
         cov[position] = cov[:, position] = np.nan
-    groups = (tuple(family.names[i] for i in sorted(group)) for group in (at_bound, fixed, unidentified))
-    return Estimate("cml", params.copy(), cov, llf, converged, *groups)  # type: ignore[arg-type]
+    bounded, held, flat = (tuple(family.names[i] for i in sorted(group)) for group in (at_bound, fixed, unidentified))
+    return Estimate("cml", params.copy(), cov, llf, converged, bounded, held, flat, notes=notes)

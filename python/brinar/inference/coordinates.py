@@ -28,6 +28,13 @@ class Coordinates:
             self.lower[position] = self.upper[position] = value
         self.moves = np.array(self._moves, dtype=float).reshape(-1, 4)
 
+    def centred_moves(self) -> Floats | None:
+        """The moves for a likelihood whose covariates are centred, unless a fixed mean ties them to their origin."""
+        family = self.family
+        if not family.covariates or self.fixed.keys() & range(family.mu.start, family.mu.stop):
+            return None
+        return np.asarray(self.moves[(self.moves[:, 0] != DISCOUNT) | (self.moves[:, 2] < family.gamma.start)])
+
     def _add_coefficients(self) -> None:
         family, last = self.family, len(self.lower) - 1
         free = [i for i in family.coefficients.tolist() if i not in self.fixed]

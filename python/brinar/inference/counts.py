@@ -91,7 +91,7 @@ def _as_numbers(table: Table, what: str) -> Floats:
 
 def _check_counts(table: Table) -> Bools | None:
     """Refuse what is not a count. Returns which cells are missing, if any are."""
-    values = table.values
+    values = table.values.astype(np.float32) if table.values.dtype == np.float16 else table.values
     missing = np.isnan(values) if values.dtype.kind == "f" else None
     largest = values.max(initial=0)
     if missing is None and values.min(initial=0) >= 0 and largest <= MAX_ROW_TOTAL // max(values.shape[1], 2):

@@ -24,6 +24,18 @@ def read_outside(values: Any, what: str, rows: int) -> Table:
     return Table(table.values.astype(np.float64), table.names, table.index)
 
 
+def on_periods(values: Any, index: Any, what: str) -> Any:
+    """The rows of a data frame or series for these periods, if it is indexed by them. Others go by position."""
+    own = getattr(values, "index", None) if hasattr(values, "reindex") else None
+    if own is None or not hasattr(index, "isin") or own.equals(index):
+        return values
+    if own.is_unique and index.isin(own).all():
+        return values.reindex(index)
+    if own.dtype == index.dtype and own.dtype.kind not in "iu":
+        raise DataError(f"{what} is indexed by period, but has no single row for {index[(~index.isin(own)).argmax()]}")
+    return values
+
+
 def parse_season(season: Any) -> tuple[float, int] | None:
     if season is None:
         return None

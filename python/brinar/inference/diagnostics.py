@@ -31,7 +31,8 @@ def correlations(values: Floats, lags: int) -> Correlations:
     for i in varies:
         for j in varies:
             ccf[i, j] = tools.ccf(centred[i], centred[j], adjusted=False, nlags=lags + 1)
-        pacf[i] = tools.levinson_durbin(ccf[i, i], lags, isacov=True)[2]
+        with np.errstate(all="ignore"):
+            pacf[i] = tools.levinson_durbin(ccf[i, i], lags, isacov=True)[2]
     return Correlations(ccf.diagonal().T.copy(), pacf, ccf)
 
 
@@ -64,11 +65,12 @@ def _unit_root_test(values: Floats) -> tuple[float, float]:
     if len(values) < 10 or not values.std() > 1e-12:
         return np.nan, np.nan
     tools = require("statsmodels.tsa.stattools")
-    with warnings.catch_warnings():
-        # statsmodels announces a new return type, which keeps these two first.
-        warnings.simplefilter("ignore", FutureWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         found = tools.adfuller(values, maxlag=min(int(12 * (len(values) / 100) ** 0.25), len(values) // 2 - 2, 24))
-    return float(found[0]), float(found[1])
+    # Residuals that repeat exactly make the regression singular, and its statistic meaningless.
+    singular = any(not issubclass(each.category, FutureWarning | DeprecationWarning) for each in caught)
+    return (np.nan, np.nan) if singular else (float(found[0]), float(found[1]))
 
 
 def diagnose(residuals: Floats, names: tuple[str, ...], lags: int | None) -> Diagnostics:

@@ -14,7 +14,7 @@ from brinar._typing import Bools, Floats, Ints
 from brinar.chain.dynamics import Drivers, by_position, outside_values
 from brinar.errors import DataError, ParameterError, UnsupportedError
 from brinar.inference.counts import Counts, place
-from brinar.inference.covariates import Covariates, check_not_collinear, parse_season, read_outside
+from brinar.inference.covariates import Covariates, check_not_collinear, on_periods, parse_season, read_outside
 from brinar.inference.family import L_RANGE, Family, family_of
 from brinar.laws.threshold import Threshold
 
@@ -48,7 +48,11 @@ class PreparedData:
         if not isinstance(trend, bool | np.bool_):
             raise ParameterError(f"trend must be True or False, not {trend!r}")
         if exog is not None or season is not None or trend:
-            table = None if exog is None else read_outside(exog, "exog", given)
+            table = (
+                None
+                if exog is None
+                else read_outside(on_periods(exog, getattr(data, "index", None), "exog"), "exog", given)
+            )
             values = None if table is None else place(table.values, positions, rows)
             covariates = Covariates(values, None if table is None else table.names, parse_season(season), bool(trend))
         if threshold is not None:
@@ -108,7 +112,11 @@ class PreparedData:
         self, positions: Ints, exog: Any, threshold_values: Any, *, complete: bool
     ) -> tuple[Covariates, Threshold | None]:
         """The covariates and the threshold, with values for new rows at these positions after the data."""
-        threshold = self.threshold
+        threshold, periods = self.threshold, self._counts.periods
+        if periods.dated and (exog is not None or threshold_values is not None):
+            index = periods.index(len(periods), len(periods) + int(positions.max()) + 1)[positions]
+            exog = on_periods(exog, index, "exog")
+            threshold_values = on_periods(threshold_values, index, "threshold_values")
         external = int(threshold is not None and threshold._is_external)
         levels = outside_values(
             threshold_values, "threshold_values", len(positions), external, allow_missing=not complete
@@ -132,7 +140,10 @@ class PreparedData:
 
     @cached_property
     def _kernel(self) -> Likelihood:
-        family, (covariates, regimes) = self._family, self._drivers
+        return self._kernel_with(self._design)
+
+    def _kernel_with(self, covariates: Floats | None) -> Likelihood:
+        family, regimes = self._family, self._drivers.regimes
         return Likelihood(
             self._last,
             self._following,

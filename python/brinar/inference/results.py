@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import count_array, one_row, series_position, whole_number
+from brinar._checks import by_name, count_array, one_row, series_position, whole_number
 from brinar._extras import require
 from brinar._limits import MAX_STEPS, check_limit
 from brinar._typing import Floats, Ints, Seed
@@ -174,7 +174,7 @@ class Results:
         check_limit(steps, MAX_STEPS, "the number of steps")
         covariates, threshold = model._outside_extended(np.arange(steps), exog, threshold_values, complete=True)
         start = rows if given is not None else int(np.flatnonzero(model._counts.complete())[-1]) + 1
-        last = model._counts.values[start - 1] if given is None else one_row(given, len(model.names), "given")
+        last = model._counts.values[start - 1] if given is None else one_row(given, model.names, "given")
         design = covariates.rows(start, rows + steps)
         levels = threshold.variable[start:] if threshold and isinstance(threshold.variable, np.ndarray) else None
         if any(values is not None and np.isnan(values).any() for values in (design, levels)):
@@ -225,7 +225,9 @@ class Results:
         shown, last, drivers = self._future(steps, given, exog, threshold_values)
         position = None if series is None else series_position(series, process.names)
         counts = count_array(
-            y if series is None else np.asarray(y)[..., None], 1 if series is not None else len(last), "y"
+            by_name(y, process.names) if series is None else np.asarray(y)[..., None],
+            1 if series is not None else len(last),
+            "y",
         )
         log_probability = log_probability_function(process, counts, position, shown.stop, last, drivers)
         return delta.probability_interval(self._model, self._found, log_probability, alpha, scale)

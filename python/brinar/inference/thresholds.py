@@ -108,4 +108,4 @@ def fit_threshold(
     r = leaders(1)[0]
     at_end = len(candidates) > 1 and r in (candidates[0], candidates[-1])
     notes = (f"r = {r:g} is at an end of the range searched, {candidates[0]:g} to {candidates[-1]:g}",) * at_end
-    return _at(model, r), replace(fits[r], threshold_estimated=True, notes=notes)
+    return _at(model, r), replace(fits[r], threshold_estimated=True, notes=fits[r].notes + notes)
