@@ -33,7 +33,7 @@ bench: $(VENV)/.dev
 sanitize: $(VENV)/.dev
 	rm -rf build/sanitized
 	BRCORE_CHECKED=1 $(BIN)/pip install -q --no-deps --target build/sanitized .
-	PYTHONPATH="$(CURDIR)/build/sanitized" PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	PYTHONPATH="$(CURDIR)/build/sanitized" ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=16 \
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not unsanitized"
 

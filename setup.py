@@ -18,7 +18,7 @@ DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False}
 
 def extension(source: Path) -> Extension:
     sanitize = ["-fsanitize=address", "-fno-omit-frame-pointer"] if CHECKED else []
-    optimise = ["-O1", "-g"] if CHECKED else ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
+    optimise = ["-O2", "-g"] if CHECKED else ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
     return Extension(
         f"brcore.{source.stem}",
         [source.as_posix()],

@@ -7,10 +7,11 @@ and phi <= mu, and it straightens the likelihood's long ridges.
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, exp, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, exp, fabs, isfinite
 from libc.string cimport memcpy
 
 from brcore.arrays cimport doubles, with_axes
+from brcore.box_step cimport Box, Point, open_box, plan_step
 from brcore.jets cimport Slopes, clear_slopes, substitute
 from brcore.kernel cimport Likelihood, differentiate, evaluate
 from brcore.loops cimport Loops
@@ -37,11 +38,6 @@ cdef double TOLERANCE = 1e-10
 # closes nine tenths of its gap to it.
 cdef double SAME_PEAK = 0.25
 
-ctypedef struct Point:
-    double value
-    double* at
-    Slopes slopes
-
 ctypedef struct Search:
     const Transitions* data
     const Loops* loops
@@ -49,17 +45,11 @@ ctypedef struct Search:
     Status status
     int size, move_count, peak_count
     const double* moves  # rows of kind, target, other, constant
-    const double* lower
-    const double* upper
+    Box box
     Point* peaks
     double* params
     double* inputs  # each move's target before the move
-    double* factor
-    double* scales  # of the damping
-    double* residual
-    double* step
     double* trial
-    int* free
 
 
 cdef void _to_params(Search* search, const double* at) noexcept nogil:
@@ -128,133 +118,17 @@ cdef bint _differentiate(Search* search, Point* point) noexcept nogil:
     return search.status == OK and isfinite(total + point.value)
 
 
-cdef bint _factorise(Search* search, const Point* point, int count, double damping) noexcept nogil:
-    """Cholesky's factor of minus the Hessian in the free coordinates, with its diagonal raised by `damping`."""
-    cdef double* factor = search.factor
-    cdef double entry, diagonal
-    cdef int i, j, k
-    for i in range(count):
-        diagonal = _curvature(point, search.free[i])
-        for j in range(i + 1):
-            entry = -point.slopes.hessian[search.free[i] * search.size + search.free[j]]
-            if j == i:
-                entry += damping * search.scales[search.free[i]]
-            for k in range(j):
-                entry -= factor[i * count + k] * factor[j * count + k]
-            if j < i:
-                factor[i * count + j] = entry / factor[j * count + j]
-            elif entry > 1e-12 * diagonal:
-                factor[i * count + i] = sqrt(entry)
-            else:
-                return False
-    return True
-
-
-cdef inline double _curvature(const Point* point, int i) noexcept nogil:
-    """A positive scale for coordinate i, also where the likelihood is straight along it."""
-    cdef double slope = fabs(point.slopes.gradient[i])
-    return max(fabs(point.slopes.hessian[i * (point.slopes.size + 1)]), 1e-6 * slope * min(slope, 1))
-
-
-cdef void _set_scales(Search* search, const Point* point, int count) noexcept nogil:
-    """Each coordinate's curvature, raised where a mixed derivative dwarfs it.
-
-    Otherwise one such pair, like a mean near 0 and its covariate, would need damping that makes all the rest crawl.
-    """
-    cdef double* scales = search.scales
-    cdef double excess
-    cdef int i, j, u, v
-    for u in range(count):
-        scales[search.free[u]] = _curvature(point, search.free[u])
-    for u in range(count):
-        for v in range(u):
-            i, j = search.free[u], search.free[v]
-            excess = fabs(point.slopes.hessian[i * search.size + j]) / sqrt(scales[i] * scales[j])
-            if 2 < excess < INFINITY:
-                scales[i] *= excess / 2
-                scales[j] *= excess / 2
-
-
-cdef void _solve(const double* factor, double* vector, int count) noexcept nogil:
-    cdef int i, k
-    for i in range(count):
-        for k in range(i):
-            vector[i] -= factor[i * count + k] * vector[k]
-        vector[i] /= factor[i * count + i]
-    for i in range(count - 1, -1, -1):
-        for k in range(i + 1, count):
-            vector[i] -= factor[k * count + i] * vector[k]
-        vector[i] /= factor[i * count + i]
-
-
-cdef int _list_free(Search* search, const Point* point) noexcept nogil:
-    """The coordinates that are neither held by a bound nor without effect."""
-    cdef int count = 0, i
-    cdef double slope, reach
-    for i in range(search.size):
-        slope, reach = point.slopes.gradient[i], 1 + fabs(point.at[i])
-        if (point.at[i] <= search.lower[i] and slope <= 0) or (point.at[i] >= search.upper[i] and slope >= 0):
-            continue
-        if (fabs(slope) + _curvature(point, i) * reach) * reach > 1e-24:
-            search.free[count] = i
-            count += 1
-    return count
-
-
-cdef double _plan_step(Search* search, const Point* point, double* damping) noexcept nogil:
-    """Climb the quadratic model, holding each coordinate at any bound it meets. Returns the slope along the step."""
-    cdef int size = search.size, count = _list_free(search, point), blocked, i, j, k
-    cdef double* step = search.step
-    cdef double* residual = search.residual
-    cdef double share, room, slope = 0
-    for i in range(size):
-        step[i] = 0
-    damping[0] = 0
-    _set_scales(search, point, count)
-    while count:
-        if not _factorise(search, point, count, damping[0]):
-            # One more doubling than is needed, or the step along a nearly flat direction would be huge.
-            damping[0] = max(damping[0], 1e-6)
-            while not _factorise(search, point, count, damping[0]) and damping[0] < 1e30:
-                damping[0] *= 2
-            damping[0] *= 2
-            if not _factorise(search, point, count, damping[0]):
-                return 0
-        for k in range(count):
-            i = search.free[k]
-            residual[k] = point.slopes.gradient[i] - damping[0] * search.scales[i] * step[i]
-            for j in range(size):
-                residual[k] += point.slopes.hessian[i * size + j] * step[j]
-        _solve(search.factor, residual, count)
-        share, blocked = 1, -1
-        for k in range(count):
-            i = search.free[k]
-            room = (search.upper[i] if residual[k] > 0 else search.lower[i]) - point.at[i] - step[i]
-            if fabs(residual[k]) * share > fabs(room):
-                share, blocked = max(room / residual[k], 0), k
-        for k in range(count):
-            step[search.free[k]] += share * residual[k]
-        if blocked < 0:
-            break
-        i = search.free[blocked]
-        step[i] = (search.upper[i] if residual[blocked] > 0 else search.lower[i]) - point.at[i]
-        count -= 1
-        search.free[blocked] = search.free[count]
-    for i in range(size):
-        slope += point.slopes.gradient[i] * step[i]
-    return slope
-
-
 cdef double* _advance(Search* search, const double* start, double length) noexcept nogil:
+    cdef const Box* box = &search.box
     cdef int i
     for i in range(search.size):
-        search.trial[i] = min(max(start[i] + length * search.step[i], search.lower[i]), search.upper[i])
+        search.trial[i] = min(max(start[i] + length * box.step[i], box.lower[i]), box.upper[i])
         # Rounding must not leave a coordinate a hair from the bound that it was sent to.
-        if length >= 1 and search.step[i] != 0:
-            if search.step[i] == search.lower[i] - start[i]:
-                search.trial[i] = search.lower[i]
-            elif search.step[i] == search.upper[i] - start[i]:
-                search.trial[i] = search.upper[i]
+        if length >= 1 and box.step[i] != 0:
+            if box.step[i] == box.lower[i] - start[i]:
+                search.trial[i] = box.lower[i]
+            elif box.step[i] == box.upper[i] - start[i]:
+                search.trial[i] = box.upper[i]
     return search.trial
 
 
@@ -306,7 +180,7 @@ cdef Outcome _climb(Search* search, Point* point, double best) noexcept nogil:
     for iteration in range(MAX_ITERATIONS + 1):
         if not _differentiate(search, point):
             return FAILED
-        slope = _plan_step(search, point, &damping)
+        slope = plan_step(&search.box, point, &damping)
         if slope < 2 * TOLERANCE + 1e-15 * fabs(point.value) and damping < 1e30:
             return CONVERGED
         if damping == 0 and _heads_for_known_peak(search, point):
@@ -338,7 +212,7 @@ cdef bint _run(Search* search, const double* starts, int count, Point** best) no
             break
         point.at, point.slopes = memory, Slopes(size, memory + size, memory + 2 * size)
         for i in range(size):
-            point.at[i] = min(max(starts[k * size + i], search.lower[i]), search.upper[i])
+            point.at[i] = min(max(starts[k * size + i], search.box.lower[i]), search.box.upper[i])
         outcome = _climb(search, point, best[0].value if best[0] else -INFINITY)
         if outcome >= STALLED:
             if not best[0] or point.value > best[0].value + (-1e-7 if outcome == CONVERGED and not converged else 1e-7):
@@ -399,18 +273,15 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves, report
     cdef bint converged = False
     cdef double value = -INFINITY
     search.data, search.loops, search.space, search.size = likelihood.data, likelihood.loops, &space, size
-    search.lower, search.upper = doubles(low), doubles(high)
+    cdef const double* least = doubles(low)
+    cdef const double* most = doubles(high)
     search.peak_count = 0
     with nogil:
         open_workspace(&space, True)
         search.peaks = <Point*>take_bytes(&space.arena, count * sizeof(Point))
-        search.free = <int*>take_bytes(&space.arena, size * sizeof(int))
         search.inputs = take(&space.arena, max(search.move_count, final_count))
-        search.factor = take(&space.arena, size * size)
-        search.params, search.residual = take(&space.arena, size), take(&space.arena, size)
-        search.step, search.trial = take(&space.arena, size), take(&space.arena, size)
-        search.scales = take(&space.arena, size)
-        search.status = NO_MEMORY if space.arena.failed else OK
+        search.params, search.trial = take(&space.arena, size), take(&space.arena, size)
+        search.status = OK if open_box(&search.box, size, least, most, &space.arena) else NO_MEMORY
         if search.status == OK:
             converged = _run(&search, start, count, &best)
         if best:

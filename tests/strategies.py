@@ -76,7 +76,7 @@ def innovation_table(innovation, tops):
         return count_law(mu.sum(), innovation.beta).pmf(a + b) * stats.binom.pmf(a, a + b, mu[0] / (mu.sum() or 1))
     if isinstance(innovation, brinar.BP):
         own, common = [stats.poisson(mean - innovation.phi) for mean in mu], stats.poisson(innovation.phi)
-        counts = range(min(*tops, int(common.isf(1e-16)) + 10) + 1)
+        counts = range(min(*tops, int(common.isf(1e-16)) + 30) + 1)
         return sum(common.pmf(c) * own[0].pmf(a - c) * own[1].pmf(b - c) for c in counts)
     return innovation_law(innovation, 0).pmf(a) * innovation_law(innovation, 1).pmf(b)
 

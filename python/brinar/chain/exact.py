@@ -72,7 +72,9 @@ class ExactForecast(ExactSource):
     def _lost(self) -> Floats:
         """No pmf misses more than all the series do together."""
         losses = sum(np.maximum(np.cumsum(path.escaped), 0) + np.cumsum(path.errors) for path in self._paths)
-        return np.asarray(np.minimum(losses + 1e-15 * len(self.names) * np.arange(2, len(self.schedule) + 2), 1))
+        # Long rows and a joint pmf in factors round more coarsely than a small grid does.
+        rounding = 2e-15 * len(self.names) if self.tops.max() < 128 else 5e-13
+        return np.asarray(np.minimum(losses + rounding * np.arange(2, len(self.schedule) + 2), 1))
 
     def _grown_path(self, j: int, guess: int, target: float) -> Path:
         def attempt(tops: Ints) -> tuple[Path, Floats]:
