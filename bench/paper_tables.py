@@ -58,7 +58,7 @@ def reason(scenario: str, method: str, name: str) -> str:
         return "a"
     if scenario[0] == "B" and method == "cml":
         return "b"
-    return "c" if method != "cml" and name in ("beta", "phi") else "?"
+    return "c" if method != "cml" and name in ("beta", "phi") else "d"
 
 
 def tables_1_and_2() -> None:
@@ -122,7 +122,7 @@ def table_3() -> None:
                 marks,
             )
             marks = differs(implied, case.cml_bias, case.cml_sd, REPS)
-            marks += f" ({'a' if (scenario, n) == ('A2', 100) else '?'})" * bool(marks)
+            marks += f" ({'a' if (scenario, n) == ('A2', 100) else 'd'})" * bool(marks)
             row(
                 scenario,
                 n,
@@ -137,7 +137,7 @@ def table_3() -> None:
 
 
 if __name__ == "__main__":
-    print("## Tables 1 and 2: the estimators at n = 100\n")
+    print("### Tables 1 and 2: the estimators at n = 100\n")
     tables_1_and_2()
-    print("\n## Table 3: the coefficients' variances\n")
+    print("\n### Table 3: the coefficients' variances\n")
     table_3()
