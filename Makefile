@@ -47,9 +47,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.app: $(SOURCES) | $(BIN)/python
+	@echo "Installing and compiling, which takes a minute or two the first time."
 	$(BIN)/pip install -q ".[app]"
 	touch $@
 
 $(VENV)/.dev: $(SOURCES) | $(BIN)/python
+	@echo "Installing and compiling, which takes a minute or two the first time."
 	$(BIN)/pip install -q ".[app,cluster,dev]"
 	touch $@ $(VENV)/.app

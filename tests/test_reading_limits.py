@@ -52,6 +52,7 @@ CASES = {
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
 @pytest.mark.parametrize("message", CASES)
+@pytest.mark.unsanitized
 def test_refusal_under_a_memory_cap(tmp_path, message):
     path = tmp_path / "counts"
     path.write_bytes(CASES[message]())

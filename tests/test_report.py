@@ -67,6 +67,7 @@ def test_the_page_is_self_contained_and_users_text_is_text(page):
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+@pytest.mark.unsanitized
 def test_in_a_browser_wide_and_narrow(page, tmp_path):
     # Frames give widths below the browser's narrowest window, and let a script measure a page that forbids its own.
     frames = "".join(f'<iframe width="{width}" srcdoc="{html.escape(page)}"></iframe>' for width in (1280, 360))
@@ -142,3 +143,13 @@ def test_very_many_series_are_cut_down_aloud(tmp_path, no_charts, rows, series, 
 def test_influenza_needs_a_season(tmp_path, data_dir, no_charts):
     page = write_report(tmp_path, brinar.read_counts(data_dir / "germany_influenza_meningococcus.csv"))
     assert "--season 52" in section(page, "verdict") and "could not be" not in page
+
+
+def test_the_report_gives_the_flags_that_repeat_its_forecast(tmp_path, capsys):
+    process = brinar.Process(brinar.Binomial(0.8), brinar.Poisson(2))
+    path, page = tmp_path / "counts.csv", tmp_path / "page.html"
+    path.write_text("visits\n" + "\n".join(map(str, process.simulate(150, rng=1)[:, 0])))
+    assert main(["report", str(path), "-o", str(page), "--backtest", "0"]) == 0
+    assert "--thinning binomial --innovation" in capsys.readouterr().err
+    assert "<code>--thinning binomial --innovation" in page.read_text()
+    assert main(["report", str(path), "-o", str(tmp_path / "page.pdf")]) == 2

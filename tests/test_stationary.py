@@ -109,7 +109,9 @@ def test_a_slowly_mixing_geometric_law():
 
 
 @pytest.mark.parametrize(("m", "l", "top"), [(4.8, 8, 40), (4.8, 8, 570), (1, 2, 300), (2.5, 3, 1000), (5.2, 5, 2000)])
-def test_lost_mass_estimates_the_distance_from_the_true_law(m, l, top):
+@pytest.mark.parametrize("limit", [10**6, 100])
+def test_lost_mass_estimates_the_distance_from_the_true_law(m, l, top, limit, monkeypatch):
+    monkeypatch.setattr("brinar.chain.stationary.MAX_M", limit * top // 40)
     # With no innovations the stationary law is BetaNB(1, l + 1 - m, m), by conjugacy.
     law = brinar.Process(brinar.BetaNB(m, l), brinar.Poisson(0)).stationary(top)
     truth = stats.betanbinom.pmf(np.arange(top + 1), 1, l + 1 - m, m)

@@ -1,6 +1,8 @@
 """Fast models and forecasts for dependent count time series."""
 
-from brinar.app.reading import read_counts
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from brinar.chain.distribution import Distribution
 from brinar.chain.forecast import Forecast
 from brinar.chain.process import Process
@@ -23,6 +25,9 @@ from brinar.workflows.backtesting import backtest
 from brinar.workflows.comparison import compare
 from brinar.workflows.panel import fit_many
 from brinar.workflows.simulation_study import monte_carlo
+
+if TYPE_CHECKING:
+    from brinar.app.reading import read_counts
 
 __version__ = "0.1.0"
 
@@ -55,3 +60,12 @@ __all__ = [
     "monte_carlo",
     "read_counts",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # A package that embeds the likelihood should not pay for importing the file reader or the plots.
+    if name == "read_counts":
+        return importlib.import_module("brinar.app.reading").read_counts
+    if name == "plots":
+        return importlib.import_module("brinar.plots")
+    raise AttributeError(f"module 'brinar' has no attribute {name!r}")

@@ -10,4 +10,4 @@ def require(module: str, extra: str = "app") -> Any:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise ImportError(f'{package} is needed for this: run pip install ".[{extra}]" in a clone of brinar') from None
+        raise ImportError(f'{package} is needed for this: run pip install "brinar[{extra}]"') from None

@@ -23,7 +23,7 @@ from brinar.app.report_checks import Finding, Grade
 from brinar.chain.forecast import Forecast
 from brinar.errors import DataError, DataWarning
 from brinar.inference.results import Results
-from brinar.inference.summary import _description, _meanings
+from brinar.inference.summary import describe_model, parameter_meanings
 from brinar.workflows.backtesting import Backtest, backtest
 from brinar.workflows.comparison import compare
 
@@ -68,6 +68,8 @@ class Table:
 class Report:
     html: str
     verdict: str
+    model_flags: str  # those that choose the model that the page describes
+    advised_flags: str
 
 
 def _shown(value: object) -> object:
@@ -150,7 +152,7 @@ def _diagnostics_table(fit: Results) -> Table:
 
 
 def _estimates_table(fit: Results) -> Table:
-    meanings, columns = _meanings(fit.model), fit._columns()
+    meanings, columns = parameter_meanings(fit.model, fit._found), fit._columns()
     notes = [
         "; ".join(filter(None, [meanings.get(name), status]))
         for name, status in zip(fit.param_names, columns["status"], strict=True)
@@ -256,7 +258,9 @@ def build_report(
     for note in (notes := list(dict.fromkeys(notes))):
         warn(note)
     models = [(name, each.aic - fit.aic, each.aic, each.bic, each.llf, each.df_model) for name, each in ranking.items()]
+    model_flags = f"--thinning {fit.model.thinning} --innovation {fit.model.innovation}"
     html = _render(
+        model_flags=model_flags,
         title=title,
         verdict=verdict,
         grade=grade,
@@ -278,7 +282,8 @@ def build_report(
         diagnostics=diagnostics,
         comparison=Table(["Model", "AIC above best", "AIC", "BIC", "Log-likelihood", "Estimates"], models),
         model=fit.model,
-        description=_description(fit.model, fit._found),
+        description=describe_model(fit.model, fit._found),
         estimates=_estimates_table(fit),
     )
-    return Report(html, verdict)
+    advised = dict.fromkeys(finding.flags for finding in findings.values() if finding.flags)
+    return Report(html, verdict, model_flags, next(iter(advised), ""))

@@ -7,6 +7,7 @@ import numpy as np
 
 from brcore.marginal import Axis
 from brcore.stationary import NotConverged, StationaryJoint, StationaryMarginal
+from brinar._limits import MAX_M
 from brinar._typing import Floats, Ints, Seed
 from brinar.chain.dynamics import Drivers, Dynamics
 from brinar.chain.exact import PairTables
@@ -46,20 +47,26 @@ class StationaryLaw(ExactSource):
             return StationaryMarginal(axis)
 
     def _solve_and_assess(self, j: int, top: int) -> tuple[StationaryMarginal, float]:
-        """The law is too light well below M, by far more than leaks in a step. So it is compared with that at 2M."""
-        law, wider = self._solve(j, top), self._solve(j, 2 * top + 1)
-        distance = (np.abs(wider.pmf[: top + 1] - law.pmf).sum() + wider.pmf[top + 1 :].sum()) / 2
+        """The law is too light well below M, by far more than leaks in a step. So it is compared with that at 2M.
+
+        Near the limit on M, where that would take long, it is compared with the law at M/2.
+        """
+        law, halve = self._solve(j, top), top > MAX_M // 4
+        narrow, wide = (self._solve(j, top // 2), law) if halve else (law, self._solve(j, 2 * top + 1))
+        shared = len(narrow.pmf)
+        distance = (np.abs(wide.pmf[:shared] - narrow.pmf).sum() + wide.pmf[shared:].sum()) / 2
         # Each further doubling would move it less, by the tail's power or by the leak's fall, whichever is slower.
-        leaks = [max(1 - each.retained, 0) for each in (law, wider)]
+        leaks = [max(1 - each.retained, 0) for each in (narrow, wide)]
         decay = max(2.0 ** -self.process.thinning.tail_index[j], min(leaks[1] / (leaks[0] + 1e-11), 0.99))
-        return law, min(float(distance / (1 - decay)) + 1e-15, 1.0)
+        return law, min(float(distance * (decay if halve else 1) / (1 - decay)) + 1e-15, 1.0)
 
     def _grown(self, j: int, guess: int, target: float) -> tuple[StationaryMarginal, float]:
         def attempt(tops: Ints) -> tuple[tuple[StationaryMarginal, float], Floats]:
             solved = self._solve_and_assess(j, int(tops[0]))
             return solved, np.array([solved[1]])
 
-        return grow(attempt, np.array([guess]), target)
+        # A very heavy tail shows its slope early, so long jumps are safe.
+        return grow(attempt, np.array([guess]), target, 100 if self.process.thinning.tail_index[j] < 2 else 6)
 
     def lost_mass(self, step: int) -> float:
         return self._lost

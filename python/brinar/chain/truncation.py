@@ -36,7 +36,7 @@ def first_guess(mean: Floats, variance: Floats) -> Ints:
     return np.asarray(np.where(np.isfinite(reach), np.minimum(reach, MAX_M), 1000), dtype=np.int64)
 
 
-def grow(attempt: Callable[[Ints], tuple[T, Floats]], bounds: Ints, target: float) -> T:
+def grow(attempt: Callable[[Ints], tuple[T, Floats]], bounds: Ints, target: float, longest_jump: float = 6) -> T:
     """Raise each bound until its series' loss is within the target or a limit is met. Returns the last attempt."""
     target = max(target, ROUNDING)
     result, losses = attempt(bounds)
@@ -50,7 +50,7 @@ def grow(attempt: Callable[[Ints], tuple[T, Floats]], bounds: Ints, target: floa
         # Extrapolate the loss as a power of the bound. Tails steepen, so that errs on the large side.
         with np.errstate(all="ignore"):
             slopes = np.log(losses / smaller) / np.log((larger + 1) / (bounds + 1))
-            factors = np.where(slopes > 0.05, np.clip(1.05 * (smaller / target) ** (1 / slopes), 1.2, 6), 3)
+            factors = np.where(slopes > 0.05, np.clip(1.05 * (smaller / target) ** (1 / slopes), 1.2, longest_jump), 3)
         # A loss this small that no longer falls is rounding.
         bounds, losses = larger, np.where((smaller < 1e-10) & (smaller > 0.7 * losses), 0, smaller)
         factors = np.nan_to_num(factors, nan=2.0)

@@ -48,11 +48,8 @@ class PreparedData:
         if not isinstance(trend, bool | np.bool_):
             raise ParameterError(f"trend must be True or False, not {trend!r}")
         if exog is not None or season is not None or trend:
-            table = (
-                None
-                if exog is None
-                else read_outside(on_periods(exog, getattr(data, "index", None), "exog"), "exog", given)
-            )
+            exog = on_periods(exog, getattr(data, "index", None), "exog")
+            table = None if exog is None else read_outside(exog, "exog", given)
             values = None if table is None else place(table.values, positions, rows)
             covariates = Covariates(values, None if table is None else table.names, parse_season(season), bool(trend))
         if threshold is not None:

@@ -30,9 +30,14 @@ def status(found: Estimate, name: str) -> str:
     return next((word for word, names in groups.items() if name in names), "")
 
 
-def _meanings(model: PreparedData) -> dict[str, str]:
+def parameter_meanings(model: PreparedData, found: Estimate) -> dict[str, str]:
     family, names = model._family, model.names
     meanings = {family.names[i]: names[n % family.series] for n, i in enumerate(family.coefficients)}
+    if l := family.l_of(found.params):
+        for i in family.coefficients:
+            meanings[family.names[i]] += f", alpha = m/l = {found.params[i] / l:.3g}"
+    if family.l_range and l == family.l_range[1]:
+        meanings["l"] = "no sign of a heavy tail, so modified-nb may do as well"
     meanings |= dict(zip(family.names[family.mu], names, strict=True))
     causes = [*(names if family.feedback else ()), *model.covariate_names]
     for name, positions in zip(names, family.effects, strict=True):
@@ -40,7 +45,7 @@ def _meanings(model: PreparedData) -> dict[str, str]:
     return meanings
 
 
-def _description(model: PreparedData, found: Estimate) -> list[str]:
+def describe_model(model: PreparedData, found: Estimate) -> list[str]:
     family, threshold, periods = model._family, model.threshold, model._counts.periods
     options = [
         family.label,
@@ -72,13 +77,13 @@ def summarise(
     model: PreparedData, found: Estimate, columns: list[Floats], criteria: tuple[float, float], doubts: list[str]
 ) -> Summary:
     """`columns` are the standard errors and the intervals' ends; `criteria` are AIC and BIC."""
-    meanings, rows = _meanings(model), []
+    meanings, rows = parameter_meanings(model, found), []
     for name, value, *numbers in zip(model.param_names, found.params, *columns, strict=True):
         why = status(found, name)
         cells: list[Any] = ["-"] * 3 if why else numbers
         rows.append([name, value, *cells, "; ".join(filter(None, (why, meanings.get(name))))])
     fit = f"Log-likelihood {found.llf:.3f}, AIC {criteria[0]:.3f}, BIC {criteria[1]:.3f}"
-    above = [*map(printable, _description(model, found)), fit]
+    above = [*map(printable, describe_model(model, found)), fit]
     below = [printable(f"Note: {doubt}.") for doubt in doubts]
     summary = Summary("\n".join([*above, "", text_table(HEADER, rows), *[""] * bool(below), *below]))
     before, after = ("<p>" + "<br>".join(map(html.escape, lines)) + "</p>" for lines in (above, below))

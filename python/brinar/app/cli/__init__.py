@@ -28,6 +28,8 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):
+            message += ", before any flag that takes a list"
         say(f"error: {message}; see {self.prog} --help")
         raise SystemExit(_BAD_INPUT)
 
@@ -44,13 +46,16 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"brinar {brinar.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
-        command.add_command(commands).set_defaults(run=command.run)
+        own = command.add_command(commands)
+        own.set_defaults(run=command.run, refuse=own.error)
     return parser
 
 
 def _run(arguments: Sequence[str]) -> int:
     try:
-        flags = _parser().parse_args(arguments or ["--help"])
+        flags, unknown = _parser().parse_known_args(arguments or ["--help"])
+        if unknown:
+            flags.refuse(f"unrecognized arguments: {' '.join(unknown)}")
     except SystemExit as stop:
         return int(stop.code or 0)
     with warnings_as_lines():

@@ -21,7 +21,7 @@ from brinar.app.writing import write_csv
 from brinar.chain.forecast import Forecast
 from brinar.errors import ParameterError
 from brinar.inference.results import Results
-from brinar.inference.summary import _description
+from brinar.inference.summary import describe_model
 
 # These also say how the --future file is spelt.
 _FUTURE_FLAGS = {"--dayfirst", "--monthfirst", "--date-format", "--thousands", "--missing"}
@@ -91,7 +91,7 @@ def _table(fit: Results, forecast: Forecast, columns: dict[str, Any], confidence
             f"Simulated from step {first + 1} on, with {forecast[first].paths:,} paths: "
             f"a probability's Monte Carlo error is at most {forecast.mc_error.max():.2g}."
         )
-    above = map(printable, _description(fit.model, fit._found)[:2])
+    above = map(printable, describe_model(fit.model, fit._found)[:2])
     return "\n".join([*above, "", text_table(header, by_series), "", *notes])
 
 

@@ -18,6 +18,7 @@ from brinar.app.cli.flags import (
 from brinar.app.cli.inputs import forecast_options, periods_of, read_inputs
 from brinar.app.cli.paths import check_outputs
 from brinar.app.report import build_report
+from brinar.errors import ParameterError
 
 
 def add_command(commands: Any) -> argparse.ArgumentParser:
@@ -40,6 +41,8 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
 
 def run(flags: argparse.Namespace) -> None:
     check_outputs([flags.file, flags.future], [flags.output])
+    if flags.output.lower().endswith((".pdf", ".docx", ".xlsx", ".csv")):
+        raise ParameterError(f"the report is a web page, which will not open as {flags.output}; name it .html")
     # Whoever gets the page should also learn what was left out of the file.
     with warnings.catch_warnings(record=True) as caught:
         inputs = read_inputs(flags.file, flags)
@@ -62,4 +65,6 @@ def run(flags: argparse.Namespace) -> None:
         sys.stdout.buffer.write(report.html.encode())
     else:
         write_atomically(flags.output, report.html.encode())
-    say(f"{report.verdict}" + ("" if flags.output == "-" else f"; see {flags.output}"))
+    say(f"for these numbers from brinar forecast, add {report.model_flags}")
+    advice = f"; try adding {report.advised_flags}" if report.advised_flags else ""
+    say(f"{report.verdict}{advice}" + ("" if flags.output == "-" else f"; see {flags.output}"))

@@ -152,5 +152,6 @@ def find_one(wanted: str, names: Sequence[str], what: str) -> int:
         raise DataError(f"more than one {what} is called {quoted(wanted)}; rename one in the file")
     if not found:
         alike = [name for name in names if folded(wanted) in folded(name)]
-        raise DataError(f"there is no {what} {quoted(wanted)}; the file has {listing(alike or names)}")
+        among = ", among others" if 0 < len(alike) < len(names) else ""
+        raise DataError(f"there is no {what} {quoted(wanted)}; the file has {listing(alike or names)}{among}")
     return found[0]
