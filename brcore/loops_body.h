@@ -87,14 +87,14 @@ static BR_TARGET double BR(sum_logs)(double *logs, const double *values, const d
 
 /* out[i] = sum over a of taps[a] * signal[i + a], for `width` vectors of i. The width is a constant once inlined. */
 BR_INLINE void BR(tile)(double *out, const int width, const double *taps, int n, const double *signal) {
-    vec total[BR_TILE], other[4];
+    vec total[BR_TILE], other[6];
     int a = 0;
     BR_UNROLL for (int v = 0; v < width; v++) total[v] = all(0);
     if (n >= 8) {
         /* Taps four apart meet the same vectors of the signal, which halves the loads. A narrow tile keeps two sets of
            sums, or it would wait on the latency of one. */
-        const int narrow = width <= 4;
-        BR_UNROLL for (int v = 0; v < 4; v++) other[v] = all(0);
+        const int narrow = width <= 6;
+        BR_UNROLL for (int v = 0; v < 6; v++) other[v] = all(0);
         for (; a + 8 <= n; a += 8) {
             for (int b = a; b < a + 4; b++) {
                 vec near = all(taps[b]), far = all(taps[b + 4]);
