@@ -34,6 +34,11 @@ def best_time(call: Callable[[], object], budget: float = 0.5) -> float:
     return first if first > 10 * budget else min(first, yardstick.best_time(call, budget))
 
 
+def best_times(*calls: Callable[[], object]) -> list[float]:
+    """The best time of each call. They take turns, so that a drift in the machine's speed touches all alike."""
+    return [*np.min([[yardstick.best_time(call, 0.08) for call in calls] for _ in range(8)], axis=0)]
+
+
 @functools.cache
 def yardstick_fit(name: str) -> float:
     data, _, l = workload(name)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import brinar
 import yardstick
-from harness import best_time, costs, duration, faster, in_fresh_process, report, workload, yardstick_fit
+from harness import best_time, best_times, costs, duration, faster, in_fresh_process, report, workload, yardstick_fit
 
 # Times faster than the yardstick: one call, each vector of a batch, a whole fit.
 TARGETS = {"crime": (25, 60, 30), "a1": (20, 40, 30), "long": (40, 70, 60), "high": (5, 12, 40)}
@@ -24,18 +24,19 @@ def loglike() -> None:
         data, params, l = workload(name)
         baseline, model = yardstick.Likelihood(data, l), brinar.Model(data, l=l)
         assert math.isclose(model.loglike(params), baseline(params), rel_tol=1e-12)
-        theirs, ours = best_time(partial(baseline, params)), best_time(partial(model.loglike, params))
-        faster(f"{name}, one call from Python", theirs, ours, single)
-        faster(
-            f"{name}, each vector of a batch",
-            theirs,
-            best_time(partial(model.loglike, batch_around(params, 200))) / 200,
-            batched,
+        theirs, ours, batch, score, hessian, common = best_times(
+            partial(baseline, params),
+            partial(model.loglike, params),
+            partial(model.loglike, batch_around(params, 200)),
+            partial(model.score, params),
+            partial(model.hessian, params),
+            partial(brinar.Model(data, innovation="bp", l=l).loglike, np.append(params[:4], params[2] / 2)),
         )
-        costs(f"{name}, score in log-likelihoods", best_time(partial(model.score, params)), ours, 3)
-        costs(f"{name}, Hessian in log-likelihoods", best_time(partial(model.hessian, params)), ours)
-        common = partial(brinar.Model(data, innovation="bp", l=l).loglike, np.append(params[:4], params[2] / 2))
-        costs(f"{name}, bp in bvnb log-likelihoods", best_time(common), ours, 1.5)
+        faster(f"{name}, one call from Python", theirs, ours, single)
+        faster(f"{name}, each vector of a batch", theirs, batch / 200, batched)
+        costs(f"{name}, score in log-likelihoods", score, ours, 3)
+        costs(f"{name}, Hessian in log-likelihoods", hessian, ours)
+        costs(f"{name}, bp in bvnb log-likelihoods", common, ours, 1.5)
 
 
 def fit() -> None:
@@ -51,7 +52,7 @@ def threads() -> None:
         data, params, l = workload(name)
         model, batch = brinar.Model(data, l=l), batch_around(params, size)
         assert (model.loglike(batch) == model.loglike(batch, workers=2)).all()
-        one, two = (best_time(partial(model.loglike, batch, workers=workers), 2) for workers in (1, 2))
+        one, two = best_times(partial(model.loglike, batch), partial(model.loglike, batch, workers=2))
         faster(f"{name}, {size:,} vectors on two workers", one, two, 1.6)
 
 
