@@ -84,11 +84,8 @@ class SwitchingForecast(ExactForecast):
         bands = [(0, row / size) for row, size in zip(added, sizes, strict=True)]
         axis = Axis([law._survivors(i) for law in thinnings], bands, top, self._exact_upto)
         innovate = lru_cache(3)(lambda index: axis.innovate(index) * sizes[index])
-        is_low, others, low = (
-            axis.grid.nodes <= self.process._r,
-            [_survivor_powers(law, 1 - i) for law in thinnings],
-            [],
-        )
+        others = [_survivor_powers(law, 1 - i) for law in thinnings]
+        is_low, low = axis.grid.nodes <= self.process._r, []
         regime = self.schedule[0][0] or 0
         row = axis.to_nodes(axis.first_survivors(regime, int(self.given[i]), top))
         survivors = np.outer(others[regime] @ _powers(self.given[[1 - i]])[0], row)
