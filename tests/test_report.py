@@ -151,5 +151,5 @@ def test_the_report_gives_the_flags_that_repeat_its_forecast(tmp_path, capsys):
     path.write_text("visits\n" + "\n".join(map(str, process.simulate(150, rng=1)[:, 0])))
     assert main(["report", str(path), "-o", str(page), "--backtest", "0"]) == 0
     assert "--thinning binomial --innovation" in capsys.readouterr().err
-    assert "<code>--thinning binomial --innovation" in page.read_text()
+    assert "<code>--thinning binomial</code> <code>--innovation" in page.read_text()
     assert main(["report", str(path), "-o", str(tmp_path / "page.pdf")]) == 2

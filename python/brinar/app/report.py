@@ -258,7 +258,7 @@ def build_report(
     for note in (notes := list(dict.fromkeys(notes))):
         warn(note)
     models = [(name, each.aic - fit.aic, each.aic, each.bic, each.llf, each.df_model) for name, each in ranking.items()]
-    model_flags = f"--thinning {fit.model.thinning} --innovation {fit.model.innovation}"
+    model_flags = [f"--thinning {fit.model.thinning}", f"--innovation {fit.model.innovation}"]
     html = _render(
         model_flags=model_flags,
         title=title,
@@ -286,4 +286,4 @@ def build_report(
         estimates=_estimates_table(fit),
     )
     advised = dict.fromkeys(finding.flags for finding in findings.values() if finding.flags)
-    return Report(html, verdict, model_flags, next(iter(advised), ""))
+    return Report(html, verdict, " ".join(model_flags), next(iter(advised), ""))
