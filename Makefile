@@ -48,10 +48,10 @@ $(BIN)/python:
 
 $(VENV)/.app: $(SOURCES) | $(BIN)/python
 	@echo "Installing and compiling, which takes a minute or two the first time."
-	$(BIN)/pip install -q ".[app]"
+	$(BIN)/pip install -q --no-compile ".[app]"
 	touch $@
 
 $(VENV)/.dev: $(SOURCES) | $(BIN)/python
 	@echo "Installing and compiling, which takes a minute or two the first time."
-	$(BIN)/pip install -q ".[app,cluster,dev]"
+	$(BIN)/pip install -q --no-compile ".[app,cluster,dev]"
 	touch $@ $(VENV)/.app

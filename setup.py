@@ -39,6 +39,7 @@ if __name__ == "__main__":
             [extension(source) for source in sorted(Path("brcore").glob("*.pyx"))],
             compiler_directives=DIRECTIVES,
             build_dir=str(BUILD / "c"),
+            nthreads=JOBS,
         ),
         options={"build": {"build_base": str(BUILD)}, "build_ext": {"parallel": JOBS}},
     )
