@@ -20,10 +20,10 @@ def extension(source: Path) -> Extension:
     sanitize = ["-fsanitize=address", "-fno-omit-frame-pointer"] if CHECKED else []
     optimise = ["-O2", "-g"] if CHECKED else ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
     return Extension(
-        f"brcore.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        depends=[header.as_posix() for header in sorted(Path("brcore").glob("*.h"))],
-        include_dirs=["brcore", numpy.get_include()],
+        depends=[header.as_posix() for header in sorted(Path("brcore").rglob("*.h"))],
+        include_dirs=["brcore/support", numpy.get_include()],
         library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
         libraries=["npyrandom"] if source.stem == "simulate" else [],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")] + [("BRCORE_CHECKED", "1")] * CHECKED,
@@ -34,9 +34,9 @@ def extension(source: Path) -> Extension:
 
 if __name__ == "__main__":
     setup(
-        packages=["brcore", *find_packages("python")],
+        packages=[*find_packages(include=["brcore*"]), *find_packages("python")],
         ext_modules=cythonize(
-            [extension(source) for source in sorted(Path("brcore").glob("*.pyx"))],
+            [extension(source) for source in sorted(Path("brcore").rglob("*.pyx"))],
             compiler_directives=DIRECTIVES,
             build_dir=str(BUILD / "c"),
             nthreads=JOBS,

@@ -6,7 +6,7 @@ import harness  # noqa: F401
 import speed_chain
 import speed_likelihood
 import speed_workflows
-from brcore.loops import instruction_set
+from brcore.support.loops import instruction_set
 
 SECTIONS = speed_likelihood.SECTIONS | speed_chain.SECTIONS | speed_workflows.SECTIONS
 

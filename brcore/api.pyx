@@ -3,12 +3,13 @@
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from brcore cimport transitions, workspace
-from brcore.family cimport NO_FEEDBACK, Family, in_domain, set_family
-from brcore.jets cimport Slopes
-from brcore.kernel cimport differentiate, evaluate
-from brcore.loops cimport select_loops
-from brcore.transitions cimport MAX_TRANSITIONS, Transitions, counts_are_valid
+from brcore.likelihood cimport transitions
+from brcore.support cimport workspace
+from brcore.likelihood.family cimport NO_FEEDBACK, Family, in_domain, set_family
+from brcore.support.jets cimport Slopes
+from brcore.likelihood.kernel cimport differentiate, evaluate
+from brcore.support.loops cimport select_loops
+from brcore.likelihood.transitions cimport MAX_TRANSITIONS, Transitions, counts_are_valid
 
 
 cdef int api_version() noexcept nogil:

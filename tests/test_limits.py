@@ -1,14 +1,10 @@
-"""Limits are refused before memory is taken, long calls answer Ctrl-C, and brcore's entry points never crash."""
+"""Limits are refused before memory is taken, and long calls answer Ctrl-C."""
 
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
-from brcore import bands, convolution, grid, kernel, matrix, newton, simulate
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's resource limits and signals")
 
@@ -106,38 +102,3 @@ def test_importing_brinar_imports_no_extra():
         f"{PRELUDE}\nimport sys\nModel(series).fit().forecast(2).median()\nprint(*set({heavy!r}) & set(sys.modules))"
     )
     assert run_python(script) == []
-
-
-LIKELIHOOD = kernel.Likelihood([[1, 2]], [[3, 4]], "binomial", "poisson")
-SPANS = [[0, 0, 1, 0, 1], [1, 0, 2, 0, 2]]
-CALLS = [
-    (kernel.Likelihood, [[[1, 2]], [[3, 4]], "beta-nb", "bvnb", 5]),
-    (LIKELIHOOD.loglike, [[0.5] * 4]),
-    (LIKELIHOOD.loglikeobs, [[0.5] * 4]),
-    (LIKELIHOOD.derivatives, [[0.5] * 4, True]),
-    (newton.maximise, [LIKELIHOOD, [[0.5] * 4], [0] * 4, [1] * 4, [[1, 0, 1, 0]]]),
-    (simulate.sample_paths, [np.random.PCG64(0), "beta-nb", "bp", 5, [1, 1, 2, 2, 1], [1, 1], 2, 3, 1]),
-    (bands.survivor_band, ["beta-nb", 2.0, 300.0, [1, 50], 40]),
-    (bands.survivor_band, ["binomial", 0.5, 0.0, [1, 50], 40]),
-    (bands.survivor_band, ["modified-nb", 0.5, 0.0, [1, 50], 40]),
-    (bands.negative_binomial_band, [[1, 200], 0.01, 40]),
-    (convolution._convolve_directly, [np.ones((3, 5)), np.ones((2, 2))]),
-    (convolution.shifts, [np.ones(4), 3]),
-    (grid.lagrange, [[0, 1, 3], [0, 2]]),
-    (matrix.assemble, [[np.ones(3)] * 2, [SPANS] * 2, np.ones((2, 2)), 0.0, None]),
-]
-JUNK = [None, -1, 0, 3, 1e300, np.nan, np.inf, "x", [], [[]], [-1, 2], [np.nan] * 4, [[9] * 4], [[1e300] * 4]]
-JUNK += [np.zeros((0, 2), int), np.ones((2, 0)), np.ones((7, 60)), [[[0, 0, 9, 0, 1]]] * 2, [[[0, 99, 1, 0, 1]]] * 2]
-
-
-@settings(max_examples=1500)
-@given(st.sampled_from(CALLS), st.data())
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_brcore_answers_junk_with_a_result_or_an_exception(call, data):
-    function, arguments = call
-    assert function(*arguments) is not None
-    spoilt = data.draw(st.sets(st.integers(0, len(arguments) - 1), min_size=1, max_size=2))
-    try:
-        function(*(data.draw(st.sampled_from(JUNK)) if i in spoilt else each for i, each in enumerate(arguments)))
-    except (ValueError, TypeError, OverflowError, IndexError) as error:
-        assert str(error) or error.args

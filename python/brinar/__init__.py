@@ -20,7 +20,7 @@ from brinar.inference.model import Model, load
 from brinar.inference.results import Results
 from brinar.laws.innovations import BP, BVNB, NegBin, Poisson
 from brinar.laws.thinnings import BetaNB, Binomial, ModifiedNB
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 from brinar.workflows.backtesting import backtest
 from brinar.workflows.comparison import compare
 from brinar.workflows.panel import fit_many

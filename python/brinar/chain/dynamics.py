@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brcore.kernel import Likelihood
-from brcore.simulate import sample_paths
+from brcore.chain.simulate import sample_paths
+from brcore.likelihood.kernel import Likelihood
 from brinar._checks import default_names, generator, one_of, real_array, series_position
 from brinar._limits import MAX_SIMULATED_VALUES, check_limit
 from brinar._typing import Bools, Floats, Ints, Seed
@@ -15,7 +15,7 @@ from brinar.errors import DataError, LimitError, ParameterError, UnsupportedErro
 from brinar.laws.base import Frozen
 from brinar.laws.innovations import Innovation
 from brinar.laws.thinnings import Thinning
-from brinar.laws.threshold import RULES, Threshold
+from brinar.terms.threshold import RULES, Threshold
 
 FEEDBACKS = (None, "identity", "log1p")
 _MAX_BURN_IN = 100_000_000

@@ -6,9 +6,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from brcore.convolution import add_band
-from brcore.joint import JointPath, is_small
-from brcore.marginal import Axis, Path, spread
+from brcore.chain.convolution import add_band
+from brcore.chain.joint import JointPath, is_small
+from brcore.chain.marginal import Axis, Path, spread
 from brinar._limits import check_limit
 from brinar._typing import Floats, Ints, Seed
 from brinar.chain.dynamics import Drivers, Dynamics

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from brcore.kernel import Likelihood
+from brcore.likelihood.kernel import Likelihood
 from brinar._typing import Floats, Ints
 from brinar.chain.dynamics import Drivers
 from brinar.chain.process import Process

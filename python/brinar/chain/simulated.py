@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from brcore.simulate import SATURATED
+from brcore.chain.simulate import SATURATED
 from brinar._limits import MAX_M
 from brinar._typing import Floats, Ints, Seed
 from brinar.chain.dynamics import Drivers, Dynamics

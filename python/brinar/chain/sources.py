@@ -6,8 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from brcore.convolution import add_band
-from brcore.joint import is_small, sum_of_factors
+from brcore.chain.convolution import add_band
+from brcore.chain.joint import is_small, sum_of_factors
 from brinar._typing import Floats, Ints, Seed
 from brinar._warn import warn
 from brinar.chain.dynamics import Dynamics

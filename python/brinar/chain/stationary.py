@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from brcore.marginal import Axis
-from brcore.stationary import NotConverged, StationaryJoint, StationaryMarginal
+from brcore.chain.marginal import Axis
+from brcore.chain.stationary import NotConverged, StationaryJoint, StationaryMarginal
 from brinar._limits import MAX_M
 from brinar._typing import Floats, Ints, Seed
 from brinar.chain.dynamics import Drivers, Dynamics

@@ -4,8 +4,8 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from brcore.joint import JointPath
-from brcore.marginal import Axis, Path
+from brcore.chain.joint import JointPath
+from brcore.chain.marginal import Axis, Path
 from brinar._limits import MAX_M
 from brinar._typing import Bools, Floats, Ints
 from brinar._warn import warn

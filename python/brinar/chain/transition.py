@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from brcore.convolution import Convolver, add_band
-from brcore.marginal import Axis, TooLarge
-from brcore.matrix import assemble, describe_rows
+from brcore.chain.convolution import Convolver, add_band
+from brcore.chain.marginal import Axis, TooLarge
+from brcore.chain.matrix import assemble, describe_rows
 from brinar._limits import MAX_JOINT_CELLS, MAX_MATRIX_ENTRIES, check_limit
 from brinar._typing import Bools, Floats, Ints
 from brinar.chain.dynamics import Drivers, Dynamics

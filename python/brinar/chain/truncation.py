@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brcore.marginal import TooLarge
+from brcore.chain.marginal import TooLarge
 from brinar._checks import per_series, real_array
 from brinar._limits import MAX_M, check_limit
 from brinar._typing import Floats, Ints

@@ -13,8 +13,8 @@ from brinar._typing import Floats, Seed
 from brinar._warn import warn
 from brinar.chain.dynamics import Drivers
 from brinar.chain.process import Process
+from brinar.data.counts import Counts, Table
 from brinar.errors import DataError, LimitError, ParameterError, UnsupportedError
-from brinar.inference.counts import Counts, Table
 from brinar.inference.estimate import Estimate
 from brinar.inference.estimators import estimate_again, fixed_values
 from brinar.inference.likelihood import PreparedData

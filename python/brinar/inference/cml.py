@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brcore.kernel import Likelihood
-from brcore.newton import maximise
+from brcore.likelihood.kernel import Likelihood
+from brcore.search.newton import maximise
 from brinar._checks import real_array
 from brinar._typing import Bools, Floats
 from brinar.errors import DataError, ParameterError
@@ -15,7 +15,7 @@ from brinar.inference.estimate import Estimate
 from brinar.inference.family import Family
 from brinar.inference.likelihood import PreparedData
 from brinar.inference.starts import starting_values, variations
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 
 # A direction is unidentified if the information along it is below this, with each parameter's own scaled to 1.
 _FLAT = 1e-9

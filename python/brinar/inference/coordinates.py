@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from brcore.newton import DISCOUNT, PRODUCT, RECIPROCAL, SUM
+from brcore.search.newton import DISCOUNT, PRODUCT, RECIPROCAL, SUM
 from brinar._typing import Floats
 from brinar.inference.family import Family
 

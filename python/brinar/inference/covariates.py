@@ -10,8 +10,8 @@ from brinar._checks import whole_number
 from brinar._limits import MAX_CELLS, MAX_PARAMETERS, check_limit
 from brinar._typing import Floats, Ints
 from brinar.chain.dynamics import outside_values
+from brinar.data.counts import Table, in_order, place, read_table
 from brinar.errors import DataError, ParameterError
-from brinar.inference.counts import Table, in_order, place, read_table
 
 
 def read_outside(values: Any, what: str, rows: int) -> Table:

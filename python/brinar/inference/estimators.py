@@ -12,7 +12,7 @@ from brinar.inference.estimate import Estimate
 from brinar.inference.likelihood import PreparedData
 from brinar.inference.moments import fit_moments
 from brinar.inference.thresholds import AnyModel, check_regimes, fit_threshold
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 
 METHODS = ("cml", "yw", "cls")
 

@@ -14,7 +14,7 @@ from brinar.chain.process import Process
 from brinar.errors import ParameterError
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS, checked_l
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 
 L_RANGE = (2, 10_000)
 

@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brcore.kernel import Likelihood
+from brcore.likelihood.kernel import Likelihood
 from brinar._checks import real_array, whole_number
 from brinar._typing import Bools, Floats, Ints
 from brinar.chain.dynamics import Drivers, by_position, outside_values
+from brinar.data.counts import Counts, place
 from brinar.errors import DataError, ParameterError, UnsupportedError
-from brinar.inference.counts import Counts, place
 from brinar.inference.covariates import Covariates, check_not_collinear, on_periods, parse_season, read_outside
 from brinar.inference.family import L_RANGE, Family, family_of
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 
 _NO_COVARIATES = Covariates()
 

@@ -28,7 +28,7 @@ from brinar.inference.estimators import doubts, estimate_again, fixed_values
 from brinar.inference.likelihood import PreparedData
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.summary import Summary, status, summarise
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 
 
 class Results:

@@ -15,15 +15,15 @@ import numpy as np
 from brinar._files import write_atomically
 from brinar._limits import MAX_SERIES, check_limit
 from brinar._typing import Floats
+from brinar.data.counts import Counts, Table, read_table
+from brinar.data.periods import Periods
 from brinar.errors import DataError, LimitError
-from brinar.inference.counts import Counts, Table, read_table
 from brinar.inference.covariates import Covariates, parse_season, read_outside
 from brinar.inference.estimate import Estimate
 from brinar.inference.estimators import METHODS
 from brinar.inference.family import family_of
 from brinar.inference.likelihood import PreparedData
-from brinar.inference.periods import Periods
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 
 FORMAT = "brinar-fit"
 VERSION = 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brcore.scores import score_steps
+from brcore.chain.scores import score_steps
 from brinar._typing import Floats, Ints
 from brinar._warn import warn
 from brinar.chain.dynamics import Drivers

@@ -12,7 +12,7 @@ from brinar.inference.cml import fit_cml
 from brinar.inference.estimate import Estimate
 from brinar.inference.family import Family, family_of
 from brinar.inference.likelihood import PreparedData
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 
 AnyModel = TypeVar("AnyModel", bound=PreparedData)
 

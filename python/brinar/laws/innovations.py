@@ -10,9 +10,9 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brcore.bands import negative_binomial_band
-from brcore.convolution import add_band
-from brcore.marginal import spread
+from brcore.chain.convolution import add_band
+from brcore.chain.marginal import spread
+from brcore.laws.bands import negative_binomial_band
 from brinar._limits import MAX_JOINT_CELLS, check_limit
 from brinar._typing import Band, Floats
 from brinar.errors import ParameterError

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brcore.bands import survivor_band
+from brcore.laws.bands import survivor_band
 from brinar._typing import Band, Floats
 from brinar.errors import ParameterError
 from brinar.laws.base import Frozen, series_values, single_value

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from brcore.bands import negative_binomial_band
-from brcore.marginal import spread
-from brcore.scores import score_pmf
+from brcore.chain.marginal import spread
+from brcore.chain.scores import score_pmf
+from brcore.laws.bands import negative_binomial_band
 from brinar._checks import fraction, one_of, whole_number
 from brinar._extras import require
 from brinar._limits import MAX_M

@@ -21,7 +21,7 @@ from brinar.inference.bootstrap import FIT_ERRORS, require_usable
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.family import family_of
 from brinar.inference.model import Model
-from brinar.laws.threshold import Threshold
+from brinar.terms.threshold import Threshold
 from brinar.workflows.running import run_jobs
 
 

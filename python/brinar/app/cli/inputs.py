@@ -12,11 +12,11 @@ from brinar.app.cli.outside import read_future, read_with_outside
 from brinar.app.cli.paths import is_saved_fit, rereadable
 from brinar.app.reading import read_from_arguments
 from brinar.app.reading.options import listing, matching, quoted
+from brinar.data.periods import Periods
 from brinar.errors import DataError, ParameterError
 from brinar.inference.model import Model
-from brinar.inference.periods import Periods
 from brinar.inference.results import Results
-from brinar.laws.threshold import RULES, Threshold
+from brinar.terms.threshold import RULES, Threshold
 
 
 @dataclass(frozen=True)

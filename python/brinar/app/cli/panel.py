@@ -28,7 +28,7 @@ from brinar.app.cli.paths import check_outputs, check_text_format, rereadable
 from brinar.app.reading import read_groups_from_arguments
 from brinar.app.writing import write_csv
 from brinar.errors import DataError, ParameterError
-from brinar.laws.threshold import RULES, Threshold
+from brinar.terms.threshold import RULES, Threshold
 from brinar.workflows.panel import Panel, fit_many
 
 _FAILURES_SHOWN = 20

@@ -11,8 +11,8 @@ from brinar._extras import require
 from brinar._tables import printable
 from brinar._typing import Floats
 from brinar._warn import warn
+from brinar.data.counts import Counts
 from brinar.errors import DataWarning, ParameterError
-from brinar.inference.counts import Counts
 from brinar.inference.likelihood import PreparedData
 from brinar.inference.results import Results
 

@@ -10,8 +10,8 @@ from brinar._typing import Ints
 from brinar.app.plots import canvas
 from brinar.app.plots.canvas import MODEL, Chosen
 from brinar.chain.forecast import Forecast
+from brinar.data.periods import Periods
 from brinar.errors import DataError, ParameterError
-from brinar.inference.periods import Periods
 
 
 def _positions(forecast: Forecast, periods: Periods) -> Ints:

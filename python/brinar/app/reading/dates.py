@@ -12,8 +12,8 @@ from brinar._typing import Bools, Ints
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.spellings import MONTHS, match_period, shapes
 from brinar.app.reading.table import are_packed_dates, are_years, is_year, whole_numbers
+from brinar.data.periods import PeriodError, Periods
 from brinar.errors import DataError, LimitError, ParameterError
-from brinar.inference.periods import PeriodError, Periods
 
 _ABSENT = -1
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")

@@ -31,8 +31,8 @@ from brinar.app.reading.roles import (
 )
 from brinar.app.reading.spellings import Kind, kind_of, month_named, shapes
 from brinar.app.reading.table import Table, are_numbered_periods, are_years, note_rows, whole_numbers
+from brinar.data.periods import PeriodError
 from brinar.errors import DataError
-from brinar.inference.periods import PeriodError
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from brinar.app.reading.options import (
     quoted,
 )
 from brinar.app.reading.spellings import TOTAL
+from brinar.data.periods import PeriodError
 from brinar.errors import DataError, ParameterError
-from brinar.inference.periods import PeriodError
 
 _BLOCK_CELLS = 1 << 18
 _SUM = "sum_rows=True / --sum-rows"

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from enum import IntEnum
 
-from brinar.inference.periods import MONTH_NAMES
+from brinar.data.periods import MONTH_NAMES
 
 
 class Kind(IntEnum):

@@ -12,8 +12,8 @@ from brinar._typing import Bools, Floats, Ints
 from brinar.app.reading.grid import Grid
 from brinar.app.reading.options import Options, find_one, option, quoted
 from brinar.app.reading.spellings import TOTAL, Kind, month_named
+from brinar.data.periods import FIRST_YEAR, LAST_YEAR
 from brinar.errors import DataError
-from brinar.inference.periods import FIRST_YEAR, LAST_YEAR
 
 _LONGEST_TITLE = 50  # in rows
 _WHOLE = re.compile(r"[0-9]{1,15}(\.0*)?")

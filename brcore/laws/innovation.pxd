@@ -1,0 +1,55 @@
+from brcore.support.jets cimport Slopes
+from brcore.support.workspace cimport Arena
+
+cdef enum:
+    BVNB = 0
+    BP = 1
+    NEGBIN = 2
+    POISSON = 3
+    INNOVATIONS = 4
+
+cdef enum Coupling:
+    INDEPENDENT = 0  # f(z) = prod own(z_j)
+    BY_TOTAL = 1  # f(z) = shared(sum z) prod own(z_j)
+    BY_COMMON = 2  # f(z) = sum over c of shared(c) prod own(z_j - c)
+
+ctypedef struct Shape:
+    int kind, series
+    Coupling coupling
+    int own_vars  # variables of each own factor: its rate, and perhaps its beta
+    int dependence  # parameters after the means
+
+# rate^n (1)(1 + beta)...(1 + (n - 1) beta) / n!, or the same without n!. In its jet, a is the rate and b is beta.
+ctypedef struct Factor:
+    double rate, beta
+    bint has_rate, has_beta
+    # The mean is split as mean * exp(log_scale), which keeps derivatives in range whatever the covariates.
+    double mean  # what the rate is made from
+    double log_scale
+    double gain  # the derivative of `mean` in the parameter
+    double* growth  # the first derivative ratio in beta, for each n
+    double* bend  # the second
+
+# f(z) is exp(log_norm) times the expression of its coupling.
+ctypedef struct Innovation:
+    Factor* own
+    Factor shared
+    double log_norm
+    double margin  # the distance to the nearest bound at which probabilities vanish
+
+cdef int innovation_code(str name) except -1
+cdef bint set_shape(Shape* shape, int kind, int series) noexcept nogil
+cdef bint is_valid(const Shape* shape, const double* params) noexcept nogil
+cdef void set_innovation(
+    Innovation* law, const Shape* shape, const double* params, const double* log_scales, double edge
+) noexcept nogil
+cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept nogil
+cdef void to_means(
+    Slopes* slopes, const Innovation* law, const Shape* shape, double weight, int first, int stride
+) noexcept nogil
+cdef double plain_terms(double* out, const Factor* factor, double tilt, int count) noexcept nogil
+cdef void log_terms(double* out, const Factor* factor, const double* inverse_factorials, int count) noexcept nogil
+cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogil
+cdef void differentiate_terms(
+    double** jet, const double* values, const Factor* factor, int first, int count
+) noexcept nogil

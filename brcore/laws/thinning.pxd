@@ -1,0 +1,56 @@
+from brcore.support.loops cimport Loops, Row
+from brcore.support.workspace cimport Arena
+
+cdef enum:
+    BETA_NB = 0
+    MODIFIED_NB = 1
+    BINOMIAL = 2
+    THINNINGS = 3
+
+ctypedef struct Thinning:
+    int kind
+    double coefficient  # m or alpha
+    double l
+    double complement  # 1 - alpha, held apart so that it can be tiny
+
+# Every thinning factors as p(k | x) = own(k) * joint(x - direction * k) * start(x). The tables of the first two run
+# backwards in k, as rows do: k is at own[-k] and at joint[direction * x - k].
+ctypedef struct Factors:
+    int direction
+    double* own
+    double* joint
+    double* start
+
+# The factors' logs, and their first and second derivatives as ratios to their values.
+ctypedef struct Tables:
+    Factors logs
+    Factors ratios[2]
+
+cdef int thinning_code(str name) except -1
+cdef bint is_valid(int kind, double coefficient, double l) noexcept nogil
+cdef double set_thinning(Thinning* law, int kind, double coefficient, double l, double edge) noexcept nogil
+cdef bint log_factors(
+    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, Arena* arena
+) noexcept nogil
+cdef bint ratio_factors(
+    Factors* ratios, const Thinning* law, int last, int most, int order, Arena* arena
+) noexcept nogil
+cdef bint plain_rows(
+    double* out, const Thinning* law, const Row* rows, int count, int most, const Loops* loops, Arena* arena
+) noexcept nogil
+
+
+cdef inline void differentiate_row(
+    double** jet, const double* row, const Factors* ratios, int x, int k, int count, const Loops* loops
+) noexcept nogil:
+    """Fill the derivatives of `count` entries of a row that runs backwards from k survivors."""
+    cdef const double* own[2]
+    cdef const double* joint[2]
+    cdef double start[2]
+    cdef int i
+    start[1] = 0
+    for i in range(2 if jet[3] else 1):
+        own[i] = ratios[i].own - k
+        joint[i] = ratios[i].joint + ratios[i].direction * x - k
+        start[i] = ratios[i].start[x]
+    loops.row_jets(jet, row, own, joint, start[0], start[1], count)

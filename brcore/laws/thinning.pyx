@@ -1,0 +1,188 @@
+"""Survivor probabilities p(k | x) and their derivatives.
+
+    beta-nb      own = (m)_k / k!        joint(x + k) = n! / (m + l + 1)_(n+1)    start = (l + 1)_(x+1) / x!
+    modified-nb  own = alpha^k / k!      joint(x + k) = n! / (1 + alpha)^(n+1)    start = 1 / x!
+    binomial     own = alpha^k / k!      joint(x - k) = (1 - alpha)^n / n!        start = x!
+
+In a jet, a is m or alpha and b is l. `last` is the largest x to be tabulated and `most` the largest k.
+"""
+
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, log, log1p
+from libc.string cimport memset
+
+from brcore.support.jets cimport compensated_add
+from brcore.support.workspace cimport Mark, release, take
+
+NAMES = ("beta-nb", "modified-nb", "binomial")
+
+# A row that starts lower than this is left as zeros, which sends its transitions to the sum in logs.
+cdef double SMALLEST_START = 1e-290
+
+
+cdef int thinning_code(str name) except -1:
+    if name not in NAMES:
+        raise ValueError(f"unknown thinning {name!r}")
+    return NAMES.index(name)
+
+
+cdef bint is_valid(int kind, double coefficient, double l) noexcept nogil:
+    if kind == BETA_NB:
+        return coefficient >= 0 and l > 1 and coefficient + l <= DBL_MAX
+    return 0 <= coefficient <= (1 if kind == BINOMIAL else DBL_MAX)
+
+
+cdef double set_thinning(Thinning* law, int kind, double coefficient, double l, double edge) noexcept nogil:
+    """Fill in a law, kept `edge` from its bounds. Returns its distance from the nearest."""
+    law.kind = kind
+    law.coefficient = max(coefficient, edge)
+    law.l = l
+    law.complement = max(1 - coefficient, edge) if kind == BINOMIAL else 1
+    return min(law.coefficient, law.complement)
+
+
+cdef inline bint _allocate(Factors* factors, int kind, int last, int most, Arena* arena) noexcept nogil:
+    """Three zeroed tables, with room for a vector to run past k = 0."""
+    cdef size_t size = 2 * (last + most) + 12
+    cdef double* memory = take(arena, size)
+    if not memory:
+        return False
+    memset(memory, 0, size * sizeof(double))
+    factors.direction = 1 if kind == BINOMIAL else -1
+    factors.own = memory + most
+    factors.joint = factors.own + 5 + most + (0 if kind == BINOMIAL else last)
+    factors.start = memory + size - last - 1
+    return True
+
+
+cdef bint log_factors(
+    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, Arena* arena
+) noexcept nogil:
+    """`inverse_factorials` holds -log(n!) up to last + most."""
+    cdef double theta = law.coefficient, unit = theta + law.l + 1, total = 0, carry = 0, step
+    cdef int n
+    if not _allocate(logs, law.kind, last, most, arena):
+        return False
+    if law.kind == BETA_NB:
+        # Every rising factorial is counted in units of m + l + 1, which cancel, so a huge l costs no digits.
+        for n in range(1, most + 1):
+            step = log(theta + (n - 1)) - log(unit)
+            logs.own[-n] = compensated_add(&total, &carry, step) + inverse_factorials[n] if theta > 0 else -INFINITY
+        total = carry = 0
+        for n in range(last + most + 1):
+            logs.joint[-n] = -compensated_add(&total, &carry, log1p(n / unit)) - inverse_factorials[n]
+        total = carry = 0
+        for n in range(last + 1):
+            logs.start[n] = compensated_add(&total, &carry, log((law.l + 1 + n) / unit)) + inverse_factorials[n]
+        return True
+    step = log(theta)
+    for n in range(1, most + 1):
+        logs.own[-n] = n * step + inverse_factorials[n]
+    if law.kind == MODIFIED_NB:
+        step = log1p(theta)
+        for n in range(last + most + 1):
+            logs.joint[-n] = -(n + 1) * step - inverse_factorials[n]
+        for n in range(last + 1):
+            logs.start[n] = inverse_factorials[n]
+        return True
+    step = log1p(-theta) if theta < 0.5 else log(law.complement)
+    for n in range(1, most + 1):
+        logs.joint[-n] = -INFINITY
+    for n in range(1, last + 1):
+        logs.joint[n] = n * step + inverse_factorials[n]
+        logs.start[n] = -inverse_factorials[n]
+    return True
+
+
+cdef inline void _rising_ratios(
+    double* first, double* second, int stride, double base, int count, double power
+) noexcept nogil:
+    """Derivative ratios of ((base)_(n+1))^power, for power 1 or -1, built up without a difference of squares."""
+    cdef double slope = 0, curve = 0, inverse
+    cdef int n
+    for n in range(count):
+        inverse = power / (base + n)
+        if second:
+            curve += inverse * (2 * slope + (1 - power) * inverse)
+            second[stride * n] = curve
+        slope += inverse
+        first[stride * n] = slope
+
+
+cdef inline void _power_ratios(
+    double* first, double* second, int stride, double inverse, int count, double exponent, double step
+) noexcept nogil:
+    """Derivative ratios of z^(exponent + step * n), where z'/z is `inverse`."""
+    cdef int n
+    for n in range(count):
+        first[stride * n] = (exponent + step * n) * inverse
+    if second:
+        for n in range(count):
+            second[stride * n] = first[stride * n] * (exponent + step * n - 1) * inverse
+
+
+cdef bint ratio_factors(
+    Factors* ratios, const Thinning* law, int last, int most, int order, Arena* arena
+) noexcept nogil:
+    cdef double theta = law.coefficient
+    cdef Factors* first = ratios
+    cdef Factors* second = ratios + 1
+    second.own = second.joint = second.start = NULL
+    if not _allocate(first, law.kind, last, most, arena):
+        return False
+    if order == 2 and not _allocate(second, law.kind, last, most, arena):
+        return False
+    if law.kind == BETA_NB:
+        _rising_ratios(first.own - 1, second.own - 1 if second.own else NULL, -1, theta, most, 1)
+        _rising_ratios(first.joint, second.joint, -1, theta + law.l + 1, last + most + 1, -1)
+        _rising_ratios(first.start, second.start, 1, law.l + 1, last + 1, 1)
+        return True
+    _power_ratios(first.own, second.own, -1, 1 / theta, most + 1, 0, 1)
+    if law.kind == MODIFIED_NB:
+        _power_ratios(first.joint, second.joint, -1, 1 / (1 + theta), last + most + 1, -1, -1)
+    else:
+        _power_ratios(first.joint, second.joint, 1, -1 / law.complement, last + 1, 0, 1)
+    return True
+
+
+cdef bint plain_rows(
+    double* out, const Thinning* law, const Row* rows, int count, int most, const Loops* loops, Arena* arena
+) noexcept nogil:
+    """Rows as plain probabilities, by the ratio p(k + 1)/p(k). They are sorted by x, and reach k = most at most."""
+    cdef Mark mark = arena.top
+    cdef int last = rows[count - 1].count, n
+    cdef double theta = law.coefficient, unit = theta + law.l + 2, scale, start = 1
+    cdef double* leaps = take(arena, 2 * most + last + 8)
+    cdef Factors steps
+    if not leaps or not _allocate(&steps, law.kind, last, most + 3, arena):
+        return False
+    if law.kind == BETA_NB:
+        scale = 1 / unit
+        for n in range(-most - 3, 1):
+            steps.own[n] = (theta - n) * scale / (1 - n)
+        for n in range(-last - most - 3, 1):
+            steps.joint[n] = (1 - n) / (1 - n * scale)
+        for n in range(last + 1):
+            steps.start[n] = (law.l + 1 + n) / (unit - 1 + n)
+    elif law.kind == MODIFIED_NB:
+        scale = 1 / (1 + theta)
+        for n in range(-most - 3, 1):
+            steps.own[n] = theta * scale / (1 - n)
+        for n in range(-last - most - 3, 1):
+            steps.joint[n] = 1 - n
+        for n in range(last + 1):
+            steps.start[n] = scale
+    else:
+        scale = theta / law.complement if law.complement > 0 else 0
+        for n in range(-most - 3, 1):
+            steps.own[n] = scale / (1 - n)
+        for n in range(last + 1):
+            steps.joint[n] = n
+            steps.start[n] = law.complement
+        steps.start[0] = 1
+    for n in range(last + 1):
+        start *= steps.start[n]
+        steps.start[n] = start if start >= SMALLEST_START else 0
+    loops.fill_rows(out, rows, count, steps.start, steps.own, steps.joint, steps.direction, most, leaps)
+    release(arena, mark)
+    return True

@@ -1,0 +1,1 @@
+"""Tables, counts and calendars: users' data, checked and placed on its periods."""

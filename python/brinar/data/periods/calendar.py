@@ -1,0 +1,145 @@
+"""A calendar is a scale, a first ordinal, a step and a length."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import asdict, dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brinar._limits import MAX_ROWS, check_limit
+from brinar._typing import Ints
+from brinar.data.periods.detection import read_index
+from brinar.data.periods.indexes import (
+    plain_index,
+    refuse,
+    refuse_repeats,
+)
+from brinar.data.periods.scales import (
+    LARGEST_ORDINAL,
+    SCALES,
+    Numbers,
+    Scale,
+    ordinal_limit,
+)
+from brinar.errors import DataError, LimitError
+
+
+class _Grid(NamedTuple):
+    scale: Scale
+    origin: int = 0
+    step: int = 1
+    name: str | None = None
+
+
+_ARRAY_ROWS = _Grid(Numbers(array=True))
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Periods:
+    """An immutable run of equally spaced periods, which can be carried on into the future."""
+
+    _grid: _Grid
+    _length: int
+
+    @staticmethod
+    def of(index: Any | None, rows: int) -> tuple[Periods, Ints | None]:
+        """The calendar of a data frame's index, and each row's position on it (None for 0, 1, 2, ...)."""
+        if index is None:
+            return Periods(_ARRAY_ROWS, rows), None
+        if rows == 0:
+            return Periods(_Grid(Numbers()), 0), None
+        index = plain_index(index)
+        scale, ordinals, step = read_index(index)
+        refuse_repeats(ordinals, index)
+        origin = int(ordinals.min())
+        length = (int(ordinals.max()) - origin) // step + 1
+        if length > MAX_ROWS:
+            span = f"the number of periods from {index[ordinals.argmin()]} to {index[ordinals.argmax()]}"
+            check_limit(length, MAX_ROWS, span)
+        refuse((ordinals - origin) % step != 0, index, "is out of step with the others")
+        positions = (ordinals - origin) // step
+        in_order = length == rows and bool((np.diff(positions) == 1).all())
+        name = index.name if isinstance(index.name, str) else None
+        return Periods(_Grid(scale, origin, step, name), length), None if in_order else positions
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __repr__(self) -> str:
+        ends = f", {self.labels(0, 1)[0]} to {self.labels(self._length - 1)[0]}" if self._length else ""
+        return f"<Periods: {self._length}{ends}>"
+
+    @property
+    def dated(self) -> bool:
+        """Whether the periods are times (years included) rather than row numbers."""
+        return not isinstance(self._grid.scale, Numbers)
+
+    def resized(self, n: int) -> Periods:
+        """The first `n` periods from the same origin."""
+        return Periods(self._grid, int(n))
+
+    def index(self, start: int = 0, stop: int | None = None) -> Any:
+        """These periods as an index of the kind the data had; an int64 array for array data."""
+        index = self._grid.scale.index(self._ordinals(start, stop))
+        return index if self._grid.name is None else index.rename(self._grid.name)
+
+    def labels(self, start: int = 0, stop: int | None = None) -> list[str]:
+        """These periods as text."""
+        return self._grid.scale.labels(self._ordinals(start, stop))
+
+    def _ordinals(self, start: int, stop: int | None) -> Ints:
+        scale, origin, step, _ = self._grid
+        stop = self._length if stop is None else int(stop)
+        if abs(origin) + step * max(stop - 1, 0) > ordinal_limit(scale):
+            raise LimitError(f"period {stop:,} lies beyond the last that the calendar can name")
+        return origin + step * np.arange(start, stop, dtype=np.int64)
+
+    def locate(self, index: Any) -> Ints:
+        """The positions of another index, or of a list of labels. They may lie beyond the end, not before the start."""
+        if len(index) == 0:
+            return np.empty(0, dtype=np.int64)
+        scale, origin, step, _ = self._grid
+        if isinstance(scale, Numbers) and np.asarray(index).dtype.kind == "i":
+            ordinals = np.asarray(index, dtype=np.int64)  # array data needs no pandas
+        else:
+            index = plain_index(index)
+            refuse(np.asarray(index.isna()), index, "is missing")
+            ordinals = scale.ordinals(index, origin, step)
+        refuse(ordinals < origin, index, f"lies before the data's first period, {self.labels(0, 1)[0]}")
+        refuse((ordinals - origin) % step != 0, index, "is not on the data's calendar")
+        refuse_repeats(ordinals, index)
+        return (ordinals - origin) // step
+
+    def to_json(self) -> dict[str, Any]:
+        """A flat dictionary of strings, integers, booleans and None."""
+        scale, origin, step, name = self._grid
+        return {"kind": scale.kind, "origin": origin, "step": step, "length": len(self), "name": name, **asdict(scale)}
+
+    @staticmethod
+    def from_json(saved: dict[str, Any]) -> Periods:
+        """The inverse of `to_json`."""
+        try:
+            scale_type = SCALES[saved["kind"]]
+            settings = {field.name: _typed(saved, field.name, type(field.default)) for field in fields(scale_type)}
+            scale = scale_type(**settings)
+            origin, step, length = (_typed(saved, key, int) for key in ("origin", "step", "length"))
+            name = None if saved["name"] is None or settings.get("array") else _typed(saved, "name", str)
+            if not (scale.is_valid() and 1 <= step <= LARGEST_ORDINAL and 0 <= length <= MAX_ROWS):
+                raise ValueError("a value is out of range")
+            periods = Periods(_Grid(scale, origin, step, name), length)
+            # Without pandas a fit still loads; only its dates cannot be shown.
+            with contextlib.suppress(ImportError):
+                for end in (0, max(length - 1, 0)):
+                    periods.labels(end, end + 1)
+                    periods.index(end, end + 1)
+        except (ValueError, TypeError, LookupError, ArithmeticError, OSError, NotImplementedError) as error:
+            raise DataError(f"the saved calendar is damaged ({type(error).__name__}: {error})") from None
+        return periods
+
+
+def _typed(saved: dict[str, Any], key: str, expected: type) -> Any:
+    if type(saved[key]) is not expected:
+        raise TypeError(f"{key} is not of type {expected.__name__}")
+    return saved[key]

@@ -1,0 +1,226 @@
+"""Infer the scale and the step that an index is on."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brinar._extras import require
+from brinar._typing import Ints
+from brinar.data.periods.indexes import (
+    DAY,
+    DIGITS,
+    FIRST_YEAR,
+    ISO_DATE,
+    LAST_YEAR,
+    MONTH_AND_YEAR,
+    YEAR_AND_PART,
+    PeriodError,
+    matches,
+    microseconds,
+    refuse,
+    refuse_repeats,
+    timestamps,
+    zone_name,
+)
+from brinar.data.periods.scales import (
+    LARGEST_ORDINAL,
+    Moments,
+    Numbers,
+    Scale,
+    Spans,
+    YearParts,
+    split_years,
+)
+from brinar.errors import DataError
+
+
+class Reading(NamedTuple):
+    """An index as ordinals on a scale."""
+
+    scale: Scale
+    ordinals: Ints
+    step: int
+
+
+def _common_step(ordinals: Ints) -> int:
+    # Two periods alone are more likely to have a gap between them than to show a longer step.
+    return max(int(np.gcd.reduce(np.diff(ordinals))), 1) if len(ordinals) > 2 else 1
+
+
+def _consecutive_rows(index: Any) -> Reading:
+    return Reading(Numbers(), np.arange(len(index), dtype=np.int64), 1)
+
+
+def read_index(index: Any) -> Reading:
+    kind = index.inferred_type if index.nlevels == 1 else "tuples"
+    if kind not in ("period", "datetime64", "integer") and index.nlevels == 1 and not index.isna().all():
+        kind = index.dropna().inferred_type
+    if kind == "string":
+        return _read_text(index)
+    if kind not in ("period", "datetime64", "datetime", "date", "integer"):
+        return _consecutive_rows(index)
+    refuse(np.asarray(index.isna()), index, "is missing")
+    if kind == "integer":
+        return _read_integers(index)
+    if kind == "period":
+        if not hasattr(index, "freqstr"):
+            raise DataError("the index mixes periods of different lengths")
+        return Reading(Spans(index.freqstr), np.asarray(index.asi8), index.freq.n)
+    if getattr(index, "freq", None) is not None:
+        return _read_declared_dates(index)
+    return _read_dates(index, "date" if kind == "date" else getattr(index, "unit", "us"))
+
+
+def _read_text(index: Any) -> Reading:
+    sample = index[:: max(len(index) // 100, 1)]
+    if matches(ISO_DATE, sample).mean() > 0.5:
+        refuse(np.asarray(index.isna()), index, "is missing")
+        return _read_dates(index, "text")
+    if matches(DIGITS, index[:100]).all() and matches(DIGITS, index).all():
+        return _read_integers(index.astype("int64"))
+    if (matches(YEAR_AND_PART, sample) | matches(MONTH_AND_YEAR, sample)).mean() > 0.5:
+        return _read_seasons(index) or _read_year_parts(index)
+    return _consecutive_rows(index)
+
+
+def _read_seasons(index: Any) -> Reading | None:
+    """Financial years such as 2010-11, 2011-12, which only look like months."""
+    years = []
+    for label in index.tolist():
+        match = YEAR_AND_PART.fullmatch(str(label).strip())
+        if len(index) < 2 or not match or match[2] not in ("-", "/") or int(match[3]) != (int(match[1]) + 1) % 100:
+            return None
+        years.append(int(match[1]))
+    ordinals = np.array(years, dtype=np.int64)
+    return Reading(YearParts(1, separator="", style="integer"), ordinals, _common_step(ordinals))
+
+
+def _read_integers(index: Any) -> Reading:
+    low, high = int(index.min()), int(index.max())
+    if max(-low, high) >= LARGEST_ORDINAL:
+        return _consecutive_rows(index)
+    numbers = np.asarray(index, dtype=np.int64)
+    if low >= FIRST_YEAR and high <= LAST_YEAR:
+        return Reading(YearParts(1, separator="", style="integer"), numbers, _common_step(numbers))
+    if not isinstance(index, require("pandas").RangeIndex):
+        # 199512 is followed by 199601 with no gap.
+        last_two = numbers % 100
+        if low // 100 >= FIRST_YEAR and high // 100 <= LAST_YEAR and ((last_two >= 1) & (last_two <= 53)).all():
+            return _read_year_parts(index)
+        if low // 10_000 >= FIRST_YEAR and high // 10_000 <= LAST_YEAR and ((last_two >= 1) & (last_two <= 31)).all():
+            return _read_dates(index, "integer")
+    if index.name is None and index.is_unique and not index.is_monotonic_increasing:
+        # Row numbers left over from sorting or reversing a frame: sorting by them would undo the user's work.
+        reversed_rows = index.is_monotonic_decreasing
+        return Reading(Numbers(), high - numbers, _common_step(numbers)) if reversed_rows else _consecutive_rows(index)
+    return Reading(Numbers(), numbers, _common_step(numbers))
+
+
+def _read_year_parts(index: Any) -> Reading:
+    years, parts, written = split_years(index)
+    refuse((parts < 1) | (parts > 53), index, "is neither a month nor a week from 1 to 53")
+    candidates = [replace(written, per_year=n, weeks=weeks) for n, weeks in _year_lengths(index, years, parts, written)]
+    possible = [scale for scale in candidates if not scale.lacks(years, parts).any()]
+    if not possible:
+        refuse(candidates[0].lacks(years, parts), index, f"is past the {candidates[0].per_year} periods of a year")
+    # The numbering that leaves the fewest gaps; the earliest candidate wins a tie.
+    scale = min(possible, key=lambda scale: int(np.ptp(scale.year_starts(years) + parts)))
+    ordinals = scale.year_starts(years) + parts - 1
+    return Reading(scale, ordinals, _common_step(ordinals))
+
+
+def _year_lengths(index: Any, years: Ints, parts: Ints, written: YearParts) -> list[tuple[int, str]]:
+    """The numbers of periods in a year that the labels and the index's name allow."""
+    weekly = [(52, "iso"), (52, "mmwr"), (52, ""), (53, "")]
+    letter, name = written.separator[-1:].upper(), str(index.name).lower()
+    if letter == "W" or (letter not in ("Q", "M") and "name" not in written.style and "week" in name):
+        return weekly
+    if letter == "Q" or (letter != "M" and "quarter" in name and parts.max() <= 4):
+        return [(4, "")]
+    if letter == "M" or "name" in written.style or "month" in name:
+        return [(12, "")]
+    year_ends = [int(parts[years == year].max()) for year in np.unique(years)[:-1]]
+    highest = int(parts.max())
+    if highest in (2, 4, 13, 24, 26) and 2 * year_ends.count(highest) > len(year_ends) and parts.min() == 1:
+        return [(highest, "")]
+    # A stray 13 among months is a slip, not a sign of weeks.
+    return [(12, "")] if highest <= 12 or (12 in year_ends and (parts > 12).mean() < 0.2) else weekly
+
+
+def _read_declared_dates(index: Any) -> Reading:
+    """Dates with a `freq`, which a short index may not show by itself."""
+    forward = index.freq if index.freq.n > 0 else -index.freq
+    with contextlib.suppress(ValueError, OverflowError):
+        sample = require("pandas").date_range(index.min(), periods=max(len(index), 30), freq=forward)
+        scale, ordinals, step = _read_dates(sample, index.unit)
+        if (np.diff(ordinals) == step).all():
+            return Reading(scale, ordinals[: len(index)][:: 1 if index.freq.n > 0 else -1], step)
+    with contextlib.suppress(DataError):
+        reading = _read_dates(index, index.unit)
+        if (np.abs(np.diff(reading.ordinals)) == reading.step).all():
+            return reading
+    # Regular by a rule that no scale has, such as a list of holidays.
+    return Reading(Numbers(), np.arange(len(index), dtype=np.int64)[:: 1 if index.freq.n > 0 else -1], 1)
+
+
+def _read_dates(index: Any, form: str) -> Reading:
+    dates = timestamps(index)
+    refuse_repeats(microseconds(dates), index)
+    for scale in _date_scales(dates, form):
+        ordinals, missed = scale.count(dates)
+        if missed.any():
+            continue
+        if len(dates) == 1:
+            return Reading(scale, ordinals, 1 if scale.unit == "month" else DAY)
+        steps, frequency = np.unique(np.diff(np.sort(ordinals)), return_counts=True)
+        # A shortest step that is also rare is a stray date, not a fine calendar that is nearly all gaps.
+        if steps[0] > 0 and not (steps % steps[0]).any() and 4 * frequency[0] >= frequency.max():
+            return Reading(scale, ordinals, int(steps[0]))
+        if scale.unit == "month" and steps[0] > 0 and scale.day != "middle":
+            return Reading(scale, ordinals, _common_step(ordinals))
+    row = _stray_row(dates.tz_localize(None))
+    raise PeriodError(row, str(index[row]).removesuffix(" 00:00:00"), "leaves the dates with no regular step")
+
+
+def _date_scales(dates: Any, form: str) -> Iterator[Moments]:
+    """The scales that the dates might be on, the likeliest first."""
+    local = dates.tz_localize(None)
+    times = microseconds(local)
+    clock = Moments(zone=zone_name(dates), form=form)
+    time = int(times[0] % DAY)
+    one_time_of_day = bool((times % DAY == time).all())
+    sparse = int(np.ptp(times)) >= 26 * DAY * (len(dates) - 1)
+    if one_time_of_day and sparse:
+        for day in ("31", str(local.day.max()), "first-weekday", "last-weekday")[: 4 if len(dates) > 2 else 2]:
+            yield replace(clock, unit="month", day=day, time=time)
+    if one_time_of_day and len(dates) > 2 and local.day_of_week.max() < 5:
+        steps = np.diff(np.sort(times)) // DAY
+        if (steps == 1).any() and local.day_of_week.nunique() == 5 and np.ptp(times) >= 6 * DAY:
+            yield replace(clock, unit="weekday", time=time)
+    if dates.tz is not None and not one_time_of_day:
+        yield replace(clock, unit="utc")
+    yield clock
+    if dates.tz is not None and one_time_of_day:
+        yield replace(clock, unit="utc")
+    if sparse:
+        yield replace(clock, unit="month", day="middle")
+
+
+def _stray_row(dates: Any) -> int:
+    """The first row that departs from the pattern of most others."""
+
+    def commonest(values: Any) -> int:
+        distinct, frequency = np.unique(values, return_counts=True)
+        return int(distinct[frequency.argmax()])
+
+    times = microseconds(dates)
+    step = max(commonest(np.diff(np.sort(times))), 1)
+    monthly = step > 28 * DAY
+    days = np.where(dates.is_month_end, 31, dates.day).astype(np.int64)
+    phases: Any = days * DAY + times % DAY if monthly else times % step
+    return int((phases != commonest(phases)).argmax())

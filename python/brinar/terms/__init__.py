@@ -1,0 +1,1 @@
+"""What moves a law from period to period, and the specification that joins terms and laws."""

@@ -1,0 +1,186 @@
+"""The compiled likelihood against the defining sum."""
+
+import json
+from pathlib import Path
+
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import oracle
+from brcore.likelihood.kernel import Likelihood
+
+CASES = [
+    json.loads(line) for line in (Path(__file__).parents[1] / "reference/transitions.jsonl").read_text().splitlines()
+]
+ROUTES = [{}, {"portable": True}, {"paired": False}, {"paired": False, "portable": True}]
+
+
+@pytest.mark.parametrize("route", ROUTES, ids=str)
+def test_reference_transitions(route):
+    for case in CASES:
+        kernel = Likelihood([case["given"]], [case["y"]], case["thinning"], case["innovation"], case["l"], **route)
+        assert kernel.loglike(case["params"]) == pytest.approx(case["logpmf"], rel=1e-11, abs=1e-11), case
+
+
+def values(low, high, *edges):
+    return st.one_of(st.floats(low, high), st.floats(low, high), st.sampled_from(edges or [low]))
+
+
+@st.composite
+def problems(draw, most=3, top=4, rows=2, options=True):
+    thinning, innovation = draw(st.sampled_from(oracle.THINNINGS)), draw(st.sampled_from(oracle.INNOVATIONS))
+    series = draw(st.integers(2 if innovation == "bp" else 1, most))
+
+    def many(strategy, count):
+        return draw(st.lists(strategy, min_size=count, max_size=count))
+
+    coefficient = values(0.01, 6, 0) if thinning == "beta-nb" else values(0.01, 0.99, 0, 1)
+    params = many(coefficient, series) + many(values(0.05, 6, 0), series)
+    if innovation == "bp":
+        params.append(min(params[series:]) * draw(values(0.05, 0.95, 0, 1)))
+    else:
+        params += many(values(0.01, 4, 0, 1e-9), oracle.dependence_count(innovation, series))
+    extras = {}
+    if options and draw(st.booleans()):
+        extras["regimes"] = many(st.booleans(), rows)
+        params += many(coefficient, series)
+    if options and series < 3 and draw(st.booleans()):
+        extras["feedback"] = draw(st.sampled_from(["identity", "log1p"]))
+        params += many(st.floats(-0.4, 0.4), series * series)
+    if options and draw(st.booleans()):
+        extras["covariates"] = np.reshape(many(st.floats(-2, 2), rows), (rows, 1))
+        params += many(st.floats(-1, 1), series)
+    l = draw(st.floats(1.1, 60)) if thinning == "beta-nb" else None
+    if l and draw(st.booleans()):
+        params, l = [*params, l], None
+    counts = np.reshape(many(st.integers(0, top if series < 3 else 2), 2 * rows * series), (2, rows, series))
+    return (counts[0], counts[1], thinning, innovation, l), extras, params
+
+
+def exact_logs(family, extras, params):
+    last, following, *laws = family
+    regimes, covariates = extras.get("regimes", [None] * len(last)), extras.get("covariates", [()] * len(last))
+    return [
+        mp.log(oracle.transition(*laws, params, x, y, high, extras.get("feedback"), w))
+        for x, y, high, w in zip(last, following, regimes, covariates, strict=True)
+    ]
+
+
+@given(problems(top=9, rows=4))
+def test_values_match_the_k_fold_sum(problem):
+    family, extras, params = problem
+    expected = np.array(exact_logs(family, extras, params), dtype=float)
+    for route in ROUTES:
+        kernel = Likelihood(*family, **extras, **route)
+        assert_allclose(kernel.loglikeobs(params), expected, rtol=1e-12, atol=1e-12)
+        assert_allclose(kernel.loglike(params), expected.sum(), rtol=1e-12, atol=1e-12)
+
+
+@given(problems(top=3))
+def test_score_and_hessian_match_numerical_derivatives(problem):
+    family, extras, params = problem
+    value = float(mp.fsum(exact_logs(family, extras, params)))
+    assume(np.isfinite(value))
+    score, hessian = oracle.derivatives(lambda point: mp.fsum(exact_logs(family, extras, point)), params)
+    for route in ROUTES:
+        kernel = Likelihood(*family, **extras, **route)
+        found = kernel.derivatives(params)
+        assert found[0] == pytest.approx(value, rel=1e-12, abs=1e-12)
+        assert_allclose(found[1], score, rtol=1e-9, atol=1e-9)
+        assert_allclose(kernel.derivatives(params, hessian=False)[1], score, rtol=1e-9, atol=1e-9)
+        assert_allclose(found[2], hessian, rtol=1e-8, atol=1e-8)
+
+
+@given(problems(most=2, options=False), st.sampled_from([12, 70, 400, 1500]), st.integers(0, 99))
+def test_all_routes_agree_at_higher_counts(problem, top, seed):
+    (last, _, *laws), _, params = problem
+    counts = np.random.default_rng(seed).integers(0, top, (2, 20_000 // top, last.shape[1]))
+    value, score, hessian = Likelihood(*counts, *laws, paired=False, portable=True).derivatives(params)
+    # Slopes on a bound are saturated once they pass about 1e20.
+    assume(np.isfinite(value) and np.abs(hessian).max() < 1e20)
+    for route in ROUTES[:3]:
+        kernel = Likelihood(*counts, *laws, **route)
+        assert kernel.loglike(params) == pytest.approx(value, rel=1e-12)
+        assert_allclose(kernel.derivatives(params, hessian=False)[1], score, rtol=1e-8, atol=1e-9 * np.abs(score).max())
+        assert_allclose(kernel.derivatives(params)[2], hessian, rtol=1e-7, atol=1e-8 * np.abs(hessian).max())
+
+
+def log_double_sum(m, l, mu, beta, x, y):
+    a, b = (np.arange(top + 1) for top in y)
+    rows = [stats.betanbinom.logpmf(y[j] - z, x[j] + 1, l + 1, m[j]) for j, z in enumerate((a, b))]
+    total = a[:, None] + b
+    split = stats.binom.logpmf(a[:, None], total, mu[0] / sum(mu))
+    return special.logsumexp(
+        rows[0][:, None] + rows[1] + split + stats.nbinom.logpmf(total, 1 / beta, 1 / (1 + beta * sum(mu)))
+    )
+
+
+@pytest.mark.parametrize(
+    ("mu", "beta", "x", "y"),
+    [
+        ((900, 500), 1.5, (2000, 900), (2600, 1100)),  # every total from 0 to thousands matters
+        ((900, 500), 0.01, (2000, 900), (2600, 1100)),
+        ((2, 4), 2.0, (3, 5), (3000, 900)),
+        ((3000, 2), 0.3, (5, 4000), (20, 3500)),
+    ],
+)
+def test_counts_in_the_thousands(mu, beta, x, y):
+    kernel = Likelihood([x], [y], "beta-nb", "bvnb", 4)
+    params = np.array([2, 3, *mu, beta], dtype=float)
+    assert kernel.loglike(params) == pytest.approx(log_double_sum((2, 3), 4, mu, beta, x, y), rel=1e-10)
+    _, score, hessian = kernel.derivatives(params)
+    for i, step in enumerate(np.diag(1e-5 * params)):
+        up, down = kernel.derivatives(params + step), kernel.derivatives(params - step)
+        assert score[i] * step[i] == pytest.approx((up[0] - down[0]) / 2, rel=1e-5, abs=1e-10)
+        assert_allclose(hessian[i] * step[i] * params, (up[1] - down[1]) / 2 * params, rtol=1e-4, atol=1e-9)
+
+
+def test_an_overflowing_mean_keeps_its_probability():
+    params = [0.5, 2.0, 0.7, 0.3]
+    expected = mp.log(oracle.transition("modified-nb", "negbin", None, params, [5000], [3], feedback="identity"))
+    kernel = Likelihood([[5000]], [[3]], "modified-nb", "negbin", feedback="identity")
+    assert kernel.loglike(params) == pytest.approx(float(expected), rel=1e-12)
+
+
+@pytest.mark.parametrize("bad", [-1e-9, np.nan, np.inf, -np.inf])
+def test_outside_the_domain_is_minus_infinity(bad):
+    kernel = Likelihood([[1, 2]], [[3, 4]], "beta-nb", "bvnb")
+    batch = np.where(np.eye(6, dtype=bool), bad, [1, 1, 2, 2, 0.5, 5])
+    assert (kernel.loglike(batch) == -np.inf).all()
+    assert np.isnan(kernel.derivatives(batch[0])[1]).all()
+
+
+@given(problems(top=30, rows=3), st.data())
+def test_extreme_parameters_give_no_nan(problem, data):
+    family, extras, params = problem
+    extreme = st.sampled_from([5e-324, 1e-300, 1e-40, 1 - 1e-16, 1 + 1e-15, 1e9, 1e150, 1e300])
+    params = [data.draw(st.one_of(st.just(value), extreme)) for value in params]
+    fast, scaled = (Likelihood(*family, **extras, paired=paired) for paired in (True, False))
+    assert (fast.loglikeobs(params) < 1e-9).all()
+    assert_allclose(fast.loglikeobs(params), scaled.loglikeobs(params), rtol=1e-9, atol=1e-9)
+    assert fast.derivatives(params)[1].shape == (len(params),)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options"),
+    [
+        (([[-1, 0]], [[0, 0]], "binomial", "bp"), {}),
+        (([[0, 0]], [[10**9, 0]], "binomial", "bp"), {}),
+        (([[0, 0]], [[0]], "binomial", "bp"), {}),
+        (([[0]], [[0]], "binomial", "bp"), {}),
+        (([0], [0], "binomial", "poisson"), {}),
+        (([[0]], [[0]], "other", "poisson"), {}),
+        (([[0]], [[0]], "beta-nb", "poisson", 1.0), {}),
+        (([[0]], [[0]], "binomial", "poisson"), {"regimes": [True, False]}),
+        (([[0]], [[0]], "binomial", "poisson"), {"covariates": [[np.nan]]}),
+        ((np.zeros((1, 0), int), np.zeros((1, 0), int), "binomial", "poisson"), {}),
+    ],
+)
+def test_bad_input_is_refused(arguments, options):
+    with pytest.raises(ValueError, match=r"\w"):
+        Likelihood(*arguments, **options)

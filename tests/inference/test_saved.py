@@ -1,0 +1,130 @@
+"""Saved fits. The files in saved/ were written by earlier releases: they must keep opening, and are never rewritten."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import brinar
+from strategies import A1
+
+pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+
+FIXTURES = sorted((Path(__file__).parents[1] / "saved").glob("v*.json"))
+
+
+def kinds_of_fit():
+    counts, noise = A1.simulate(60, rng=3), np.random.default_rng(0).normal(size=(60, 2)).round(3)
+    monthly = pd.DataFrame(counts, pd.period_range("2001-01", periods=60, freq="M"), ["=théft", "<b>"], dtype=float)
+    monthly.iloc[[7, 59], 0] = np.nan
+    weekly = pd.Series(counts[:, 0], [f"{2001 + week // 52}-W{week % 52 + 1:02}" for week in range(60)], name="flu")
+    daily = pd.DataFrame(np.column_stack([counts, counts[::-1, 0]]), pd.date_range("2020-01-01", periods=60))
+    outside = {"exog": pd.DataFrame({"rain": noise[:, 0]}), "threshold": brinar.Threshold(noise[:, 1], 0)}
+    return {
+        "plain": brinar.Model(counts).fit(),
+        "missing_fixed": brinar.Model(monthly, innovation="bp", l=5).fit(fixed={"phi": 0.5}),
+        "weekly_cls": brinar.Model(weekly, thinning="modified-nb", innovation="negbin").fit("cls"),
+        "three_appended": brinar.Model(daily[:50], thinning="binomial", innovation="poisson").fit().append(daily[50:]),
+        "threshold": brinar.Model(counts, l=8, threshold=brinar.Threshold(1)).fit(),
+        "everything": brinar.Model(counts, l=8, season=(12, 2), trend=True, feedback="log1p", **outside).fit(),
+    }
+
+
+def outside_for(res, rows):
+    return {"exog": np.ones(rows), "threshold_values": np.ones(rows)} if "rain" in res.model.covariate_names else {}
+
+
+def test_every_kind_of_fit_round_trips(tmp_path):
+    for res in kinds_of_fit().values():
+        res.save(tmp_path / "fit.json")
+        json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
+        loaded = brinar.load(tmp_path / "fit.json")
+        assert isinstance(loaded.model, brinar.Model)
+        assert loaded.summary() == res.summary()
+        assert_array_equal(loaded.cov_params(), res.cov_params())
+        assert_array_equal(loaded.resid, res.resid)
+        row = [2] * len(res.model.names)
+        pair = [
+            each.append([row], refit=True, **outside_for(res, 1)).forecast(2, **outside_for(res, 2))
+            for each in (loaded, res)
+        ]
+        pd.testing.assert_frame_equal(pair[0].to_frame(), pair[1].to_frame())
+
+
+def test_there_are_fixtures():
+    assert len(FIXTURES) >= 6
+
+
+@pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.name)
+def test_fixtures_open_whole(path):
+    res, written = brinar.load(path), json.loads(path.read_text())
+    assert_array_equal(res.params, written["estimate"]["params"])
+    assert_array_equal(res.cov_params(), np.array(written["estimate"]["cov"], dtype=float))
+    assert_array_equal(res.model.data.T, np.array(written["model"]["counts"], dtype=float))
+    # The likelihood depends on every option, so this shows that each still means what it did.
+    assert_allclose(res.model.loglike(res.params), written["estimate"]["llf"], rtol=1e-10)
+    assert len(res.forecast(1, **outside_for(res, 1)).index) == 1
+
+
+def test_damaged_newer_and_foreign_files_are_named(tmp_path):
+    text, path = FIXTURES[0].read_text(), tmp_path / "fit.json"
+    cases = {
+        "damaged": text[:-40],
+        "checksum": text.replace('"converged": true', '"converged": false'),
+        "upgrade brinar": text.replace('"version": 1', '"version": 999'),
+        "not a saved brinar fit": "[" * 100_000,
+    }
+    for cause, content in cases.items():
+        path.write_text(content)
+        with pytest.raises(brinar.DataError, match=cause):
+            brinar.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "fit.json"
+    path.write_text("old")
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        brinar.load(FIXTURES[0]).save(path)
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("fit.json", "old")]
+
+
+JUNK = st.sampled_from(
+    [None, True, -1, 0, 2.5, 1e308, 10**400, "", "max", [], {}, [[]], [1], [[1, 2]], [None, "a"], {"r": 1}]
+)
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(FIXTURES), st.data())
+def test_a_mutated_file_gives_a_result_or_a_value_error(tmp_path_factory, fixture, data):
+    saved = json.loads(fixture.read_text())
+    node, key = saved, data.draw(st.sampled_from(["model", "estimate"]))
+    while node[key] and isinstance(node[key], dict | list) and (node is saved or data.draw(st.booleans())):
+        node = node[key]
+        key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
+    if data.draw(st.integers(0, 9)):
+        node[key] = data.draw(JUNK)
+    else:
+        del node[key]
+    # With the checksum mended, the checks behind it are what is tested.
+    content = {part: saved[part] for part in ("estimate", "model")}
+    saved["sha256"] = hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+    path = tmp_path_factory.getbasetemp() / "mutated.json"
+    path.write_text(json.dumps(saved))
+    try:
+        res = brinar.load(path)
+        outcome = res.summary(), res.forecast(1, M=30, **outside_for(res, 1)).mean()
+    except ValueError as error:
+        outcome = str(error)
+    assert outcome
