@@ -110,3 +110,12 @@ class DenseChain:
 
     def matrix(self):
         return np.array([self.step(unit.reshape(self.table.shape)).ravel() for unit in np.eye(self.table.size)])
+
+
+def true_params(process):
+    """In the manual's order: coefficients, means, dependence, high coefficients, zeta, gamma."""
+    laws = [law for law in (process.thinning, process.high) if law is not None]
+    low, *high = (getattr(law, "m", law.alpha) for law in laws)
+    innovation = [getattr(process.innovation, name, None) for name in ("mu", "beta", "phi")]
+    parts = [low, *innovation, *high, process.zeta, process.gamma]
+    return np.concatenate([np.ravel(part) for part in parts if part is not None])

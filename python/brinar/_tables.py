@@ -2,10 +2,11 @@
 
 import html
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from brinar._extras import require
+from brinar._typing import Frame
 
 
 def format_cell(value: object) -> str:
@@ -45,6 +46,10 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], caption:
     return f"<table>{title}<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
 
 
+def records(columns: Mapping[str, Iterable[object]]) -> list[dict[str, object]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 class Tabular:
     """A result that shows itself as a table, in a terminal and in a notebook, and turns into a data frame."""
 
@@ -63,6 +68,6 @@ class Tabular:
     def _repr_html_(self) -> str:
         return html_table(*self._table(), ". ".join(self._caption()))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         header, rows = self._table()
         return require("pandas").DataFrame(rows, columns=header).set_index(header[: self._keys])

@@ -252,7 +252,7 @@ def test_covariates_and_an_outside_threshold_are_exact(innovation, tops):
 def test_three_series(innovation):
     process = make_process("binomial", innovation, alpha=(0.2, 0.5, 0.4), mu=(0.5, 0.6, 0.4), strength=0.2)
     first, second = process.forecast(2, given=(1, 2, 0), M=16)
-    params = [*process.thinning.alpha, *process.innovation.mu, *process.innovation._dependence]
+    params = [*process.thinning.alpha, *process.innovation.mu, *process.innovation.dependence]
     exact = oracle.transition("binomial", innovation, None, params, (1, 2, 0), (2, 1, 3))
     assert first.joint()[2, 1, 3] == pytest.approx(float(exact), rel=1e-10)
     assert_allclose(first.total(), diagonal_sums(first.joint()), atol=1e-9)

@@ -28,7 +28,7 @@ def grid(*tops):
 @given(processes(l=(1.05, 400), alpha=1), st.integers(0, 600))
 def test_survivor_rows_match_scipy_and_normalise(process, x):
     law, top = survivor_law(process.thinning, 0, x), 1500
-    row = spread(process.thinning._survivors(0)([x], top), top + 1)[0]
+    row = spread(process.thinning.survivors(0)([x], top), top + 1)[0]
     assert_allclose(row, law.pmf(np.arange(top + 1)), rtol=1e-9, atol=1e-30)
     if isinstance(process.thinning, brinar.BetaNB) and process.thinning.m[0] > 0:
         # P(S > top) by the mixture's definition, which no truncated sum enters.
@@ -59,7 +59,7 @@ def test_innovation_rows_match_scipy_and_normalise(mean, beta):
 
 @given(processes(series=(2, 2)))
 def test_innovation_tables_match_scipy_and_normalise(process):
-    table = process.innovation._table((400, 400))
+    table = process.innovation.table((400, 400))
     assert_allclose(table, innovation_table(process.innovation, np.subtract(table.shape, 1)), rtol=1e-9, atol=1e-30)
     assert table.sum() == pytest.approx(1, abs=1e-13)
 

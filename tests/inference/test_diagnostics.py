@@ -49,6 +49,10 @@ def test_an_outlier_has_a_finite_score_and_the_last_pit_bar():
     res = brinar.Model(data, thinning="binomial", innovation="poisson").fit(fixed={"alpha1": 0, "mu1": 2})
     assert res.scores()["log"][0] == pytest.approx(-stats.poisson.logpmf(data[1:], 2).mean())
     assert res.pit().mean() == pytest.approx(1)
+    # The outlier's whole weight is in the last bar, beside the parts of the other counts' steps that lie above 0.9.
+    below, upto = stats.poisson.cdf([data[1:-1] - 1, data[1:-1]], 2)
+    others = np.clip((upto - 0.9) / (upto - below), 0, 1).sum()
+    assert res.pit()[0, -1] == pytest.approx(10 * (others + 1) / 49)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

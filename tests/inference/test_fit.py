@@ -14,7 +14,7 @@ from scipy import optimize, stats
 
 import brinar
 import oracle
-from strategies import A1, make_process
+from strategies import A1, make_process, true_params
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 FITS = [json.loads(line) for line in (REFERENCE / "fits.jsonl").read_text().splitlines()]
@@ -86,7 +86,7 @@ def test_counts_in_the_thousands_fit_and_forecast(name, columns, data_dir):
 def test_every_family_recovers_its_parameters(thinning, innovation):
     process = make_process(thinning, innovation, l=6)
     res = brinar.Model(process.simulate(4000, rng=1), thinning=thinning, innovation=innovation).fit()
-    truth = [*process._vector(), *[6] * (thinning == "beta-nb")]
+    truth = [*true_params(process), *[6] * (thinning == "beta-nb")]
     assert (np.abs(res.params - truth) < 3.5 * res.bse).all()
     assert np.abs(res.model.score(res.params) * res.bse).max() < 1e-4
     assert_allclose(res.cov_params() @ -res.model.hessian(res.params), np.eye(len(truth)), atol=1e-4)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import brinar
 import oracle
-from strategies import A1, make_process, make_thinning, processes
+from strategies import A1, make_process, make_thinning, processes, true_params
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 
@@ -24,7 +24,11 @@ def extended(draw):
     process, rows = draw(processes(series=(1, 3))), 9
     series = len(process.names)
     data = np.random.default_rng(draw(st.integers(0, 99))).integers(0, 3, (rows, series))
-    options = {"thinning": process.thinning.name, "innovation": process.innovation.name, "l": process.thinning._l}
+    options = {
+        "thinning": process.thinning.name,
+        "innovation": process.innovation.name,
+        "l": getattr(process.thinning, "l", None),
+    }
     columns, time = [], np.arange(rows)
     if draw(st.booleans()):
         options["exog"] = NOISE[:rows, 0]
@@ -52,7 +56,7 @@ def extended(draw):
 @given(extended(), st.integers(0, 99))
 def test_each_option_matches_the_brute_force_sum_and_switches_off(case, seed):
     process, data, options, covariates, regimes = case
-    model, base, rng = brinar.Model(data, **options), process._vector(), np.random.default_rng(seed)
+    model, base, rng = brinar.Model(data, **options), true_params(process), np.random.default_rng(seed)
     high = base[: data.shape[1]] if "threshold" in options else []
     effects = len(model.param_names) - len(base) - len(high)
     params = np.concatenate([base, rng.uniform(0.1, 0.9, len(high)), rng.uniform(-0.2, 0.2, effects)])
@@ -89,7 +93,7 @@ def test_a_fit_recovers_r_and_every_other_parameter(innovation, variable):
     )
     res = model.fit()
     assert res.threshold == pytest.approx(threshold.r, abs=0.02)
-    assert (np.abs(res.params - process._vector()) < 3.5 * res.bse).all()
+    assert (np.abs(res.params - true_params(process)) < 3.5 * res.bse).all()
     assert res.aic == pytest.approx(2 * (len(res.params) + 1) - 2 * res.llf)
     assert res.model.loglike(res.params) == pytest.approx(res.llf)
     with pytest.raises(brinar.UnsupportedError, match="needs the threshold's r"):
@@ -192,7 +196,7 @@ def test_a_missing_covariate_leaves_out_only_its_own_transition():
 def test_many_series(innovation):
     process = make_process("modified-nb", innovation, np.linspace(0.1, 0.6, 12), np.linspace(1, 4, 12))
     res = brinar.Model(process.simulate(400, rng=2), thinning="modified-nb", innovation=innovation).fit()
-    assert not (np.abs(res.params - process._vector()) > 4 * res.bse).any()
+    assert (np.abs(res.params - true_params(process)) <= 4 * res.bse).all()
     assert_allclose(res.resid.var(axis=0), 1, atol=0.35)
     assert res.pit().shape == (12, 10)
     assert res.forecast(2).lost_mass.max() <= 1e-6

@@ -13,6 +13,7 @@ import brinar
 from brinar._extras import require
 from brinar._limits import MAX_SERIES
 from brinar._tables import printable
+from brinar._typing import Frame
 from brinar._warn import gathering, warn
 from brinar.app import plots
 from brinar.app import report_checks as checks
@@ -22,7 +23,7 @@ from brinar.app.report_charts import chart
 from brinar.app.report_checks import Finding, Grade
 from brinar.chain.forecast import Forecast
 from brinar.errors import DataError, DataWarning
-from brinar.inference.results import Results
+from brinar.inference.results import Results, fit_of, parameter_columns
 from brinar.inference.summary import describe_model, parameter_meanings
 from brinar.workflows.backtesting import Backtest, backtest
 from brinar.workflows.comparison import compare
@@ -85,13 +86,13 @@ def _shown(value: object) -> object:
     return printable(value) if type(value) is str else value
 
 
-def _usable_series(counts: Any) -> tuple[Any, list[str]]:
+def _usable_series(counts: Frame) -> tuple[Frame, list[str]]:
     """The series that one model can take, and what to say of the others."""
     empty = [name for name in counts if not (counts[name] > 0).any()]
     if len(empty) == counts.shape[1]:
         raise DataError("every series is all zero or empty, so there is nothing to forecast")
     counts = counts.drop(columns=empty)
-    notices = [f"Left out, having no count above zero: {listing(empty)}."] * bool(empty)
+    notices = [f"Left out, having no count above zero: {listing(empty)}."] if empty else []
     if counts.shape[1] > max(min(MAX_SERIES, len(counts)), MOST_CHARTED):
         why = f"one model takes at most {MAX_SERIES}"
         if counts.shape[1] <= MAX_SERIES:
@@ -105,7 +106,7 @@ def _usable_series(counts: Any) -> tuple[Any, list[str]]:
 
 
 def _backtest(
-    counts: Any, fit: Results, options: Mapping[str, Any], origins: int | None, confidence: float
+    counts: Frame, fit: Results, options: Mapping[str, Any], origins: int | None, confidence: float
 ) -> tuple[Backtest, int | bool]:
     rows = len(fit.model.data)
     if origins == 0:
@@ -152,7 +153,7 @@ def _diagnostics_table(fit: Results) -> Table:
 
 
 def _estimates_table(fit: Results) -> Table:
-    meanings, columns = parameter_meanings(fit.model, fit._found), fit._columns()
+    meanings, columns = parameter_meanings(fit_of(fit)), parameter_columns(fit)
     notes = [
         "; ".join(filter(None, [meanings.get(name), status]))
         for name, status in zip(fit.param_names, columns["status"], strict=True)
@@ -216,7 +217,7 @@ def _render(**content: Any) -> str:
 
 
 def build_report(
-    counts: Any,
+    counts: Frame,
     title: str,
     model_options: Mapping[str, Any],
     forecast_options: Mapping[str, Any],
@@ -241,7 +242,8 @@ def build_report(
     with gathering() as notes:
         progress(f"comparing models of {counts.shape[1]} series")
         ranking = compare(counts, **model_options)
-        fit = ranking.best._warned()
+        fit = ranking.best
+        periods = fit_of(fit).warned().problem.counts.periods
         progress("forecasting and backtesting")
         forecast = attempt(lambda: fit.forecast(**forecast_options))
         backtested = attempt(lambda: _backtest(counts, fit, model_options, origins, confidence))
@@ -249,7 +251,6 @@ def build_report(
         progress("checking and drawing")
         findings, charts = _findings(fit, forecast, tested), _charts(fit, forecast, tested, confidence)
         diagnostics = attempt(partial(_diagnostics_table, fit))
-    periods = fit.model._counts.periods
     labels = periods.labels(len(periods), len(periods) + forecast_options["steps"])
     labels = labels if periods.dated else [f"Step {step + 1}" for step in range(len(labels))]
     tables = forecast.then(lambda made: _forecast_tables(made, labels, confidence))
@@ -282,7 +283,7 @@ def build_report(
         diagnostics=diagnostics,
         comparison=Table(["Model", "AIC above best", "AIC", "BIC", "Log-likelihood", "Estimates"], models),
         model=fit.model,
-        description=describe_model(fit.model, fit._found),
+        description=describe_model(fit_of(fit)),
         estimates=_estimates_table(fit),
     )
     advised = dict.fromkeys(finding.flags for finding in findings.values() if finding.flags)

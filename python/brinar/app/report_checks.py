@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Bools, Floats
+from brinar._typing import Bools, Floats, Index
 from brinar.app.reading.options import listing
 from brinar.chain.forecast import Forecast
+from brinar.data.placing import Rows
 from brinar.errors import DataError
-from brinar.inference.covariates import Covariates
-from brinar.inference.results import Results
+from brinar.inference.results import Results, fit_of
+from brinar.terms.covariates import Covariates
+from brinar.terms.feedback import Feedback
+from brinar.terms.season import Season
 from brinar.workflows.backtesting import Backtest
 
 # Shared among the series. It is strict because there are many tests, and a right model should pass them all.
@@ -40,20 +42,24 @@ class Finding:
     flags: str = ""
 
 
-def _graded(large: Any) -> Grade:
+def _graded(large: Bools | bool) -> Grade:
     return Grade.FAILED if np.any(large) else Grade.DOUBTFUL
 
 
-def _flagged(pvalues: Any) -> Bools:
-    return np.asarray(np.asarray(pvalues) < LEVEL / len(pvalues))
+def _flagged(pvalues: Floats) -> Bools:
+    return pvalues < LEVEL / len(pvalues)
 
 
 def _named(names: Sequence[str], chosen: Bools) -> str:
     return listing([name for name, flagged in zip(names, chosen, strict=True) if flagged], 4)
 
 
+def _covariates(fit: Results) -> Covariates:
+    return fit_of(fit).problem.spec.find(Covariates) or Covariates()
+
+
 def _testable_residuals(fit: Results) -> Floats:
-    if (transitions := len(fit.model._last)) < _FEWEST_TRANSITIONS:
+    if (transitions := len(fit_of(fit).problem.last)) < _FEWEST_TRANSITIONS:
         raise DataError(f"{transitions} steps from one period to the next are too few; it takes {_FEWEST_TRANSITIONS}")
     return fit.resid
 
@@ -61,7 +67,7 @@ def _testable_residuals(fit: Results) -> Floats:
 def _explained(fit: Results, covariates: Covariates) -> tuple[Floats, Floats]:
     """For each series, the p-value and the share of variance of a regression of its residuals on these columns."""
     residuals, found = _testable_residuals(fit), []
-    design = np.column_stack([np.ones(len(residuals)), np.asarray(covariates.rows(1, len(residuals) + 1))])
+    design = np.column_stack([np.ones(len(residuals)), covariates.read(None, Rows(len(residuals), start=1))])
     for column in residuals.T:
         known = np.isfinite(column)
         if not column[known].std() > 1e-9:
@@ -75,19 +81,19 @@ def _explained(fit: Results, covariates: Covariates) -> tuple[Floats, Floats]:
 
 def _cycles(fit: Results) -> Sequence[float]:
     """The lengths of season that these periods may have."""
-    model = fit.model
-    if model._covariates.season is not None:
-        return [model._covariates.season[0]]
-    if not model._counts.periods.dated:
+    if fitted := _covariates(fit).season:
+        return [fitted.period]
+    if not fit_of(fit).problem.counts.periods.dated:
         return _USUAL_CYCLES
-    index = model.index.to_timestamp() if hasattr(model.index, "to_timestamp") else model.index
+    index: Index = fit.model.index
+    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
     if index.dtype.kind == "M":
         days = float(np.median(np.diff(index.values) / np.timedelta64(1, "D")))
         if days == 1 and index.dayofweek.max() < 5:
             return [5]
         return [cycle for (low, high), cycle in _CYCLES_BY_DAYS.items() if low <= days <= high]
     in_a_year = int(np.unique(np.asarray(index).astype("U4"), return_counts=True)[1].max())
-    return [min(in_a_year, 52)] * (in_a_year > 1)
+    return [min(in_a_year, 52)] if in_a_year > 1 else []
 
 
 def season(fit: Results) -> Finding:
@@ -96,14 +102,14 @@ def season(fit: Results) -> Finding:
         return Finding(Grade.PASSED, "These periods have no usual season, so none was looked for.")
     if not (cycles := [cycle for cycle in cycles if len(fit.resid) >= 2 * cycle]):
         raise DataError("the data covers fewer than two seasonal cycles")
-    fitted = (fit.model._covariates.season or (0, 0))[1]
+    fitted = (_covariates(fit).season or (0, 0))[1]
     tried = [(cycle, waves) for waves in (fitted + 1, fitted + 2) for cycle in cycles if 2 * waves <= cycle]
     for cycle, waves in tried:
-        pvalues, shares = _explained(fit, Covariates(season=(cycle, waves)))
+        pvalues, shares = _explained(fit, Covariates(season=Season(cycle, waves)))
         if (flagged := _flagged(pvalues * len(cycles))).any():
             text = f"The model misses a pattern every {cycle:g} periods in {_named(fit.model.names, flagged)}."
             advice = "Let the season have sharper peaks" if fitted else "Add the season"
-            flags = f"--season {cycle:g}" + f" --harmonics {waves}" * (waves > 1)
+            flags = f"--season {cycle:g}" + (f" --harmonics {waves}" if waves > 1 else "")
             return Finding(_graded(shares[flagged] > _LARGE_SHARE), text, advice, flags)
     return Finding(Grade.PASSED, "No seasonal pattern is left in the model's errors.")
 
@@ -113,7 +119,7 @@ def trend(fit: Results) -> Finding:
     if not (flagged := _flagged(pvalues)).any():
         return Finding(Grade.PASSED, "The model's errors do not drift up or down over time.")
     text = f"The level of {_named(fit.model.names, flagged)} drifts over time in a way that the model does not follow."
-    advice = ("Use only the more recent rows",) if fit.model._covariates.trend else ("Add a trend", "--trend")
+    advice = ("Use only the more recent rows",) if _covariates(fit).trend else ("Add a trend", "--trend")
     return Finding(_graded(shares[flagged] > _LARGE_SHARE), text, *advice)
 
 
@@ -125,13 +131,13 @@ def memory(fit: Results) -> Finding:
     text = f"The errors for {_named(found.names, flagged)} are related over time, so the model misses some pattern."
     advice = ["If a season or a trend is not the cause, let the last counts act on the level", "--feedback log1p"]
     large = found.acf[flagged, 1:] ** 2 > _LARGE_SHARE
-    return Finding(_graded(large), text, *([] if fit.model._family.feedback else advice))
+    return Finding(_graded(large), text, *([] if fit_of(fit).problem.spec.find(Feedback) else advice))
 
 
 def spread(fit: Results) -> Finding:
     _testable_residuals(fit)
     heights = fit.pit(10)
-    statistics = len(fit.model._last) * ((heights - 1) ** 2).mean(axis=1)
+    statistics = len(fit_of(fit).problem.last) * ((heights - 1) ** 2).mean(axis=1)
     if not (flagged := _flagged(require("scipy.special").chdtrc(9, statistics))).any():
         return Finding(Grade.PASSED, "High and low counts come about as often as the model expects.")
     ends = heights[flagged][:, [0, -1]].mean()
@@ -170,7 +176,7 @@ def accuracy(result: Backtest) -> Finding:
 
 
 def estimates(fit: Results) -> Finding:
-    transitions = len(fit.model._last)
+    transitions = len(fit_of(fit).problem.last)
     if not fit.converged:
         return Finding(Grade.FAILED, "The search for the best estimates did not finish.", "Try a simpler model")
     if transitions < max(_FEWEST_TRANSITIONS, 5 * fit.df_model / len(fit.model.names)):

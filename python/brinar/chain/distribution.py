@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,27 +10,12 @@ from brinar._checks import count_array, fraction, per_series, real_array, series
 from brinar._limits import MAX_JOINT_CELLS, check_limit
 from brinar._typing import Floats, Ints, Seed
 from brinar._warn import warn
+from brinar.chain.sources import Source
 from brinar.errors import ParameterError, SimulationWarning, TruncationWarning
 
 # Sums of a pmf are this far from exact, so a quantile at a jump of the cdf should not depend on them.
 _ROUNDING = 1e-13
-
-
-class Source(Protocol):
-    """What computes the distributions of some periods, numbered from 0."""
-
-    names: tuple[str, ...]
-    normalised: bool
-
-    def bounds(self, step: int) -> Ints: ...
-    def lost_mass(self, step: int) -> float: ...
-    def moments(self, step: int) -> tuple[Floats, Floats]: ...
-    def pmf(self, step: int, j: int, upto: int) -> Floats: ...
-    def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats: ...
-    def total(self, step: int) -> Floats: ...
-    def sample(self, steps: int, size: int, rng: Seed) -> Ints: ...
-    def paths(self, step: int) -> int:
-        """How many simulated paths a step's marginals come from; 0 if they are exact."""
+_FIRST_HEAD = 4096
 
 
 class Distribution:
@@ -97,8 +81,8 @@ class Distribution:
             head = self._heads[j] = self._source.pmf(self._step, j, upto)
         return head
 
-    def _grow_head(self, j: int, is_enough: Callable[[Floats], Any]) -> Floats:
-        head = self._head(j, 4096)
+    def _grow_head(self, j: int, is_enough: Callable[[Floats], object]) -> Floats:
+        head = self._head(j, _FIRST_HEAD)
         while len(head) <= self.M[j] and not is_enough(head):
             head = self._head(j, 8 * len(head))
         return head
@@ -145,8 +129,8 @@ class Distribution:
             # Mass that was lost may belong below the quantile. Within 1% of the tail's probability, that is accepted.
             lowest = np.searchsorted(sums, levels - self.lost_mass)
             highs = np.searchsorted(sums, levels + self.lost_mass) if self._source.normalised else out[..., j]
-            for at in np.argwhere((lowest < highs) & (self.lost_mass > (1 - levels) / 100))[-1:]:
-                where = tuple(at)
+            if (doubtful := (lowest < highs) & (self.lost_mass > (1 - levels) / 100)).any():
+                where = tuple(np.argwhere(doubtful)[-1])
                 warn(
                     f"truncation leaves the {levels[where]:.15g} quantile of {name} anywhere from {lowest[where]} to "
                     f"{highs[where]}; it needs {remedy}",

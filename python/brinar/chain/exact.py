@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,26 @@ from brcore.chain.convolution import add_band
 from brcore.chain.joint import JointPath, is_small
 from brcore.chain.marginal import Axis, Path, spread
 from brinar._limits import check_limit
-from brinar._typing import Floats, Ints, Seed
-from brinar.chain.dynamics import Drivers, Dynamics
-from brinar.chain.moments import future_moments
-from brinar.chain.sources import ExactSource
+from brinar._typing import Floats, Ints
+from brinar.chain.dynamics import Dynamics
+from brinar.chain.moments import Moments, future_moments
+from brinar.chain.sources import Source
 from brinar.chain.truncation import first_guess, grow
 from brinar.errors import LimitError
 from brinar.laws.innovations import TABLE_TAIL, Innovation
+from brinar.laws.thinnings import Thinning
+from brinar.terms.base import Outside
+from brinar.terms.specification import specify
 
 # Each cell of a joint pmf of more than two series is one call of the kernel's scaled sum.
 _MAX_KERNEL_CELLS = 2_000_000
+# What rounding may lose in a step: of each series on a short grid, and in all on a long one or in factors.
+_SHORT_GRID, _FINE_ROUNDING, _COARSE_ROUNDING = 128, 2e-15, 5e-13
+
+
+class Step(NamedTuple):
+    regime: int | None  # None if the counts will decide
+    innovation: int  # among the distinct ones
 
 
 class PairTables:
@@ -33,25 +44,30 @@ class PairTables:
     def __call__(self, index: int) -> Floats:
         law = self.innovations[index]
         if len(law.mu) == 1:
-            return spread(law._band(0, self.tops[0]), self.tops[0] + 1)[:, None]
-        return (law if len(law.mu) == 2 else law._subset(self.pair))._table(self.tops, self.tail)
+            return spread(law.band(0, self.tops[0]), self.tops[0] + 1)[:, None]
+        return (law if len(law.mu) == 2 else law.subset(self.pair)).table(self.tops, self.tail)
 
 
-class ExactForecast(ExactSource):
+class ExactForecast(Source):
     """Any steps of series that do not interact, or the first step of any process."""
 
     def __init__(
-        self, process: Dynamics, given: Ints, drivers: Drivers, steps: int, tops: Ints | None, tol: float
+        self, process: Dynamics, given: Ints, outside: Outside, steps: int, tops: Ints | None, tol: float
     ) -> None:
-        self.process, self.names, self.given, self.drivers = process, process.names, given, drivers
-        self.innovations, self.schedule = _schedule(process, given, drivers, steps)
+        super().__init__(process, given, outside)
+        self.given = given
+        self.innovations, self.schedule = _schedule(process, given, outside, steps)
         self._joints: dict[tuple[int, int], JointPath] = {}
         self._axes = self._choose_axes(tops, tol)
         self.tops = np.array([axis.top for axis in self._axes])
 
+    @property
+    def _first_thinning(self) -> Thinning:
+        return self.process.thinnings[self.schedule[0].regime or 0]
+
     def _axis(self, j: int, top: int, exact_upto: int = 0) -> Axis:
-        thinnings = [thinning._survivors(j) for thinning in self.process._thinnings]
-        return Axis(thinnings, [law._band(j, top) for law in self.innovations], top, exact_upto)
+        thinnings = [thinning.survivors(j) for thinning in self.process.thinnings]
+        return Axis(thinnings, [law.band(j, top) for law in self.innovations], top, exact_upto)
 
     def _choose_axes(self, tops: Ints | None, tol: float) -> list[Axis]:
         if tops is not None:
@@ -65,15 +81,14 @@ class ExactForecast(ExactSource):
         return [Path(axis, int(last), self.schedule).run() for axis, last in zip(self._axes, self.given, strict=True)]
 
     @cached_property
-    def _moments(self) -> list[tuple[Floats, Floats]]:
-        return list(future_moments(self.process, self.given, self.drivers, len(self.schedule)))
+    def _moments(self) -> list[Moments]:
+        return list(future_moments(self.process, self.given, self.outside, len(self.schedule)))
 
     @cached_property
     def _lost(self) -> Floats:
         """No pmf misses more than all the series do together."""
         losses = sum(np.maximum(np.cumsum(path.escaped), 0) + np.cumsum(path.errors) for path in self._paths)
-        # Long rows and a joint pmf in factors round more coarsely than a small grid does.
-        rounding = 2e-15 * len(self.names) if self.tops.max() < 128 else 5e-13
+        rounding = _FINE_ROUNDING * len(self.names) if self.tops.max() < _SHORT_GRID else _COARSE_ROUNDING
         return np.asarray(np.minimum(losses + rounding * np.arange(2, len(self.schedule) + 2), 1))
 
     def _grown_path(self, j: int, guess: int, target: float) -> Path:
@@ -92,9 +107,6 @@ class ExactForecast(ExactSource):
     def pmf(self, step: int, j: int, upto: int) -> Floats:
         return self._paths[j].pmf(step, upto)
 
-    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
-        return self.process._sample(steps, size, self.given, self.drivers.rows(slice(steps)), rng)
-
     def _joint_path(self, pair: tuple[int, int]) -> JointPath:
         if pair not in self._joints:
             axes, tops = [self._axes[j] for j in pair], self.tops[list(pair)].tolist()
@@ -110,12 +122,13 @@ class ExactForecast(ExactSource):
         return self._joint_path((0, 1)).factors(step, self.tops.tolist())
 
     def _innovation_total(self, step: int, top: int) -> Floats:
-        return self.innovations[self.schedule[step][1]]._total(top)
+        return self.innovations[self.schedule[step].innovation].total(top)
 
     def _first_step_alone(self, series: Sequence[int]) -> Dynamics:
-        thinning = self.process._thinnings[self.schedule[0][0] or 0]
-        chosen = thinning._build(thinning._coefficients[list(series)], thinning._l)
-        return Dynamics(chosen, self.innovations[self.schedule[0][1]]._subset(series))
+        thinning = self._first_thinning.build(self._first_thinning.coefficients[list(series)], self.process.l)
+        innovation = self.innovations[self.schedule[0].innovation].subset(series)
+        spec = specify(thinning.name, innovation.name, len(series), self.process.l)
+        return Dynamics(spec, spec.vector(thinning, innovation, {}), tuple(self.names[j] for j in series))
 
     def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
         if step or len(series) == 2 or self._are_independent(step):
@@ -124,30 +137,25 @@ class ExactForecast(ExactSource):
         check_limit(math.prod(shape), _MAX_KERNEL_CELLS, "the number of cells in this joint pmf", "give a smaller upto")
         cells = np.indices(shape).reshape(len(shape), -1).T
         last = np.broadcast_to(self.given[list(series)], cells.shape)
-        return np.exp(self._first_step_alone(series)._log_probabilities(last, cells, Drivers())).reshape(shape)
+        return np.exp(self._first_step_alone(series).log_probabilities(last, cells, Outside())).reshape(shape)
 
     def total(self, step: int) -> Floats:
         if step or len(self.names) == 2:
             return super().total(step)
-        thinning = self.process._thinnings[self.schedule[0][0] or 0]
-        rows = (thinning._survivors(j)([last], int(self.tops[j])) for j, last in enumerate(self.given))
+        rows = (self._first_thinning.survivors(j)([last], int(self.tops[j])) for j, last in enumerate(self.given))
         bands = [(first, values[0]) for first, values in rows]
         return reduce(add_band, bands, self._innovation_total(0, int(self.tops.sum())))
 
 
-def _schedule(
-    process: Dynamics, given: Ints, drivers: Drivers, steps: int
-) -> tuple[list[Innovation], list[tuple[int | None, int]]]:
-    """The distinct innovations, and for each step its regime (None if the counts will decide) and its innovation."""
-    regimes: list[int | None] = [0] * steps if drivers.regimes is None else drivers.regimes.astype(int).tolist()
-    if process._switches_itself:
-        regimes = [int(np.any(process._regimes(given, drivers))), *[None] * (steps - 1)]
-    if process.gamma is None and process.zeta is None:
-        return [process.innovation], [(regime, 0) for regime in regimes]
-    scales = np.broadcast_to(process._scales(given, drivers), (steps, process._series))
-    if not (process.innovation._means(scales) < 1e300).all():
+def _schedule(process: Dynamics, given: Ints, outside: Outside, steps: int) -> tuple[list[Innovation], list[Step]]:
+    """The distinct innovations, and the laws of each step."""
+    regimes: list[int | None] = (process.is_high(given, outside) + np.zeros(steps, dtype=int)).tolist()
+    if process.spec.counts_choose_regime:
+        regimes[1:] = [None] * (steps - 1)
+    if not process.spec.effects.size:
+        return [process.innovation], [Step(regime, 0) for regime in regimes]
+    scales = np.broadcast_to(process.scales(given, outside), (steps, len(given)))
+    if not (process.innovation.means(scales) < 1e300).all():
         raise LimitError("feedback or covariates make an innovation mean overflow")
     distinct, index = np.unique(scales, axis=0, return_inverse=True)
-    return [process.innovation._scaled(row) for row in distinct], list(
-        zip(regimes, index.ravel().tolist(), strict=True)
-    )
+    return [*map(process.innovation.scaled, distinct)], [*map(Step, regimes, index.ravel().tolist())]

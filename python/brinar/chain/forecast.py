@@ -1,6 +1,6 @@
 """The distributions of the periods to come."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 from brinar._checks import whole_number
 from brinar._extras import require
 from brinar._tables import html_table
-from brinar._typing import Floats, Ints, Seed
-from brinar.chain.distribution import Distribution, Source
+from brinar._typing import Floats, Frame, Ints, Labels, Seed
+from brinar.chain.distribution import Distribution
+from brinar.chain.sources import Source
 from brinar.errors import ParameterError
+
+_MOST_ROWS_SHOWN = 200
 
 
 class Forecast(Sequence[Distribution]):
     """A sequence of Distributions, `forecast[0]` being one step ahead. Their summaries are stacked to (steps, K)."""
 
-    def __init__(self, source: Source, steps: Sequence[int], index: Callable[[], Any] | None = None) -> None:
+    def __init__(self, source: Source, steps: Sequence[int], index: Callable[[], Labels] | None = None) -> None:
         self._source, self._steps, self._index = source, steps, index
         self._periods = [Distribution(source, step) for step in steps]
 
@@ -43,14 +46,13 @@ class Forecast(Sequence[Distribution]):
 
     def _repr_html_(self) -> str | None:
         try:
-            columns = self._columns(0.95)
+            columns = forecast_columns(self, 0.95, np.asarray(self.index))
         except ParameterError:
             return None
-        rows = zip(np.repeat(np.asarray(self.index), len(self.names)), *columns.values(), strict=True)
-        return html_table(["period", *columns], list(rows)[:200], repr(self))
+        return html_table(list(columns), list(zip(*columns.values(), strict=True))[:_MOST_ROWS_SHOWN], repr(self))
 
     @property
-    def index(self) -> Any:
+    def index(self) -> Labels:  # type: ignore[override]
         """The future periods: the data's own kind of index, or the steps counted from 1."""
         return np.array(self._steps) + 1 if self._index is None else self._index()
 
@@ -114,18 +116,26 @@ class Forecast(Sequence[Distribution]):
         """Future paths of shape (size, steps, K), simulated from the process itself and so not truncated."""
         return self._source.sample(max(self._steps) + 1, whole_number(size, "size"), rng)[:, list(self._steps)]
 
-    def _columns(self, confidence: float) -> dict[str, Any]:
-        lower, upper = self.interval(confidence)
-        summaries = {"mean": self.mean(), "median": self.median(), "mode": self.mode(), "lower": lower, "upper": upper}
-        by_step = {"lost_mass": self.lost_mass} | ({"mc_error": self.mc_error} if self.simulated else {})
-        return (
-            {"series": list(self.names) * len(self)}
-            | {name: values.ravel() for name, values in summaries.items()}
-            | {name: np.repeat(values, len(self.names)) for name, values in by_step.items()}
-        )
-
-    def to_frame(self, confidence: float = 0.95) -> Any:
+    def to_frame(self, confidence: float = 0.95) -> Frame:
         """A data frame with a row for each period and series."""
-        pandas = require("pandas")
-        index = pandas.Index(self.index).repeat(len(self.names)).rename("period")
-        return pandas.DataFrame(self._columns(confidence), index=index)
+        pandas, columns = require("pandas"), forecast_columns(self, confidence, range(len(self)))
+        index = pandas.Index(self.index).take(columns.pop("period")).rename("period")
+        return pandas.DataFrame(columns, index)
+
+
+def forecast_columns(forecast: Forecast, confidence: float, periods: Iterable[object]) -> dict[str, Any]:
+    """The columns of a table with a row for each period and series."""
+    lower, upper = forecast.interval(confidence)
+    summaries = {"mean": forecast.mean(), "median": forecast.median(), "mode": forecast.mode()}
+    summaries |= {"lower": lower, "upper": upper}
+    by_step = {"lost_mass": forecast.lost_mass} | ({"mc_error": forecast.mc_error} if forecast.simulated else {})
+    return (
+        {"period": [period for period in periods for _ in forecast.names], "series": [*forecast.names] * len(forecast)}
+        | {name: values.ravel() for name, values in summaries.items()}
+        | {name: np.repeat(values, len(forecast.names)) for name, values in by_step.items()}
+    )
+
+
+def is_numbered_by_step(forecast: Forecast) -> bool:
+    """Whether the index only counts the steps, as that of a process's forecast does."""
+    return np.array_equal(forecast.index, np.add(forecast._steps, 1))

@@ -1,12 +1,19 @@
 """Means and covariances, from closed recursions and never from a truncated pmf."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, Ints
-from brinar.chain.dynamics import Drivers, Dynamics
-from brinar.laws.thinnings import Thinning
+from brinar.chain.dynamics import Dynamics
+from brinar.terms.base import Outside
+
+
+class Moments(NamedTuple):
+    mean: Floats
+    cov: Floats
 
 
 def stationary_mean(process: Dynamics) -> Floats:
@@ -30,66 +37,64 @@ def stationary_cov(process: Dynamics, lag: int) -> Floats:
     return lagged if lag >= 0 else lagged.T
 
 
-def step_moments(process: Dynamics, last: Ints, drivers: Drivers) -> tuple[Floats, Floats]:
+def step_moments(process: Dynamics, last: Ints, outside: Outside) -> tuple[Floats, Floats]:
     """Each series' mean and variance one period after the counts."""
     mean, variance = process.thinning.mean(last), process.thinning.var(last)
-    regimes, scales = process._regimes(last, drivers), process._scales(last, drivers)
-    if process.high is not None and regimes is not None:
-        mean = np.where(regimes[..., None], process.high.mean(last), mean)
-        variance = np.where(regimes[..., None], process.high.var(last), variance)
-    return mean + process.innovation._means(scales), variance + process.innovation._variances(scales)
+    if (high := process.is_high(last, outside)[..., None]).any():
+        mean = np.where(high, process.thinnings[1].mean(last), mean)
+        variance = np.where(high, process.thinnings[1].var(last), variance)
+    scales = process.scales(last, outside)
+    return mean + process.innovation.means(scales), variance + process.innovation.variances(scales)
 
 
-def _thinning_at(process: Dynamics, drivers: Drivers, step: int) -> Thinning:
-    return process._thinnings[0 if drivers.regimes is None else int(drivers.regimes[step])]
-
-
-def future_means(process: Dynamics, given: Ints, drivers: Drivers, steps: int) -> Iterator[Floats]:
+def future_means(process: Dynamics, given: Ints, outside: Outside, steps: int) -> Iterator[Floats]:
     """The mean of each step. Beyond the first, the series must not interact."""
-    mean = step_moments(process, given, drivers.rows(0))[0]
+    mean = step_moments(process, given, outside.rows(0))[0]
     yield mean
     for step in range(1, steps):
-        added = process.innovation._means(process._scales(None, drivers.rows(step)))
+        thinning, scales = process.laws_at(outside.rows(step))
         with np.errstate(over="ignore"):
-            mean = _thinning_at(process, drivers, step).mean(mean) + added
+            mean = thinning.mean(mean) + process.innovation.means(scales)
         yield mean
 
 
-def future_moments(process: Dynamics, given: Ints, drivers: Drivers, steps: int) -> Iterator[tuple[Floats, Floats]]:
-    """The mean and covariance of each step."""
-    diagonal = np.eye(process._series, dtype=bool)
-    means, variance = future_means(process, given, drivers, steps), step_moments(process, given, drivers.rows(0))[1]
-    innovation = process.innovation._covariance(process._scales(given, drivers.rows(0)))
-    mean, cov = next(means), np.where(diagonal, variance[..., None], innovation)
-    yield mean, cov
-    for step, next_mean in enumerate(means, 1):
-        thinning = _thinning_at(process, drivers, step)
-        if drivers.covariates is not None:
-            innovation = process.innovation._covariance(process._scales(None, drivers.rows(step)))
+def future_moments(process: Dynamics, given: Ints, outside: Outside, steps: int) -> Iterator[Moments]:
+    """The mean and covariance of each step, on the same condition."""
+    check_limit(given.size * len(process.names), MAX_CELLS, "the number of covariances")
+    diagonal, thinning = np.eye(len(process.names), dtype=bool), process.thinning
+    mean, variance = step_moments(process, given, outside.rows(0))
+    scales = process.scales(given, outside.rows(0))
+    added_mean, added_cov = process.innovation.means(scales), process.innovation.covariance(scales)
+    cov = np.where(diagonal, variance[..., None], added_cov)
+    yield Moments(mean, cov)
+    for step in range(1, steps):
+        if outside:
+            thinning, scales = process.laws_at(outside.rows(step))
+            added_mean, added_cov = process.innovation.means(scales), process.innovation.covariance(scales)
         with np.errstate(over="ignore", invalid="ignore"):
             kept = thinning.alpha[:, None] * thinning.alpha + diagonal * thinning.coefficient_variance
-            cov = kept * cov + np.where(diagonal, thinning.var(mean)[..., None], 0) + innovation
-        mean = next_mean
-        yield mean, cov
+            cov = kept * cov + np.where(diagonal, thinning.var(mean)[..., None], 0) + added_cov
+            mean = thinning.mean(mean) + added_mean
+        yield Moments(mean, cov)
 
 
-def future_tail_indices(process: Dynamics, given: Ints, drivers: Drivers, steps: int) -> Floats:
+def future_tail_indices(process: Dynamics, given: Ints, outside: Outside, steps: int) -> Floats:
     """For each step and series, the order from which moments are infinite. No simulation can show that."""
-    series, innovation = process._series, process.innovation
+    series, innovation = len(process.names), process.innovation
     power, radius, out = np.full(series, np.inf), np.full(series, np.inf), np.empty((steps, series))
-    zeta = np.zeros((series, series)) if process.zeta is None else process.zeta
-    raises = (zeta > 0) & (innovation._means(2.0) > innovation.mu)[:, None]
+    scalable = innovation.means(2.0) > innovation.mu
     for step in range(steps):
-        now = drivers.rows(step)
-        regime = process._regimes(given, now) if step == 0 else now.regimes
-        thinnings = process._thinnings if regime is None else [process._thinnings[int(regime)]]
+        # After the first step the counts are unknown, and zeros stand for them.
+        last, now = 0 * given if step else given, outside.rows(step)
+        either = step and process.spec.counts_choose_regime
+        thinnings = process.thinnings if either else [process.thinnings[int(process.is_high(last, now))]]
         with np.errstate(all="ignore"):
-            # exp(zeta X) has a power tail of index radius / zeta, and (1 + X)^zeta one of power / zeta.
-            fed = np.where(raises, (radius if process.feedback == "identity" else power) / zeta, np.inf).min(axis=1)
-            power, radius = np.min([thinning._tails_after(power, radius) for thinning in thinnings], axis=0)
-            spread = innovation._betas * innovation._means(process._scales(given if step == 0 else None, now))
-            radius = np.fmin(radius, np.log1p(1 / spread))
-        if step and process.feedback == "identity":
-            radius[raises.any(axis=1)] = 0
-        out[step] = power = np.minimum(power, fed)
+            blocks = process.spec.blocks.items() if step else ()
+            scaled = [term.mean_tails(process.params[block], power, radius) for term, block in blocks]
+            power, radius = np.min([thinning.tails_after(power, radius) for thinning in thinnings], axis=0)
+            radius = np.fmin(radius, np.log1p(1 / (innovation.betas * innovation.means(process.scales(last, now)))))
+        for scale_power, scale_radius in scaled:
+            power = np.minimum(power, np.where(scalable, scale_power, np.inf))
+            radius = np.minimum(radius, np.where(scalable, scale_radius, np.inf))
+        out[step] = power
     return out

@@ -2,28 +2,38 @@
 
 import numbers
 from collections import deque
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import by_name, count_array, fraction, one_row, real_array, whole_number
-from brinar._limits import MAX_CELLS, MAX_STEPS, check_limit
-from brinar._typing import Floats, Ints, Seed
+from brinar._checks import by_name, count_array, default_names, fraction, one_row, real_array, whole_number
+from brinar._limits import MAX_CELLS, check_limit
+from brinar._typing import Floats, Ints, Seed, TableLike
 from brinar.chain import moments, transition
-from brinar.chain.distribution import Distribution, Source
-from brinar.chain.dynamics import Drivers, Dynamics
-from brinar.chain.exact import ExactForecast
+from brinar.chain.distribution import Distribution
+from brinar.chain.dynamics import Dynamics
 from brinar.chain.forecast import Forecast
-from brinar.chain.simulated import SimulatedForecast, default_paths
+from brinar.chain.routes import Origin, checked_steps, forecast_source
 from brinar.chain.stationary import StationaryLaw
-from brinar.chain.switching import SwitchingForecast
 from brinar.chain.truncation import checked_bounds, warn_if_short, within_memory
+from brinar.data.placing import Rows
 from brinar.errors import DataError, ParameterError, UnsupportedError
+from brinar.laws.base import Frozen
+from brinar.laws.innovations import Innovation
+from brinar.laws.thinnings import Thinning
+from brinar.terms.base import Outside, Route
+from brinar.terms.options import process_terms
+from brinar.terms.specification import specify
+from brinar.terms.threshold import Threshold
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import LinearOperator
 
 
-class Process(Dynamics):
+class Process(Frozen):
     """K count series, each the survivors of its last count plus an innovation.
 
     `high` is the thinning above `threshold`. Each innovation mean is multiplied by exp(zeta @ g(last counts) + gamma @
@@ -31,45 +41,78 @@ class Process(Dynamics):
     `gamma` needs `exog`, and one whose threshold variable is an array needs `threshold_values`, for each new period.
     """
 
+    fields = ("thinning", "innovation", "high", "threshold", "feedback", "zeta", "gamma")
+
+    thinning: Thinning
+    innovation: Innovation
+    high: Thinning | None
+    threshold: Threshold | None
+    feedback: str | None
+    zeta: Floats | None
+    gamma: Floats | None
+    names: tuple[str, ...]
+    _dynamics: Dynamics
+
+    def __init__(
+        self,
+        thinning: Thinning,
+        innovation: Innovation,
+        high: Thinning | None = None,
+        *,
+        threshold: Threshold | None = None,
+        feedback: str | None = None,
+        zeta: ArrayLike | None = None,
+        gamma: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(thinning, Thinning) or not isinstance(innovation, Innovation):
+            raise ParameterError("a process takes a thinning, such as BetaNB, and then an innovation, such as BVNB")
+        series = len(innovation.mu)
+        if len(thinning.alpha) != series:
+            raise ParameterError(f"the thinning has {len(thinning.alpha)} series, but the innovation has {series}")
+        labels = default_names(series) if names is None else tuple(map(str, names))
+        if len(labels) != series or len(set(labels)) != series:
+            raise ParameterError(f"names must be {series} different names, not {names!r:.100}")
+        blocks = process_terms(thinning, labels, high, threshold, feedback, zeta, gamma)
+        spec = specify(thinning.name, innovation.name, series, getattr(thinning, "l", None), tuple(blocks))
+        dynamics = Dynamics(spec, spec.vector(thinning, innovation, blocks), labels)
+        # The arguments are kept as attributes, in their checked form.
+        outside = Outside(threshold_values=np.reshape(threshold.variable, (-1, 1))) if threshold else Outside()
+        self._set(**dict.fromkeys(self.fields) | dynamics.arguments(outside), _dynamics=dynamics)
+
+    def _outside(self, rows: int, **given: TableLike | None) -> Outside:
+        return self._dynamics.spec.read_outside(given, Rows(rows))
+
     def logpmf(
         self,
         y: ArrayLike,
         given: ArrayLike,
         *,
-        exog: ArrayLike | None = None,
-        threshold_values: ArrayLike | None = None,
-    ) -> Any:
+        exog: TableLike = None,
+        threshold_values: TableLike = None,
+    ) -> Floats:
         """The log-probability of the counts y one period after `given`, broadcast over their leading axes."""
-        following = count_array(by_name(y, self.names), self._series, "y")
-        last = count_array(by_name(given, self.names), self._series, "given")
-        covariates = None if exog is None else np.atleast_1d(real_array(exog, "exog", DataError))
-        levels = (
-            None if threshold_values is None else real_array(threshold_values, "threshold_values", DataError)[..., None]
-        )
-        if covariates is not None and self.gamma is not None and self.gamma.shape[1] == 1 != covariates.shape[-1]:
-            covariates = covariates[..., None]
-        arrays = following, last, covariates, levels
-        try:
-            shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays if array is not None))
-        except ValueError:
-            shapes = ", ".join(str(array.shape) for array in arrays if array is not None)
-            raise DataError(f"the leading axes of y, given and any outside values do not broadcast: {shapes}") from None
-        check_limit(np.prod(shape, dtype=float) * self._series, MAX_CELLS, "the number of counts in y")
-        flat: list[Any] = [
-            None if array is None else np.broadcast_to(array, (*shape, array.shape[-1])).reshape(-1, array.shape[-1])
-            for array in arrays
-        ]
-        drivers = self._drivers(flat[2], flat[3], len(flat[0]))
-        return self._log_probabilities(flat[1], flat[0], drivers).reshape(shape)[()]
+        following = count_array(by_name(y, self.names), len(self.names), "y")
+        last = count_array(by_name(given, self.names), len(self.names), "given")
+        arrays: dict[str, Any] = {"y": following, "given": last}
+        if exog is not None:
+            columns = np.atleast_1d(real_array(exog, "exog", DataError))
+            single = self.gamma is not None and self.gamma.shape[1] == 1
+            arrays["exog"] = columns[..., None] if single and columns.shape[-1] != 1 else columns
+        if threshold_values is not None:
+            arrays["threshold_values"] = real_array(threshold_values, "threshold_values", DataError)[..., None]
+        shape, rows = _broadcast_rows(arrays)
+        outside = self._outside(len(rows["y"]), exog=rows.get("exog"), threshold_values=rows.get("threshold_values"))
+        return self._dynamics.log_probabilities(rows["given"], rows["y"], outside).reshape(shape)[()]
 
     def pmf(
         self,
         y: ArrayLike,
         given: ArrayLike,
         *,
-        exog: ArrayLike | None = None,
-        threshold_values: ArrayLike | None = None,
-    ) -> Any:
+        exog: TableLike = None,
+        threshold_values: TableLike = None,
+    ) -> Floats:
         """The probability of the counts y one period after `given`, broadcast over their leading axes."""
         return np.exp(self.logpmf(y, given, exog=exog, threshold_values=threshold_values))
 
@@ -80,8 +123,8 @@ class Process(Dynamics):
         *,
         start: ArrayLike | None = None,
         rng: Seed = None,
-        exog: ArrayLike | None = None,
-        threshold_values: ArrayLike | None = None,
+        exog: TableLike = None,
+        threshold_values: TableLike = None,
     ) -> Ints:
         """Counts of shape (n, K), or (size, n, K): stationary, or the n rows after `start`.
 
@@ -89,26 +132,27 @@ class Process(Dynamics):
         """
         n, paths = whole_number(n, "n"), 1 if size is None else whole_number(size, "size")
         first = None if start is None else one_row(start, self.names, "start")
-        drawn = self._sample(n, paths, first, self._drivers(exog, threshold_values, n), rng)
+        outside = self._outside(n, exog=exog, threshold_values=threshold_values)
+        drawn = self._dynamics.sample(n, paths, first, outside, rng)
         return drawn[0] if size is None else drawn
 
     @property
     def tail_index(self) -> Floats:
         """For each series, the kappa in the stationary P(X > x) ~ x^-kappa. Moments of order kappa or more are inf."""
-        self._require_constant("the tail index")
+        self._dynamics.require_constant("the tail index")
         return self.thinning.tail_index
 
     def mean(self) -> Floats:
         """The stationary mean, which is inf where it does not exist."""
-        self._require_stationary("the stationary mean")
-        return moments.stationary_mean(self)
+        self._dynamics.require_stationary("the stationary mean")
+        return moments.stationary_mean(self._dynamics)
 
     def cov(self, lag: int = 0) -> Floats:
         """The stationary Cov(X[i, t + lag], X[j, t]), which is inf where it does not exist."""
-        self._require_stationary("the stationary covariance")
+        self._dynamics.require_stationary("the stationary covariance")
         if not isinstance(lag, numbers.Integral):
             raise ParameterError(f"lag must be a whole number, not {lag!r}")
-        return moments.stationary_cov(self, int(lag))
+        return moments.stationary_cov(self._dynamics, int(lag))
 
     def corr(self, lag: int = 0) -> Floats:
         """The stationary correlations of `cov(lag)`, which are NaN for a series whose variance is infinite or 0."""
@@ -116,30 +160,28 @@ class Process(Dynamics):
         deviations[np.isinf(deviations) | (deviations == 0)] = np.nan
         return np.asarray(self.cov(lag) / np.outer(deviations, deviations))
 
-    def _condition(
-        self, x: ArrayLike, steps: int, exog: ArrayLike | None, threshold_values: ArrayLike | None
-    ) -> tuple[Ints, Drivers, int]:
-        steps = _checked_steps(steps)
-        if steps > 1 and self._series_interact:
+    def _condition(self, x: ArrayLike, steps: int, **given: TableLike) -> tuple[Dynamics, Ints, Outside, int]:
+        steps = checked_steps(steps)
+        if steps > 1 and self._dynamics.spec.route > Route.EACH_SERIES:
             raise UnsupportedError(
                 "with a threshold or feedback, moments beyond one step have no closed form; use forecast"
             )
-        given = count_array(by_name(x, self.names), self._series, "x", limited=False)
-        return given, self._drivers(exog, threshold_values, steps), steps
+        last = count_array(by_name(x, self.names), len(self.names), "x", limited=False)
+        return self._dynamics, last, self._outside(steps, **given), steps
 
     def conditional_mean(
-        self, x: ArrayLike, steps: int = 1, *, exog: ArrayLike | None = None, threshold_values: ArrayLike | None = None
+        self, x: ArrayLike, steps: int = 1, *, exog: TableLike = None, threshold_values: TableLike = None
     ) -> Floats:
         """The mean `steps` periods after the counts x."""
-        return deque(moments.future_means(self, *self._condition(x, steps, exog, threshold_values)), maxlen=1)[0]
+        condition = self._condition(x, steps, exog=exog, threshold_values=threshold_values)
+        return deque(moments.future_means(*condition), maxlen=1)[0]
 
     def conditional_cov(
-        self, x: ArrayLike, steps: int = 1, *, exog: ArrayLike | None = None, threshold_values: ArrayLike | None = None
+        self, x: ArrayLike, steps: int = 1, *, exog: TableLike = None, threshold_values: TableLike = None
     ) -> Floats:
         """The covariance matrix `steps` periods after the counts x."""
-        given, drivers, steps = self._condition(x, steps, exog, threshold_values)
-        check_limit(given.size * self._series, MAX_CELLS, "the number of covariances")
-        return deque(moments.future_moments(self, given, drivers, steps), maxlen=1)[0][1]
+        condition = self._condition(x, steps, exog=exog, threshold_values=threshold_values)
+        return deque(moments.future_moments(*condition), maxlen=1)[0].cov
 
     def forecast(
         self,
@@ -148,8 +190,8 @@ class Process(Dynamics):
         M: ArrayLike | None = None,
         *,
         tol: float = 1e-6,
-        exog: ArrayLike | None = None,
-        threshold_values: ArrayLike | None = None,
+        exog: TableLike = None,
+        threshold_values: TableLike = None,
         paths: int | None = None,
         rng: Seed = None,
     ) -> Forecast:
@@ -158,62 +200,46 @@ class Process(Dynamics):
         Under feedback, or a threshold with more than two series, steps after the first are simulated from `paths`
         paths. Without `rng` the seed is 0, so the forecast is the same every time.
         """
-        steps = _checked_steps(steps)
-        drivers = self._drivers(exog, threshold_values, steps)
-        return self._forecast(range(steps), one_row(given, self.names, "given"), drivers, M, tol, paths, rng)
-
-    def _forecast(
-        self,
-        shown: range,
-        given: Ints,
-        drivers: Drivers,
-        M: ArrayLike | None = None,
-        tol: float = 1e-6,
-        paths: int | None = None,
-        rng: Seed = None,
-        index: Callable[[], Any] | None = None,
-    ) -> Forecast:
-        steps, tol = _checked_steps(shown.stop), fraction(tol, "tol")
-        tops = None if M is None else checked_bounds(M, self._series)
-        paths = default_paths(steps, self._series) if paths is None else whole_number(paths, "paths", 2)
-        source: Source
-        with within_memory():
-            if steps == 1 or not self._series_interact:
-                source = ExactForecast(self, given, drivers, steps, tops, tol)
-            elif self.feedback is None and self._series <= 2:
-                source = SwitchingForecast(self, given, drivers, steps, tops, tol)
-            else:
-                source = SimulatedForecast(self, given, drivers, steps, tops, tol, paths, 0 if rng is None else rng)
-        if M is None:
-            worst = max(shown, key=source.lost_mass)
-            warn_if_short(source.lost_mass(worst), tol, source.bounds(worst), simulated=source.paths(worst) > 0)
-        return Forecast(source, shown, index)
+        shown = range(checked_steps(steps))
+        outside = self._outside(len(shown), exog=exog, threshold_values=threshold_values)
+        origin = Origin(one_row(given, self.names, "given"), outside, shown)
+        return Forecast(forecast_source(self._dynamics, origin, M, tol, paths, rng), shown)
 
     def stationary(self, M: ArrayLike | None = None, *, tol: float = 1e-6) -> Distribution:
         """The stationary distribution on 0..M. By default M grows until it is within `tol` in total variation."""
-        self._require_stationary("the stationary law")
+        self._dynamics.require_stationary("the stationary law")
         tol = fraction(tol, "tol")
         with within_memory():
-            law = StationaryLaw(self, None if M is None else checked_bounds(M, self._series), tol)
+            law = StationaryLaw(self._dynamics, None if M is None else checked_bounds(M, len(self.names)), tol)
         if M is None:
             warn_if_short(law.lost_mass(0), tol, law.tops)
         return Distribution(law)
 
-    def transition_matrix(self, M: ArrayLike, drop: float = 1e-12) -> Any:
+    def transition_matrix(self, M: ArrayLike, drop: float = 1e-12) -> "csr_array":
         """The transition probabilities within 0..M as a `scipy.sparse.csr_array`, without entries below `drop`.
 
         Rows are the state left and columns the state reached, where state = x1 * (M2 + 1) + x2.
         """
         if not isinstance(drop, numbers.Real) or not 0 <= float(drop) < 1:
             raise ParameterError(f"drop must be at least 0 and below 1, not {drop!r}")
-        return transition.transition_matrix(self, checked_bounds(M, self._series), float(drop))
+        return transition.transition_matrix(self._dynamics, checked_bounds(M, len(self.names)), float(drop))
 
-    def transition_operator(self, M: ArrayLike) -> Any:
+    def transition_operator(self, M: ArrayLike) -> "LinearOperator":
         """The matrix of `transition_matrix` as a `LinearOperator`, with products from either side, never formed."""
-        return transition.transition_operator(self, checked_bounds(M, self._series))
+        return transition.transition_operator(self._dynamics, checked_bounds(M, len(self.names)))
 
 
-def _checked_steps(steps: int) -> int:
-    steps = whole_number(steps, "steps")
-    check_limit(steps, MAX_STEPS, "the number of steps")
-    return steps
+def dynamics_of(process: Process) -> Dynamics:
+    return process._dynamics
+
+
+def _broadcast_rows(arrays: dict[str, Any]) -> tuple[tuple[int, ...], dict[str, Any]]:
+    """The shape that the leading axes broadcast to, and each array with a row for each of its places."""
+    try:
+        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(str(array.shape) for array in arrays.values())
+        raise DataError(f"the leading axes of y, given and any outside values do not broadcast: {shapes}") from None
+    check_limit(np.prod(shape, dtype=float) * arrays["y"].shape[-1], MAX_CELLS, "the number of counts in y")
+    whole = {name: np.broadcast_to(array, (*shape, array.shape[-1])) for name, array in arrays.items()}
+    return shape, {name: array.reshape(-1, array.shape[-1]) for name, array in whole.items()}

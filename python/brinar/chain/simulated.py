@@ -7,48 +7,41 @@ import numpy as np
 from brcore.chain.simulate import SATURATED
 from brinar._limits import MAX_M
 from brinar._typing import Floats, Ints, Seed
-from brinar.chain.dynamics import Drivers, Dynamics
 from brinar.chain.exact import ExactForecast
 from brinar.chain.moments import future_tail_indices
-from brinar.chain.sources import histogram
+from brinar.chain.sources import Source, histogram
+from brinar.terms.base import Outside
+
+_FEWEST_PATHS, _MOST_PATHS, _MOST_DRAWS = 100, 100_000, 20_000_000
 
 
 def default_paths(steps: int, series: int) -> int:
-    return min(100_000, max(20_000_000 // (steps * series), 100))
+    return min(_MOST_PATHS, max(_MOST_DRAWS // (steps * series), _FEWEST_PATHS))
 
 
-class SimulatedForecast:
+class SimulatedForecast(Source):
     """A path that explodes lies beyond every M, so it is counted in the lost mass."""
 
-    normalised = False
-
     def __init__(
-        self,
-        process: Dynamics,
-        given: Ints,
-        drivers: Drivers,
-        steps: int,
-        tops: Ints | None,
-        tol: float,
-        paths: int,
-        rng: Seed,
+        self, first: ExactForecast, outside: Outside, steps: int, tops: Ints | None, paths: int, rng: Seed
     ) -> None:
-        self.process, self.names, self.given, self.drivers = process, process.names, given, drivers
-        self._first = ExactForecast(process, given, drivers.rows(slice(1)), 1, tops, tol)
-        self._draws = process._sample(steps, paths, given, drivers, rng, saturate=True)
-        self._tail_indices = future_tail_indices(process, given, drivers, steps)
+        process, given = first.process, first.given
+        super().__init__(process, given, outside)
+        self._first = first
+        self._draws = process.sample(steps, paths, given, outside, rng, saturate=True)
+        self._tail_indices = future_tail_indices(process, given, outside, steps)
         if tops is None:
             tops = np.maximum(self._draws.max(axis=(0, 1), where=self._draws <= MAX_M, initial=0), self._first.tops)
-        self._tops = tops
+        self.tops = tops
 
     def bounds(self, step: int) -> Ints:
-        return self._tops if step else self._first.tops
+        return self.tops if step else self._first.tops
 
     def paths(self, step: int) -> int:
         return len(self._draws) if step else 0
 
     def lost_mass(self, step: int) -> float:
-        return float((self._draws[:, step] > self._tops).any(axis=1).mean()) if step else self._first.lost_mass(0)
+        return float((self._draws[:, step] > self.tops).any(axis=1).mean()) if step else self._first.lost_mass(0)
 
     def moments(self, step: int) -> tuple[Floats, Floats]:
         if not step:
@@ -68,7 +61,4 @@ class SimulatedForecast:
     def total(self, step: int) -> Floats:
         if not step:
             return self._first.total(0)
-        return histogram(self._draws[:, step].sum(axis=1, keepdims=True), [int(self._tops.sum())])
-
-    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
-        return self.process._sample(steps, size, self.given, self.drivers.rows(slice(steps)), rng)
+        return histogram(self._draws[:, step].sum(axis=1, keepdims=True), [int(self.tops.sum())])

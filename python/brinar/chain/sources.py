@@ -1,4 +1,4 @@
-"""What exact forecasts and stationary laws share: joint pmfs and totals, by the cheapest route that is right."""
+"""What forecasts and stationary laws share: joint pmfs and totals, by the cheapest route that is right."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from brinar._warn import warn
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.truncation import within_memory
 from brinar.errors import SimulationWarning
+from brinar.terms.base import Outside
 
 # The joint law of more than two dependent series is simulated, always from the same seed.
 _JOINT_PATHS = 200_000
@@ -25,24 +26,35 @@ def histogram(draws: Ints, upto: Sequence[int]) -> Floats:
     return np.bincount(cells, minlength=math.prod(shape)).reshape(shape) / len(draws)
 
 
-class ExactSource:
-    """Subclasses give each series' pmf, and the chain of any pair."""
+class Source:
+    """What computes the distributions of some periods, numbered from 0, on counts up to `tops`.
+
+    An exact subclass gives each series' pmf, and the chain of any pair.
+    """
 
     normalised = False
-    process: Dynamics
-    names: tuple[str, ...]
     tops: Ints
+
+    def __init__(self, process: Dynamics, given: Ints | None, outside: Outside) -> None:
+        self.process, self.names, self._start, self.outside = process, process.names, given, outside
 
     def bounds(self, step: int) -> Ints:
         return self.tops
 
     def paths(self, step: int) -> int:
+        """How many simulated paths a step's marginals come from; 0 if they are exact."""
         return 0
 
-    def pmf(self, step: int, j: int, upto: int) -> Floats:
+    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
+        return self.process.sample(steps, size, self._start, self.outside, rng)
+
+    def lost_mass(self, step: int) -> float:
         raise NotImplementedError
 
-    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
+    def moments(self, step: int) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    def pmf(self, step: int, j: int, upto: int) -> Floats:
         raise NotImplementedError
 
     def _pair_window(self, step: int, pair: tuple[int, int], upto: Sequence[int]) -> Floats:
@@ -55,7 +67,7 @@ class ExactSource:
         raise NotImplementedError
 
     def _are_independent(self, step: int) -> bool:
-        return self.process.innovation._independent
+        return self.process.innovation.independent
 
     def _simulate(self, step: int, what: str) -> Ints:
         size = min(_JOINT_PATHS, max(50_000_000 // ((step + 1) * len(self.names)), 100))

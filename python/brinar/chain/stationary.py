@@ -8,13 +8,14 @@ import numpy as np
 from brcore.chain.marginal import Axis
 from brcore.chain.stationary import NotConverged, StationaryJoint, StationaryMarginal
 from brinar._limits import MAX_M
-from brinar._typing import Floats, Ints, Seed
-from brinar.chain.dynamics import Drivers, Dynamics
+from brinar._typing import Floats, Ints
+from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import PairTables
 from brinar.chain.moments import stationary_cov, stationary_mean
-from brinar.chain.sources import ExactSource
+from brinar.chain.sources import Source
 from brinar.chain.truncation import first_guess, grow
 from brinar.errors import ParameterError
+from brinar.terms.base import Outside
 
 
 @contextmanager
@@ -25,11 +26,11 @@ def _solving(tops: object) -> Iterator[None]:
         raise ParameterError(f"the stationary solver failed at M = {tops}: {error}; give a larger M") from None
 
 
-class StationaryLaw(ExactSource):
+class StationaryLaw(Source):
     normalised = True
 
     def __init__(self, process: Dynamics, tops: Ints | None, tol: float) -> None:
-        self.process, self.names = process, process.names
+        super().__init__(process, None, Outside())
         self._moments = stationary_mean(process), stationary_cov(process, 0)
         self._joints: dict[tuple[int, int], StationaryJoint] = {}
         if tops is None:
@@ -42,7 +43,7 @@ class StationaryLaw(ExactSource):
         self.tops = np.array([marginal.axis.top for marginal in self._marginals])
 
     def _solve(self, j: int, top: int) -> StationaryMarginal:
-        axis = Axis([self.process.thinning._survivors(j)], [self.process.innovation._band(j, top)], top)
+        axis = Axis([self.process.thinning.survivors(j)], [self.process.innovation.band(j, top)], top)
         with _solving(top):
             return StationaryMarginal(axis)
 
@@ -77,9 +78,6 @@ class StationaryLaw(ExactSource):
     def pmf(self, step: int, j: int, upto: int) -> Floats:
         return self._marginals[j].pmf[: upto + 1]
 
-    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
-        return self.process._sample(steps, size, None, Drivers(), rng)
-
     def _joint_law(self, pair: tuple[int, int]) -> StationaryJoint:
         if pair not in self._joints:
             tops = self.tops[list(pair)].tolist()
@@ -95,4 +93,4 @@ class StationaryLaw(ExactSource):
         return self._joint_law((0, 1)).factors(self.tops.tolist())
 
     def _innovation_total(self, step: int, top: int) -> Floats:
-        return self.process.innovation._total(top)
+        return self.process.innovation.total(top)

@@ -1,53 +1,60 @@
 """The truncated transition matrix, formed or as an operator. State = x1 * (M2 + 1) + x2; rows are the state left."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brcore.chain.convolution import Convolver, add_band
 from brcore.chain.marginal import Axis, TooLarge
 from brcore.chain.matrix import assemble, describe_rows
 from brinar._limits import MAX_JOINT_CELLS, MAX_MATRIX_ENTRIES, check_limit
 from brinar._typing import Bools, Floats, Ints
-from brinar.chain.dynamics import Drivers, Dynamics
+from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import PairTables
 from brinar.errors import LimitError, UnsupportedError
+from brinar.terms.base import Outside
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import LinearOperator
 
 _ADVICE = "transition_operator gives its products without forming it"
 
 
 def _check_supported(process: Dynamics) -> None:
-    if process._series > 2:
-        raise UnsupportedError(f"a transition matrix is for one or two series, not {process._series}")
-    if process.zeta is not None or process.gamma is not None or process._switches_itself != (process.high is not None):
+    if len(process.names) > 2:
+        raise UnsupportedError(f"a transition matrix is for one or two series, not {len(process.names)}")
+    if not all(term.counts_choose_regime for term in process.spec.terms):
         raise UnsupportedError(
             "there is no transition matrix with feedback, covariates or an outside threshold variable"
         )
 
 
 def _regime_masks(process: Dynamics, tops: Ints) -> list[Bools | None]:
-    if process.high is None:
+    if len(process.thinnings) == 1:
         return [None]
-    high = np.asarray(process._regimes(np.moveaxis(np.indices((tops + 1).tolist()), 0, -1), Drivers()))
+    high = process.is_high(np.moveaxis(np.indices((tops + 1).tolist()), 0, -1), Outside())
     return [~high, high]
 
 
-def transition_matrix(process: Dynamics, tops: Ints, drop: float) -> Any:
+def transition_matrix(process: Dynamics, tops: Ints, drop: float) -> "csr_array":
     from scipy import sparse
 
     _check_supported(process)
     states = math.prod((tops + 1).tolist())
     check_limit(states, MAX_JOINT_CELLS, "the number of states", _ADVICE)
     described = []
-    for thinning in process._thinnings:
+    for thinning in process.thinnings:
         rows, entries = [(np.ones(1), np.array([[0, 0, 1, 0, 1]]))] * 2, 1.0
         # The shorter series goes first: it is quick, and tells how much room the longer one has.
         for j in np.argsort(tops):
             top, room = int(tops[j]), MAX_MATRIX_ENTRIES / max(entries, 1)
             try:
-                rows[j] = describe_rows(thinning._survivors(j), process.innovation._band(j, top), top, drop, room)
+                rows[j] = describe_rows(thinning.survivors(j), process.innovation.band(j, top), top, drop, room)
             except TooLarge:
                 raise LimitError(
                     f"the matrix would exceed the limit of {MAX_MATRIX_ENTRIES:,} entries; {_ADVICE}"
@@ -76,18 +83,18 @@ class _Products:
         process, tops = self.process, self.tops.tolist()
         # Rows cost no more than the vector does, unless one series is far longer than the other.
         exact = max(min(tops) * 4, 2000)
-        axes = [Axis([law._survivors(j) for law in process._thinnings], [], top, exact) for j, top in enumerate(tops)]
-        convolver = Convolver(process.innovation._table(tops), self.shape) if len(tops) == 2 else None
+        axes = [Axis([law.survivors(j) for law in process.thinnings], [], top, exact) for j, top in enumerate(tops)]
+        convolver = Convolver(process.innovation.table(tops), self.shape) if len(tops) == 2 else None
         return axes, _regime_masks(process, self.tops), convolver
 
     def _innovate(self, values: Floats) -> Floats:
         convolver = self._factors[2]
-        return convolver(values) if convolver else add_band(values, self.process.innovation._band(0, self.shape[0]))
+        return convolver(values) if convolver else add_band(values, self.process.innovation.band(0, self.shape[0]))
 
-    def _as_grid(self, vector: Any) -> Floats:
+    def _as_grid(self, vector: Floats) -> Floats:
         return np.asarray(vector, dtype=float).reshape(self.shape)
 
-    def forwards(self, vector: Any) -> Floats:
+    def forwards(self, vector: Floats) -> Floats:
         """vector @ P"""
         axes, masks, _ = self._factors
         grid, survivors = self._as_grid(vector), np.zeros(self.shape)
@@ -98,7 +105,7 @@ class _Products:
             survivors += part
         return self._innovate(survivors).ravel()
 
-    def backwards(self, vector: Any) -> Floats:
+    def backwards(self, vector: Floats) -> Floats:
         """P @ vector"""
         axes, masks, _ = self._factors
         after, out = np.flip(self._innovate(np.flip(self._as_grid(vector)))), np.zeros(self.shape)
@@ -110,11 +117,11 @@ class _Products:
         return out.ravel()
 
 
-def _linear(product: Any, vector: Any) -> Any:
+def _linear(product: Callable[[Floats], Floats], vector: NDArray[Any]) -> NDArray[Any]:
     return product(vector.real) + 1j * product(vector.imag) if np.iscomplexobj(vector) else product(vector)
 
 
-def transition_operator(process: Dynamics, tops: Ints) -> Any:
+def transition_operator(process: Dynamics, tops: Ints) -> "LinearOperator":
     from scipy.sparse.linalg import LinearOperator
 
     _check_supported(process)

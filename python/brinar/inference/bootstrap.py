@@ -11,50 +11,49 @@ from brinar._checks import fraction, generator, whole_number
 from brinar._tables import Tabular
 from brinar._typing import Floats, Seed
 from brinar._warn import warn
-from brinar.chain.dynamics import Drivers
-from brinar.chain.process import Process
-from brinar.data.counts import Counts, Table
+from brinar.chain.dynamics import Dynamics
+from brinar.data.counts import Counts
+from brinar.data.tables import Table
 from brinar.errors import DataError, LimitError, ParameterError, UnsupportedError
-from brinar.inference.estimate import Estimate
-from brinar.inference.estimators import estimate_again, fixed_values
-from brinar.inference.likelihood import PreparedData
-from brinar.inference.thresholds import fit_without_threshold
+from brinar.inference.estimators import estimate_again
+from brinar.inference.fit import Fit
+from brinar.inference.problem import Problem
+from brinar.inference.thresholds import fit_without_regimes
+from brinar.terms.covariates import Covariates
+from brinar.terms.threshold import Regimes
 
 T = TypeVar("T")
 FIT_ERRORS = (DataError, LimitError, ParameterError)
 
 
-def require_usable(found: Estimate) -> Estimate:
+def require_usable(fit: Fit) -> Fit:
     """Raise for an estimate that a simulation study must count as a failure."""
-    if not found.converged:
+    if not fit.converged:
         raise DataError("the search for the maximum did not converge")
-    if not np.isfinite(found.params).all():
+    if not np.isfinite(fit.params).all():
         raise DataError("an estimate is not finite")
-    return found
+    return fit
 
 
-def _resample(model: PreparedData, process: Process, rng: np.random.Generator) -> PreparedData:
-    """The model on counts simulated from its first complete row, with the same cells missing."""
-    counts, threshold = model._counts, process.threshold
-    first, rows = int(counts.complete().argmax()), len(counts.values)
-    design = model._covariates.rows(first + 1, rows)
-    if design is not None and model._design is not None:
-        design = np.where(np.isnan(design), model._design.mean(axis=0), design)
-    outside = threshold is not None and isinstance(threshold.variable, np.ndarray)
-    regimes = threshold.variable[first + 1 :] > process._r if threshold and outside else None  # type: ignore[index, operator]
-    values = counts.with_nan()
-    drawn = process._sample(rows - first - 1, 1, counts.values[first], Drivers(design, regimes), rng)[0]
+def _resample(problem: Problem, process: Dynamics, rng: np.random.Generator) -> Problem:
+    """With counts simulated from the first complete row, and the same cells missing."""
+    counts, first = problem.counts, int(problem.counts.complete().argmax())
+    outside = problem.outside.rows(slice(first + 1, None))
+    if (design := outside.get(Covariates.argument)) is not None:
+        typical = problem.acting[Covariates.argument].mean(axis=0)
+        outside[Covariates.argument] = np.where(np.isnan(design), typical, design)
+    values, drawn = counts.with_nan(), process.sample(len(counts) - first - 1, 1, counts.values[first], outside, rng)[0]
     values[first + 1 :] = np.where(np.isnan(values[first + 1 :]), np.nan, drawn)
-    return model._with(counts=Counts.on_calendar(Table(values, counts.names, None), counts.periods))
+    return replace(problem, counts=Counts.on_calendar(Table(values, counts.names), counts.periods))
 
 
 def _replicate(
-    model: PreparedData, process: Process, reps: int, rng: Seed, statistic: Callable[[PreparedData], T]
+    problem: Problem, process: Dynamics, reps: int, rng: Seed, statistic: Callable[[Problem], T]
 ) -> tuple[list[T], dict[str, int]]:
     values, failures, stream = [], Counter[str](), generator(rng)
     for _ in range(whole_number(reps, "reps", 2)):
         try:
-            values.append(statistic(_resample(model, process, stream)))
+            values.append(statistic(_resample(problem, process, stream)))
         except FIT_ERRORS as error:
             failures[str(error)] += 1
     if failures:
@@ -96,12 +95,12 @@ class Bootstrap(Tabular):
         return [f"{len(self.params)} replications, {self.failed} failed"]
 
 
-def bootstrap(model: PreparedData, found: Estimate, process: Process, reps: int, rng: Seed) -> Bootstrap:
-    def statistic(other: PreparedData) -> Floats:
-        return require_usable(estimate_again(other, found)[1]).params
+def bootstrap(fit: Fit, reps: int, rng: Seed) -> Bootstrap:
+    def statistic(other: Problem) -> Floats:
+        return require_usable(estimate_again(other, fit)).params
 
-    values, failures = _replicate(model, process, reps, rng, statistic)
-    return Bootstrap(model.param_names, np.array(values), failures)
+    values, failures = _replicate(fit.problem, fit.dynamics, reps, rng, statistic)
+    return Bootstrap(list(fit.problem.spec.names), np.array(values), failures)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -117,21 +116,19 @@ class ThresholdTest:
         return f"ThresholdTest(statistic={self.statistic:.4g}, pvalue={self.pvalue:.3g}, reps={len(self.simulated)})"
 
 
-def threshold_test(model: PreparedData, found: Estimate, reps: int, rng: Seed) -> ThresholdTest:
-    if model.threshold is None:
+def threshold_test(fit: Fit, reps: int, rng: Seed) -> ThresholdTest:
+    regimes, fixed = fit.problem.spec.find(Regimes), fit.fixed_values
+    if regimes is None:
         raise UnsupportedError("this model has no threshold to test")
-    fixed = fixed_values(model, found)
-    plain, null = fit_without_threshold(model, fixed)
     # Replications start from the null's values, which are their truth.
-    family = model._family
-    pattern = replace(found, params=np.insert(null.params, family.high.start, null.params[family.low]))
-    pattern.params[list(fixed)] = list(fixed.values())
+    null, start = fit_without_regimes(fit.problem, regimes, fixed)
+    start[list(fixed)] = list(fixed.values())
 
-    def statistic(other: PreparedData) -> float:
-        gain = require_usable(estimate_again(other, pattern)[1]).llf - fit_without_threshold(other, fixed)[1].llf
-        return max(2 * gain, 0.0)
+    def statistic(other: Problem) -> float:
+        switching = require_usable(estimate_again(other, replace(fit, params=start)))
+        return max(2 * (switching.llf - fit_without_regimes(other, regimes, fixed)[0].llf), 0.0)
 
-    observed = max(2 * (found.llf - null.llf), 0.0)
-    values, failures = _replicate(model, plain._family.process(null.params, None, model.names), reps, rng, statistic)
+    observed = max(2 * (fit.llf - null.llf), 0.0)
+    values, failures = _replicate(fit.problem, null.dynamics, reps, rng, statistic)
     pvalue = (1 + sum(value >= observed - 1e-7 for value in values)) / (1 + len(values))
     return ThresholdTest(observed, pvalue, np.array(values), failures)

@@ -1,25 +1,29 @@
 """Conditional maximum likelihood."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from brcore.likelihood.kernel import Likelihood
 from brcore.search.newton import maximise
-from brinar._checks import real_array
+from brinar._checks import default_names, real_array
 from brinar._typing import Bools, Floats
+from brinar.chain.dynamics import Dynamics
 from brinar.errors import DataError, ParameterError
 from brinar.inference.coordinates import Coordinates, plain_coordinates
-from brinar.inference.estimate import Estimate
-from brinar.inference.family import Family
-from brinar.inference.likelihood import PreparedData
+from brinar.inference.fit import Fit
+from brinar.inference.problem import Problem
 from brinar.inference.starts import starting_values, variations
-from brinar.terms.threshold import Threshold
+from brinar.terms.base import Outside
+from brinar.terms.covariates import Covariates
+from brinar.terms.specification import Specification
 
 # A direction is unidentified if the information along it is below this, with each parameter's own scaled to 1.
 _FLAT = 1e-9
 _FEW_SERIES = 8
+# A double holds exp(x) up to about this x, and a variance goes out of range at half that.
+_LARGEST_LOG, _LARGEST_VARIED_LOG = 700, 330
 
 
 class Peak(NamedTuple):
@@ -34,14 +38,14 @@ class Peak(NamedTuple):
     jacobian: Floats
 
 
-def check_in_domain(family: Family, params: Floats, what: str) -> None:
+def check_in_domain(spec: Specification, params: Floats, what: str) -> None:
     try:
-        family.process(params, Threshold("max", 0) if family.regimes == 2 else None, [*map(str, range(family.series))])
+        Dynamics(spec, params, default_names(spec.series))
     except ParameterError as error:
         raise ParameterError(f"{what} is outside the domain: {error}") from None
 
 
-def fixed_positions(family: Family, fixed: Any) -> dict[int, float]:
+def fixed_positions(spec: Specification, fixed: Mapping[str, float] | None) -> dict[int, float]:
     """The values in `fixed` by position, once they are known to be valid together."""
     if fixed is None:
         return {}
@@ -49,51 +53,52 @@ def fixed_positions(family: Family, fixed: Any) -> dict[int, float]:
         raise ParameterError(f'fixed must map parameter names to values, such as {{"mu1": 2}}, not {fixed!r:.60}')
     positions = {}
     for name, value in fixed.items():
-        if name not in family.names:
-            raise ParameterError(f"cannot fix {name!r}: the parameters are {', '.join(family.names):.200}")
+        if name not in spec.names:
+            raise ParameterError(f"cannot fix {name!r}: the parameters are {', '.join(spec.names):.200}")
         number = real_array(value, f"the fixed {name}")
         if number.ndim:
             raise ParameterError(f"the fixed {name} must be one number, not {value!r:.60}")
-        positions[family.names.index(name)] = float(number)
-    trial = np.zeros(len(family.names))
-    trial[family.mu] = np.finfo(float).max
-    trial[-1:] = family.l_range[0] if family.l_range else trial[-1]
+        positions[spec.names.index(name)] = float(number)
+    trial = np.zeros(len(spec.names))
+    trial[spec.mu] = np.finfo(float).max
+    if spec.l_range:
+        trial[-1] = spec.l_range[0]
     trial[list(positions)] = list(positions.values())
-    check_in_domain(family, trial, "fixed")
+    check_in_domain(spec, trial, "fixed")
     return positions
 
 
-def _coordinates(model: PreparedData, fixed: Mapping[int, float]) -> Coordinates:
-    family = model._family
-    if not fixed and not family.effects.size:
-        return plain_coordinates(family)
-    fed_back = np.log1p(model._last) if family.feedback == "log1p" else model._last
-    columns = [fed_back] * (family.feedback is not None) + ([] if model._design is None else [model._design])
-    return Coordinates(family, fixed, np.concatenate([part.mean(axis=0) for part in columns]) if columns else None)
+def _coordinates(problem: Problem, fixed: Mapping[int, float]) -> Coordinates:
+    if not fixed and not problem.spec.effects.size:
+        return plain_coordinates(problem.spec)
+    regressors = (term.regressors(problem.last, problem.acting) for term in problem.spec.terms)
+    centres = [centre for columns in regressors if columns is not None for centre in columns.mean(axis=0)]
+    return Coordinates(problem.spec, fixed, centres)
 
 
-def _search_space(model: PreparedData, coordinates: Coordinates) -> tuple[Likelihood, Floats]:
+def _search_space(problem: Problem, coordinates: Coordinates) -> tuple[Likelihood, Floats]:
     """With a covariate far from 0, such as a year, mu can be 1e-200, so the search centres the covariates."""
-    moves = coordinates.centred_moves()
-    if moves is None or model._design is None:
-        return model._kernel, coordinates.moves
-    return model._kernel_with(model._design - model._design.mean(axis=0)), moves
+    covariates = problem.spec.find(Covariates)
+    if covariates is None or coordinates.fixes_a_mean:
+        return problem.kernel, coordinates.moves
+    design = problem.acting[covariates.argument]
+    centred = Outside(problem.acting | {covariates.argument: design - design.mean(axis=0)})
+    return problem.kernel_with(centred), coordinates.moves_without(problem.spec.blocks[covariates])
 
 
-def _check_origin(model: PreparedData, params: Floats, cov: Floats) -> tuple[str, ...]:
+def _check_origin(problem: Problem, params: Floats, cov: Floats) -> tuple[str, ...]:
     """mu is the mean where every covariate is 0, which may be too far from the data for a double to hold it."""
-    family = model._family
-    if model._design is None:
+    spec = problem.spec
+    if (covariates := spec.find(Covariates)) is None:
         return ()
-    shifts = params[family.gamma].reshape(family.series, -1) * model._design.mean(axis=0)
-    reach, name = np.abs(shifts.sum(axis=1)), model.covariate_names[np.abs(shifts).max(axis=0).argmax()]
-    problem = f"the covariate {name!r} is so far from 0, for the size of its effect, that mu"
-    if not reach.max() < 700:
-        raise DataError(f"{problem} is out of a double's range; subtract a typical value from it")
-    # Its variance goes out of range when mu is half as far.
-    lost = family.mu.start + np.flatnonzero(reach > 330)
+    shifts = params[spec.blocks[covariates]].reshape(spec.series, -1) * problem.acting[covariates.argument].mean(axis=0)
+    reach, name = np.abs(shifts.sum(axis=1)), covariates.causes()[np.abs(shifts).max(axis=0).argmax()]
+    cause = f"the covariate {name!r} is so far from 0, for the size of its effect, that mu"
+    if not reach.max() < _LARGEST_LOG:
+        raise DataError(f"{cause} is out of a double's range; subtract a typical value from it")
+    lost = spec.mu.start + np.flatnonzero(reach > _LARGEST_VARIED_LOG)
     cov[lost] = cov[:, lost] = np.nan
-    return (f"{problem} has no standard error; subtract a typical value from it",) * bool(len(lost))
+    return (f"{cause} has no standard error; subtract a typical value from it",) if len(lost) else ()
 
 
 def _invert(information: Floats) -> tuple[Floats, Bools]:
@@ -116,13 +121,11 @@ def _covariance(point: Floats, hessian: Floats, jacobian: Floats, free: Bools) -
     return cov / 2 + cov.T / 2, np.flatnonzero(free & ~informed).tolist()
 
 
-def fit_cml(
-    model: PreparedData, fixed: Mapping[int, float], starts: Floats | None = None, *, search: bool = True
-) -> Estimate:
+def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None = None, *, search: bool = True) -> Fit:
     """The highest maximum reached from `starts` and, with `search`, from the standard ones."""
-    family, coordinates = model._family, _coordinates(model, fixed)
+    spec, coordinates = problem.spec, _coordinates(problem, fixed)
     lower, upper = coordinates.lower, coordinates.upper
-    kernel, moves = _search_space(model, coordinates)
+    kernel, moves = _search_space(problem, coordinates)
 
     def climb(*rows: Floats, beside: Peak | None = None) -> Peak | None:
         points = coordinates.of(np.vstack(rows))
@@ -131,7 +134,7 @@ def fit_cml(
         return found and Peak(*found)
 
     def standard(round_: int) -> Floats:
-        return starting_values(family, model._last, model._following, round_)
+        return starting_values(spec, problem.last, problem.following, round_)
 
     given = [] if starts is None else [starts]
     peak = climb(*given, standard(0)) if search else climb(*given)
@@ -142,20 +145,20 @@ def fit_cml(
     ):
         # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
         # on a bound, and starts that treat them all alike add nothing.
-        more = [standard(1)] if family.series <= _FEW_SERIES else []
-        peak = climb(*more, variations(family, peak.params, len(model._last)), beside=peak)
+        more = [standard(1)] if spec.series <= _FEW_SERIES else []
+        peak = climb(*more, variations(spec, peak.params, len(problem.last)), beside=peak)
     if peak is None:
         raise ParameterError("the data is impossible at every starting point; check the values in fixed")
     llf, converged, _, point, params, hessian, jacobian = peak
     free = (point > lower) & (point < upper)
     cov, unidentified = _covariance(point, hessian, jacobian, free)
-    notes = _check_origin(model, params, cov)
+    notes = _check_origin(problem, params, cov)
     at_bound = [] if free.all() else coordinates.on_bound(point)
-    if len(params) - 1 in at_bound and family.l_range:
+    if len(params) - 1 in at_bound and spec.l_range:
         # 1/(1/l) can differ from l in its last bit.
         exact = min(coordinates.l_range, key=lambda end: abs(end - params[-1]))
         params[params == params[-1]] = exact
     for position in (*at_bound, *unidentified, *fixed):
         cov[position] = cov[:, position] = np.nan
-    bounded, held, flat = (tuple(family.names[i] for i in sorted(group)) for group in (at_bound, fixed, unidentified))
-    return Estimate("cml", params.copy(), cov, llf, converged, bounded, held, flat, notes=notes)
+    bounded, held, flat = (tuple(spec.names[i] for i in sorted(group)) for group in (at_bound, fixed, unidentified))
+    return Fit(problem, "cml", params.copy(), cov, llf, converged, bounded, held, flat, notes=notes)

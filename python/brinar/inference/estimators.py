@@ -1,4 +1,4 @@
-"""One way in to all the estimators: what the data must offer, and what to say about the result."""
+"""One way in to all the estimators, and what the data must offer them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,66 +8,48 @@ import numpy as np
 from brinar._typing import Floats
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fit_cml
-from brinar.inference.estimate import Estimate
-from brinar.inference.likelihood import PreparedData
+from brinar.inference.fit import Fit
 from brinar.inference.moments import fit_moments
-from brinar.inference.thresholds import AnyModel, check_regimes, fit_threshold
-from brinar.terms.threshold import Threshold
+from brinar.inference.problem import Problem
+from brinar.inference.thresholds import fit_with_regimes
+from brinar.terms.threshold import Regimes
 
 METHODS = ("cml", "yw", "cls")
+# With fewer transitions than this for each of a series' parameters, a fit is not to be trusted.
+ENOUGH_FOR_EACH = 5
 
 
-def _check_data(model: PreparedData, free: int) -> tuple[str, ...]:
+def _check_data(problem: Problem, free: int) -> tuple[str, ...]:
     """Refuse data that cannot be fitted, and return any doubts about the rest."""
-    transitions, each = len(model._last), free / len(model.names)
+    transitions, each, notes = len(problem.last), free / problem.spec.series, []
     if transitions <= each + 1:
         raise DataError(f"too few rows: {free} parameters need more than {each + 1:.0f} transitions, not {transitions}")
-    notes = [f"only {transitions} transitions support {free} parameters, too few rows to trust"] * (
-        transitions < 5 * each
-    )
-    first = model._last[0]
-    for j in np.flatnonzero(~(model._following != first).any(axis=0)):
-        if (model._last[:, j] == first[j]).all():
+    if transitions < ENOUGH_FOR_EACH * each:
+        notes.append(f"only {transitions} transitions support {free} parameters, too few rows to trust")
+    first, names = problem.last[0], problem.counts.names
+    for j in np.flatnonzero((problem.following == first).all(axis=0)):
+        if (problem.last[:, j] == first[j]).all():
             if first[j] == 0:
-                raise DataError(f"the series {model.names[j]!r} is all zero, so there is nothing to fit; leave it out")
-            notes.append(f"the series {model.names[j]!r} is constant at {first[j]}, which this model describes poorly")
+                raise DataError(f"the series {names[j]!r} is all zero, so there is nothing to fit; leave it out")
+            notes.append(f"the series {names[j]!r} is constant at {first[j]}, which this model describes poorly")
     return tuple(notes)
 
 
-def estimate(
-    model: AnyModel, method: str, fixed: Mapping[int, float], start: Floats | None = None
-) -> tuple[AnyModel, Estimate]:
-    """The estimate, and the model that it belongs to, whose threshold is known."""
-    notes = _check_data(model, len(model._family.names) - len(fixed))
+def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: Floats | None = None) -> Fit:
+    notes = _check_data(problem, len(problem.spec.names) - len(fixed))
     if method != "cml":
         if fixed:
             raise ParameterError(f'fixed is for method="cml", not "{method}"')
-        found = fit_moments(model, method)
-    elif model.threshold is not None and model.threshold.r is None:
-        model, found = fit_threshold(model, fixed, start)
+        fit = fit_moments(problem, method)
+    elif regimes := problem.spec.find(Regimes):
+        fit = fit_with_regimes(problem, regimes, fixed, start)
     else:
-        check_regimes(model)
-        found = fit_cml(model, fixed, start)
-    return model, replace(found, notes=notes + found.notes) if notes else found
+        fit = fit_cml(problem, fixed, start)
+    return replace(fit, notes=notes + fit.notes) if notes else fit
 
 
-def fixed_values(model: PreparedData, found: Estimate) -> dict[int, float]:
-    return {i: float(found.params[i]) for i in map(model._family.names.index, found.fixed)}
-
-
-def estimate_again(model: AnyModel, found: Estimate) -> tuple[AnyModel, Estimate]:
-    """Estimate on other data in the way that `found` was."""
-    if found.threshold_estimated and model.threshold is not None:
-        model = model._with(threshold=Threshold(model.threshold.variable))
-    return estimate(model, found.method, fixed_values(model, found), found.params)
-
-
-def doubts(found: Estimate, names: list[str]) -> list[str]:
-    """Everything about a fit that its user should be told."""
-    said = ["the search for the maximum did not converge"] * (not found.converged)
-    if found.at_bound:
-        values = ", ".join(f"{name} = {found.params[names.index(name)]:.6g}" for name in found.at_bound)
-        said.append(f"on a bound, and so without a standard error: {values}")
-    if found.unidentified:
-        said.append(f"unidentified by the data, and so without a standard error: {', '.join(found.unidentified)}")
-    return [*said, *found.notes]
+def estimate_again(problem: Problem, fit: Fit) -> Fit:
+    """Estimate on other data in the way that `fit` was."""
+    if fit.threshold_estimated and (regimes := problem.spec.find(Regimes)):
+        problem = problem.with_term(regimes, replace(regimes, r=None))
+    return estimate(problem, fit.method, fit.fixed_values, fit.params)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from brinar._typing import Floats
 from brinar.errors import DataError, ParameterError, UnsupportedError
 from brinar.inference.cml import check_in_domain
-from brinar.inference.estimate import Estimate
-from brinar.inference.likelihood import PreparedData
+from brinar.inference.fit import Fit
+from brinar.inference.problem import Problem
 from brinar.laws.innovations import InnovationMoments
 
 
@@ -36,25 +36,26 @@ def sandwich(quantity: Floats) -> Floats:
 class FirstStep:
     """alpha and mu, from the regression of each count on the units that it was thinned from."""
 
-    def __init__(self, model: PreparedData, method: str) -> None:
-        family = model._family
-        if family.regimes == 2 or family.effects.size:
+    def __init__(self, problem: Problem, method: str) -> None:
+        spec = problem.spec
+        if spec.terms:
             raise UnsupportedError(f'"{method}" has no closed form with a threshold, feedback or covariates; use "cml"')
-        self.family, self.method = family, method
-        self.units, following = model._last + float(family.thinning._shift), model._following.astype(float)
+        self.spec, self.method = spec, method
+        self.units, following = problem.last + float(spec.thinning.shift), problem.following.astype(float)
         mean_units, level = _average(self.units), _average(following)
         self.centred = self.units - mean_units
         spread = _average(self.centred**2)
-        for j in np.flatnonzero(spread == 0):
-            raise DataError(f'the series {model.names[j]!r} is constant, so "{method}" cannot estimate its thinning')
+        if (spread == 0).any():
+            name = problem.counts.names[spread.argmin()]
+            raise DataError(f'the series {name!r} is constant, so "{method}" cannot estimate its thinning')
         if method == "cls":
             alpha = _average(self.centred * following) / spread
         else:
-            counts = model._counts
+            counts = problem.counts
             rows = counts.values if counts.missing is None else counts.values[counts.complete()]
             centre = _average(rows)
             self.lag_zero = (rows - centre).T @ (rows - centre) / len(rows)
-            alpha = _average((model._last - centre) * (following - centre)) / self.lag_zero.diagonal()
+            alpha = _average((problem.last - centre) * (following - centre)) / self.lag_zero.diagonal()
         mu = level - alpha * mean_units
         self.residuals = following - alpha * self.units - mu
         self.alpha = _stack(alpha, self.centred * self.residuals / spread)
@@ -74,7 +75,7 @@ class FirstStep:
 
     def _offspring(self) -> tuple[Floats, Floats]:
         """The variance of one unit's offspring, and its derivative in alpha."""
-        alpha, sign = self.alpha[0], self.family.thinning._offspring_sign
+        alpha, sign = self.alpha[0], self.spec.thinning.offspring_sign
         return alpha * (1 + sign * alpha), 1 + 2 * sign * alpha
 
     def _project(self, weights: Floats | float, fitted: Floats | float) -> Floats:
@@ -89,7 +90,7 @@ class FirstStep:
 
     def variances(self) -> tuple[Floats, Floats]:
         """The coefficients' and the innovations' variances, by a second regression on the squared residuals."""
-        if not self.family.thinning._has_l:
+        if not self.spec.thinning.has_l:
             return np.zeros_like(self.alpha), self._project(1.0, 0.0)
         regressor = self.units * (self.units + 1)
         centred = regressor - _average(regressor)
@@ -122,32 +123,32 @@ class FirstStep:
         return variances
 
 
-def fit_moments(model: PreparedData, method: str) -> Estimate:
-    family, at_bound, notes = model._family, False, []
+def fit_moments(problem: Problem, method: str) -> Fit:
+    spec, notes = problem.spec, []
     with np.errstate(all="ignore"):
-        first = FirstStep(model, method)
+        first = FirstStep(problem, method)
         coefficients, l = first.alpha, None
-        if family.thinning._has_l:
-            l = first.estimate_l(*family.l_range) if family.l_range else _stack(np.array(family.l), 0 * first.mu[1:, 0])
-            at_bound = l[0] in (family.l_range or ())
+        if spec.thinning.has_l:
+            l = first.estimate_l(*spec.l_range) if spec.l_range else _stack(np.array(spec.l), 0 * first.mu[1:, 0])
             coefficients = first.alpha * l[0]
             coefficients[1:] += first.alpha[0] * l[1:, None]
         moments = InnovationMoments(first.mu, first.innovation_variances(l), first.covariance_sum())
-        parts = [coefficients, first.mu, family.innovation._match_moments(moments)]
-        quantity = np.hstack([*parts, l[:, None]] if l is not None and family.l_range else parts)
+        parts = [coefficients, first.mu, spec.innovation.match_moments(moments)]
+        quantity = np.hstack([*parts, l[:, None]] if l is not None and spec.l_range else parts)
         params, cov = quantity[0].copy(), sandwich(quantity)
+    at_bound = ("l",) if spec.l_range and params[-1] in spec.l_range else ()
     if at_bound:
         cov[-1] = cov[:, -1] = np.nan
     undefined = ~np.isfinite(params)
     cov[undefined] = cov[:, undefined] = np.nan
     try:
-        check_in_domain(family, params, "the estimate")
+        check_in_domain(spec, params, "the estimate")
     except ParameterError as error:
         notes.append(f'{error}. It is reported as computed; method="cml" keeps within the domain')
     if (first.alpha[0] >= 1).any():
         notes.append("a series has alpha of 1 or more, so it has no stationary mean, which this estimator assumes")
     elif l is not None and (index := l[0] + 1 - coefficients[0].max()) <= 4:
         notes.append(f"the fitted tail index is {index:.3g}, but these standard errors need one above 4")
-    unidentified = tuple(name for name, flag in zip(family.names, undefined, strict=True) if flag)
-    llf = model._kernel.loglike(params)
-    return Estimate(method, params, cov, llf, True, ("l",) * at_bound, (), unidentified, notes=tuple(notes))
+    unidentified = tuple(name for name, flag in zip(spec.names, undefined, strict=True) if flag)
+    llf = problem.kernel.loglike(params)
+    return Fit(problem, method, params, cov, llf, at_bound=at_bound, unidentified=unidentified, notes=tuple(notes))

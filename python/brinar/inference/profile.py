@@ -1,23 +1,22 @@
 """The profile likelihood of l."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from statistics import NormalDist
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import fraction, real_array
+from brinar._checks import real_array
 from brinar._extras import require
-from brinar._typing import Floats
+from brinar._typing import Floats, Frame
 from brinar._warn import warn
 from brinar.errors import UnsupportedError
 from brinar.inference.cml import fit_cml
+from brinar.inference.delta import normal_quantile
 from brinar.inference.estimators import estimate
-from brinar.inference.family import L_RANGE, family_of
-from brinar.inference.likelihood import PreparedData
+from brinar.inference.problem import Problem
 from brinar.laws.thinnings import checked_l
+from brinar.terms.specification import L_RANGE
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,39 +31,40 @@ class Profile:
     at_bound: tuple[bool, bool]  # whether each end of the interval is only the end of l's range
 
     def __repr__(self) -> str:
-        ends = [f"{end:.4g}" + " (bound)" * held for end, held in zip(self.interval, self.at_bound, strict=True)]
+        ends = [
+            f"{end:.4g}{' (bound)' if held else ''}" for end, held in zip(self.interval, self.at_bound, strict=True)
+        ]
         return f"Profile(l={self.estimate:.4g}, interval from {ends[0]} to {ends[1]})"
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         return require("pandas").DataFrame({"l": self.l, "llf": self.llf})
 
 
-def profile_l(model: PreparedData, fixed: Mapping[int, float], grid: ArrayLike | None, alpha: float) -> Profile:
+def profile_l(problem: Problem, fixed: Mapping[int, float], grid: ArrayLike | None, alpha: float) -> Profile:
     from scipy.optimize import brentq
 
-    known = model._family
-    if not known.thinning._has_l:
+    known = problem.spec
+    if not known.thinning.has_l:
         raise UnsupportedError(f"the {known.thinning.name} thinning has no l to profile")
-    drop = NormalDist().inv_cdf(1 - fraction(alpha, "alpha") / 2) ** 2 / 2
+    drop = normal_quantile(alpha) ** 2 / 2
     low, high = known.l_range or L_RANGE
     shown = (
         np.geomspace(low, high, 41) if grid is None else np.array([*map(checked_l, real_array(grid, "grid").ravel())])
     )
-    options = known.regimes, known.feedback, known.covariates
-    family = family_of(known.thinning.name, known.innovation.name, known.series, (low, high), *options)
-    last = len(family.names) - 1
+    spec = known.changed(l=(low, high))
+    last = len(spec.names) - 1
     fixed = {i: value for i, value in fixed.items() if i != last}
-    model, best = estimate(model._with(family=family), "cml", fixed)
+    best = estimate(replace(problem, spec=spec), "cml", fixed)
     values: dict[float, float] = {float(best.params[-1]): best.llf}
 
     def value_at(l: float) -> float:
         if l not in values:
             start = best.params.copy()
-            start[family.coefficients] *= l / start[-1]
-            found = fit_cml(model, {**fixed, last: l}, start)
-            if not found.converged:
+            start[spec.coefficients] *= l / start[-1]
+            fit = fit_cml(best.problem, {**fixed, last: l}, start)
+            if not fit.converged:
                 warn(f"the search for the maximum did not converge at l = {l:g}")
-            values[l] = found.llf
+            values[l] = fit.llf
         return values[l]
 
     llf = np.array([value_at(l) for l in shown.tolist()])

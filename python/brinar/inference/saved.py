@@ -7,80 +7,61 @@ import hashlib
 import json
 import math
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from brinar._files import write_atomically
 from brinar._limits import MAX_SERIES, check_limit
-from brinar._typing import Floats
-from brinar.data.counts import Counts, Table, read_table
+from brinar.data.counts import Counts
 from brinar.data.periods import Periods
+from brinar.data.placing import Rows
+from brinar.data.tables import Table, read_table
 from brinar.errors import DataError, LimitError
-from brinar.inference.covariates import Covariates, parse_season, read_outside
-from brinar.inference.estimate import Estimate
 from brinar.inference.estimators import METHODS
-from brinar.inference.family import family_of
-from brinar.inference.likelihood import PreparedData
-from brinar.terms.threshold import Threshold
+from brinar.inference.fit import Fit
+from brinar.inference.problem import Problem
+from brinar.terms.options import ABSENT, model_terms, saved_options
+from brinar.terms.specification import specify
 
 FORMAT = "brinar-fit"
 VERSION = 1
 MAX_BYTES = 1_000_000_000
+_GROUPS, _FLAGS = ("at_bound", "fixed", "unidentified"), ("converged", "threshold_estimated")
+_ESTIMATES = ("params", "cov", "llf", "converged", *_GROUPS, "threshold_estimated", "notes", "fitted_rows")
 
-AnyModel = TypeVar("AnyModel", bound=PreparedData)
 
-
-def strict(values: Any) -> Any:
-    """Nested lists in which what is not finite is None, as strict JSON needs."""
-    array = np.asarray(values, dtype=float)
-    return np.where(np.isfinite(array), array.astype(object), None).tolist()  # type: ignore[call-overload]
+def strict(value: object) -> Any:
+    """Plain lists and dictionaries in which a number that is not finite is None, as strict JSON needs."""
+    if isinstance(value, np.ndarray | np.generic):
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def encode_model(model: PreparedData) -> dict[str, Any]:
-    counts, family, covariates, threshold = model._counts, model._family, model._covariates, model.threshold
-    columns = counts.values if counts.missing is None else np.where(counts.missing, None, counts.values)  # type: ignore[call-overload]
-    return {
-        "thinning": family.thinning.name,
-        "innovation": family.innovation.name,
-        "l": family.l_range or family.l,
-        "feedback": family.feedback,
-        "season": covariates.season,
-        "trend": covariates.trend,
-        "exog": None if covariates.exog is None else strict(covariates.exog.T),
-        "exog_names": covariates.exog_names,
-        "threshold": threshold
-        and {
-            "variable": strict(threshold.variable) if threshold._is_external else threshold.variable,
-            "r": threshold.r,
-        },
-        "names": counts.names,
-        "periods": counts.periods.to_json(),
-        "counts": columns.T.tolist(),
-    }
+def encode_problem(problem: Problem) -> dict[str, Any]:
+    """A checkpoint finds its fits by a hash of this, so the order of its keys is part of the format."""
+    counts, spec = problem.counts, problem.spec
+    options = {"thinning": spec.thinning.name, "innovation": spec.innovation.name, "l": spec.l_range or spec.l} | ABSENT
+    for term in spec.terms:
+        options |= strict(term.saved(problem.outside))
+    values = counts.values if counts.missing is None else np.where(counts.missing, np.array(None), counts.values)
+    return options | {"names": counts.names, "periods": counts.periods.to_json(), "counts": values.T.tolist()}
 
 
-def encode(model: PreparedData, found: Estimate) -> dict[str, Any]:
-    estimate = {
-        "method": found.method,
-        "param_names": model.param_names,
-        "params": strict(found.params),
-        "cov": strict(found.cov),
-        "llf": strict(found.llf),
-        "converged": found.converged,
-        "at_bound": found.at_bound,
-        "fixed": found.fixed,
-        "unidentified": found.unidentified,
-        "threshold_estimated": found.threshold_estimated,
-        "notes": found.notes,
-        "fitted_rows": found.fitted_rows,
-    }
-    content = {"estimate": estimate, "model": encode_model(model)}
+def encode(fit: Fit) -> dict[str, Any]:
+    estimate = {"method": fit.method, "param_names": fit.problem.spec.names}
+    estimate |= {name: strict(getattr(fit, name)) for name in _ESTIMATES}
+    content = {"estimate": estimate, "model": encode_problem(fit.problem)}
     return {"format": FORMAT, "version": VERSION, "sha256": _checksum(content), **content}
 
 
@@ -89,66 +70,36 @@ def _expect(condition: object, what: str) -> None:
         raise ValueError(what)
 
 
-def _texts(values: Any) -> tuple[str, ...]:
-    _expect(
-        isinstance(values, list | tuple) and all(isinstance(value, str) for value in values), "a list is not of text"
-    )
+def _texts(values: Sequence[str]) -> tuple[str, ...]:
+    _expect(isinstance(values, list) and all(isinstance(value, str) for value in values), "a list is not of text")
     return tuple(values)
 
 
-def _floats(values: Any) -> Floats:
-    return np.array(values, dtype=float)
-
-
-def _decode_model(saved: dict[str, Any], model_type: type[AnyModel]) -> AnyModel:
+def _decode_problem(saved: dict[str, Any]) -> Problem:
     periods, names = Periods.from_json(saved["periods"]), _texts(saved["names"])
-    values, rows = read_table(_floats(saved["counts"]).T, "the counts", MAX_SERIES).values, len(periods)
-    _expect(
-        values.shape == (rows, len(set(names))) == (rows, len(names)), "the counts do not match the periods and names"
-    )
-    exog = None if saved["exog"] is None else read_outside(_floats(saved["exog"]).T, "exog", rows).values
-    exog_names = None if saved["exog_names"] is None else _texts(saved["exog_names"])
-    _expect(
-        exog_names is None or (exog is not None and exog.shape[1] == len(exog_names)), "exog does not match its names"
-    )
-    covariates = Covariates(exog, exog_names, parse_season(saved["season"]), saved["trend"] is True)
-    threshold = None
-    if saved["threshold"] is not None:
-        variable = saved["threshold"]["variable"]
-        if isinstance(variable, list):
-            variable = read_outside(_floats(variable), "the threshold variable", rows).values[:, 0]
-        else:
-            _expect(variable in ("max", "sum", *range(len(names))), "the threshold variable is unknown")
-        threshold = Threshold(variable, float(saved["threshold"]["r"]))
-    options = saved["l"], 1 if threshold is None else 2, saved["feedback"], len(covariates.names)
-    model = model_type.__new__(model_type)
-    family = family_of(saved["thinning"], saved["innovation"], len(names), *options)
-    model._prepare(Counts.on_calendar(Table(values, names, None), periods), family, covariates, threshold)
-    return model
+    values = read_table(np.array(saved["counts"], dtype=float).T, "the counts", MAX_SERIES).values
+    _expect(len(set(names)) == len(names), "two series have the same name")
+    _expect(values.shape == (len(periods), len(names)), "the counts do not match the periods and names")
+    rows = Rows(len(periods), may_be_missing=True)
+    terms, given = model_terms(saved_options(saved), names, rows)
+    spec = specify(saved["thinning"], saved["innovation"], len(names), saved["l"], terms)
+    return Problem(spec, Counts.on_calendar(Table(values, names), periods), spec.read_outside(given, rows))
 
 
-def _decode_estimate(saved: dict[str, Any], names: list[str]) -> Estimate:
-    params, cov = _floats(saved["params"]), _floats(saved["cov"])
-    groups = [_texts(saved[key]) for key in ("at_bound", "fixed", "unidentified")]
-    _expect(list(saved["param_names"]) == names and set().union(*groups) <= set(names), "the parameter names are wrong")
+def _decode_estimate(saved: dict[str, Any], problem: Problem) -> Fit:
+    names, params, cov = problem.spec.names, np.array(saved["params"], dtype=float), np.array(saved["cov"], dtype=float)
+    others: dict[str, Any] = {key: _texts(saved[key]) for key in (*_GROUPS, "notes")}
+    others |= {key: saved[key] is True for key in _FLAGS}
+    named = {name for key in _GROUPS for name in others[key]}
+    _expect(list(saved["param_names"]) == names and named <= set(names), "the parameter names are wrong")
     _expect(params.shape == (len(names),) and cov.shape == 2 * params.shape, "the estimates have the wrong shape")
     _expect(saved["method"] in METHODS and not (cov.diagonal() < 0).any(), "the method or a variance is impossible")
-    return Estimate(
-        saved["method"],
-        params,
-        cov,
-        -math.inf if saved["llf"] is None else float(saved["llf"]),
-        saved["converged"] is True,
-        groups[0],
-        groups[1],
-        groups[2],
-        saved["threshold_estimated"] is True,
-        _texts(saved["notes"]),
-        None if saved["fitted_rows"] is None else int(saved["fitted_rows"]),
-    )
+    llf = -math.inf if saved["llf"] is None else float(saved["llf"])
+    rows = None if saved["fitted_rows"] is None else int(saved["fitted_rows"])
+    return Fit(problem, saved["method"], params, cov, llf, fitted_rows=rows, **others)
 
 
-def decode(saved: Any, model_type: type[AnyModel], source: str) -> tuple[AnyModel, Estimate]:
+def decode(saved: object, source: str) -> Fit:
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise DataError(f"{source} is not a saved brinar fit")
     version = saved.get("version")
@@ -158,8 +109,7 @@ def decode(saved: Any, model_type: type[AnyModel], source: str) -> tuple[AnyMode
         _expect(version == VERSION, "its version is unknown")
         content = {"estimate": saved["estimate"], "model": saved["model"]}
         _expect(saved["sha256"] == _checksum(content), "its content does not match its checksum")
-        model = _decode_model(saved["model"], model_type)
-        return model, _decode_estimate(saved["estimate"], model.param_names)
+        return _decode_estimate(saved["estimate"], _decode_problem(saved["model"]))
     except LimitError:
         raise
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:

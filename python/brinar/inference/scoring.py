@@ -7,11 +7,11 @@ import numpy as np
 from brcore.chain.scores import score_steps
 from brinar._typing import Floats, Ints
 from brinar._warn import warn
-from brinar.chain.dynamics import Drivers
+from brinar.chain.dynamics import Dynamics
 from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import marginal_log_probabilities
-from brinar.chain.process import Process
 from brinar.errors import TruncationWarning
+from brinar.terms.base import Outside
 
 SCORES = ("log", "quadratic", "rps", "dss")
 
@@ -38,19 +38,19 @@ def dawid_sebastiani(observed: Ints, mean: Floats, variance: Floats) -> Floats:
         return np.where(np.isinf(variance), np.inf, pearson(observed, mean, variance) ** 2 + np.log(variance))
 
 
-def score_transitions(process: Process, last: Ints, following: Ints, drivers: Drivers) -> StepScores:
-    mean, variance = step_moments(process, last, drivers)
-    regimes = process._regimes(last, drivers)
-    means = np.broadcast_to(process.innovation._means(process._scales(last, drivers)), last.shape)
+def score_transitions(process: Dynamics, last: Ints, following: Ints, outside: Outside) -> StepScores:
+    mean, variance = step_moments(process, last, outside)
+    regimes = np.broadcast_to(process.is_high(last, outside), len(last))
+    means = np.broadcast_to(process.innovation.means(process.scales(last, outside)), last.shape)
     parts = []
     for j, name in enumerate(process.names):
         values, complete = score_steps(
-            [thinning._survivors(j) for thinning in process._thinnings],
-            np.zeros(len(last)) if regimes is None else regimes,
+            [thinning.survivors(j) for thinning in process.thinnings],
+            regimes,
             last[:, j],
             following[:, j],
             means[:, j],
-            process.innovation._betas[j],
+            process.innovation.betas[j],
             mean[:, j],
         )
         if not complete:
@@ -60,7 +60,7 @@ def score_transitions(process: Process, last: Ints, following: Ints, drivers: Dr
             )
         parts.append(values)
     below, upto, quadratic, rps = np.stack(parts, axis=-1)
-    log = -marginal_log_probabilities(process, last, following, drivers)
+    log = -marginal_log_probabilities(process, last, following, outside)
     return StepScores(below, upto, log, quadratic, rps, dawid_sebastiani(following, mean, variance))
 
 

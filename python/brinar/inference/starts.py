@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brinar._typing import Floats, Ints
-from brinar.inference.family import Family
+from brinar.terms.specification import Specification
 
 # The survivors' share of a series' mean.
 FITTED, LOW, HALF, HIGH = np.nan, 0.03, 0.5, 0.95
@@ -54,16 +54,16 @@ ROUNDS = (
 
 
 @lru_cache(maxsize=64)
-def _designs(family: Family, round_: int) -> tuple[Floats, Ints, Floats | None]:
-    starts = [start for start in ROUNDS[round_] if family.l_range or not start.needs_l]
-    if family.series > 2 and not round_:
+def _designs(spec: Specification, round_: int) -> tuple[Floats, Ints, Floats | None]:
+    starts = [start for start in ROUNDS[round_] if spec.l_range or not start.needs_l]
+    if spec.series > 2 and not round_:
         starts = [*starts, Start(HIGH, HIGH, REMAINING, 8)]
-    shares = np.array([np.resize(start[:2], family.series) for start in starts])
-    l = np.clip([[start.l] for start in starts], *(family.l_range or [family.l or 0] * 2))
-    return shares, np.array([[start.spread] for start in starts]), l if family.thinning._has_l else None
+    shares = np.array([np.resize(start[:2], spec.series) for start in starts])
+    l = np.clip([[start.l] for start in starts], *(spec.l_range or [spec.l or 0] * 2))
+    return shares, np.array([[start.spread] for start in starts]), l if spec.thinning.has_l else None
 
 
-def starting_values(family: Family, last: Ints, following: Ints, round_: int = 0) -> Floats:
+def starting_values(spec: Specification, last: Ints, following: Ints, round_: int = 0) -> Floats:
     """Rows of parameters, the most promising first."""
     count, series = last.shape
     both = np.hstack([last, following], dtype=float)
@@ -71,41 +71,41 @@ def starting_values(family: Family, last: Ints, following: Ints, round_: int = 0
     both -= means
     products = both.T @ both / count
     before, after, lagged = products.diagonal()[:series] + 1e-9, products.diagonal()[series:], products.diagonal(series)
-    units, level = means[:series] + (family.thinning._shift + 1e-9), means[series:] + 1e-9
-    shares, spreads, l = _designs(family, round_)
+    units, level = means[:series] + (spec.thinning.shift + 1e-9), means[series:] + 1e-9
+    shares, spreads, l = _designs(spec, round_)
     most = np.minimum(level / units, 1)
     alpha = np.where(np.isnan(shares), np.minimum(np.maximum(lagged / before, 0.05 * most), HIGH * most), shares * most)
     mu = level - alpha * units
-    thinned = alpha * (1 + family.thinning._offspring_sign * alpha) * units
+    thinned = alpha * (1 + spec.thinning.offspring_sign * alpha) * units
     if l is not None:
         thinned *= 1 + (units + 1 + before / units) / (l - 1)
     remaining = (after - alpha * (2 * lagged - alpha * before) - thinned - mu) / mu**2
     whole = np.maximum(2 * (after - level) / level**2, 0.6)
     excess = np.where(spreads == ALL, whole, np.minimum(8 * whole, count / 4))
     excess = np.where(spreads == REMAINING, np.minimum(np.maximum(remaining, 0.05), 3), excess)
-    starts = np.zeros((len(shares), len(family.names)))
-    starts[:, family.low] = alpha if l is None else alpha * l
-    starts[:, family.mu] = mu
-    starts[:, family.dependence] = family.innovation._start_dependence(mu, excess)
-    if family.regimes == 2:
-        starts[:, family.high] = starts[:, family.low]
-    if family.l_range:
+    starts = np.zeros((len(shares), len(spec.names)))
+    starts[:, spec.low] = alpha if l is None else alpha * l
+    starts[:, spec.mu] = mu
+    starts[:, spec.dependence] = spec.innovation.start_dependence(mu, excess)
+    for term, block in spec.blocks.items():
+        starts[:, block] = term.start(starts[:, spec.low])
+    if spec.l_range:
         starts[:, -1:] = l
     return starts
 
 
-def variations(family: Family, params: Floats, transitions: int) -> Floats:
+def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
     """A maximum with l, or the betas, moved far.
 
     These have no effect where coefficients or means are 0, so no slope leads to the higher ground that they may open.
     """
     moved = []
-    for l in family.l_range or ():
+    for l in spec.l_range or ():
         moved.append(params.copy())
-        moved[-1][family.coefficients] *= l / params[-1]
+        moved[-1][spec.coefficients] *= l / params[-1]
         moved[-1][-1] = l
-    if not family.innovation._is_common and (params[family.mu] == 0).any():
+    if not spec.innovation.is_common and (params[spec.mu] == 0).any():
         for beta in (0, transitions / 20, transitions):
             moved.append(params.copy())
-            moved[-1][family.dependence] = beta
+            moved[-1][spec.dependence] = beta
     return np.array(moved).reshape(-1, len(params))

@@ -1,37 +1,42 @@
-"""Estimating the threshold r."""
+"""Fitting a model with a threshold, and estimating its r."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from brinar._typing import Floats
 from brinar.errors import DataError
 from brinar.inference.cml import fit_cml
-from brinar.inference.estimate import Estimate
-from brinar.inference.family import Family, family_of
-from brinar.inference.likelihood import PreparedData
-from brinar.terms.threshold import Threshold
-
-AnyModel = TypeVar("AnyModel", bound=PreparedData)
+from brinar.inference.fit import Fit
+from brinar.inference.problem import Problem
+from brinar.terms.threshold import Regimes
 
 FEWEST_IN_REGIME = 10
 INNER_QUANTILES = (0.1, 0.9)
 # With more candidates than this, a grid of this many is fitted, and the best few are refined.
-_GRID = 40
+_GRID, _REFINED = 40, 3
 
 
-def check_regimes(model: PreparedData) -> None:
-    regimes = model._drivers.regimes
-    if regimes is None or model.threshold is None:
-        return
-    for name, count in (("low", np.count_nonzero(~regimes)), ("high", np.count_nonzero(regimes))):
+def fit_with_regimes(problem: Problem, regimes: Regimes, fixed: Mapping[int, float], start: Floats | None) -> Fit:
+    if regimes.r is None:
+        return _Search(problem, regimes, fixed).run(start)
+    high = np.count_nonzero(regimes.is_high(problem.last, problem.acting))
+    for name, count in (("low", len(problem.last) - high), ("high", high)):
         if count < FEWEST_IN_REGIME:
             raise DataError(
-                f"the {name} regime has too few observations at r = {model.threshold.r:g}: "
+                f"the {name} regime has too few observations at r = {regimes.r:g}: "
                 f"{count} transitions, where {FEWEST_IN_REGIME} are needed"
             )
+    return fit_cml(problem, fixed, start)
+
+
+def fit_without_regimes(problem: Problem, regimes: Regimes, fixed: Mapping[int, float]) -> tuple[Fit, Floats]:
+    """The fit of the model without its threshold, and the same process as parameters of the model with it."""
+    plain, names = problem.with_term(regimes, None), problem.spec.names
+    kept = plain.spec.names
+    fit = fit_cml(plain, {kept.index(names[i]): value for i, value in fixed.items() if names[i] in kept})
+    return fit, np.insert(fit.params, problem.spec.blocks[regimes].start, regimes.start(fit.params[plain.spec.low]))
 
 
 def _candidates(levels: Floats) -> Floats:
@@ -44,68 +49,52 @@ def _candidates(levels: Floats) -> Floats:
             f"no r in the inner quantiles of the threshold variable leaves {FEWEST_IN_REGIME} observations in both "
             "the low regime and the high regime"
         )
-    return np.asarray(values[usable], dtype=float)
+    return np.asarray(values[usable])
 
 
-def one_regime(family: Family) -> Family:
-    l = family.l_range or family.l
-    return family_of(
-        family.thinning.name, family.innovation.name, family.series, l, 1, family.feedback, family.covariates
-    )
+class _Search:
+    """For the r with the highest likelihood. `fits` has the best fit so far at each r tried."""
 
+    def __init__(self, problem: Problem, regimes: Regimes, fixed: Mapping[int, float]) -> None:
+        self.problem, self.regimes, self.fixed = problem, regimes, fixed
+        self.levels = regimes.level(problem.last, problem.acting).astype(float)
+        self.candidates = _candidates(self.levels)
+        self.fits: dict[float, Fit] = {}
 
-def fit_without_threshold(model: AnyModel, fixed: Mapping[int, float]) -> tuple[AnyModel, Estimate]:
-    plain = model._with(family=one_regime(model._family))
-    names, kept = model._family.names, plain._family.names
-    return plain, fit_cml(plain, {kept.index(names[i]): value for i, value in fixed.items() if names[i] in kept})
+    def _at(self, r: float) -> Problem:
+        return self.problem.with_term(self.regimes, replace(self.regimes, r=r))
 
+    def _climb(self, r: float, *starts: Floats, search: bool = False) -> Fit:
+        fit = fit_cml(self._at(r), self.fixed, np.array(starts), search=search)
+        if r not in self.fits or fit.llf > self.fits[r].llf:
+            self.fits[r] = replace(fit, problem=self.problem)  # or every candidate's kernel would be kept
+        return self.fits[r]
 
-def _at(model: AnyModel, r: float) -> AnyModel:
-    assert model.threshold is not None
-    return model._with(threshold=Threshold(model.threshold.variable, r))
+    def _leaders(self, count: int) -> list[float]:
+        return sorted(self.fits, key=lambda r: -self.fits[r].llf)[:count]
 
+    def _best_split(self, params: Floats) -> float:
+        """The best of all candidates at these parameters, from one running sum."""
+        order, ends = np.argsort(self.levels, kind="stable"), (self.levels.max(), self.levels.min() - 1)
+        low, high = (np.maximum(self._at(r).kernel.loglikeobs(params)[order], -1e6) for r in ends)
+        gains = np.cumsum(low - high)[np.searchsorted(self.levels[order], self.candidates, side="right") - 1]
+        return float(self.candidates[gains.argmax()])
 
-def _best_split(model: PreparedData, candidates: Floats, params: Floats) -> float:
-    """The best of all candidates at these parameters, from one running sum."""
-    assert model._levels is not None
-    order = np.argsort(model._levels, kind="stable")
-    ends = (model._levels.max(), model._levels.min() - 1)
-    low, high = (np.maximum(_at(model, r)._kernel.loglikeobs(params)[order], -1e6) for r in ends)
-    gains = np.cumsum(low - high)[np.searchsorted(model._levels[order], candidates, side="right") - 1]
-    return float(candidates[gains.argmax()])
-
-
-def fit_threshold(
-    model: AnyModel, fixed: Mapping[int, float], start: Floats | None = None
-) -> tuple[AnyModel, Estimate]:
-    """The model at the r with the highest likelihood, and its estimate."""
-    assert model._levels is not None
-    family, candidates = model._family, _candidates(model._levels)
-    plain = fit_without_threshold(model, fixed)[1].params
-    neutral = np.insert(plain, family.high.start, plain[family.low])
-    fits: dict[float, Estimate] = {}
-
-    def climb(r: float, *starts: Floats, search: bool = False) -> Estimate:
-        found = fit_cml(_at(model, r), fixed, np.array(starts), search=search)
-        if r not in fits or found.llf > fits[r].llf:
-            fits[r] = found
-        return fits[r]
-
-    def leaders(count: int) -> list[float]:
-        return sorted(fits, key=lambda r: -fits[r].llf)[:count]
-
-    grid = candidates[np.unique(np.linspace(0, len(candidates) - 1, _GRID).round().astype(int))].tolist()
-    latest = neutral if start is None else start
-    for r in grid:
-        latest = climb(r, latest, neutral).params
-    for r in leaders(3):
-        warm, best = fits[r], climb(r, fits[r].params, search=True)
-        # A higher kind of maximum may suit the other candidates too.
-        for other in grid if best.llf > warm.llf + 1e-6 else ():
-            climb(other, best.params)
-        while (moved := _best_split(model, candidates, best.params)) not in fits:
-            best = climb(moved, best.params)
-    r = leaders(1)[0]
-    at_end = len(candidates) > 1 and r in (candidates[0], candidates[-1])
-    notes = (f"r = {r:g} is at an end of the range searched, {candidates[0]:g} to {candidates[-1]:g}",) * at_end
-    return _at(model, r), replace(fits[r], threshold_estimated=True, notes=fits[r].notes + notes)
+    def run(self, start: Floats | None) -> Fit:
+        neutral, candidates = fit_without_regimes(self.problem, self.regimes, self.fixed)[1], self.candidates
+        grid = candidates[np.unique(np.linspace(0, len(candidates) - 1, _GRID).round().astype(int))].tolist()
+        latest = neutral if start is None else start
+        for r in grid:
+            latest = self._climb(r, latest, neutral).params
+        for r in self._leaders(_REFINED):
+            warm, best = self.fits[r], self._climb(r, self.fits[r].params, search=True)
+            if best.llf > warm.llf + 1e-6:  # a higher kind of maximum may suit the other candidates too
+                for other in grid:
+                    self._climb(other, best.params)
+            while (moved := self._best_split(best.params)) not in self.fits:
+                best = self._climb(moved, best.params)
+        (r,) = self._leaders(1)
+        notes = self.fits[r].notes
+        if len(candidates) > 1 and r in (candidates[0], candidates[-1]):
+            notes += (f"r = {r:g} is at an end of the range searched, {candidates[0]:g} to {candidates[-1]:g}",)
+        return replace(self.fits[r], problem=self._at(r), threshold_estimated=True, notes=notes)

@@ -10,6 +10,8 @@ from brinar._limits import MAX_SERIES, check_limit
 from brinar._typing import Floats
 from brinar.errors import ParameterError
 
+_MOST_SHOWN = 6
+
 
 class Frozen:
     """Immutable, and equal to another with the same `fields`, which are also its constructor's keywords."""
@@ -31,20 +33,20 @@ class Frozen:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
 
-    def _key(self) -> tuple[object, ...]:
-        return tuple(_plain(getattr(self, name)) for name in self.fields)
-
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and isinstance(other, Frozen) and other._key() == self._key()
+        return type(other) is type(self) and _key(other) == _key(self)
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(_key(self))
 
     def __repr__(self) -> str:
-        shown = (
-            f"{name}={_show(value)}" for name, value in zip(self.fields, self._key(), strict=True) if value is not None
-        )
+        values = zip(self.fields, _key(self), strict=True)
+        shown = [f"{name}={_show(value)}" for name, value in values if value is not None]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _key(frozen: Frozen) -> tuple[object, ...]:
+    return tuple(_plain(getattr(frozen, name)) for name in frozen.fields)
 
 
 def _plain(value: object) -> object:
@@ -55,8 +57,8 @@ def _plain(value: object) -> object:
 
 def _show(value: object) -> str:
     if isinstance(value, tuple):
-        items = [*map(_show, value[:6]), *["..."] * (len(value) > 6)]
-        return f"({', '.join(items)}{',' * (len(value) == 1)})"
+        ending = ", ..." if len(value) > _MOST_SHOWN else "," if len(value) == 1 else ""
+        return f"({', '.join(map(_show, value[:_MOST_SHOWN]))}{ending})"
     return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
 
@@ -71,7 +73,7 @@ def series_values(values: ArrayLike, name: str, most: float = np.inf) -> Floats:
     return array
 
 
-def single_value(value: ArrayLike, name: str) -> float:
+def single_value(value: object, name: str) -> float:
     array = real_array(value, name)
     if array.size != 1:
         raise ParameterError(f"{name} must be one number, not {value!r:.60}")

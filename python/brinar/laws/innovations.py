@@ -35,10 +35,10 @@ class Innovation(Frozen):
 
     name: ClassVar[str]
     fields: ClassVar[tuple[str, ...]] = ("mu",)
-    _independent: ClassVar[bool] = True
-    _fewest_series: ClassVar[int] = 1
+    independent: ClassVar[bool] = True
+    fewest_series: ClassVar[int] = 1
     # Whether the dependence parameter is a part of every mean.
-    _is_common: ClassVar[bool] = False
+    is_common: ClassVar[bool] = False
 
     mu: Floats
 
@@ -46,78 +46,78 @@ class Innovation(Frozen):
         self._set(mu=series_values(mu, "mu"))
 
     @classmethod
-    def _dependence_names(cls, series: int) -> list[str]:
+    def dependence_names(cls, series: int) -> list[str]:
         return list(cls.fields[1:])
 
     @classmethod
-    def _build(cls, mu: Floats, dependence: Floats) -> Self:
-        return cls(mu, *[dependence] * (len(cls.fields) - 1))
+    def build(cls, mu: Floats, dependence: Floats) -> Self:
+        return cls(**dict(zip(cls.fields, (mu, dependence), strict=False)))
 
     @classmethod
-    def _match_moments(cls, moments: InnovationMoments) -> Floats:
+    def match_moments(cls, moments: InnovationMoments) -> Floats:
         """The dependence parameters with these moments, and their perturbations to first order."""
         return moments.means[:, :0]
 
     @classmethod
-    def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
+    def start_dependence(cls, means: Floats, excess: Floats) -> Floats:
         """Starting values for each row of means, given a guess at each series' (variance - mean) / mean^2."""
         return means[:, :0]
 
     @property
-    def _dependence(self) -> Floats:
+    def dependence(self) -> Floats:
         return np.atleast_1d(getattr(self, self.fields[1])) if len(self.fields) > 1 else np.empty(0)
 
     @property
-    def _betas(self) -> Floats:
+    def betas(self) -> Floats:
         return np.zeros_like(self.mu)
 
-    def _means(self, scales: Floats | float = 1.0) -> Floats:
+    def means(self, scales: Floats | float = 1.0) -> Floats:
         """The means once covariates have multiplied them."""
         return self.mu * np.where(self.mu > 0, scales, 0)
 
-    def _variances(self, scales: Floats | float = 1.0) -> Floats:
-        means = self._means(scales)
-        return means + self._betas * means * np.where(self._betas > 0, means, 0)
+    def variances(self, scales: Floats | float = 1.0) -> Floats:
+        means = self.means(scales)
+        return means + self.betas * means * np.where(self.betas > 0, means, 0)
 
-    def _covariance(self, scales: Floats | float = 1.0) -> Floats:
-        means = self._means(scales)
+    def covariance(self, scales: Floats | float = 1.0) -> Floats:
+        means = self.means(scales)
         diagonal = np.eye(len(self.mu), dtype=bool)
-        return np.where(diagonal, self._variances(scales)[..., None], self._cross_covariance(means))
+        return np.where(diagonal, self.variances(scales)[..., None], self._cross_covariance(means))
 
     def _cross_covariance(self, means: Floats) -> Floats | float:
         return 0.0
 
     def mean(self) -> Floats:
-        return self._means()
+        return self.means()
 
     def cov(self) -> Floats:
-        return self._covariance()
+        return self.covariance()
 
-    def _scaled(self, scales: Floats) -> Self:
-        return self._build(self._means(scales), self._dependence)
+    def scaled(self, scales: Floats) -> Self:
+        return self.build(self.means(scales), self.dependence)
 
-    def _subset(self, series: Sequence[int]) -> Self:
-        return self._build(self.mu[list(series)], self._dependence)
+    def subset(self, series: Sequence[int]) -> Self:
+        return self.build(self.mu[list(series)], self.dependence)
 
-    def _band(self, j: int, top: int) -> Band:
+    def band(self, j: int, top: int) -> Band:
         """Series j's own pmf up to `top`."""
-        return _band(self.mu[j], self._betas[j], top)
+        return _band(self.mu[j], self.betas[j], top)
 
-    def _total(self, top: int) -> Floats:
+    def total(self, top: int) -> Floats:
         """The pmf of the sum over the series, on 0..top."""
-        return reduce(add_band, [self._band(j, top) for j in range(len(self.mu))], np.eye(1, top + 1)[0])
+        return reduce(add_band, [self.band(j, top) for j in range(len(self.mu))], np.eye(1, top + 1)[0])
 
-    def _table(self, tops: Sequence[int], tail: float = TABLE_TAIL) -> Floats:
+    def table(self, tops: Sequence[int], tail: float = TABLE_TAIL) -> Floats:
         """The joint pmf of two series from (0, 0), as far as it matters within the bounds."""
         ends = []
         for j, top in enumerate(tops):
-            first, values = self._band(j, top)
+            first, values = self.band(j, top)
             ends.append(max(first + int(np.count_nonzero(np.cumsum(values[::-1]) > tail)), 1))
         check_limit(ends[0] * ends[1], MAX_JOINT_CELLS, "the number of likely pairs of innovations")
         return self._joint(*ends)
 
     def _joint(self, rows: int, columns: int) -> Floats:
-        return np.outer(spread(self._band(0, rows - 1), rows), spread(self._band(1, columns - 1), columns))
+        return np.outer(spread(self.band(0, rows - 1), rows), spread(self.band(1, columns - 1), columns))
 
 
 def _band(mean: float, beta: float, top: int) -> Band:
@@ -138,7 +138,7 @@ class BVNB(Innovation):
 
     name = "bvnb"
     fields = ("mu", "beta")
-    _independent = False
+    independent = False
 
     beta: float
 
@@ -146,7 +146,7 @@ class BVNB(Innovation):
         self._set(mu=series_values(mu, "mu"), beta=single_value(beta, "beta"))
 
     @classmethod
-    def _match_moments(cls, moments: InnovationMoments) -> Floats:
+    def match_moments(cls, moments: InnovationMoments) -> Floats:
         means, variances, covariance_sum = moments
         if means.shape[1] == 1:
             return _excess_variance(means, variances)
@@ -157,17 +157,17 @@ class BVNB(Innovation):
         return np.asarray(beta[:, None])
 
     @classmethod
-    def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
+    def start_dependence(cls, means: Floats, excess: Floats) -> Floats:
         return np.asarray(excess.max(axis=1, keepdims=True))
 
     @property
-    def _betas(self) -> Floats:
+    def betas(self) -> Floats:
         return np.full_like(self.mu, self.beta)
 
     def _cross_covariance(self, means: Floats) -> Floats:
         return self.beta * means[..., None] * means[..., None, :]
 
-    def _total(self, top: int) -> Floats:
+    def total(self, top: int) -> Floats:
         return spread(_band(self.mu.sum(), self.beta, top), top + 1)
 
     def _joint(self, rows: int, columns: int) -> Floats:
@@ -175,7 +175,7 @@ class BVNB(Innovation):
         growth = 1 + self.beta * np.arange(rows)
         means = self.mu[1] * growth / (1 + self.beta * self.mu[0])
         given_first = spread(negative_binomial_band(means, self.beta / growth, columns - 1), columns)
-        return spread(self._band(0, rows - 1), rows)[:, None] * given_first
+        return spread(self.band(0, rows - 1), rows)[:, None] * given_first
 
 
 class BP(Innovation):
@@ -183,36 +183,36 @@ class BP(Innovation):
 
     name = "bp"
     fields = ("mu", "phi")
-    _independent = False
-    _fewest_series = 2
-    _is_common = True
+    independent = False
+    fewest_series = 2
+    is_common = True
 
     phi: float
 
     def __init__(self, mu: ArrayLike, phi: float) -> None:
         self._set(mu=series_values(mu, "mu"), phi=single_value(phi, "phi"))
-        if len(self.mu) < self._fewest_series:
+        if len(self.mu) < self.fewest_series:
             raise ParameterError("the bp innovation needs at least two series; for one, use Poisson")
         if self.phi > self.mu.min():
             raise ParameterError(f"phi must not exceed the smallest mu, {self.mu.min():.6g}, but is {self.phi:.6g}")
 
     @classmethod
-    def _match_moments(cls, moments: InnovationMoments) -> Floats:
+    def match_moments(cls, moments: InnovationMoments) -> Floats:
         series = moments.means.shape[1]
         return np.asarray(moments.covariance_sum[:, None] / (series * (series - 1) / 2))
 
     @classmethod
-    def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
+    def start_dependence(cls, means: Floats, excess: Floats) -> Floats:
         largest = excess.max(axis=1, keepdims=True)
         return np.asarray(largest / (1 + largest) * means.min(axis=1, keepdims=True))
 
-    def _means(self, scales: Floats | float = 1.0) -> Floats:
+    def means(self, scales: Floats | float = 1.0) -> Floats:
         return self.phi + (self.mu - self.phi) * np.where(self.mu > self.phi, scales, 0)
 
     def _cross_covariance(self, means: Floats) -> float:
         return self.phi
 
-    def _total(self, top: int) -> Floats:
+    def total(self, top: int) -> Floats:
         series = len(self.mu)
         common = np.zeros(top + 1)
         common[::series] = spread(_band(self.phi, 0, top // series), top // series + 1)
@@ -244,23 +244,23 @@ class NegBin(Innovation):
         self._set(mu=means, beta=np.resize(betas, len(means)))
 
     @classmethod
-    def _dependence_names(cls, series: int) -> list[str]:
+    def dependence_names(cls, series: int) -> list[str]:
         return [f"beta{j + 1}" for j in range(series)]
 
     @classmethod
-    def _match_moments(cls, moments: InnovationMoments) -> Floats:
+    def match_moments(cls, moments: InnovationMoments) -> Floats:
         return _excess_variance(moments.means, moments.variances)
 
     @classmethod
-    def _start_dependence(cls, means: Floats, excess: Floats) -> Floats:
+    def start_dependence(cls, means: Floats, excess: Floats) -> Floats:
         return excess
 
     @property
-    def _betas(self) -> Floats:
+    def betas(self) -> Floats:
         return self.beta
 
-    def _subset(self, series: Sequence[int]) -> Self:
-        return self._build(self.mu[list(series)], self.beta[list(series)])
+    def subset(self, series: Sequence[int]) -> Self:
+        return self.build(self.mu[list(series)], self.beta[list(series)])
 
 
 class Poisson(Innovation):

@@ -6,7 +6,7 @@ the coefficient and c that of one unit's offspring.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,24 +22,23 @@ class Thinning(Frozen):
 
     name: ClassVar[str]
     fields: ClassVar[tuple[str, ...]] = ("alpha",)
-    _shift: ClassVar[int] = 1
-    _has_l: ClassVar[bool] = False
-    _largest_alpha: ClassVar[float] = np.inf
+    shift: ClassVar[int] = 1
+    has_l: ClassVar[bool] = False
+    largest_alpha: ClassVar[float] = np.inf
     # The offspring variance is alpha * (1 + sign * alpha).
-    _offspring_sign: ClassVar[int] = 1
+    offspring_sign: ClassVar[int] = 1
 
     alpha: Floats
-    _l: float | None = None
 
     def __init__(self, alpha: ArrayLike) -> None:
-        self._set(alpha=series_values(alpha, "alpha", self._largest_alpha))
+        self._set(alpha=series_values(alpha, "alpha", self.largest_alpha))
 
     @classmethod
-    def _build(cls, coefficients: Floats, l: float | None) -> Self:
+    def build(cls, coefficients: Floats, l: float | None) -> Self:
         return cls(coefficients)
 
     @property
-    def _coefficients(self) -> Floats:
+    def coefficients(self) -> Floats:
         return self.alpha
 
     @property
@@ -54,25 +53,25 @@ class Thinning(Frozen):
 
     def mean(self, x: ArrayLike) -> Floats:
         """The survivors' mean, given last counts with the series along the last axis."""
-        return np.asarray(self.alpha * (np.asarray(x, dtype=float) + self._shift))
+        return np.asarray(self.alpha * (np.asarray(x, dtype=float) + self.shift))
 
     def var(self, x: ArrayLike) -> Floats:
         """The survivors' variance, given last counts with the series along the last axis."""
-        units = np.asarray(x, dtype=float) + self._shift
-        offspring = self.alpha * (1 + self._offspring_sign * self.alpha)
+        units = np.asarray(x, dtype=float) + self.shift
+        offspring = self.alpha * (1 + self.offspring_sign * self.alpha)
         return np.asarray((self.coefficient_variance * (units + 1) + offspring) * units)
 
-    def _survivors(self, j: int) -> Callable[[ArrayLike, int], Band]:
-        return partial(survivor_band, self.name, self._coefficients[j], self._l or 0.0)
+    def survivors(self, j: int) -> Callable[[ArrayLike, int], Band]:
+        return partial(survivor_band, self.name, self.coefficients[j], getattr(self, "l", 0.0))
 
-    def _contraction(self) -> Floats:
+    def contraction(self) -> Floats:
         """Each series' rate of forgetting its start. It is below 1 exactly when a stationary law exists."""
         return self.alpha
 
-    def _stationarity_condition(self, j: int) -> str:
+    def stationarity_condition(self, j: int) -> str:
         return f"alpha{j + 1} = {self.alpha[j]:.6g} is not below 1"
 
-    def _tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    def tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
         """The survivors' tails from the last counts': moments exist below `power`, and E exp(sX) below `radius`."""
         raise NotImplementedError
 
@@ -82,21 +81,22 @@ class BetaNB(Thinning):
 
     name = "beta-nb"
     fields = ("m", "l")
-    _has_l = True
+    has_l = True
 
     m: Floats
     l: float
 
     def __init__(self, m: ArrayLike, l: float) -> None:
         m, l = series_values(m, "m"), checked_l(l)
-        self._set(m=m, l=l, _l=l, alpha=m / l)
+        self._set(m=m, l=l, alpha=m / l)
 
     @classmethod
-    def _build(cls, coefficients: Floats, l: Any) -> Self:
+    def build(cls, coefficients: Floats, l: float | None) -> Self:
+        assert l is not None
         return cls(coefficients, l)
 
     @property
-    def _coefficients(self) -> Floats:
+    def coefficients(self) -> Floats:
         return self.m
 
     @property
@@ -107,17 +107,17 @@ class BetaNB(Thinning):
     def tail_index(self) -> Floats:
         return np.where(self.m > 0, self.l + 1 - self.m, np.inf)
 
-    def _contraction(self) -> Floats:
+    def contraction(self) -> Floats:
         from scipy.special import poch
 
         # E[coefficient^p] at its smallest over p <= 1: it is 1 at p = 0 and p = kappa, and symmetric between.
         power = np.clip(self.tail_index / 2, 0, 1)
         return np.asarray(poch(self.m, power) / poch(self.l + 1 - power, power))
 
-    def _stationarity_condition(self, j: int) -> str:
+    def stationarity_condition(self, j: int) -> str:
         return f"m{j + 1} = {self.m[j]:.6g} is not below l + 1 = {self.l + 1:.6g}"
 
-    def _tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    def tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
         return np.where(self.m > 0, np.minimum(power, self.l + 1), np.inf), np.where(self.m > 0, 0, np.inf)
 
 
@@ -126,7 +126,7 @@ class ModifiedNB(Thinning):
 
     name = "modified-nb"
 
-    def _tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    def tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
         alive = self.alpha > 0
         return np.where(alive, power, np.inf), np.where(alive, np.log1p(-np.expm1(-radius) / self.alpha), np.inf)
 
@@ -135,11 +135,11 @@ class Binomial(Thinning):
     """Binomial thinning: each of x counts survives with probability alpha."""
 
     name = "binomial"
-    _shift = 0
-    _largest_alpha = 1.0
-    _offspring_sign = -1
+    shift = 0
+    largest_alpha = 1.0
+    offspring_sign = -1
 
-    def _tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    def tails_after(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
         alive = self.alpha > 0
         return np.where(alive, power, np.inf), np.where(alive, np.log1p(np.expm1(radius) / self.alpha), np.inf)
 
@@ -147,7 +147,7 @@ class Binomial(Thinning):
 THINNINGS: dict[str, type[Thinning]] = {law.name: law for law in (BetaNB, ModifiedNB, Binomial)}
 
 
-def checked_l(l: Any) -> float:
+def checked_l(l: object) -> float:
     try:
         value = single_value(l, "l")
     except ParameterError:

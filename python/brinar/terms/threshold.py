@@ -1,31 +1,32 @@
-"""The rule that switches a process between two sets of thinning coefficients."""
+"""Switching between two sets of thinning coefficients."""
 
 import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from brinar._checks import real_array
-from brinar._typing import Floats, Ints
-from brinar.errors import DataError, ParameterError
+from brinar._checks import real_array, series_position
+from brinar._typing import Bools, Floats, Ints, TableLike
+from brinar.data.placing import Rows, place
+from brinar.errors import DataError, ParameterError, UnsupportedError
 from brinar.laws.base import Frozen
+from brinar.laws.thinnings import Thinning
+from brinar.terms.base import Outside, Route, Term
 
 RULES = ("max", "sum")
 
 
 class Threshold(Frozen):
-    """The high coefficients apply when `variable` exceeds `r`. A model estimates `r` if it is None.
-
-    `variable` is "max" or "sum" of the last counts, one series' last count (by position or name), or an array whose
-    element t acts on the transition into row t.
-    """
+    """The rule by which a second set of thinning coefficients applies."""
 
     fields = ("variable", "r")
 
     variable: str | int | Floats
     r: float | None
 
-    def __init__(self, variable: Any = "max", r: float | None = None) -> None:
+    def __init__(self, variable: str | int | TableLike = "max", r: float | None = None) -> None:
         if isinstance(variable, int | np.integer) and not isinstance(variable, bool):
             variable = int(variable)
         elif not isinstance(variable, str):
@@ -36,13 +37,95 @@ class Threshold(Frozen):
             raise ParameterError(f"r must be a finite number or None, not {r!r}")
         self._set(variable=variable, r=None if r is None else float(r))
 
-    @property
-    def _is_external(self) -> bool:
-        return isinstance(self.variable, np.ndarray)
 
-    def _level(self, last: Ints) -> Ints:
-        """The variable's value after these counts, once a series is named by position."""
-        if isinstance(self.variable, str):
-            return np.asarray(last.max(axis=-1) if self.variable == "max" else last.sum(axis=-1))
-        assert isinstance(self.variable, int)
-        return last[..., self.variable]
+@dataclass(frozen=True)
+class Regimes(Term):
+    """The high coefficients apply where a level exceeds r, which is None until it is estimated."""
+
+    key, words, holds_coefficients = "regimes", "a threshold", True
+
+    r: float | None
+
+    def level(self, last: Ints, outside: Outside) -> Floats | Ints:
+        raise NotImplementedError
+
+    def public(self, outside: Outside) -> Threshold:
+        raise NotImplementedError
+
+    def parameter_names(self, symbol: str, series: int) -> list[str]:
+        return [f"{symbol}{j + 1}_high" for j in range(series)]
+
+    def start(self, coefficients: Floats) -> Floats:
+        return coefficients
+
+    def largest_alpha(self, thinning: type[Thinning]) -> float:
+        return thinning.largest_alpha
+
+    def is_high(self, last: Ints, outside: Outside) -> Bools:
+        if self.r is None:
+            raise UnsupportedError("the likelihood needs the threshold's r: give it, or fit and use res.model")
+        return self.level(last, outside) > self.r
+
+    def process_arguments(self, block: Floats, thinnings: Sequence[Thinning], outside: Outside) -> dict[str, Any]:
+        return {"high": thinnings[1], "threshold": self.public(outside)}
+
+    def saved(self, outside: Outside) -> dict[str, Any]:
+        return {"threshold": {"variable": self.public(outside).variable, "r": self.r}}
+
+
+@dataclass(frozen=True)
+class CountRegimes(Regimes):
+    """The level is the largest last count, their sum, or that of the series at a position."""
+
+    counts_choose_regime = True
+
+    rule: str | int
+
+    def level(self, last: Ints, outside: Outside) -> Ints:
+        if isinstance(self.rule, int):
+            return last[..., self.rule]
+        return np.asarray(last.max(axis=-1) if self.rule == "max" else last.sum(axis=-1))
+
+    def public(self, outside: Outside) -> Threshold:
+        return Threshold(self.rule, self.r)
+
+    def route(self, series: int) -> Route:
+        return Route.JOINTLY if series <= 2 else Route.SIMULATION
+
+    def for_core(self, last: Ints | None, outside: Outside) -> object:
+        return (self.rule, self.r) if last is None else self.is_high(last, outside)
+
+    def describe(self, names: Sequence[str]) -> str:
+        return f"high regime when {names[self.rule] if isinstance(self.rule, int) else self.rule} > {self.r:g}"
+
+
+class OutsideRegimes(Regimes):
+    """The level is a variable that the user gives for each period."""
+
+    argument = "threshold_values"
+
+    @property
+    def columns(self) -> list[str]:
+        return ["threshold_variable"]
+
+    def read(self, given: TableLike | None, rows: Rows) -> Floats:
+        return place(given, self.argument if rows.start else "the threshold variable", rows, 1).values
+
+    def level(self, last: Ints | None, outside: Outside) -> Floats:
+        return outside[self.argument][..., 0]
+
+    def public(self, outside: Outside) -> Threshold:
+        return Threshold(self.level(None, outside), self.r)
+
+    def for_core(self, last: Ints | None, outside: Outside) -> object:
+        return self.is_high(np.zeros(0, dtype=np.int64), outside)
+
+    def describe(self, names: Sequence[str]) -> str:
+        return f"high regime when variable > {self.r:g}"
+
+
+def regimes_of(threshold: Threshold, names: Sequence[str]) -> Regimes:
+    variable = threshold.variable
+    if not isinstance(variable, str | int):
+        return OutsideRegimes(threshold.r)
+    return CountRegimes(threshold.r, variable if variable in RULES else series_position(variable, names))

@@ -14,15 +14,18 @@ from brinar._checks import fraction, one_of, whole_number
 from brinar._extras import require
 from brinar._limits import MAX_M
 from brinar._tables import Tabular
-from brinar._typing import Floats, Ints
+from brinar._typing import Floats, Frame, Ints, Labels, TableLike
 from brinar._warn import gathering, warn
+from brinar.chain.distribution import Distribution
 from brinar.chain.probabilities import marginal_log_probabilities
+from brinar.chain.routes import Origin, forecast_source
+from brinar.data.periods import Periods
 from brinar.errors import DataError, ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
 from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
-from brinar.inference.model import Model
-from brinar.inference.results import Results
+from brinar.inference.fit import Fit
+from brinar.inference.model import Model, problem_of
 from brinar.inference.scoring import SCORES, dawid_sebastiani
 from brinar.workflows.running import with_progress
 
@@ -39,7 +42,7 @@ class Backtest(Tabular):
     _keys = 2
 
     names: tuple[str, ...]
-    index: Any
+    index: Labels
     steps: int
     confidence: float
     observed: Ints
@@ -73,7 +76,7 @@ class Backtest(Tabular):
         ]
         return ["series", "forecaster", *scores["model"]], rows
 
-    def forecasts(self) -> Any:
+    def forecasts(self) -> Frame:
         """A data frame with the model's forecast and scores for each period and series."""
         pandas = require("pandas")
         columns = {"series": list(self.names) * len(self.observed), "observed": self.observed.ravel()}
@@ -81,7 +84,7 @@ class Backtest(Tabular):
         return pandas.DataFrame(columns | {name: values.ravel() for name, values in self.model.items()}, index=index)
 
 
-def _measures(pmfs: list[Floats], mean: Floats, variance: Floats, quantiles: Any, observed: Ints) -> Floats:
+def _measures(pmfs: list[Floats], mean: Floats, variance: Floats, quantiles: Ints, observed: Ints) -> Floats:
     """An array of (MEASURES, K). Each pmf reaches its observed count."""
     quadratic, rps = np.array([score_pmf(pmf, count)[2:] for pmf, count in zip(pmfs, observed, strict=True)]).T
     with np.errstate(divide="ignore"):
@@ -89,17 +92,16 @@ def _measures(pmfs: list[Floats], mean: Floats, variance: Floats, quantiles: Any
     return np.vstack([mean, quantiles, log, quadratic, rps, dawid_sebastiani(observed, mean, variance)])
 
 
-def _naive(model: Model, origin: int, steps: int, levels: Floats, observed: Ints) -> Floats:
+def _naive(data: Floats, steps: int, levels: Floats, observed: Ints) -> Floats:
     """A negative binomial around the last count, as dispersed as that forecast's errors were so far."""
     from scipy.special import betaln, xlogy
 
-    data = model.data[:origin]
     # Half a count keeps a zero from forecasting zeros for certain.
     means, errors = data[:-steps] + 0.5, data[steps:] - data[:-steps] - 0.5
     betas = np.maximum(np.nansum(errors**2 - means, axis=0) / (np.nansum(means**2 + 0 * errors, axis=0) + 1e-9), 1e-4)
     mean = data[~np.isnan(data).any(axis=1)][-1] + 0.5
     tops = np.minimum(np.maximum(observed, 40 * (1 + mean + betas * mean)), MAX_M).astype(int)
-    pmfs = [spread(negative_binomial_band(*law, top), top + 1)[0] for *law, top in zip(mean, betas, tops, strict=True)]  # type: ignore[call-arg]
+    pmfs = [spread(negative_binomial_band(mean[j], betas[j], top), top + 1)[0] for j, top in enumerate(tops)]
     quantiles = np.transpose([np.searchsorted(np.cumsum(pmf), levels) for pmf in pmfs])
     out = _measures(pmfs, mean, mean + betas * mean**2, quantiles, observed)
     size = 1 / betas
@@ -108,30 +110,23 @@ def _naive(model: Model, origin: int, steps: int, levels: Floats, observed: Ints
     return out
 
 
-def _modelled(fit: Results, whole: Model, origin: int, steps: int, levels: Floats, observed: Ints) -> Floats:
-    exog, threshold = whole._covariates.exog, whole.threshold
-    outside: dict[str, Any] = {
-        "exog": None if exog is None else exog[origin : origin + steps],
-        "threshold_values": None,
-    }
-    if threshold is not None and isinstance(threshold.variable, np.ndarray):
-        outside["threshold_values"] = threshold.variable[origin : origin + steps]
-    made = fit.forecast(steps, **outside)[-1]
+def _modelled(fit: Fit, origin: Origin, levels: Floats, observed: Ints) -> Floats:
+    process, step = fit.dynamics, origin.shown[-1]
+    made = Distribution(forecast_source(process, origin), step)
     if (observed > made.M).any():
-        made = fit.forecast(steps, M=np.maximum(made.M, 2 * observed), **outside)[-1]
+        made = Distribution(forecast_source(process, origin, np.maximum(made.M, 2 * observed)), step)
     out = _measures([*map(made.marginal, range(len(observed)))], made.mean(), made.var(), made.ppf(levels), observed)
-    shown, last, drivers = fit._future(steps, None, **outside)
-    if shown.stop == 1:
-        out[MEASURES.index("log")] = -marginal_log_probabilities(fit.process, last[None], observed[None], drivers)[0]
+    if step == 0:
+        logs = marginal_log_probabilities(process, origin.given[None], observed[None], origin.outside)
+        out[MEASURES.index("log")] = -logs[0]
     return out
 
 
-def _first_origin(model: Model, start: Any) -> int:
-    periods = model._counts.periods
+def _first_origin(periods: Periods, start: object) -> int:
     if start is None:
         return len(periods) - max(len(periods) // 4, 1)
     if isinstance(start, int | np.integer) and (abs(int(start)) < len(periods) or not periods.dated):
-        position = int(start) + len(periods) * int(start < 0)
+        position = int(start) % len(periods) if -len(periods) < start < 0 else int(start)
     elif periods.dated:
         position = int(periods.locate([start])[0])
     else:
@@ -144,8 +139,8 @@ def _first_origin(model: Model, start: Any) -> int:
 
 
 def backtest(
-    data: Any,
-    start: Any = None,
+    data: TableLike,
+    start: object = None,
     *,
     steps: int = 1,
     refit: bool | int = True,
@@ -161,46 +156,37 @@ def backtest(
     forecast. `refit` estimates again at every origin, at every so many, or with False only at the first.
     """
     one_of(method, METHODS, "method")
-    whole, steps = Model(data, **model_options), whole_number(steps, "steps")
+    whole, steps = problem_of(Model(data, **model_options)), whole_number(steps, "steps")
     every = (1 if refit else np.inf) if isinstance(refit, bool | np.bool_) else whole_number(refit, "refit")
-    held = fixed_positions(whole._family, fixed)
+    held, counts = fixed_positions(whole.spec, fixed), whole.counts
     tail = (1 - fraction(confidence, "confidence")) / 2
-    levels, counts, first = np.array([0.5, tail, 1 - tail]), whole._counts, _first_origin(whole, start)
+    levels, first = np.array([0.5, tail, 1 - tail]), _first_origin(counts.periods, start)
     origins = (first + np.flatnonzero(counts.complete()[first + steps - 1 :])).tolist()
     if not origins:
         raise DataError(f"no complete row lies {steps} or more steps after the start")
-    fit: Results | None = None
-    fitted_at, failures, doubts = 0, Counter[str](), Counter[str]()
-
-    def forecast_from(origin: int) -> tuple[Floats, Floats] | None:
-        nonlocal fit, fitted_at
-        observed = counts.values[origin + steps - 1]
+    fit: Fit | None = None
+    rows, modelled, naive, failures, doubts = [], [], [], Counter[str](), Counter[str]()
+    for origin in with_progress(origins, len(origins), progress, "origin"):
+        observed, coming = counts.values[origin + steps - 1], whole.outside.rows(slice(origin, origin + steps))
         try:
-            known = whole._head(origin)
-            if fit is None or origin - fitted_at >= every:
-                fit, fitted_at = Results(*estimate(known, method, held)), origin
-                doubts.update(["the fit did not converge"] * (not fit.converged))
+            known = whole.head(origin)
+            if fit is None or origin - len(fit.problem.counts) >= every:
+                fit = estimate(known, method, held)
+                if not fit.converged:
+                    doubts["the fit did not converge"] += 1
             with gathering() as caught:
-                made = _modelled(fit._carried_to(known), whole, origin, steps, levels, observed)
-            doubts.update({"a forecast missed its tolerance" for _ in caught})
+                modelled.append(_modelled(fit, fit.carried_to(known).origin(steps, coming), levels, observed))
         except FIT_ERRORS as error:
             failures[str(error)] += 1
-            return None
-        return made, _naive(whole, origin, steps, levels, observed)
-
-    made = {
-        origin + steps - 1: pair
-        for origin in with_progress(origins, len(origins), progress, "origin")
-        if (pair := forecast_from(origin))
-    }
-    if not made:
+            continue
+        if caught:
+            doubts["a forecast missed its tolerance"] += 1
+        rows.append(origin + steps - 1)
+        naive.append(_naive(known.counts.with_nan(), steps, levels, observed))
+    if not rows:
         raise DataError(f"no origin could be forecast: {failures.most_common(1)[0][0]}")
     for cause, count in (failures + doubts).most_common(3):
-        warn(f"at {count} of {len(origins)} origins{', which are left out' * (cause in failures)}: {cause}")
-    rows = list(made)
-    model, naive = (
-        dict(zip(MEASURES, np.stack(each, axis=1), strict=True)) for each in zip(*made.values(), strict=True)
-    )
-    return Backtest(
-        whole.names, whole.index[rows], steps, confidence, counts.values[rows], model, naive, dict(failures)
-    )
+        warn(f"at {count} of {len(origins)} origins{', which are left out' if cause in failures else ''}: {cause}")
+    made = [dict(zip(MEASURES, np.stack(each, axis=1), strict=True)) for each in (modelled, naive)]
+    index = counts.periods.index()[rows]
+    return Backtest(counts.names, index, steps, confidence, counts.values[rows], made[0], made[1], dict(failures))

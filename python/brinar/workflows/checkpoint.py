@@ -9,15 +9,16 @@ from typing import Any, BinaryIO
 
 from brinar.errors import DataError
 from brinar.inference import saved
-from brinar.inference.model import Model
-from brinar.inference.results import Results
+from brinar.inference.fit import Fit
+from brinar.inference.problem import Problem
 
 _HEADER = b'{"format": "brinar-checkpoint", "version": 1}\n'
 
 
-def fingerprint(model: Model, method: str, fixed: Mapping[int, float]) -> str:
+def fingerprint(problem: Problem, method: str, fixed: Mapping[int, float]) -> str:
     """Changes with the data and with every option, so that a stale fit is never reused."""
-    return hashlib.sha256(json.dumps([saved.encode_model(model), method, sorted(fixed.items())]).encode()).hexdigest()
+    request = json.dumps([saved.encode_problem(problem), method, sorted(fixed.items())])
+    return hashlib.sha256(request.encode()).hexdigest()
 
 
 class Checkpoint:
@@ -34,16 +35,16 @@ class Checkpoint:
             except (ValueError, TypeError, KeyError, RecursionError):
                 continue  # cut short by a kill, so that group is fitted again
         self._file: BinaryIO = self._path.open("ab", buffering=0)
-        self._file.write(_HEADER[len(content) :] or b"\n" * (not content.endswith(b"\n")))
+        self._file.write(_HEADER[len(content) :] or (b"" if content.endswith(b"\n") else b"\n"))
 
-    def find(self, key: str) -> Results | None:
+    def find(self, key: str) -> Fit | None:
         try:
-            return Results(*saved.decode(self._saved[key], Model, str(self._path)))
+            return saved.decode(self._saved[key], str(self._path))
         except (KeyError, DataError):
             return None
 
-    def add(self, key: str, fit: Results) -> None:
-        self._file.write(json.dumps({"key": key, "fit": saved.encode(fit._model, fit._found)}).encode() + b"\n")
+    def add(self, key: str, fit: Fit) -> None:
+        self._file.write(json.dumps({"key": key, "fit": saved.encode(fit)}).encode() + b"\n")
 
     def close(self) -> None:
         self._file.close()

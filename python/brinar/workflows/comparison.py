@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from brinar._tables import Tabular
+from brinar._typing import Frame, TableLike
 from brinar._warn import warn
 from brinar.errors import ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
 from brinar.inference.estimators import estimate
-from brinar.inference.model import Model
-from brinar.inference.results import Results
+from brinar.inference.model import Model, problem_of
+from brinar.inference.results import Results, fit_of
 from brinar.laws.thinnings import THINNINGS
+
+_MOST_SHOWN = 8
 
 
 class Comparison(Tabular, Mapping[str, Results]):
@@ -35,20 +38,19 @@ class Comparison(Tabular, Mapping[str, Results]):
         return next(iter(self.values()))
 
     def _caption(self) -> list[str]:
-        return [f"{name} could not be fitted: {error}" for name, error in self.errors.items()]
+        return _failures(self.errors)
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
         rows = []
         for name, fit in self.items():
-            shown = [
-                f"{key}={value:.4g}" + "*" * (key in fit.at_bound)
-                for key, value in zip(fit.param_names, fit.params, strict=True)
-            ]
-            estimates = " ".join(shown[:8] + ["..."] * (len(shown) > 8) + ["(not converged)"] * (not fit.converged))
+            values = zip(fit.param_names[:_MOST_SHOWN], fit.params, strict=False)
+            estimates = " ".join(f"{key}={value:.4g}{'*' if key in fit.at_bound else ''}" for key, value in values)
+            estimates += " ..." if len(fit.params) > _MOST_SHOWN else ""
+            estimates += "" if fit.converged else " (not converged)"
             rows.append((name, fit.llf, fit.aic, fit.aic - self.best.aic, fit.bic, estimates))
         return ["model", "llf", "aic", "delta_aic", "bic", "estimates (* on a bound)"], rows
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A row for each model, with its criteria, then each estimate and its standard error (`beta_bse`)."""
         frame = super().to_frame().iloc[:, :-1]
         rows = [
@@ -61,7 +63,11 @@ class Comparison(Tabular, Mapping[str, Results]):
         return frame.join(type(frame)(rows, index=frame.index))
 
 
-def _options(model: Any) -> dict[str, Any]:
+def _failures(errors: Mapping[str, ValueError]) -> list[str]:
+    return [f"{name} could not be fitted: {error}" for name, error in errors.items()]
+
+
+def _options(model: object) -> dict[str, Any]:
     if isinstance(model, Mapping):
         return dict(model)
     if isinstance(model, Sequence) and not isinstance(model, str) and len(model) == 2:
@@ -69,16 +75,16 @@ def _options(model: Any) -> dict[str, Any]:
     raise ParameterError(f"a model to compare is (thinning, innovation) or a dict of Model's options, not {model!r}")
 
 
-def _name(model: Model, own: Mapping[str, Any], taken: Iterable[str]) -> str:
+def _name(label: str, own: Mapping[str, Any], taken: Iterable[str]) -> str:
     extras = [
         key if key == "exog" else f"{key}={own[key]!r:.40}" for key in own if key not in ("thinning", "innovation")
     ]
-    name = ", ".join([model._family.label, *extras])
+    name = ", ".join([label, *extras])
     twins = sum(other.partition(" #")[0] == name for other in taken)
     return f"{name} #{twins + 1}" if twins else name
 
 
-def compare(data: Any, models: Iterable[Any] | None = None, **model_options: Any) -> Comparison:
+def compare(data: TableLike, models: Iterable[object] | None = None, **model_options: Any) -> Comparison:
     """Fit each model by maximum likelihood and rank them by AIC.
 
     `models` lists (thinning, innovation) pairs or dicts of `Model` options, and `model_options` apply to all. The
@@ -93,18 +99,17 @@ def compare(data: Any, models: Iterable[Any] | None = None, **model_options: Any
     fits: dict[str, Results] = {}
     errors: dict[str, ValueError] = {}
     for own in map(_options, models):
-        model = Model(data, **model_options | own)
-        name = _name(model, own, [*fits, *errors])
+        problem = problem_of(Model(data, **model_options | own))
+        name = _name(problem.spec.label, own, [*fits, *errors])
         try:
-            fits[name] = Results(*estimate(model, "cml", {}))
+            fits[name] = Results(estimate(problem, "cml", {}))
         except FIT_ERRORS as error:
             errors[name] = error
     if not fits:
         raise next(iter(errors.values()), ParameterError("there are no models to compare"))
-    used = {np.isnan(fit.model._by_row(np.zeros(len(fit.model._last)))).tobytes() for fit in fits.values()}
-    if len(used) > 1:
+    problems = [fit_of(fit).problem for fit in fits.values()]
+    if len({np.arange(len(each.counts) - 1)[each.used].tobytes() for each in problems}) > 1:
         raise ParameterError("these models leave out different transitions for missing values, so AIC cannot rank them")
-    comparison = Comparison(fits, errors)
-    for said in comparison._caption() + [f"{name} did not converge" for name in fits if not fits[name].converged]:
+    for said in _failures(errors) + [f"{name} did not converge" for name in fits if not fits[name].converged]:
         warn(said)
-    return comparison
+    return Comparison(fits, errors)

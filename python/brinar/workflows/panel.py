@@ -5,25 +5,30 @@ import inspect
 import os
 from collections.abc import Hashable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from brinar._checks import fraction, one_of, whole_number
 from brinar._extras import require
-from brinar._tables import html_table
+from brinar._tables import html_table, records
+from brinar._typing import Frame, TableLike
 from brinar._warn import gathering, warn
+from brinar.chain.forecast import forecast_columns
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
-from brinar.inference.family import L_RANGE, family_of
-from brinar.inference.model import Model
-from brinar.inference.results import Results
+from brinar.inference.model import Model, problem_of
+from brinar.inference.problem import Problem
+from brinar.inference.results import Results, fit_of, parameter_columns
+from brinar.terms.feedback import LINKS
+from brinar.terms.specification import L_RANGE, specify
 from brinar.workflows.checkpoint import Checkpoint, fingerprint
 from brinar.workflows.running import run_jobs
 
 # What one group may raise without stopping the others.
 _GROUP_ERRORS = (ValueError, MemoryError)
+_OF_THE_FIT = ("llf", "aic", "bic", "nobs", "converged", "threshold")
 
 
 class Panel(Mapping[Any, Results | Exception]):
@@ -55,28 +60,17 @@ class Panel(Mapping[Any, Results | Exception]):
     def errors(self) -> dict[Any, Exception]:
         return {group: error for group, error in self.items() if isinstance(error, Exception)}
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """The estimates, with a row for each group and parameter. A failed group has one row, with its `error`."""
         rows: list[dict[str, Any]] = []
         for group, fit in self.items():
             if isinstance(fit, Exception):
                 rows.append({"group": group, "error": str(fit)})
                 continue
-            columns = {"parameter": fit.param_names} | fit._columns()
-            whole: dict[str, Any] = {
-                "llf": fit.llf,
-                "aic": fit.aic,
-                "bic": fit.bic,
-                "nobs": fit.nobs,
-                "converged": fit.converged,
-            }
-            whole |= {"threshold": fit.threshold, "warning": "; ".join(fit.warnings), "error": ""}
-            rows += [
-                {"group": group, **dict(zip(columns, row, strict=True)), **whole}
-                for row in zip(*columns.values(), strict=True)
-            ]
-        header = ["group", "parameter", "estimate", "bse", "lower", "upper", "status"]
-        header += ["llf", "aic", "bic", "nobs", "converged", "threshold", "warning", "error"]
+            whole = {name: getattr(fit, name) for name in _OF_THE_FIT}
+            whole |= {"group": group, "warning": "; ".join(fit.warnings), "error": ""}
+            rows += [row | whole for row in records({"parameter": fit.param_names} | parameter_columns(fit))]
+        header = ["group", "parameter", "estimate", "bse", "lower", "upper", "status", *_OF_THE_FIT, "warning", "error"]
         frame = require("pandas").DataFrame(rows, columns=header)
         return frame if frame["threshold"].notna().any() else frame.drop(columns="threshold")
 
@@ -88,7 +82,7 @@ class Panel(Mapping[Any, Results | Exception]):
         n_jobs: int | None = None,
         progress: bool | None = None,
         **options: Any,
-    ) -> Any:
+    ) -> Frame:
         """The forecasts, with a row for each group, period and series. A failed group has one row, with its `error`.
 
         `options` go to each group's `Results.forecast`.
@@ -114,25 +108,27 @@ def _forecast_group(
     try:
         with gathering() as notes:
             forecast = fit.forecast(steps, **options)
-        columns = {"period": [period for period in forecast.index for _ in forecast.names]} | forecast._columns(
-            confidence
-        )
+        columns = forecast_columns(forecast, confidence, forecast.index)
     except _GROUP_ERRORS as error:
         return [{"error": str(error)}]
-    return [
-        dict(zip(columns, row, strict=True)) | {"warning": "; ".join(notes), "error": ""}
-        for row in zip(*columns.values(), strict=True)
-    ]
+    return [row | {"warning": "; ".join(notes), "error": ""} for row in records(columns)]
 
 
-def _fit_group(method: str, job: tuple[Model, dict[int, float]]) -> Results | Exception:
+class _Job(NamedTuple):
+    group: Hashable
+    key: str  # in the checkpoint
+    problem: Problem
+    fixed: dict[int, float]
+
+
+def _fit_group(method: str, job: _Job) -> Results | Exception:
     try:
-        return Results(*estimate(job[0], method, job[1]))
+        return Results(estimate(job.problem, method, job.fixed))
     except _GROUP_ERRORS as error:
         return error.with_traceback(None)
 
 
-def _split(table: Any, group: Any, period: Any) -> dict[Any, Any]:
+def _split(table: Frame, group: Hashable, period: Hashable) -> dict[Hashable, TableLike]:
     for name in (group, period):
         if name is not None and name not in getattr(table, "columns", ()):
             raise DataError(f"the table has no column {name!r}")
@@ -146,11 +142,11 @@ def _split(table: Any, group: Any, period: Any) -> dict[Any, Any]:
 
 
 def fit_many(
-    datasets: Any,
+    datasets: Mapping[Any, TableLike] | TableLike,
     n_jobs: int | None = None,
     *,
-    group: Any = None,
-    period: Any = None,
+    group: Hashable = None,
+    period: Hashable = None,
     method: str = "cml",
     fixed: Mapping[str, float] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -166,38 +162,37 @@ def fit_many(
     one_of(method, METHODS, "method")
     # A wrong option is the caller's error, not every group's.
     inspect.signature(Model).bind(None, **model_options)
-    chosen = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE, "feedback": None} | model_options
-    family_of(chosen["thinning"], chosen["innovation"], 2, chosen["l"], 1, chosen["feedback"], 0)
+    chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE} | model_options
+    specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])
+    one_of(chosen.get("feedback"), (None, *LINKS), "feedback")
     if fixed and method != "cml":
         raise ParameterError(f'fixed is for method="cml", not "{method}"')
     if group is not None:
         datasets = _split(datasets, group, period)
     if not isinstance(datasets, Mapping):
         raise DataError("datasets must map names to data, or be a long data frame with group= naming a column")
-    outcomes: dict[Any, Any] = dict.fromkeys(datasets)
-    names, jobs, keys, resumed = [], [], [], 0
+    outcomes: dict[Hashable, Any] = dict.fromkeys(datasets)
+    jobs: list[_Job] = []
     with contextlib.nullcontext() if checkpoint is None else contextlib.closing(Checkpoint(checkpoint)) as finished:
         for name, data in datasets.items():
             try:
                 if isinstance(data, ValueError):
                     raise data
-                model = Model(data, **model_options)
-                held = fixed_positions(model._family, fixed)
+                problem = problem_of(Model(data, **model_options))
+                held = fixed_positions(problem.spec, fixed)
             except _GROUP_ERRORS as error:
                 outcomes[name] = error.with_traceback(None)
                 continue
-            key = "" if finished is None else fingerprint(model, method, held)
-            outcomes[name] = None if finished is None else finished.find(key)
-            if outcomes[name] is None:
-                names.append(name)
-                jobs.append((model, held))
-                keys.append(key)
+            key = fingerprint(problem, method, held) if finished else ""
+            if finished and (fit := finished.find(key)):
+                outcomes[name] = Results(fit)
             else:
-                resumed += 1
+                jobs.append(_Job(name, key, problem, held))
+        resumed = sum(isinstance(outcome, Results) for outcome in outcomes.values())
         for i, outcome in run_jobs(partial(_fit_group, method), jobs, n_jobs, progress, "group"):
-            outcomes[names[i]] = outcome
-            if finished is not None and isinstance(outcome, Results):
-                finished.add(keys[i], outcome)
+            outcomes[jobs[i].group] = outcome
+            if finished and isinstance(outcome, Results):
+                finished.add(jobs[i].key, fit_of(outcome))
     panel = Panel(outcomes, resumed)
     if errors := panel.errors:
         name, cause = next(iter(errors.items()))

@@ -13,15 +13,17 @@ from brinar._checks import generator, one_of, whole_number
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._tables import Tabular
 from brinar._typing import Floats, Seed
-from brinar._warn import warn
-from brinar.chain.process import Process
+from brinar._warn import gathering, warn
+from brinar.chain.dynamics import Dynamics
+from brinar.chain.process import Process, dynamics_of
+from brinar.data.counts import Counts
+from brinar.data.placing import Rows
 from brinar.errors import ParameterError, UnsupportedError
 from brinar.inference import delta
 from brinar.inference.bootstrap import FIT_ERRORS, require_usable
 from brinar.inference.estimators import METHODS, estimate
-from brinar.inference.family import family_of
-from brinar.inference.model import Model
-from brinar.terms.threshold import Threshold
+from brinar.inference.problem import Problem
+from brinar.terms.base import Outside
 from brinar.workflows.running import run_jobs
 
 
@@ -79,12 +81,11 @@ class MonteCarlo(Tabular):
 
 @dataclass(frozen=True)
 class _Design:
-    process: Process
+    process: Dynamics
+    outside: Outside
     n: int
     methods: Sequence[str]
     variances: bool
-    outside: dict[str, Any]
-    model_options: dict[str, Any]
     entropy: list[int]
 
 
@@ -92,16 +93,18 @@ def _replicate(design: _Design, number: int) -> list[tuple[Floats, Floats] | str
     """For each method, the estimates and standard errors, or why there are none."""
     stream = np.random.default_rng(np.random.SeedSequence(design.entropy, spawn_key=[number]))
     try:
-        model = Model(design.process.simulate(design.n, rng=stream, **design.outside), **design.model_options)
+        counts = Counts.parse(design.process.sample(design.n, 1, None, design.outside, stream)[0])[0]
+        problem = Problem(design.process.spec, counts, design.outside).checked()
     except FIT_ERRORS as error:
         return [str(error)] * len(design.methods)
     outcomes: list[tuple[Floats, Floats] | str] = []
     for method in design.methods:
         try:
-            found = require_usable(estimate(model, method, {})[1])
-            values, errors = found.params, np.sqrt(found.cov.diagonal())
+            fit = require_usable(estimate(problem, method, {}))
+            values, errors = fit.params, np.sqrt(fit.cov.diagonal())
             if design.variances:
-                extra = delta.variances(model, found)[0]
+                with gathering():
+                    extra = delta.variances(fit)
                 values = np.concatenate([values, extra.coefficient, extra.innovation])
                 errors = np.concatenate([errors, extra.coefficient_bse, extra.innovation_bse])
             outcomes.append((values, errors))
@@ -130,35 +133,24 @@ def monte_carlo(
     """
     if not isinstance(process, Process):
         raise ParameterError(f"monte_carlo takes a Process, not a {type(process).__name__}")
-    n, reps, threshold, series = whole_number(n, "n", 2), whole_number(reps, "reps"), process.threshold, process._series
+    n, reps, truth = whole_number(n, "n", 2), whole_number(reps, "reps"), dynamics_of(process)
     check_limit(n, MAX_ROWS, "n")
     check_limit(reps, MAX_ROWS, "reps")
-    delta.normal_quantile(alpha)
     # What would fail in every replication is raised here instead.
-    covariates = process._drivers(exog, threshold_values, n).covariates
-    process._burn_in()
-    constant = covariates is None and threshold is None and process.feedback is None
-    methods = (
-        [methods] if isinstance(methods, str) else list(methods or (("yw", "cls", "cml") if constant else ["cml"]))
-    )
+    delta.normal_quantile(alpha)
+    outside = truth.spec.read_outside({"exog": exog, "threshold_values": threshold_values}, Rows(n))
+    truth.burn_in()
+    usual = ["cml"] if truth.spec.terms else ["yw", "cls", "cml"]
+    methods = [methods] if isinstance(methods, str) else list(methods or usual)
     for method in methods:
         one_of(method, METHODS, "each method")
-    if not constant and (variances or methods != ["cml"]):
+    if truth.spec.terms and (variances or methods != usual):
         raise UnsupportedError('with a threshold, feedback or covariates there is only "cml", without variances')
-    if threshold is not None and threshold._is_external:
-        threshold = Threshold(threshold_values, threshold.r)
-    laws = {"thinning": process.thinning.name, "innovation": process.innovation.name, "l": process.thinning._l}
-    options = laws | {"exog": covariates, "feedback": process.feedback, "threshold": threshold}
-    layout = len(process._thinnings), process.feedback, 0 if covariates is None else covariates.shape[1]
-    names, true = (
-        list(family_of(process.thinning.name, process.innovation.name, series, laws["l"], *layout).names),
-        process._vector(),
-    )
+    names, true = list(truth.spec.names), truth.params.copy()
     if variances:
-        names += [f"var_{part}{j + 1}" for part in ("alpha", "z") for j in range(series)]
-        true = np.concatenate([true, process.thinning.coefficient_variance, process.innovation._variances()])
-    outside = {"exog": covariates, "threshold_values": threshold_values}
-    design = _Design(process, n, methods, variances, outside, options, generator(rng).integers(2**32, size=4).tolist())
+        names += [f"var_{part}{j + 1}" for part in ("alpha", "z") for j in range(truth.spec.series)]
+        true = np.concatenate([true, truth.thinning.coefficient_variance, truth.innovation.variances()])
+    design = _Design(truth, outside, n, methods, variances, generator(rng).integers(2**32, size=4).tolist())
     values = {method: np.full((2, reps, len(names)), np.nan) for method in methods}
     failures = {method: Counter[str]() for method in methods}
     for number, outcomes in run_jobs(partial(_replicate, design), range(reps), n_jobs, progress, "series"):
@@ -168,7 +160,8 @@ def monte_carlo(
             else:
                 values[method][:, number] = outcome
     for method, causes in failures.items():
-        for commonest, _ in causes.most_common(1):
+        if causes:
+            commonest = causes.most_common(1)[0][0]
             warn(f'{causes.total()} of {reps} "{method}" replications failed and are left out: {commonest}')
     estimates, bse = ({method: array[part] for method, array in values.items()} for part in (0, 1))
     return MonteCarlo(names, true, n, alpha, estimates, bse, {m: dict(sorted(c.items())) for m, c in failures.items()})

@@ -1,17 +1,15 @@
 """What the commands print: results on standard output, and everything else on standard error."""
 
 import json
-import math
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from brinar._tables import printable
 from brinar.errors import DataWarning, FitWarning
+from brinar.inference.saved import strict
 
 
 def say(message: str) -> None:
@@ -36,16 +34,6 @@ def warnings_as_lines() -> Iterator[None]:
         yield
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(document: Mapping[str, Any]) -> None:
     """Strict JSON, in which a number that is not finite is null."""
-    print(json.dumps(_plain(document), indent=2, allow_nan=False))
+    print(json.dumps(strict(document), indent=2, allow_nan=False))

@@ -8,7 +8,8 @@ from brinar.app.cli.flags import add_file_argument, add_json_flag, add_model_and
 from brinar.app.cli.inputs import read_inputs
 from brinar.app.cli.paths import check_outputs
 from brinar.errors import ParameterError
-from brinar.inference.results import Results
+from brinar.inference.results import Results, fit_of
+from brinar.terms.feedback import Feedback
 
 
 def add_command(commands: Any) -> argparse.ArgumentParser:
@@ -44,14 +45,14 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
 
 def describe(fit: Results) -> dict[str, Any]:
     """A fit as `--json` gives it."""
-    model, names = fit.model, fit.param_names
+    model, names, spec = fit.model, fit.param_names, fit_of(fit).problem.spec
     return {
         "series": model.names,
         "thinning": model.thinning,
         "innovation": model.innovation,
-        "l": model._family.l_of(fit.params),
+        "l": spec.l_of(fit.params),
         "covariates": model.covariate_names,
-        "feedback": model._family.feedback,
+        "feedback": getattr(spec.find(Feedback), "link", None),
         "threshold": fit.threshold,
         "method": fit.method,
         "params": dict(zip(names, fit.params, strict=True)),

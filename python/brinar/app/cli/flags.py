@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from brinar.app.reading import add_reader_arguments
-from brinar.chain.dynamics import FEEDBACKS
 from brinar.errors import ParameterError
 from brinar.inference.estimators import METHODS
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS
+from brinar.terms.feedback import LINKS
 
 DEFAULT_STEPS = 12
 
@@ -103,7 +103,7 @@ def add_model_and_reader_flags(parser: argparse.ArgumentParser, *, ranking: bool
     add("--harmonics", type=at_least(1), metavar="N", help="waves in the season; more allow sharper peaks (default: 1)")
     add("--trend", action="store_const", const=True, help="let the level rise or fall steadily")
     add("--exog", nargs="+", action="extend", metavar="COLUMN", help="columns of real numbers that act on the level")
-    add("--feedback", choices=[*filter(None, FEEDBACKS)], help="let every series' last count act on every level")
+    add("--feedback", choices=LINKS, help="let every series' last count act on every level")
     add("--threshold", metavar="VARIABLE", help="two regimes, set by max, sum, a series or another column")
     add("--r", type=number, metavar="VALUE", help="the high regime is VARIABLE > VALUE (default: estimated)")
     add_reader_arguments(parser)

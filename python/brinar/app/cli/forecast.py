@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from brinar._extras import require
-from brinar._tables import printable, text_table
+from brinar._tables import printable, records, text_table
 from brinar.app.cli.console import print_json, say
 from brinar.app.cli.fit import describe
 from brinar.app.cli.flags import (
@@ -18,10 +18,12 @@ from brinar.app.cli.flags import (
 from brinar.app.cli.inputs import forecast_options, periods_of, read_inputs
 from brinar.app.cli.paths import check_outputs, check_text_format, is_saved_fit, load_fit, rereadable
 from brinar.app.writing import write_csv
-from brinar.chain.forecast import Forecast
+from brinar.chain.forecast import Forecast, forecast_columns
 from brinar.errors import ParameterError
-from brinar.inference.results import Results
+from brinar.inference.results import Results, fit_of
 from brinar.inference.summary import describe_model
+from brinar.terms.covariates import Covariates
+from brinar.terms.threshold import OutsideRegimes
 
 # These also say how the --future file is spelt.
 _FUTURE_FLAGS = {"--dayfirst", "--monthfirst", "--date-format", "--thousands", "--missing"}
@@ -49,9 +51,9 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
 
 
 def _saved_fit_options(fit: Results, flags: argparse.Namespace) -> dict[str, Any]:
-    model = fit.model
+    problem = fit_of(fit).problem
     # A saved fit holds a threshold column's values, but not its name.
-    by_column = model.threshold is not None and model.threshold._is_external
+    by_column = problem.spec.find(OutsideRegimes)
     useful = ({"--threshold"} if by_column else set()) | (_FUTURE_FLAGS if flags.future else set())
     if ignored := [flag for flag in model_and_reader_flags_given(flags) if flag not in useful]:
         raise ParameterError(
@@ -61,9 +63,8 @@ def _saved_fit_options(fit: Results, flags: argparse.Namespace) -> dict[str, Any
         raise ParameterError(
             "this fit's threshold is a column; give its coming values: --future FILE --threshold COLUMN"
         )
-    exog = model._covariates.exog
-    columns = [] if exog is None else model.covariate_names[: exog.shape[1]]
-    return forecast_options(flags, model._counts.periods, columns, flags.threshold)
+    columns = (problem.spec.find(Covariates) or Covariates()).columns
+    return forecast_options(flags, problem.counts.periods, columns, flags.threshold)
 
 
 def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
@@ -71,7 +72,7 @@ def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
         if is_saved_fit(source):
             fit = load_fit(source, flags.file)
             options = _saved_fit_options(fit, flags)
-            fit._warned()
+            fit_of(fit).warned()
         else:
             inputs = read_inputs(source, flags)
             options = forecast_options(flags, periods_of(inputs.counts), inputs.exog_columns, inputs.threshold_column)
@@ -91,7 +92,7 @@ def _table(fit: Results, forecast: Forecast, columns: dict[str, Any], confidence
             f"Simulated from step {first + 1} on, with {forecast[first].paths:,} paths: "
             f"a probability's Monte Carlo error is at most {forecast.mc_error.max():.2g}."
         )
-    above = map(printable, describe_model(fit.model, fit._found)[:2])
+    above = map(printable, describe_model(fit_of(fit))[:2])
     return "\n".join([*above, "", text_table(header, by_series), "", *notes])
 
 
@@ -101,15 +102,14 @@ def run(flags: argparse.Namespace) -> None:
     check_text_format(flags.output)
     check_outputs([flags.file, flags.future], [flags.output])
     fit, forecast = _fit_and_forecast(flags)
-    periods = fit.model._counts.periods
+    periods = fit_of(fit).problem.counts.periods
     labels = periods.labels(len(periods), len(periods) + len(forecast))
-    columns = {"period": [label for label in labels for _ in forecast.names]} | forecast._columns(flags.confidence)
+    columns = forecast_columns(forecast, flags.confidence, labels)
     if flags.output is not None:
         write_csv(require("pandas").DataFrame(columns).set_index("period"), flags.output)
         if flags.output != "-":
             say(f"wrote the forecast for {labels[0]} to {labels[-1]} to {flags.output}")
     if flags.json:
-        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         print_json(
             {
                 "periods": labels,
@@ -118,7 +118,7 @@ def run(flags: argparse.Namespace) -> None:
                 "lost_mass": forecast.lost_mass.max(),
                 "simulated": forecast.simulated,
                 "mc_error": forecast.mc_error.max(),
-                "forecast": rows,
+                "forecast": records(columns),
                 "fit": describe(fit),
             }
         )

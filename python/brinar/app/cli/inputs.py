@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from brinar._limits import MAX_STEPS, check_limit
+from brinar._typing import Frame
 from brinar.app.cli.flags import DEFAULT_STEPS, fit_options, model_options
 from brinar.app.cli.outside import read_future, read_with_outside
 from brinar.app.cli.paths import is_saved_fit, rereadable
@@ -23,7 +24,7 @@ from brinar.terms.threshold import RULES, Threshold
 class Inputs:
     """`options` are `Model`'s. `threshold_column` is set if the threshold variable is not read from the counts."""
 
-    counts: Any
+    counts: Frame
     options: dict[str, Any]
     threshold_column: str | None = None
 
@@ -41,8 +42,8 @@ def refuse_saved_fit(path: str) -> None:
 
 
 def series_named(wanted: str, names: list[str]) -> str:
-    for position in matching(wanted, names):
-        return names[position]
+    if found := matching(wanted, names):
+        return names[found[0]]
     raise ParameterError(f"--threshold must be max, sum, a column or one of {listing(names)}, not {quoted(wanted)}")
 
 
@@ -66,7 +67,7 @@ def read_inputs(path: str, flags: argparse.Namespace) -> Inputs:
     return Inputs(counts, options)
 
 
-def _after(periods: Periods, future: Any, dated: bool, path: str) -> Any:
+def _after(periods: Periods, future: Frame, dated: bool, path: str) -> Frame:
     """The rows of `future` that follow the data, with NaN for a period that it skips."""
     if not (dated and periods.dated):
         return future.reset_index(drop=True)
@@ -93,7 +94,8 @@ def forecast_options(
     future = _after(periods, *read_future(flags.future, needed, flags), flags.future)
     options["steps"] = steps = flags.steps or max(len(future), 1)
     future = future.reindex(range(min(steps, len(future) + 1)))
-    for row, column in np.argwhere(future.isna().to_numpy()).tolist():
+    if (lacking := future.isna().to_numpy()).any():
+        row, column = np.argwhere(lacking)[0].tolist()
         label = periods.labels(len(periods) + row, len(periods) + row + 1)[0] if periods.dated else f"step {row + 1}"
         advice = f"; add it, or set --steps {row}" if row else ""
         raise DataError(f"{flags.future} has no value of {quoted(needed[column])} for {label}{advice}")
@@ -104,5 +106,5 @@ def forecast_options(
     return options
 
 
-def periods_of(counts: Any) -> Periods:
+def periods_of(counts: Frame) -> Periods:
     return Periods.of(counts.index, len(counts))[0]

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from brinar._extras import require
+from brinar._typing import Frame
 from brinar.app.cli.console import say
 from brinar.app.cli.flags import at_least, new_command, number
 from brinar.app.cli.paths import check_outputs, check_text_format, load_fit, rereadable
 from brinar.app.writing import write_csv
 from brinar.chain.process import Process
+from brinar.data.placing import Rows
 from brinar.errors import ParameterError
-from brinar.inference.results import Results
+from brinar.inference.results import Results, fit_of
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS
 
@@ -58,10 +60,10 @@ def _process(flags: argparse.Namespace) -> Process:
     label, fields = " + ".join(law.name for law in laws), laws[0].fields + laws[1].fields
     given = {name: getattr(flags, name) for name in _PARAMETERS if getattr(flags, name) is not None}
     values = _PUBLISHED | given
-    for name in (name for name in given if name not in fields):
-        raise ParameterError(f"{label} has no {name}; it takes --{', --'.join(fields)}")
-    for name in (name for name in fields if name not in values):
-        raise ParameterError(f"{label} needs --{name}")
+    if extra := [name for name in given if name not in fields]:
+        raise ParameterError(f"{label} has no {extra[0]}; it takes --{', --'.join(fields)}")
+    if lacking := [name for name in fields if name not in values]:
+        raise ParameterError(f"{label} needs --{lacking[0]}")
     series = len(values["mu"])
     if len(values[fields[0]]) != series:
         raise ParameterError(f"--{fields[0]} and --mu need as many values as each other, one for each series")
@@ -71,7 +73,7 @@ def _process(flags: argparse.Namespace) -> Process:
     return Process(thinning, innovation, names=[f"simulated_{j + 1}" for j in range(series)])  # type: ignore[arg-type]
 
 
-def _from_parameters(process: Process, rows: int, seed: int) -> Any:
+def _from_parameters(process: Process, rows: int, seed: int) -> Frame:
     pandas, counts = require("pandas"), process.simulate(rows, rng=seed)
     index = pandas.RangeIndex(1, rows + 1, name="period")
     if rows <= _MOST_MONTHS:
@@ -79,24 +81,20 @@ def _from_parameters(process: Process, rows: int, seed: int) -> Any:
     return pandas.DataFrame(counts, index=index, columns=process.names)
 
 
-def _from_fit(fit: Results, rows: int | None, seed: int) -> Any:
+def _from_fit(fit: Results, rows: int | None, seed: int) -> Frame:
     """Counts on the data's own periods, with its seasons, trend and outside columns."""
-    pandas, model = require("pandas"), fit.model
-    periods, exog = model._counts.periods, model._covariates.exog
-    levels = model.threshold.variable if model.threshold is not None and model.threshold._is_external else None
-    outside = {} if exog is None else dict(zip(model.covariate_names, exog.T, strict=False))
-    outside |= {} if levels is None else {"threshold_variable": levels}
-    rows = rows or len(periods)
-    if outside and rows > len(periods):
-        raise ParameterError(f"the fit knows {', '.join(outside)} for only {len(periods)} rows, so lower --rows")
-    counts = fit.process.simulate(
-        rows, rng=seed, exog=model._covariates.rows(0, rows), threshold_values=None if levels is None else levels[:rows]
-    )
+    pandas, problem = require("pandas"), fit_of(fit).problem
+    rows, names, periods = rows or len(problem.counts), problem.counts.names, problem.counts.periods
+    terms = [term for term in reversed(problem.spec.terms) if term.columns]
+    given = {term.argument: problem.outside[term.argument][:rows, : len(term.columns)] for term in terms}
+    columns = {name: given[term.argument][:, c] for term in terms for c, name in enumerate(term.columns)}
+    if columns and rows > len(periods):
+        raise ParameterError(f"the fit knows {', '.join(columns)} for only {len(periods)} rows, so lower --rows")
+    counts = fit_of(fit).dynamics.sample(rows, 1, None, problem.spec.read_outside(given, Rows(rows)), seed)[0]
+    if not all(name.startswith("simulated_") for name in names):
+        names = tuple(f"simulated_{name}" for name in names)
     index = pandas.Index(periods.index(0, rows))
-    labelled = all(name.startswith("simulated_") for name in model.names)
-    names = [name if labelled else f"simulated_{name}" for name in model.names]
-    frame = pandas.DataFrame(counts, index=index, columns=names)
-    return frame.join(pandas.DataFrame({name: values[:rows] for name, values in outside.items()}, index=index))
+    return pandas.DataFrame(counts, index, names).join(pandas.DataFrame(columns, index))
 
 
 def run(flags: argparse.Namespace) -> None:

@@ -13,7 +13,7 @@ from brinar._typing import Floats
 from brinar._warn import warn
 from brinar.data.counts import Counts
 from brinar.errors import DataWarning, ParameterError
-from brinar.inference.likelihood import PreparedData
+from brinar.inference.model import Model, problem_of
 from brinar.inference.results import Results
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ def checked(value: object, kind: type[T], plot: str) -> T:
 def counts_of(data: Any) -> Counts:
     """Of a fit, a model, or anything that a model takes as data."""
     data = data.model if isinstance(data, Results) else data
-    return data._counts if isinstance(data, PreparedData) else Counts.parse(data)[0]
+    return problem_of(data).counts if isinstance(data, Model) else Counts.parse(data)[0]
 
 
 def choose(series: Chosen, names: Sequence[str]) -> list[int]:

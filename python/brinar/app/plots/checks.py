@@ -7,7 +7,7 @@ import numpy as np
 from brinar.app.plots import canvas
 from brinar.app.plots.canvas import ALERT, GUIDE, MODEL, OBSERVED, Chosen
 from brinar.app.plots.data import draw_correlogram
-from brinar.inference.results import Results
+from brinar.inference.results import Results, fit_of
 from brinar.workflows.backtesting import Backtest
 
 
@@ -48,7 +48,7 @@ def pit(fit: Results, *, bins: int = 10, series: Chosen = None, ax: Any = None) 
     """
     model = canvas.checked(fit, Results, "pit").model
     chosen, heights = canvas.choose(series, model.names), fit.pit(bins)
-    reach = 1.96 * np.sqrt((bins - 1) / len(model._last))
+    reach = 1.96 * np.sqrt((bins - 1) / len(fit_of(fit).problem.last))
     axes = canvas.small_panels(ax, len(chosen))
     for panel, j in zip(axes, chosen, strict=True):
         panel.axhspan(max(1 - reach, 0), 1 + reach, color=GUIDE, alpha=0.2, linewidth=0)

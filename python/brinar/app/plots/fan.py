@@ -9,16 +9,15 @@ from brinar._checks import fraction, whole_number
 from brinar._typing import Ints
 from brinar.app.plots import canvas
 from brinar.app.plots.canvas import MODEL, Chosen
-from brinar.chain.forecast import Forecast
+from brinar.chain.forecast import Forecast, is_numbered_by_step
 from brinar.data.periods import Periods
 from brinar.errors import DataError, ParameterError
 
 
 def _positions(forecast: Forecast, periods: Periods) -> Ints:
     """Where the forecast's periods lie on the data's calendar. A process's forecast only counts its steps."""
-    index = np.asarray(forecast.index)
-    if index.dtype.kind == "i" and np.array_equal(index, np.add(forecast._steps, 1)):
-        return len(periods) - 1 + index
+    if is_numbered_by_step(forecast):
+        return len(periods) - 1 + np.asarray(forecast.index)
     return periods.locate(forecast.index)
 
 

@@ -1,0 +1,99 @@
+"""What every term can be asked. The answers given here are those of a term that changes nothing."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, ClassVar
+
+import numpy as np
+
+from brinar._typing import Bools, Floats, Ints, TableLike
+from brinar.data.placing import Rows
+from brinar.laws.thinnings import Thinning
+
+
+class Outside(dict[str, Floats]):
+    """What acts from outside on some periods: for each argument, such as "exog", an array with a row for each."""
+
+    def rows(self, chosen: int | slice | Bools | Ints) -> "Outside":
+        return Outside({name: values[chosen] for name, values in self.items()})
+
+    def followed_by(self, later: "Outside") -> "Outside":
+        return Outside({name: np.vstack([values, later[name]]) for name, values in self.items()})
+
+
+class Route(IntEnum):
+    """How steps after the first are forecast. A model takes the highest route that any of its terms needs."""
+
+    EACH_SERIES = 0  # exactly, as each series is a Markov chain alone
+    JOINTLY = 1  # exactly, on the grid of all series
+    SIMULATION = 2
+
+
+class Term:
+    """A part of a model that moves its laws from period to period. Terms are immutable, and hold no data.
+
+    A term's `block` is its own parameters, `last` holds last counts with the series along the last axis, and `outside`
+    has the same leading axes.
+    """
+
+    key: ClassVar[str]  # brcore's name for it
+    words: ClassVar[str]  # for "... has no closed form with"
+    argument: ClassVar[str] = ""  # the keyword that brings its outside values
+    holds_coefficients: ClassVar[bool] = False  # whether its parameters are a further set of thinning coefficients
+    counts_choose_regime: ClassVar[bool] = False
+
+    def parameter_names(self, symbol: str, series: int) -> list[str]:
+        """`symbol` is the thinning's own for its coefficients."""
+        raise NotImplementedError
+
+    def start(self, coefficients: Floats) -> Floats | float:
+        """The block at which the term has no effect, given the thinning's coefficients."""
+        return 0.0
+
+    def largest_alpha(self, thinning: type[Thinning]) -> float:
+        """How far a likelihood fit searches."""
+        return 1.0
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the outside values that the user must give."""
+        return []
+
+    def read(self, given: TableLike | None, rows: Rows) -> Floats:
+        """Its outside values in these rows: the user's, then any that carry on by themselves."""
+        raise NotImplementedError
+
+    def route(self, series: int) -> Route:
+        return Route.EACH_SERIES
+
+    def is_high(self, last: Ints, outside: Outside) -> Bools | bool:
+        """Whether the second set of thinning coefficients applies."""
+        return False
+
+    def regressors(self, last: Ints, outside: Outside) -> Floats | None:
+        """The columns whose effects, a row of the block for each series, add to the log of the innovation means."""
+        return None
+
+    def causes(self, names: Sequence[str]) -> list[str]:
+        """A name for each regressor, given those of the series."""
+        return []
+
+    def mean_tails(self, block: Floats, power: Floats, radius: Floats) -> tuple[Floats | float, Floats | float]:
+        """The tails of what it multiplies the means by, from the last counts', as in `Thinning.tails_after`."""
+        return np.inf, np.inf
+
+    def for_core(self, last: Ints | None, outside: Outside) -> object:
+        """What brcore needs of it: for these transitions, or with `last=None` for a simulation."""
+        raise NotImplementedError
+
+    def process_arguments(self, block: Floats, thinnings: Sequence[Thinning], outside: Outside) -> dict[str, Any]:
+        """The keywords that give it to a `Process`."""
+        raise NotImplementedError
+
+    def describe(self, names: Sequence[str]) -> str:
+        """Its words at the head of a summary, if it has any."""
+        return ""
+
+    def saved(self, outside: Outside) -> dict[str, Any]:
+        """Its entries in a saved fit."""
+        raise NotImplementedError

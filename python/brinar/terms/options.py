@@ -1,0 +1,102 @@
+"""From the arguments of a `Model` or a `Process`, or the entries of a saved fit, to terms, in their order."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brinar._checks import real_array
+from brinar._limits import MAX_PARAMETERS, check_limit
+from brinar._typing import Floats, TableLike
+from brinar.data.placing import Rows, place
+from brinar.errors import ParameterError
+from brinar.laws.thinnings import Thinning
+from brinar.terms.base import Term
+from brinar.terms.covariates import Covariates
+from brinar.terms.feedback import Feedback
+from brinar.terms.season import Season
+from brinar.terms.threshold import Threshold, regimes_of
+
+# Each option when its term is absent, in the order of a saved fit.
+ABSENT = {"feedback": None, "season": None, "trend": False, "exog": None, "exog_names": None, "threshold": None}
+
+
+def model_terms(
+    options: Mapping[str, Any], names: Sequence[str], rows: Rows
+) -> tuple[tuple[Term, ...], dict[str, TableLike]]:
+    """The terms of a model of these series and rows, and the outside values among the options, by their argument."""
+    threshold, exog, season, trend = (options[name] for name in ("threshold", "exog", "season", "trend"))
+    if not isinstance(trend, bool | np.bool_):
+        raise ParameterError(f"trend must be True or False, not {trend!r}")
+    terms: list[Term] = []
+    given = {"exog": exog}
+    if threshold is not None:
+        if not isinstance(threshold, Threshold):
+            raise ParameterError(f"threshold must be a brinar.Threshold, not {threshold!r}")
+        terms.append(regimes_of(threshold, names))
+        given["threshold_values"] = threshold.variable if terms[-1].columns else None
+    if options["feedback"] is not None:
+        terms.append(Feedback(options["feedback"]))
+    if exog is not None or season is not None or trend:
+        table = None if exog is None else place(exog, "exog", rows)
+        width, columns = (0, None) if table is None else (table.values.shape[1], table.names)
+        terms.append(Covariates(width, columns, None if season is None else Season.parse(season), bool(trend)))
+    regressors = sum(len(term.causes(names)) for term in terms)
+    check_limit(len(names) * (3 + regressors), MAX_PARAMETERS, "the number of parameters")
+    return tuple(terms), given
+
+
+def process_terms(
+    low: Thinning,
+    names: Sequence[str],
+    high: Thinning | None,
+    threshold: Threshold | None,
+    feedback: str | None,
+    zeta: ArrayLike | None,
+    gamma: ArrayLike | None,
+) -> dict[Term, Floats]:
+    """The terms of a process with this thinning and these series, each with its parameters."""
+    blocks: dict[Term, Floats] = {}
+    if threshold is not None or high is not None:
+        if not isinstance(threshold, Threshold) or high is None:
+            raise ParameterError("high and threshold go together: give a second thinning and a Threshold")
+        if threshold.r is None:
+            raise ParameterError("a process needs the threshold's r; only a Model can estimate it")
+        if (
+            type(high) is not type(low)
+            or len(high.alpha) != len(names)
+            or getattr(high, "l", 0) != getattr(low, "l", 0)
+        ):
+            raise ParameterError(
+                f"high must be a {type(low).__name__} with as many series and, if it has one, the same l"
+            )
+        blocks[regimes_of(threshold, names)] = high.coefficients
+    if (feedback is None) != (zeta is None):
+        raise ParameterError("feedback and zeta go together: give both or neither")
+    if feedback is not None:
+        blocks[Feedback(feedback)] = _effects(zeta, "zeta", len(names), len(names))
+    if gamma is not None:
+        effects = _effects(gamma, "gamma", len(names), None)
+        blocks[Covariates(effects.shape[1])] = effects
+    return blocks
+
+
+def _effects(values: ArrayLike | None, name: str, series: int, columns: int | None) -> Floats:
+    array = real_array(values, name)
+    if series == 1 and array.ndim < 2:
+        array = array.reshape(1, -1)
+    if array.ndim != 2 or array.shape != (series, columns or array.shape[1]) or not array.size:
+        raise ParameterError(f"{name} must have shape ({series}, {columns or 'covariates'}), not {array.shape}")
+    return array
+
+
+def saved_options(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that the terms' entries in a saved fit stand for."""
+    options = {name: saved[name] for name in ABSENT}
+    if saved["exog"] is not None:
+        columns, names = np.array(saved["exog"], dtype=float), saved["exog_names"]
+        options["exog"] = columns.T if names is None else dict(zip(names, columns, strict=True))
+    if saved["threshold"] is not None:
+        options["threshold"] = Threshold(saved["threshold"]["variable"], float(saved["threshold"]["r"]))
+    return options
