@@ -8,5 +8,11 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 
 def get_include() -> str:
-    """The folder to give to `cythonize(include_path=...)`, so that `brcore.api` can be cimported."""
+    """Where Cython finds `brcore.api`.
+
+    Returns
+    -------
+    str
+        The folder to give to ``cythonize(include_path=...)``.
+    """
     return str(Path(__file__).resolve().parent.parent)

@@ -69,5 +69,12 @@ class Tabular:
         return html_table(*self._table(), ". ".join(self._caption()))
 
     def to_frame(self) -> Frame:
+        """The result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the rows and columns that printing it shows.
+        """
         header, rows = self._table()
         return require("pandas").DataFrame(rows, columns=header).set_index(header[: self._keys])

@@ -1,6 +1,6 @@
 """Warnings that point at the user's own line, or that a workflow gathers to report together."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,8 +16,8 @@ def warn(message: str, category: type[Warning] = FitWarning) -> None:
     if (messages := _gathered.get()) is not None:
         messages.append(message)
         return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("brinar."):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("brinar."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

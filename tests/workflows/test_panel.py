@@ -1,7 +1,9 @@
 """fit_many: serial, on processes, on a Dask cluster, and from a checkpoint."""
 
 import os
+import shutil
 import signal
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -104,3 +106,14 @@ def test_a_dask_cluster_gives_the_same_results_also_when_a_worker_dies(serial, t
             client.register_plugin(DiesOnce())
             assert_same(brinar.fit_many(GROUPS, l=8), serial)
         assert marker.exists()
+
+
+@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+def test_a_version_1_checkpoint_is_reused(tmp_path):
+    path, t = shutil.copy(Path(__file__).parents[1] / "saved/v1.checkpoint", tmp_path), np.arange(40)
+    data = pd.DataFrame({"a": t * 7 % 11, "b": t * t % 13}, pd.period_range("2001-01", periods=40, freq="M"))
+    groups = {"dated": data.drop(data.index[5]), "plain": data.to_numpy()}
+    assert brinar.fit_many(groups, checkpoint=path, l=5).resumed == 2
+    terms = {"season": 4, "trend": True, "feedback": "log1p", "exog": {"w": t % 3 / 4}}
+    terms["threshold"] = brinar.Threshold(t % 2, 0)
+    assert brinar.fit_many({"dated": data}, checkpoint=path, l=5, fixed={"beta": 0.5}, **terms).resumed == 1

@@ -19,10 +19,15 @@ _FIRST_HEAD = 4096
 
 
 class Distribution:
-    """Probabilities on 0..M[j] for each series j, in the words of `scipy.stats`. Results for each series are (K,).
+    """The probabilities of all series in one period, on 0..M[j] for series j, in the words of `scipy.stats`.
 
-    A forecast's pmfs are not renormalised, and `lost_mass` bounds what is missing from any of them. A stationary pmf is
-    normalised, and `lost_mass` estimates its distance from the true law in total variation.
+    `Process.stationary` gives one, and a `Forecast` has one for each step.
+
+    Examples
+    --------
+    >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+    >>> process.forecast(1, given=0)[0].marginal(0)[:3].round(3)
+    array([0.135, 0.271, 0.271])
     """
 
     def __init__(self, source: Source, step: int = 0) -> None:
@@ -36,6 +41,7 @@ class Distribution:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The series' names."""
         return self._source.names
 
     @property
@@ -45,6 +51,11 @@ class Distribution:
 
     @property
     def lost_mass(self) -> float:
+        """What truncation costs.
+
+        A forecast's pmfs are not renormalised, and this bounds what is missing from any of them. A stationary pmf is
+        normalised, and this estimates its distance from the true law in total variation.
+        """
         return self._source.lost_mass(self._step)
 
     @property
@@ -54,6 +65,7 @@ class Distribution:
 
     @property
     def simulated(self) -> bool:
+        """Whether it comes from simulated paths."""
         return self.paths > 0
 
     @property
@@ -62,15 +74,43 @@ class Distribution:
         return 0.5 / math.sqrt(self.paths) if self.simulated else 0.0
 
     def mean(self) -> Floats:
+        """The means, which do not depend on M.
+
+        Returns
+        -------
+        ndarray of shape (K,)
+            inf where one does not exist.
+        """
         return self._source.moments(self._step)[0].copy()
 
     def cov(self) -> Floats:
+        """The covariances, which do not depend on M.
+
+        Returns
+        -------
+        ndarray of shape (K, K)
+            inf where one does not exist.
+        """
         return self._source.moments(self._step)[1].copy()
 
     def var(self) -> Floats:
+        """The variances.
+
+        Returns
+        -------
+        ndarray of shape (K,)
+            inf where one does not exist.
+        """
         return self.cov().diagonal().copy()
 
     def std(self) -> Floats:
+        """The standard deviations.
+
+        Returns
+        -------
+        ndarray of shape (K,)
+            inf where one does not exist.
+        """
         return np.sqrt(self.var())
 
     def _head(self, j: int, upto: float) -> Floats:
@@ -88,11 +128,33 @@ class Distribution:
         return head
 
     def marginal(self, j: int | str) -> Floats:
-        """The pmf of one series, on 0..M[j]."""
+        """The pmf of one series.
+
+        Parameters
+        ----------
+        j : int or str
+            The series' position or name.
+
+        Returns
+        -------
+        ndarray
+            On 0..M[j].
+        """
         return self._head(series_position(j, self.names), np.inf).copy()
 
     def cdf(self, k: ArrayLike) -> Floats:
-        """P(X <= k) for each series. It is too low by `lost_mass` at most."""
+        """P(X <= k) for each series.
+
+        Parameters
+        ----------
+        k : array_like
+            Counts, for all series or with the series along the last axis.
+
+        Returns
+        -------
+        ndarray of shape (..., K)
+            Too low by `lost_mass` at most.
+        """
         points = np.floor(per_series(real_array(k, "k"), len(self.names), "k", ParameterError))
         if np.isnan(points).any():
             raise ParameterError("k must not be NaN")
@@ -103,11 +165,33 @@ class Distribution:
         return np.minimum(out, 1)
 
     def sf(self, k: ArrayLike) -> Floats:
-        """P(X > k) for each series, to within `lost_mass`."""
+        """P(X > k) for each series.
+
+        Parameters
+        ----------
+        k : array_like
+            Counts, for all series or with the series along the last axis.
+
+        Returns
+        -------
+        ndarray of shape (..., K)
+            Right to within `lost_mass`.
+        """
         return 1 - self.cdf(k)
 
     def ppf(self, q: ArrayLike) -> Ints:
-        """The smallest count whose cdf reaches q, with shape q.shape + (K,)."""
+        """Quantiles of each series. One beyond the probability held raises an error that names the tol it needs.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities from 0 up to, but not including, 1.
+
+        Returns
+        -------
+        ndarray of shape (*q.shape, K)
+            The smallest counts whose cdf reaches q.
+        """
         levels = real_array(q, "q")
         if not ((levels >= 0) & (levels <= 1)).all():
             raise ParameterError(f"q must be from 0 to 1, not {q!r:.60}")
@@ -148,10 +232,23 @@ class Distribution:
             warn(f"{problem}; {advice}", SimulationWarning)
 
     def median(self) -> Ints:
+        """The medians.
+
+        Returns
+        -------
+        ndarray of shape (K,)
+            The smallest counts whose cdf reaches a half.
+        """
         return self.ppf(0.5)
 
     def mode(self) -> Ints:
-        """The most likely count of each series."""
+        """The modes.
+
+        Returns
+        -------
+        ndarray of shape (K,)
+            Each series' most likely count.
+        """
         heads = [self._grow_head(j, lambda head: 1 - head.sum() < head.max()) for j in range(len(self.names))]
         for name, head, bound in zip(self.names, heads, self.M, strict=True):
             if head.max() == 0 or (head.argmax() == bound and self.lost_mass > head.max()):
@@ -161,13 +258,37 @@ class Distribution:
         return np.array([head.argmax() for head in heads])
 
     def interval(self, confidence: float = 0.95) -> tuple[Ints, Ints]:
-        """The lower and upper ends of an equal-tailed interval, which holds at least this probability."""
+        """An equal-tailed interval for each series.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The least probability that it holds.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (K,)
+            Both ends are inside the interval.
+        """
         tail = (1 - fraction(confidence, "confidence")) / 2
         lower, upper = self.ppf([tail, 1 - tail])
         return lower, upper
 
     def joint(self, upto: ArrayLike | None = None, *, series: Sequence[int | str] | None = None) -> Floats:
-        """The joint pmf on 0..upto[0] x 0..upto[1] x ..., of all series or of those chosen. It is 0 beyond M."""
+        """The joint pmf.
+
+        Parameters
+        ----------
+        upto : int or array_like, optional
+            The largest count wanted, for all series or for each; by default M.
+        series : sequence of int or str, optional
+            The series wanted; by default all.
+
+        Returns
+        -------
+        ndarray
+            With an axis for each series. It is 0 beyond M.
+        """
         chosen = [series_position(j, self.names) for j in (range(len(self.names)) if series is None else series)]
         if not chosen or len(set(chosen)) < len(chosen):
             raise ParameterError(f"series must list different series, not {series!r}")
@@ -185,9 +306,28 @@ class Distribution:
         return window if (wanted <= bounds).all() else np.pad(window, [(0, extra) for extra in wanted - held])
 
     def total(self) -> Floats:
-        """The pmf of the sum of the series, on 0..sum(M)."""
+        """The pmf of the sum of the series.
+
+        Returns
+        -------
+        ndarray
+            On 0..sum(M).
+        """
         return self.marginal(0) if len(self.names) == 1 else self._source.total(self._step)
 
     def sample(self, size: int = 1, rng: Seed = None) -> Ints:
-        """Draws of shape (size, K), simulated from the process itself and so not truncated."""
+        """Draw counts from the process itself, so that they are not truncated.
+
+        Parameters
+        ----------
+        size : int, default 1
+            How many to draw.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ndarray of shape (size, K)
+            Independent draws.
+        """
         return self._source.sample(self._step + 1, whole_number(size, "size"), rng)[:, -1]

@@ -18,7 +18,17 @@ _MOST_ROWS_SHOWN = 200
 
 
 class Forecast(Sequence[Distribution]):
-    """A sequence of Distributions, `forecast[0]` being one step ahead. Their summaries are stacked to (steps, K)."""
+    """A sequence with a `Distribution` for each period to come, ``forecast[0]`` being one step ahead.
+
+    `Process.forecast` and `Results.forecast` give one. Its methods stack those of its steps.
+
+    Examples
+    --------
+    >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+    >>> lower, upper = process.forecast(2, given=10).interval(0.9)
+    >>> lower.ravel(), upper.ravel()
+    (array([4, 2]), array([11,  9]))
+    """
 
     def __init__(self, source: Source, steps: Sequence[int], index: Callable[[], Labels] | None = None) -> None:
         self._source, self._steps, self._index = source, steps, index
@@ -58,6 +68,7 @@ class Forecast(Sequence[Distribution]):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The series' names."""
         return self._source.names
 
     @property
@@ -67,6 +78,7 @@ class Forecast(Sequence[Distribution]):
 
     @property
     def lost_mass(self) -> Floats:
+        """For each step, a bound on the probability missing from any of its pmfs."""
         return np.array([period.lost_mass for period in self])
 
     @property
@@ -76,48 +88,163 @@ class Forecast(Sequence[Distribution]):
 
     @property
     def mc_error(self) -> Floats:
+        """For each step, the largest Monte Carlo standard error of any probability; 0 if it is exact."""
         return np.array([period.mc_error for period in self])
 
     def _stack(self, summary: Callable[[Distribution], Any]) -> np.ndarray[Any, Any]:
         return np.array([summary(period) for period in self])
 
     def mean(self) -> Floats:
+        """The means, which do not depend on M.
+
+        Returns
+        -------
+        ndarray of shape (steps, K)
+            inf where one does not exist.
+        """
         return self._stack(Distribution.mean)
 
     def cov(self) -> Floats:
+        """The covariances, which do not depend on M.
+
+        Returns
+        -------
+        ndarray of shape (steps, K, K)
+            inf where one does not exist.
+        """
         return self._stack(Distribution.cov)
 
     def var(self) -> Floats:
+        """The variances.
+
+        Returns
+        -------
+        ndarray of shape (steps, K)
+            inf where one does not exist.
+        """
         return self._stack(Distribution.var)
 
     def std(self) -> Floats:
+        """The standard deviations.
+
+        Returns
+        -------
+        ndarray of shape (steps, K)
+            inf where one does not exist.
+        """
         return self._stack(Distribution.std)
 
     def median(self) -> Ints:
+        """The medians.
+
+        Returns
+        -------
+        ndarray of shape (steps, K)
+            The smallest counts whose cdf reaches a half.
+        """
         return self._stack(Distribution.median)
 
     def mode(self) -> Ints:
+        """The modes.
+
+        Returns
+        -------
+        ndarray of shape (steps, K)
+            Each series' most likely count.
+        """
         return self._stack(Distribution.mode)
 
     def cdf(self, k: ArrayLike) -> Floats:
+        """P(X <= k) for each series.
+
+        Parameters
+        ----------
+        k : array_like
+            Counts, for all series or with the series along the last axis.
+
+        Returns
+        -------
+        ndarray of shape (steps, ..., K)
+            Too low by `lost_mass` at most.
+        """
         return self._stack(lambda period: period.cdf(k))
 
     def sf(self, k: ArrayLike) -> Floats:
+        """P(X > k) for each series.
+
+        Parameters
+        ----------
+        k : array_like
+            Counts, for all series or with the series along the last axis.
+
+        Returns
+        -------
+        ndarray of shape (steps, ..., K)
+            Right to within `lost_mass`.
+        """
         return self._stack(lambda period: period.sf(k))
 
     def ppf(self, q: ArrayLike) -> Ints:
+        """Quantiles of each series. One beyond the probability held raises an error that names the tol it needs.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities from 0 up to, but not including, 1.
+
+        Returns
+        -------
+        ndarray of shape (steps, *q.shape, K)
+            The smallest counts whose cdf reaches q.
+        """
         return self._stack(lambda period: period.ppf(q))
 
     def interval(self, confidence: float = 0.95) -> tuple[Ints, Ints]:
+        """An equal-tailed interval for each series.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The least probability that it holds.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (steps, K)
+            Both ends are inside the interval.
+        """
         ends = self._stack(lambda period: period.interval(confidence))
         return ends[:, 0], ends[:, 1]
 
     def sample(self, size: int = 1, rng: Seed = None) -> Ints:
-        """Future paths of shape (size, steps, K), simulated from the process itself and so not truncated."""
+        """Draw future paths from the process itself, so that they are not truncated.
+
+        Parameters
+        ----------
+        size : int, default 1
+            How many to draw.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ndarray of shape (size, steps, K)
+            Independent paths.
+        """
         return self._source.sample(max(self._steps) + 1, whole_number(size, "size"), rng)[:, list(self._steps)]
 
     def to_frame(self, confidence: float = 0.95) -> Frame:
-        """A data frame with a row for each period and series."""
+        """The forecast as a table.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The probability that an interval holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The mean, median, mode, interval and lost mass, with a row for each period and series.
+        """
         pandas, columns = require("pandas"), forecast_columns(self, confidence, range(len(self)))
         index = pandas.Index(self.index).take(columns.pop("period")).rename("period")
         return pandas.DataFrame(columns, index)
@@ -138,4 +265,4 @@ def forecast_columns(forecast: Forecast, confidence: float, periods: Iterable[ob
 
 def is_numbered_by_step(forecast: Forecast) -> bool:
     """Whether the index only counts the steps, as that of a process's forecast does."""
-    return np.array_equal(forecast.index, np.add(forecast._steps, 1))
+    return np.array_equal(forecast.index, np.add(forecast._steps, 1))  # noqa: SLF001

@@ -34,11 +34,35 @@ if TYPE_CHECKING:
 
 
 class Process(Frozen):
-    """K count series, each the survivors of its last count plus an innovation.
+    """K count series with known parameters, each the survivors of its last count plus an innovation.
 
-    `high` is the thinning above `threshold`. Each innovation mean is multiplied by exp(zeta @ g(last counts) + gamma @
-    covariates), where `feedback` names g. Arrays of counts have the series along their last axis. A process with
-    `gamma` needs `exog`, and one whose threshold variable is an array needs `threshold_values`, for each new period.
+    Each innovation mean is multiplied by ``exp(zeta @ g(last counts) + gamma @ exog)``. In arrays of counts the series
+    lie along the last axis. A process cannot be changed.
+
+    Parameters
+    ----------
+    thinning : BetaNB, ModifiedNB or Binomial
+        How counts carry over.
+    innovation : BVNB, BP, NegBin or Poisson
+        How new counts arrive.
+    high : BetaNB, ModifiedNB or Binomial, optional
+        The thinning above `threshold`, of the same kind and with the same l.
+    threshold : Threshold, optional
+        When `high` applies. If its variable is an array, methods need `threshold_values`.
+    feedback : {"identity", "log1p"}, optional
+        The function g.
+    zeta : array_like of shape (K, K), optional
+        Row j has the effects of all last counts on series j.
+    gamma : array_like of shape (K, C), optional
+        Row j has the effects of C covariates on series j. Methods then need `exog`.
+    names : sequence of str, optional
+        The series' names; by default series1, series2, ...
+
+    Examples
+    --------
+    >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+    >>> process.mean()
+    array([4.])
     """
 
     fields = ("thinning", "innovation", "high", "threshold", "feedback", "zeta", "gamma")
@@ -91,7 +115,30 @@ class Process(Frozen):
         exog: TableLike = None,
         threshold_values: TableLike = None,
     ) -> Floats:
-        """The log-probability of the counts y one period after `given`, broadcast over their leading axes."""
+        """The log-probability of counts one period after others. It is accurate however small the probability.
+
+        Parameters
+        ----------
+        y : array_like
+            The counts, with the series along the last axis.
+        given : array_like
+            The last counts, with the series along the last axis.
+        exog : array_like, optional
+            The covariates along the last axis, if the process has `gamma`.
+        threshold_values : array_like, optional
+            The threshold variable, if it is not read from the counts.
+
+        Returns
+        -------
+        float or ndarray
+            With the leading axes of all arguments, broadcast together.
+
+        Examples
+        --------
+        >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+        >>> float(process.logpmf(0, given=0))
+        -2.0
+        """
         following = count_array(by_name(y, self.names), len(self.names), "y")
         last = count_array(by_name(given, self.names), len(self.names), "given")
         arrays: dict[str, Any] = {"y": following, "given": last}
@@ -113,7 +160,24 @@ class Process(Frozen):
         exog: TableLike = None,
         threshold_values: TableLike = None,
     ) -> Floats:
-        """The probability of the counts y one period after `given`, broadcast over their leading axes."""
+        """The probability of counts one period after others.
+
+        Parameters
+        ----------
+        y : array_like
+            The counts, with the series along the last axis.
+        given : array_like
+            The last counts, with the series along the last axis.
+        exog : array_like, optional
+            The covariates along the last axis, if the process has `gamma`.
+        threshold_values : array_like, optional
+            The threshold variable, if it is not read from the counts.
+
+        Returns
+        -------
+        float or ndarray
+            With the leading axes of all arguments, broadcast together.
+        """
         return np.exp(self.logpmf(y, given, exog=exog, threshold_values=threshold_values))
 
     def simulate(
@@ -126,9 +190,35 @@ class Process(Frozen):
         exog: TableLike = None,
         threshold_values: TableLike = None,
     ) -> Ints:
-        """Counts of shape (n, K), or (size, n, K): stationary, or the n rows after `start`.
+        """Draw stationary series, or the rows that follow `start`.
 
         Without `start`, a burn-in is discarded. It repeats the first row of any `exog` and `threshold_values`.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        size : int, optional
+            The number of independent paths.
+        start : array_like, optional
+            The counts before the first row.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+        exog : array_like or data frame, optional
+            The covariates, with a row for each new period, if the model has any of the user's.
+        threshold_values : array_like or series, optional
+            The threshold variable in each new period, if it is not read from the counts.
+
+        Returns
+        -------
+        ndarray of int
+            Of shape (n, K), or (size, n, K).
+
+        Examples
+        --------
+        >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+        >>> process.simulate(100, rng=1).shape
+        (100, 1)
         """
         n, paths = whole_number(n, "n"), 1 if size is None else whole_number(size, "size")
         first = None if start is None else one_row(start, self.names, "start")
@@ -143,19 +233,47 @@ class Process(Frozen):
         return self.thinning.tail_index
 
     def mean(self) -> Floats:
-        """The stationary mean, which is inf where it does not exist."""
+        """The stationary mean.
+
+        Returns
+        -------
+        ndarray of shape (K,)
+            inf where it does not exist.
+        """
         self._dynamics.require_stationary("the stationary mean")
         return moments.stationary_mean(self._dynamics)
 
     def cov(self, lag: int = 0) -> Floats:
-        """The stationary Cov(X[i, t + lag], X[j, t]), which is inf where it does not exist."""
+        """The stationary Cov(X[i, t + lag], X[j, t]).
+
+        Parameters
+        ----------
+        lag : int, default 0
+            How many periods apart.
+
+        Returns
+        -------
+        ndarray of shape (K, K)
+            inf where it does not exist.
+        """
         self._dynamics.require_stationary("the stationary covariance")
         if not isinstance(lag, numbers.Integral):
             raise ParameterError(f"lag must be a whole number, not {lag!r}")
         return moments.stationary_cov(self._dynamics, int(lag))
 
     def corr(self, lag: int = 0) -> Floats:
-        """The stationary correlations of `cov(lag)`, which are NaN for a series whose variance is infinite or 0."""
+        """The stationary correlations that go with `cov`.
+
+        Parameters
+        ----------
+        lag : int, default 0
+            How many periods apart.
+
+        Returns
+        -------
+        ndarray of shape (K, K)
+            NaN for a series whose variance is infinite or 0.
+        """
         deviations = np.sqrt(self.cov().diagonal())
         deviations[np.isinf(deviations) | (deviations == 0)] = np.nan
         return np.asarray(self.cov(lag) / np.outer(deviations, deviations))
@@ -172,14 +290,48 @@ class Process(Frozen):
     def conditional_mean(
         self, x: ArrayLike, steps: int = 1, *, exog: TableLike = None, threshold_values: TableLike = None
     ) -> Floats:
-        """The mean `steps` periods after the counts x."""
+        """The mean some periods after given counts.
+
+        Parameters
+        ----------
+        x : array_like
+            The last counts, with the series along the last axis.
+        steps : int, default 1
+            How many periods ahead.
+        exog : array_like or data frame, optional
+            The covariates, with a row for each new period, if the model has any of the user's.
+        threshold_values : array_like or series, optional
+            The threshold variable in each new period, if it is not read from the counts.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `x`.
+        """
         condition = self._condition(x, steps, exog=exog, threshold_values=threshold_values)
         return deque(moments.future_means(*condition), maxlen=1)[0]
 
     def conditional_cov(
         self, x: ArrayLike, steps: int = 1, *, exog: TableLike = None, threshold_values: TableLike = None
     ) -> Floats:
-        """The covariance matrix `steps` periods after the counts x."""
+        """The covariance matrix some periods after given counts.
+
+        Parameters
+        ----------
+        x : array_like
+            The last counts, with the series along the last axis.
+        steps : int, default 1
+            How many periods ahead.
+        exog : array_like or data frame, optional
+            The covariates, with a row for each new period, if the model has any of the user's.
+        threshold_values : array_like or series, optional
+            The threshold variable in each new period, if it is not read from the counts.
+
+        Returns
+        -------
+        ndarray of shape (..., K, K)
+            With the leading axes of `x`.
+        """
         condition = self._condition(x, steps, exog=exog, threshold_values=threshold_values)
         return deque(moments.future_moments(*condition), maxlen=1)[0].cov
 
@@ -195,10 +347,40 @@ class Process(Frozen):
         paths: int | None = None,
         rng: Seed = None,
     ) -> Forecast:
-        """The distribution of each of the periods after `given`, on 0..M. By default M grows until `tol` is met.
+        """The distribution of each of the periods to come.
 
-        Under feedback, or a threshold with more than two series, steps after the first are simulated from `paths`
-        paths. Without `rng` the seed is 0, so the forecast is the same every time.
+        Under feedback, or a threshold with more than two series, steps after the first are simulated. Without `rng`
+        their seed is 0, so the forecast is the same every time.
+
+        Parameters
+        ----------
+        steps : int
+            How many periods ahead.
+        given : array_like
+            The last counts.
+        M : int or array_like, optional
+            The largest count to hold, for all series or for each.
+        tol : float, default 1e-6
+            Without `M`, the probability that may be missing.
+        exog : array_like or data frame, optional
+            The covariates, with a row for each new period, if the model has any of the user's.
+        threshold_values : array_like or series, optional
+            The threshold variable in each new period, if it is not read from the counts.
+        paths : int, optional
+            How many paths to draw where steps must be simulated; by default up to 100,000.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        Forecast
+            A `Distribution` for each step.
+
+        Examples
+        --------
+        >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+        >>> process.forecast(2, given=10).mean().ravel()
+        array([7. , 5.5])
         """
         shown = range(checked_steps(steps))
         outside = self._outside(len(shown), exog=exog, threshold_values=threshold_values)
@@ -206,7 +388,26 @@ class Process(Frozen):
         return Forecast(forecast_source(self._dynamics, origin, M, tol, paths, rng), shown)
 
     def stationary(self, M: ArrayLike | None = None, *, tol: float = 1e-6) -> Distribution:
-        """The stationary distribution on 0..M. By default M grows until it is within `tol` in total variation."""
+        """The stationary distribution.
+
+        Parameters
+        ----------
+        M : int or array_like, optional
+            The largest count to hold, for all series or for each.
+        tol : float, default 1e-6
+            Without `M`, how far it may be from the true law in total variation.
+
+        Returns
+        -------
+        Distribution
+            Normalised on 0..M.
+
+        Examples
+        --------
+        >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+        >>> process.stationary().median()
+        array([4])
+        """
         self._dynamics.require_stationary("the stationary law")
         tol = fraction(tol, "tol")
         with within_memory():
@@ -216,21 +417,42 @@ class Process(Frozen):
         return Distribution(law)
 
     def transition_matrix(self, M: ArrayLike, drop: float = 1e-12) -> "csr_array":
-        """The transition probabilities within 0..M as a `scipy.sparse.csr_array`, without entries below `drop`.
+        """The transition probabilities of one or two series within 0..M.
 
-        Rows are the state left and columns the state reached, where state = x1 * (M2 + 1) + x2.
+        Parameters
+        ----------
+        M : int or array_like
+            The largest count to hold, for all series or for each.
+        drop : float, default 1e-12
+            Entries below this are left out.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Rows are the state left and columns the state reached, where state = x1 * (M2 + 1) + x2.
         """
         if not isinstance(drop, numbers.Real) or not 0 <= float(drop) < 1:
             raise ParameterError(f"drop must be at least 0 and below 1, not {drop!r}")
         return transition.transition_matrix(self._dynamics, checked_bounds(M, len(self.names)), float(drop))
 
     def transition_operator(self, M: ArrayLike) -> "LinearOperator":
-        """The matrix of `transition_matrix` as a `LinearOperator`, with products from either side, never formed."""
+        """The matrix of `transition_matrix`, never formed.
+
+        Parameters
+        ----------
+        M : int or array_like
+            The largest count to hold, for all series or for each.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            With products from either side.
+        """
         return transition.transition_operator(self._dynamics, checked_bounds(M, len(self.names)))
 
 
 def dynamics_of(process: Process) -> Dynamics:
-    return process._dynamics
+    return process._dynamics  # noqa: SLF001
 
 
 def _broadcast_rows(arrays: dict[str, Any]) -> tuple[tuple[int, ...], dict[str, Any]]:

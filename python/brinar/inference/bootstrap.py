@@ -66,7 +66,17 @@ def _replicate(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bootstrap(Tabular):
-    """`params` has a row for each replication that could be fitted, and `failures` counts the others by cause."""
+    """What `Results.bootstrap` gives.
+
+    Attributes
+    ----------
+    param_names : list of str
+        The parameters' names.
+    params : ndarray
+        A row of estimates for each replication that could be fitted.
+    failures : dict
+        How many others failed, by cause.
+    """
 
     param_names: list[str]
     params: Floats
@@ -74,17 +84,37 @@ class Bootstrap(Tabular):
 
     @property
     def failed(self) -> int:
+        """How many replications failed."""
         return sum(self.failures.values())
 
     @property
     def bse(self) -> Floats:
+        """The standard deviation of each parameter's estimates."""
         return np.asarray(self.params.std(axis=0, ddof=1))
 
     def cov_params(self) -> Floats:
+        """The covariance of the estimates.
+
+        Returns
+        -------
+        ndarray of shape (p, p)
+            Over the replications.
+        """
         return np.atleast_2d(np.cov(self.params, rowvar=False))
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
-        """Percentile intervals, as (p, 2). They stay within the domain if the estimator does."""
+        """Percentile intervals. They stay within the domain if the estimator does.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the confidence level.
+
+        Returns
+        -------
+        ndarray of shape (p, 2)
+            The lower and upper ends.
+        """
         return np.asarray(np.quantile(self.params, [fraction(alpha, "alpha") / 2, 1 - alpha / 2], axis=0).T)
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
@@ -105,7 +135,17 @@ def bootstrap(fit: Fit, reps: int, rng: Seed) -> Bootstrap:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ThresholdTest:
-    """The likelihood-ratio statistic against no threshold, and its values on series simulated without one."""
+    """What `Results.threshold_test` gives.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The likelihood ratio against no threshold, and the share of replications that reach it.
+    simulated : ndarray
+        Its values on series simulated without a threshold.
+    failures : dict
+        How many replications failed, by cause.
+    """
 
     statistic: float
     pvalue: float

@@ -81,7 +81,17 @@ def probability_interval(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Variances(Tabular):
-    """Each series' variance of the thinning coefficient and of the innovation, with standard errors."""
+    """What `Results.variances` gives.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The series' names.
+    coefficient, coefficient_bse : ndarray
+        The variance of each series' thinning coefficient, and its standard error.
+    innovation, innovation_bse : ndarray
+        The same for its innovation.
+    """
 
     names: tuple[str, ...]
     coefficient: Floats

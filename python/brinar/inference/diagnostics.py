@@ -38,9 +38,24 @@ def correlations(values: Floats, lags: int) -> Correlations:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics(Correlations, Tabular):
-    """Of the Pearson residuals, which have mean 0, variance 1 and no autocorrelation if the model is right.
+    """Checks of the Pearson residuals, which have mean 0, variance 1 and no autocorrelation if the model is right.
 
-    A small Ljung-Box p-value is evidence of autocorrelation. A small ADF p-value is evidence against a unit root.
+    Attributes
+    ----------
+    names : tuple of str
+        The series' names.
+    lags, count : int
+        The largest lag, and the number of residuals of each series.
+    mean, variance : ndarray of shape (K,)
+        Of the residuals.
+    acf, pacf : ndarray of shape (K, lags + 1)
+        Their autocorrelations and partial autocorrelations.
+    ccf : ndarray of shape (K, K, lags + 1)
+        ``ccf[i, j, k]`` is the correlation of series i at t + k with series j at t.
+    ljung_box, ljung_box_pvalue : ndarray of shape (K,)
+        A small p-value is evidence of autocorrelation.
+    adf, adf_pvalue : ndarray of shape (K,)
+        A small p-value is evidence against a unit root.
     """
 
     names: tuple[str, ...]

@@ -28,7 +28,36 @@ _PIECES_FOR_EACH_WORKER = 16
 
 
 class Model:
-    """Count series and the family of processes to describe them."""
+    """Count series and the family of processes to describe them. It never changes, so threads may share it.
+
+    Parameters
+    ----------
+    data : array_like, mapping or data frame
+        Counts of shape (n, K), or (n,) for one series. Transitions that touch a missing value or a gap in the dates are
+        left out.
+    thinning : {"beta-nb", "modified-nb", "binomial"}, default "beta-nb"
+        How counts carry over.
+    innovation : {"bvnb", "bp", "negbin", "poisson"}, default "bvnb"
+        How new counts arrive.
+    l : float or (float, float), default (2, 10000)
+        Under "beta-nb", a number fixes l and a pair is the range to estimate it in.
+    exog : array_like or data frame, optional
+        Covariates of the innovation means. Row t acts on the transition into row t.
+    season : float or (float, int), optional
+        The rows in one cycle, or that and the number of harmonics.
+    trend : bool, default False
+        Whether the row's position is a covariate.
+    feedback : {"identity", "log1p"}, optional
+        Lets this function of every series' last count act on every innovation mean.
+    threshold : Threshold, optional
+        Above it the thinning has a second set of coefficients.
+
+    Examples
+    --------
+    >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+    >>> brinar.Model(counts, l=8).param_names
+    ['m1', 'm2', 'mu1', 'mu2', 'beta']
+    """
 
     def __init__(
         self,
@@ -55,6 +84,7 @@ class Model:
 
     @property
     def param_names(self) -> list[str]:
+        """The parameters' names, in the order of every parameter vector."""
         return list(self._problem.spec.names)
 
     @property
@@ -69,14 +99,17 @@ class Model:
 
     @property
     def thinning(self) -> str:
+        """The thinning's name."""
         return self._problem.spec.thinning.name
 
     @property
     def innovation(self) -> str:
+        """The innovation's name."""
         return self._problem.spec.innovation.name
 
     @property
     def threshold(self) -> Threshold | None:
+        """The `Threshold`, with a series given by its position, or None."""
         regimes = self._problem.spec.find(Regimes)
         return regimes.public(self._problem.outside) if regimes else None
 
@@ -99,6 +132,26 @@ class Model:
         return vector
 
     def loglike(self, params: ArrayLike, workers: int = 1) -> Any:
+        """The log-likelihood, conditional on the first row. It releases the GIL.
+
+        Parameters
+        ----------
+        params : array_like
+            One parameter vector, or a batch of them in rows.
+        workers : int, default 1
+            The threads that share a batch. They give the same values as one.
+
+        Returns
+        -------
+        float or ndarray
+            -inf outside the domain.
+
+        Examples
+        --------
+        >>> model = brinar.Model([3, 0, 0], "binomial", innovation="poisson")
+        >>> model.loglike([[0, 2], [0, 1], [0, -1]])
+        array([ -4.,  -2., -inf])
+        """
         kernel = self._problem.kernel
         if workers == 1:
             try:
@@ -117,21 +170,80 @@ class Model:
                 stop[0] = True
 
     def loglikeobs(self, params: ArrayLike) -> Floats:
+        """The log-probability of each transition.
+
+        Parameters
+        ----------
+        params : array_like
+            A value for each of `param_names`.
+
+        Returns
+        -------
+        ndarray of shape (n - 1,)
+            NaN for a transition that is left out.
+        """
         return self._problem.by_row(self._problem.kernel.loglikeobs(self._vector(params)))
 
     def score(self, params: ArrayLike) -> Floats:
+        """The gradient of the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like
+            A value for each of `param_names`.
+
+        Returns
+        -------
+        ndarray of shape (p,)
+            One-sided on a bound, and NaN where the likelihood is zero.
+        """
         try:
             return self._problem.kernel.derivatives(params, False)[1]
         except (TypeError, ValueError):
             return self._problem.kernel.derivatives(self._vector(params), False)[1]
 
     def hessian(self, params: ArrayLike) -> Floats:
+        """The second derivatives of the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like
+            A value for each of `param_names`.
+
+        Returns
+        -------
+        ndarray of shape (p, p)
+            One-sided on a bound, and NaN where the likelihood is zero.
+        """
         hessian = self._problem.kernel.derivatives(self._vector(params))[2]
         return np.asarray((hessian + hessian.T) / 2)
 
     def fit(
         self, method: str = "cml", *, start_params: ArrayLike | None = None, fixed: Mapping[str, float] | None = None
     ) -> Results:
+        """Estimate the parameters. Any doubt about the result gives a `FitWarning`.
+
+        Parameters
+        ----------
+        method : {"cml", "yw", "cls"}, default "cml"
+            Conditional maximum likelihood, Yule-Walker or conditional least squares.
+        start_params : array_like, optional
+            A start to try beside the standard ones.
+        fixed : mapping, optional
+            Parameters to hold, by name, such as ``{"beta": 0.5}``.
+
+        Returns
+        -------
+        Results
+            The estimates, and all that follows from them.
+
+        Examples
+        --------
+        >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+        >>> res = brinar.Model(counts, l=8).fit(fixed={"beta": 2})
+        >>> res.converged, res.df_model
+        (True, 4)
+        """
         one_of(method, METHODS, "method")
         if method != "cml" and start_params is not None:
             raise ParameterError(f'start_params is for method="cml", not "{method}"')
@@ -142,18 +254,51 @@ class Model:
         return Results(fit, self if fit.problem is self._problem else None)
 
     def profile_l(self, grid: ArrayLike | None = None, *, alpha: float = 0.05) -> Profile:
+        """The profile likelihood of l.
+
+        Parameters
+        ----------
+        grid : array_like, optional
+            The values of l to show; by default 41 across its range.
+        alpha : float, default 0.05
+            One less the confidence level.
+
+        Returns
+        -------
+        Profile
+            The highest log-likelihood at each l, and the interval for l that it gives.
+        """
         return profile_l(self._problem, {}, grid, alpha)
 
 
 def problem_of(model: Model) -> Problem:
-    return model._problem
+    return model._problem  # noqa: SLF001
 
 
 def model_of(problem: Problem) -> Model:
     model = Model.__new__(Model)
-    model._problem = problem
+    model._problem = problem  # noqa: SLF001
     return model
 
 
 def load(path: str | os.PathLike[str]) -> Results:
+    """Read a fit that `Results.save` wrote, in this release or any before it.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Results
+        With its data.
+
+    Examples
+    --------
+    >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+    >>> brinar.Model(counts, l=8).fit().save("fit.json")
+    >>> brinar.load("fit.json").nobs
+    200
+    """
     return Results(saved.decode(saved.read(path), str(path)))

@@ -21,7 +21,19 @@ from brinar.terms.specification import L_RANGE
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile:
-    """`llf` is the highest log-likelihood at each `l`. `interval` spans the l whose value is above `cutoff`."""
+    """The profile likelihood of l.
+
+    Attributes
+    ----------
+    l, llf : ndarray
+        Values of l, and the highest log-likelihood at each.
+    estimate, cutoff : float
+        The best l, and the log-likelihood above which an l is in the interval.
+    interval : (float, float)
+        Its ends.
+    at_bound : (bool, bool)
+        Whether each end is only the end of l's range.
+    """
 
     l: Floats
     llf: Floats
@@ -37,6 +49,13 @@ class Profile:
         return f"Profile(l={self.estimate:.4g}, interval from {ends[0]} to {ends[1]})"
 
     def to_frame(self) -> Frame:
+        """The profile as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns l and llf.
+        """
         return require("pandas").DataFrame({"l": self.l, "llf": self.llf})
 
 

@@ -60,14 +60,17 @@ class Results:
 
     @property
     def method(self) -> str:
+        """The estimator: "cml", "yw" or "cls"."""
         return self._fit.method
 
     @property
     def param_names(self) -> list[str]:
+        """The parameters' names, in the order of `params`."""
         return list(self._problem.spec.names)
 
     @property
     def params(self) -> Floats:
+        """The estimates."""
         return self._fit.params.copy()
 
     @property
@@ -76,10 +79,28 @@ class Results:
         return np.sqrt(self._fit.cov.diagonal())
 
     def cov_params(self) -> Floats:
+        """The estimates' covariance matrix.
+
+        Returns
+        -------
+        ndarray of shape (p, p)
+            NaN in the row and column of a parameter without a standard error.
+        """
         return self._fit.cov.copy()
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
-        """Normal intervals, as (p, 2). Near a bound, `bootstrap` gives better ones."""
+        """Normal confidence intervals. Near a bound, `bootstrap` gives better ones.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the confidence level.
+
+        Returns
+        -------
+        ndarray of shape (p, 2)
+            The lower and upper ends.
+        """
         return self._fit.params[:, None] + np.outer(self.bse, [-1, 1]) * delta.normal_quantile(alpha)
 
     @property
@@ -99,18 +120,22 @@ class Results:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion. Lower is better."""
         return 2 * self.df_model - 2 * self.llf
 
     @property
     def bic(self) -> float:
+        """Schwarz's criterion, with `nobs` as the sample size. Lower is better."""
         return math.log(self.nobs) * self.df_model - 2 * self.llf
 
     @property
     def converged(self) -> bool:
+        """Whether the search ended at a maximum."""
         return self._fit.converged
 
     @property
     def at_bound(self) -> list[str]:
+        """The names of the parameters that lie on a bound."""
         return list(self._fit.at_bound)
 
     @property
@@ -126,24 +151,73 @@ class Results:
 
     @cached_property
     def process(self) -> Process:
+        """The `Process` with these estimates. Its `exog` has a column for each of `model.covariate_names`."""
         return Process(**self._fit.dynamics.arguments(self._problem.outside))
 
     def summary(self) -> Summary:
+        """The fit in words and one table.
+
+        Returns
+        -------
+        str
+            It shows itself as a table in a notebook.
+        """
         return summarise(self._fit, self.bse, self.conf_int(), self.aic, self.bic)
 
     def to_frame(self, alpha: float = 0.05) -> Frame:
-        """A data frame with a row for each parameter."""
+        """The estimates as a table.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, with its standard error, interval and status.
+        """
         pandas = require("pandas")
         return pandas.DataFrame(parameter_columns(self, alpha), index=pandas.Index(self.param_names, name="parameter"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit and its data as JSON, which `brinar.load` reads. A failed write leaves any old file whole."""
+        """Write the fit and its data as JSON, which `brinar.load` reads. A failed write leaves any old file whole.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        """
         saved.write(path, saved.encode(self._fit))
 
     def append(
         self, new_rows: TableLike, refit: bool = False, *, exog: TableLike = None, threshold_values: TableLike = None
     ) -> Results:
-        """New Results for the data with these rows after it. Without `refit` the estimates stay as they are."""
+        """Add rows after the data.
+
+        Parameters
+        ----------
+        new_rows : array_like, mapping or data frame
+            One row or several. Named columns are matched by name, and dated rows by period.
+        refit : bool, default False
+            Whether to estimate again, in the same way.
+        exog : array_like or data frame, optional
+            The covariates, with a row for each new period, if the model has any of the user's.
+        threshold_values : array_like or series, optional
+            The threshold variable in each new period, if it is not read from the counts.
+
+        Returns
+        -------
+        Results
+            New ones; these are not changed.
+
+        Examples
+        --------
+        >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+        >>> res = brinar.Model(counts, l=8).fit()
+        >>> res.append([[4, 9], [2, 11]]).nobs
+        202
+        """
         spec, (counts, rows) = self._problem.spec, self._problem.counts.extended(new_rows)
         later = spec.read_outside({"exog": exog, "threshold_values": threshold_values}, rows)
         longer = Problem(spec, counts, self._problem.outside.followed_by(later))
@@ -168,8 +242,38 @@ class Results:
     ) -> Forecast:
         """The distribution of each period after the last row, as `Process.forecast` gives it.
 
-        It starts from the last complete row and steps across the rest, or takes `given` as the last row's counts.
-        Seasons and trends carry on by themselves; `exog` and `threshold_values` need a row for each step.
+        Seasons and trends carry on by themselves. The estimates are taken as known.
+
+        Parameters
+        ----------
+        steps : int
+            How many periods ahead.
+        given : array_like, optional
+            Counts to take as the last row's. By default it starts from the last complete row and steps across the rest.
+        M : int or array_like, optional
+            The largest count to hold, for all series or for each.
+        tol : float, default 1e-6
+            Without `M`, the probability that may be missing.
+        exog : array_like or data frame, optional
+            The covariates, with a row for each new period, if the model has any of the user's.
+        threshold_values : array_like or series, optional
+            The threshold variable in each new period, if it is not read from the counts.
+        paths : int, optional
+            How many paths to draw where steps must be simulated; by default up to 100,000.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        Forecast
+            A `Distribution` for each step.
+
+        Examples
+        --------
+        >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+        >>> res = brinar.Model(counts, l=8).fit()
+        >>> res.forecast(12).median().shape
+        (12, 2)
         """
         process, periods = self._fit.dynamics, self._problem.counts.periods
         origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values)
@@ -188,10 +292,39 @@ class Results:
         exog: TableLike = None,
         threshold_values: TableLike = None,
     ) -> tuple[Floats, Floats, Floats]:
-        """A forecast probability and the ends of its confidence interval: of the counts y, or of one series' count y.
+        """A forecast probability, with a confidence interval from the error in the estimates.
 
-        The default interval is normal on the logit scale. `scale="linear"` gives the symmetric one, which may leave
-        [0, 1].
+        Parameters
+        ----------
+        y : array_like
+            Counts of all series along the last axis, or of the one chosen.
+        steps : int, default 1
+            How many periods ahead.
+        given : array_like, optional
+            Counts to take as the last row's.
+        alpha : float, default 0.05
+            One less the confidence level.
+        series : int or str, optional
+            The one series that `y` counts.
+        scale : {"logit", "linear"}, default "logit"
+            The scale on which the interval is normal. The linear one may leave [0, 1].
+        exog : array_like or data frame, optional
+            The covariates, with a row for each new period, if the model has any of the user's.
+        threshold_values : array_like or series, optional
+            The threshold variable in each new period, if it is not read from the counts.
+
+        Returns
+        -------
+        probability, lower, upper : float or ndarray
+            With the leading axes of `y`.
+
+        Examples
+        --------
+        >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+        >>> res = brinar.Model(counts, l=8).fit()
+        >>> probability, lower, upper = res.pmf_interval((3, 7))
+        >>> bool(0 < lower < probability < upper < 1)
+        True
         """
         process = self._fit.dynamics
         origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values)
@@ -219,37 +352,117 @@ class Results:
         return scoring.score_transitions(self._fit.dynamics, problem.last, problem.following, problem.acting)
 
     def pit(self, bins: int = 10) -> Floats:
-        """The non-randomised PIT histogram of each series, as (K, bins). Every bar is near 1 if the model is right."""
+        """The non-randomised histogram of the probability integral transform.
+
+        Parameters
+        ----------
+        bins : int, default 10
+            The number of bars.
+
+        Returns
+        -------
+        ndarray of shape (K, bins)
+            Every bar is near 1 if the model is right.
+        """
         check_limit(whole_number(bins, "bins"), _MOST_BINS, "the number of bins")
         return scoring.pit_histogram(self._step_scores.below, self._step_scores.upto, int(bins))
 
     def scores(self) -> dict[str, Floats]:
-        """Each series' mean logarithmic, quadratic, ranked-probability and Dawid-Sebastiani score. Lower is better."""
+        """Mean scores of the one-step forecasts. Lower is better.
+
+        Returns
+        -------
+        dict of ndarray
+            Each series' "log", "quadratic", "rps" (ranked probability) and "dss" (Dawid-Sebastiani).
+        """
         return {name: getattr(self._step_scores, name).mean(axis=0) for name in scoring.SCORES}
 
     def diagnostics(self, lags: int | None = None) -> Diagnostics:
-        """The residuals' correlations up to `lags` (12 by default), with Ljung-Box and ADF tests."""
+        """Checks of the Pearson residuals.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The largest lag; by default 12.
+
+        Returns
+        -------
+        Diagnostics
+            Their correlations, with Ljung-Box and ADF tests.
+        """
         return diagnose(self.resid, self._problem.counts.names, lags)
 
     def variances(self) -> delta.Variances:
-        """The coefficient and innovation variances: implied by a likelihood fit, or else by two-step least squares."""
+        """The variances of the thinning coefficients and of the innovations.
+
+        Returns
+        -------
+        Variances
+            Implied by a likelihood fit, or else estimated by two-step least squares.
+        """
         return delta.variances(self._fit.as_fitted())
 
     def bootstrap(self, reps: int = 999, rng: Seed = None) -> Bootstrap:
-        """Refit, by the same method, series simulated from this fit."""
+        """Refit, by the same method, series simulated from this fit.
+
+        Parameters
+        ----------
+        reps : int, default 999
+            How many series to simulate.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        Bootstrap
+            The estimates, with standard errors and percentile intervals.
+
+        Examples
+        --------
+        >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+        >>> res = brinar.Model(counts, l=8).fit()
+        >>> res.bootstrap(20, rng=1).conf_int().shape
+        (5, 2)
+        """
         return bootstrap(self._fit.as_fitted(), reps, rng)
 
     def profile_l(self, grid: ArrayLike | None = None, *, alpha: float = 0.05) -> Profile:
-        """The highest log-likelihood at each l, and the interval for l that it gives."""
+        """The profile likelihood of l.
+
+        Parameters
+        ----------
+        grid : array_like, optional
+            The values of l to show; by default 41 across its range.
+        alpha : float, default 0.05
+            One less the confidence level.
+
+        Returns
+        -------
+        Profile
+            The highest log-likelihood at each l, and the interval for l that it gives.
+        """
         return profile_l(self._fit.as_fitted().problem, self._fit.fixed_values, grid, alpha)
 
     def threshold_test(self, reps: int = 199, rng: Seed = None) -> ThresholdTest:
-        """A bootstrap likelihood-ratio test against no threshold. An estimated r is estimated in each replication."""
+        """A bootstrap likelihood-ratio test against no threshold. An estimated r is estimated in each replication.
+
+        Parameters
+        ----------
+        reps : int, default 199
+            How many series to simulate.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ThresholdTest
+            The statistic and its p-value.
+        """
         return threshold_test(self._fit.as_fitted(), reps, rng)
 
 
 def fit_of(results: Results) -> Fit:
-    return results._fit
+    return results._fit  # noqa: SLF001
 
 
 def parameter_columns(results: Results, alpha: float = 0.05) -> dict[str, Any]:

@@ -88,9 +88,23 @@ class Innovation(Frozen):
         return 0.0
 
     def mean(self) -> Floats:
+        """The innovations' means.
+
+        Returns
+        -------
+        ndarray of shape (K,)
+            One for each series.
+        """
         return self.means()
 
     def cov(self) -> Floats:
+        """The innovations' covariances.
+
+        Returns
+        -------
+        ndarray of shape (K, K)
+            With the variances on the diagonal.
+        """
         return self.covariance()
 
     def scaled(self, scales: Floats) -> Self:
@@ -134,7 +148,21 @@ def _excess_variance(means: Floats, variances: Floats) -> Floats:
 
 
 class BVNB(Innovation):
-    """Poisson counts of means mu * G, with one gamma variable G of mean 1 and variance beta for all series."""
+    """Poisson counts of means mu * G, with one gamma variable G of mean 1 and variance beta for all series.
+
+    Parameters
+    ----------
+    mu : array_like
+        Each series' mean, at least 0.
+    beta : float
+        At least 0.
+
+    Examples
+    --------
+    >>> brinar.BVNB((2, 4), beta=0.5).cov()
+    array([[ 4.,  4.],
+           [ 4., 12.]])
+    """
 
     name = "bvnb"
     fields = ("mu", "beta")
@@ -179,7 +207,15 @@ class BVNB(Innovation):
 
 
 class BP(Innovation):
-    """Poisson counts of means mu - phi, plus one Poisson count of mean phi for all series."""
+    """Poisson counts of means mu - phi, plus one Poisson count of mean phi for all series.
+
+    Parameters
+    ----------
+    mu : array_like
+        The mean of each of two or more series.
+    phi : float
+        The covariance of any two, from 0 to the smallest mean.
+    """
 
     name = "bp"
     fields = ("mu", "phi")
@@ -230,7 +266,15 @@ class BP(Innovation):
 
 
 class NegBin(Innovation):
-    """Independent negative binomial counts, each with variance mu + beta * mu^2."""
+    """Independent negative binomial counts, each with variance mu + beta * mu^2.
+
+    Parameters
+    ----------
+    mu : array_like
+        Each series' mean, at least 0.
+    beta : float or array_like
+        For all series or for each, at least 0.
+    """
 
     name = "negbin"
     fields = ("mu", "beta")
@@ -264,7 +308,13 @@ class NegBin(Innovation):
 
 
 class Poisson(Innovation):
-    """Independent Poisson counts."""
+    """Independent Poisson counts.
+
+    Parameters
+    ----------
+    mu : array_like
+        Each series' mean, at least 0.
+    """
 
     name = "poisson"
 

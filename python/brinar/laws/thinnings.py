@@ -52,11 +52,33 @@ class Thinning(Frozen):
         return np.full_like(self.alpha, np.inf)
 
     def mean(self, x: ArrayLike) -> Floats:
-        """The survivors' mean, given last counts with the series along the last axis."""
+        """The survivors' mean.
+
+        Parameters
+        ----------
+        x : array_like
+            The last counts, with the series along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `x`.
+        """
         return np.asarray(self.alpha * (np.asarray(x, dtype=float) + self.shift))
 
     def var(self, x: ArrayLike) -> Floats:
-        """The survivors' variance, given last counts with the series along the last axis."""
+        """The survivors' variance.
+
+        Parameters
+        ----------
+        x : array_like
+            The last counts, with the series along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `x`.
+        """
         units = np.asarray(x, dtype=float) + self.shift
         offspring = self.alpha * (1 + self.offspring_sign * self.alpha)
         return np.asarray((self.coefficient_variance * (units + 1) + offspring) * units)
@@ -77,7 +99,25 @@ class Thinning(Frozen):
 
 
 class BetaNB(Thinning):
-    """Fan and Wang's thinning: x + 1 geometric counts, whose mean is drawn from BetaPrime(m, l + 1) each period."""
+    """Fan and Wang's thinning: x + 1 geometric counts, whose mean is drawn from BetaPrime(m, l + 1) each period.
+
+    Parameters
+    ----------
+    m : array_like
+        For each series, at least 0.
+    l : float
+        Above 1. The smaller it is, the heavier the tails.
+
+    Attributes
+    ----------
+    alpha : ndarray
+        m / l, the mean of each series' coefficient.
+
+    Examples
+    --------
+    >>> brinar.BetaNB((2, 4), l=8).alpha
+    array([0.25, 0.5 ])
+    """
 
     name = "beta-nb"
     fields = ("m", "l")
@@ -122,7 +162,13 @@ class BetaNB(Thinning):
 
 
 class ModifiedNB(Thinning):
-    """The modified negative binomial thinning: x + 1 geometric counts of mean alpha."""
+    """The modified negative binomial thinning: x + 1 geometric counts of mean alpha.
+
+    Parameters
+    ----------
+    alpha : array_like
+        For each series, at least 0.
+    """
 
     name = "modified-nb"
 
@@ -132,7 +178,13 @@ class ModifiedNB(Thinning):
 
 
 class Binomial(Thinning):
-    """Binomial thinning: each of x counts survives with probability alpha."""
+    """Binomial thinning: each of x counts survives with probability alpha.
+
+    Parameters
+    ----------
+    alpha : array_like
+        For each series, from 0 to 1.
+    """
 
     name = "binomial"
     shift = 0

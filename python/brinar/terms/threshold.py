@@ -19,7 +19,16 @@ RULES = ("max", "sum")
 
 
 class Threshold(Frozen):
-    """The rule by which a second set of thinning coefficients applies."""
+    """The rule by which a second set of thinning coefficients applies: when `variable` exceeds `r`.
+
+    Parameters
+    ----------
+    variable : str, int or array_like, default "max"
+        "max" or "sum" of the last counts; one series' last count, by position or name; or values whose element t acts
+        on the transition into row t.
+    r : float, optional
+        The threshold. A `Model` estimates it if it is not given.
+    """
 
     fields = ("variable", "r")
 

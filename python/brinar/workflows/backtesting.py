@@ -34,9 +34,22 @@ MEASURES = ("mean", "median", "lower", "upper", *SCORES)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Tabular):
-    """`model` and `naive` map each of mean, median, lower, upper and the four scores to an array like `observed`.
+    """What `backtest` gives.
 
-    Its rows are the periods forecast, `index`, and its columns are the series. `failures` counts origins left out.
+    Attributes
+    ----------
+    names : tuple of str
+        The series' names.
+    index : index
+        The periods forecast.
+    steps, confidence : int, float
+        As they were asked for.
+    observed : ndarray
+        The counts that came, with a row for each period and a column for each series.
+    model, naive : dict of ndarray
+        Each forecaster's mean, median, lower, upper, log, quadratic, rps and dss, shaped like `observed`.
+    failures : dict
+        How many origins were left out, by cause.
     """
 
     _keys = 2
@@ -51,7 +64,18 @@ class Backtest(Tabular):
     failures: dict[str, int]
 
     def scores(self, forecaster: str = "model") -> dict[str, Floats]:
-        """Each series' mean scores, the median's mean absolute error, the mean's RMSE, and the intervals' coverage."""
+        """One forecaster's record.
+
+        Parameters
+        ----------
+        forecaster : {"model", "naive"}, default "model"
+            Whose.
+
+        Returns
+        -------
+        dict of ndarray
+            Each series' four mean scores, the median's "mae", the mean's "rmse" and the intervals' "coverage".
+        """
         one_of(forecaster, ("model", "naive"), "forecaster")
         made, observed = getattr(self, forecaster), self.observed
         return {name: made[name].mean(axis=0) for name in SCORES} | {
@@ -77,7 +101,13 @@ class Backtest(Tabular):
         return ["series", "forecaster", *scores["model"]], rows
 
     def forecasts(self) -> Frame:
-        """A data frame with the model's forecast and scores for each period and series."""
+        """The model's forecasts as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The forecast and its scores, with a row for each period and series.
+        """
         pandas = require("pandas")
         columns = {"series": list(self.names) * len(self.observed), "observed": self.observed.ravel()}
         index = pandas.Index(self.index).repeat(len(self.names)).rename("period")
@@ -150,10 +180,39 @@ def backtest(
     progress: bool | None = None,
     **model_options: Any,
 ) -> Backtest:
-    """Forecast `steps` ahead from each origin, knowing only the rows before it, beside a naive forecast.
+    """Forecast from each of many origins, knowing only the rows before it, beside a naive forecast.
 
-    `start` is the first origin: a position (negative from the end) or a period; by default the last quarter is
-    forecast. `refit` estimates again at every origin, at every so many, or with False only at the first.
+    Parameters
+    ----------
+    data : array_like or data frame
+        The counts, in any form that `Model` takes.
+    start : int or period, optional
+        The first origin, as a position (negative from the end) or a period. By default the last quarter is forecast.
+    steps : int, default 1
+        How many periods ahead.
+    refit : bool or int, default True
+        Whether to estimate again at every origin, or at every so many, or with False only at the first.
+    method : {"cml", "yw", "cls"}, default "cml"
+        Conditional maximum likelihood, Yule-Walker or conditional least squares.
+    fixed : mapping, optional
+        Parameters to hold, by name, such as ``{"beta": 0.5}``.
+    confidence : float, default 0.95
+        The probability that an interval holds.
+    progress : bool, optional
+        Whether to show a progress bar; by default only on a terminal.
+    **model_options
+        Further arguments of `Model`.
+
+    Returns
+    -------
+    Backtest
+        The forecasts and their scores.
+
+    Examples
+    --------
+    >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+    >>> brinar.backtest(counts, start=-10, l=8).observed.shape
+    (10, 2)
     """
     one_of(method, METHODS, "method")
     whole, steps = problem_of(Model(data, **model_options)), whole_number(steps, "steps")

@@ -19,7 +19,13 @@ _MOST_SHOWN = 8
 
 
 class Comparison(Tabular, Mapping[str, Results]):
-    """The fits by model name, in order of AIC. `errors` holds the models that could not be fitted."""
+    """What `compare` gives: a mapping from each model's name to its `Results`, in order of AIC.
+
+    Attributes
+    ----------
+    errors : dict
+        The error of each model that could not be fitted.
+    """
 
     def __init__(self, fits: Mapping[str, Results], errors: dict[str, ValueError]) -> None:
         self._fits, self.errors = dict(sorted(fits.items(), key=lambda item: item[1].aic)), errors
@@ -35,6 +41,7 @@ class Comparison(Tabular, Mapping[str, Results]):
 
     @property
     def best(self) -> Results:
+        """The fit with the lowest AIC."""
         return next(iter(self.values()))
 
     def _caption(self) -> list[str]:
@@ -51,7 +58,13 @@ class Comparison(Tabular, Mapping[str, Results]):
         return ["model", "llf", "aic", "delta_aic", "bic", "estimates (* on a bound)"], rows
 
     def to_frame(self) -> Frame:
-        """A row for each model, with its criteria, then each estimate and its standard error (`beta_bse`)."""
+        """The comparison as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each model, with its criteria, then each estimate and its standard error (`beta_bse`).
+        """
         frame = super().to_frame().iloc[:, :-1]
         rows = [
             {"thinning": fit.model.thinning, "innovation": fit.model.innovation, "df": fit.df_model}
@@ -85,10 +98,28 @@ def _name(label: str, own: Mapping[str, Any], taken: Iterable[str]) -> str:
 
 
 def compare(data: TableLike, models: Iterable[object] | None = None, **model_options: Any) -> Comparison:
-    """Fit each model by maximum likelihood and rank them by AIC.
+    """Fit several models by maximum likelihood and rank them by AIC.
 
-    `models` lists (thinning, innovation) pairs or dicts of `Model` options, and `model_options` apply to all. The
-    default is each thinning with "bvnb" and "bp", or for one series with "negbin" and "poisson".
+    Parameters
+    ----------
+    data : array_like or data frame
+        The counts, in any form that `Model` takes.
+    models : iterable, optional
+        (thinning, innovation) pairs, or dicts of `Model` options. The default is each thinning with "bvnb" and "bp", or
+        for one series with "negbin" and "poisson".
+    **model_options
+        Arguments of `Model` that apply to all.
+
+    Returns
+    -------
+    Comparison
+        The fits, the best first.
+
+    Examples
+    --------
+    >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+    >>> list(brinar.compare(counts, [("binomial", "bp"), ("beta-nb", "bvnb")]))
+    ['beta-nb + bvnb', 'binomial + bp']
     """
     if models is None:
         several = len(Model(data).names) > 1

@@ -32,7 +32,13 @@ _OF_THE_FIT = ("llf", "aic", "bic", "nobs", "converged", "threshold")
 
 
 class Panel(Mapping[Any, Results | Exception]):
-    """Each group's `Results`, or the error that stopped it. `resumed` counts the fits taken from a checkpoint."""
+    """What `fit_many` gives: a mapping from each group to its `Results`, or to the error that stopped it.
+
+    Attributes
+    ----------
+    resumed : int
+        How many fits were taken from a checkpoint.
+    """
 
     def __init__(self, outcomes: dict[Any, Results | Exception], resumed: int = 0) -> None:
         self._outcomes, self.resumed = outcomes, resumed
@@ -54,14 +60,22 @@ class Panel(Mapping[Any, Results | Exception]):
 
     @property
     def fits(self) -> dict[Any, Results]:
+        """The `Results` of the groups that were fitted."""
         return {group: fit for group, fit in self.items() if isinstance(fit, Results)}
 
     @property
     def errors(self) -> dict[Any, Exception]:
+        """The errors of the groups that were not."""
         return {group: error for group, error in self.items() if isinstance(error, Exception)}
 
     def to_frame(self) -> Frame:
-        """The estimates, with a row for each group and parameter. A failed group has one row, with its `error`."""
+        """The estimates as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group and parameter. A failed group has one row, with its `error`.
+        """
         rows: list[dict[str, Any]] = []
         for group, fit in self.items():
             if isinstance(fit, Exception):
@@ -83,9 +97,25 @@ class Panel(Mapping[Any, Results | Exception]):
         progress: bool | None = None,
         **options: Any,
     ) -> Frame:
-        """The forecasts, with a row for each group, period and series. A failed group has one row, with its `error`.
+        """Forecast every group.
 
-        `options` go to each group's `Results.forecast`.
+        Parameters
+        ----------
+        steps : int
+            How many periods ahead.
+        confidence : float, default 0.95
+            The probability that an interval holds.
+        n_jobs : int, optional
+            The number of processes, as in joblib. It never changes a result.
+        progress : bool, optional
+            Whether to show a progress bar; by default only on a terminal.
+        **options
+            Further arguments of `Results.forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group, period and series. A failed group has one row, with its `error`.
         """
         work = partial(_forecast_group, whole_number(steps, "steps"), fraction(confidence, "confidence"), options)
         made = dict(run_jobs(work, list(self.values()), n_jobs, progress, "group"))
@@ -153,11 +183,40 @@ def fit_many(
     progress: bool | None = None,
     **model_options: Any,
 ) -> Panel:
-    """Fit `Model(data, **model_options)` to each group. A group that fails is reported, and the others go on.
+    """Fit the same model to each of many groups. A group that fails is reported, and the others go on.
 
-    `datasets` maps names to data, or is a long data frame whose `group` and `period` columns are named. `n_jobs` is
-    joblib's: one process, unless `joblib.parallel_config` says otherwise. Each fit is added to the `checkpoint` file as
-    it finishes, and a later call takes from there those whose data and options are the same.
+    Parameters
+    ----------
+    datasets : mapping or data frame
+        Each group's data by its name, or one long table.
+    n_jobs : int, optional
+        The number of processes: one, unless this or `joblib.parallel_config` says otherwise.
+    group : str, optional
+        The long table's column that names the groups.
+    period : str, optional
+        Its column that holds the periods.
+    method : {"cml", "yw", "cls"}, default "cml"
+        Conditional maximum likelihood, Yule-Walker or conditional least squares.
+    fixed : mapping, optional
+        Parameters to hold, by name, such as ``{"beta": 0.5}``.
+    checkpoint : str or path, optional
+        Each fit is added to this file as it finishes. A later call takes from there those whose data and options are
+        the same.
+    progress : bool, optional
+        Whether to show a progress bar; by default only on a terminal.
+    **model_options
+        Further arguments of `Model`.
+
+    Returns
+    -------
+    Panel
+        Each group's fit or error.
+
+    Examples
+    --------
+    >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+    >>> brinar.fit_many({"early": counts[:100], "late": counts[100:]}, l=8)
+    Panel(2 groups fitted, 0 failed)
     """
     one_of(method, METHODS, "method")
     # A wrong option is the caller's error, not every group's.

@@ -29,10 +29,18 @@ from brinar.workflows.running import run_jobs
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MonteCarlo(Tabular):
-    """`estimates` and `bse` map each method to a (reps, p) array, with a row of NaN for a replication that failed.
+    """What `monte_carlo` gives.
 
-    Failures are counted by cause in `failures`, and enter no average. Coverage is over the replications that have an
-    interval; `no_interval` counts the others, whose estimate is on a bound or unidentified.
+    Attributes
+    ----------
+    param_names, true : list of str, ndarray
+        The parameters' names and true values.
+    n, alpha : int, float
+        As they were asked for.
+    estimates, bse : dict of ndarray
+        For each method, an array of (reps, p), with a row of NaN for a replication that failed.
+    failures : dict
+        For each method, how many replications failed, by cause. They enter no average.
     """
 
     _keys = 2
@@ -47,10 +55,23 @@ class MonteCarlo(Tabular):
 
     @property
     def failed(self) -> dict[str, int]:
+        """For each method, how many replications failed."""
         return {method: sum(causes.values()) for method, causes in self.failures.items()}
 
     def statistics(self, method: str) -> dict[str, Any]:
-        """Each parameter's bias, mse, sd, coverage and no_interval."""
+        """How one method did.
+
+        Parameters
+        ----------
+        method : str
+            One of those studied.
+
+        Returns
+        -------
+        dict of ndarray
+            Each parameter's "bias", "mse", "sd" and "coverage". Coverage is over the replications that have an
+            interval, and "no_interval" counts the others.
+        """
         one_of(method, self.estimates, "method")
         usable = ~np.isnan(self.estimates[method]).any(axis=1)
         errors, bse = self.estimates[method][usable] - self.true, self.bse[method][usable]
@@ -127,9 +148,45 @@ def monte_carlo(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> MonteCarlo:
-    """Fit `reps` stationary series of `n` rows by each method, with l and any threshold held at their true values.
+    """Study the estimators on stationary series simulated from a process.
 
-    `variances` adds those of `Results.variances` as var_alpha1, ..., var_z1, ... `n_jobs` never changes a result.
+    l and any threshold are held at their true values.
+
+    Parameters
+    ----------
+    process : Process
+        The truth.
+    n : int
+        The rows of each series.
+    reps : int
+        How many series to simulate.
+    rng : int or numpy.random.Generator, optional
+        The seed or source of the random numbers.
+    methods : sequence of str, optional
+        Among "yw", "cls" and "cml"; by default all that the process allows.
+    alpha : float, default 0.05
+        One less the confidence level.
+    variances : bool, default False
+        Whether to add those of `Results.variances`, as var_alpha1, ..., var_z1, ...
+    exog : array_like, optional
+        The covariates of the n rows, if the process has `gamma`.
+    threshold_values : array_like, optional
+        The threshold variable in the n rows, if it is not read from the counts.
+    n_jobs : int, optional
+        The number of processes, as in joblib. It never changes a result.
+    progress : bool, optional
+        Whether to show a progress bar; by default only on a terminal.
+
+    Returns
+    -------
+    MonteCarlo
+        The estimates, with their bias, error and coverage.
+
+    Examples
+    --------
+    >>> process = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2))
+    >>> brinar.monte_carlo(process, n=100, reps=20, rng=1).estimates["cml"].shape
+    (20, 2)
     """
     if not isinstance(process, Process):
         raise ParameterError(f"monte_carlo takes a Process, not a {type(process).__name__}")

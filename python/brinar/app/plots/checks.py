@@ -12,7 +12,22 @@ from brinar.workflows.backtesting import Backtest
 
 
 def fitted(fit: Results, *, series: Chosen = None, ax: Any = None) -> Any:
-    """The counts, and the mean that the fit gives each from the period before."""
+    """The counts, and the mean that the fit gives each from the period before.
+
+    Parameters
+    ----------
+    fit : Results
+        The fit.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
+    """
     model = canvas.checked(fit, Results, "fitted").model
     chosen, means = canvas.choose(series, model.names), fit.fittedvalues
     axes = canvas.panels(ax, len(chosen), canvas.WIDE)
@@ -27,7 +42,24 @@ def fitted(fit: Results, *, series: Chosen = None, ax: Any = None) -> Any:
 
 
 def residuals(fit: Results, *, lags: int | None = None, series: Chosen = None, ax: Any = None) -> Any:
-    """A row for each series with its Pearson residuals, their ACF and their PACF, as a flat array."""
+    """A row for each series with its Pearson residuals, their ACF and their PACF.
+
+    Parameters
+    ----------
+    fit : Results
+        The fit.
+    lags : int, optional
+        The largest lag; by default 24, or a third of the rows.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    ndarray of Axes
+        The panels, in a flat array.
+    """
     model = canvas.checked(fit, Results, "residuals").model
     chosen, values = canvas.choose(series, model.names), fit.resid
     values = np.where(np.isfinite(values), values, np.nan)
@@ -45,6 +77,22 @@ def pit(fit: Results, *, bins: int = 10, series: Chosen = None, ax: Any = None) 
     """The PIT histogram, with a band that holds about 95% of the bars of a model that is right.
 
     A U shape means that the forecasts are too narrow, and a hump that they are too wide.
+
+    Parameters
+    ----------
+    fit : Results
+        The fit.
+    bins : int, default 10
+        The number of bars.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
     """
     model = canvas.checked(fit, Results, "pit").model
     chosen, heights = canvas.choose(series, model.names), fit.pit(bins)
@@ -60,7 +108,22 @@ def pit(fit: Results, *, bins: int = 10, series: Chosen = None, ax: Any = None) 
 
 
 def backtest(result: Backtest, *, series: Chosen = None, ax: Any = None) -> Any:
-    """Each forecast's median and interval, and the count that came."""
+    """Each forecast's median and interval, and the count that came.
+
+    Parameters
+    ----------
+    result : Backtest
+        From `brinar.backtest`.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
+    """
     names = canvas.checked(result, Backtest, "backtest").names
     chosen = canvas.choose(series, names)
     axes = canvas.panels(ax, len(chosen), canvas.WIDE)

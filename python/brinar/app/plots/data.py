@@ -47,7 +47,27 @@ def draw_correlogram(ax: Any, values: Floats, kind: str, lags: int | None, title
 
 
 def sample_path(data: Any, *, series: Chosen = None, ax: Any = None) -> Any:
-    """The counts over time. `data` is what `Model` takes, a model, or a fit."""
+    """The counts over time.
+
+    Parameters
+    ----------
+    data : array_like, data frame, Model or Results
+        The counts.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
+
+    Examples
+    --------
+    >>> brinar.plots.sample_path({"theft": [3, 1, 4, 1, 5]}).get_title()
+    'theft'
+    """
     counts = canvas.counts_of(data)
     chosen, values = canvas.choose(series, counts.names), counts.with_nan()
     axes = canvas.panels(ax, len(chosen), canvas.WIDE)
@@ -68,17 +88,68 @@ def _correlograms(data: Any, kind: str, lags: int | None, series: Chosen, ax: An
 
 
 def acf(data: Any, *, lags: int | None = None, series: Chosen = None, ax: Any = None) -> Any:
-    """The autocorrelations from lag 1 to `lags`, by default 24."""
+    """The autocorrelations from lag 1 on.
+
+    Parameters
+    ----------
+    data : array_like, data frame, Model or Results
+        The counts.
+    lags : int, optional
+        The largest lag; by default 24, or a third of the rows.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
+    """
     return _correlograms(data, "acf", lags, series, ax)
 
 
 def pacf(data: Any, *, lags: int | None = None, series: Chosen = None, ax: Any = None) -> Any:
-    """The partial autocorrelations from lag 1 to `lags`, by default 24."""
+    """The partial autocorrelations from lag 1 on.
+
+    Parameters
+    ----------
+    data : array_like, data frame, Model or Results
+        The counts.
+    lags : int, optional
+        The largest lag; by default 24, or a third of the rows.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
+    """
     return _correlograms(data, "pacf", lags, series, ax)
 
 
 def ccf(data: Any, *, lags: int | None = None, series: Sequence[int | str] = (0, 1), ax: Any = None) -> Any:
-    """The correlation of the first series at t + lag with the second at t, for lags of both signs."""
+    """The correlation of the first series at t + lag with the second at t, for lags of both signs.
+
+    Parameters
+    ----------
+    data : array_like, data frame, Model or Results
+        The counts.
+    lags : int, optional
+        The largest lag; by default 24, or a third of the rows.
+    series : pair of int or str, default (0, 1)
+        The two series, by position or name.
+    ax : Axes, optional
+        Where to draw; by default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The panel.
+    """
     counts = canvas.counts_of(data)
     pair = canvas.choose_pair(series, counts.names, "ccf")
     values = counts.with_nan()[:, pair]
@@ -92,7 +163,24 @@ def ccf(data: Any, *, lags: int | None = None, series: Sequence[int | str] = (0,
 
 
 def overview(data: Any, *, lags: int | None = None, series: Chosen = None, ax: Any = None) -> Any:
-    """A row for each series with its path, ACF and PACF, then the CCFs of the first three series, as a flat array."""
+    """A row for each series with its path, ACF and PACF, then the CCFs of the first three series.
+
+    Parameters
+    ----------
+    data : array_like, data frame, Model or Results
+        The counts.
+    lags : int, optional
+        The largest lag; by default 24, or a third of the rows.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    ndarray of Axes
+        The panels, in a flat array.
+    """
     counts = canvas.counts_of(data)
     chosen = canvas.choose(series, counts.names)
     pairs = list(itertools.combinations(chosen[:3], 2))

@@ -22,6 +22,20 @@ def monte_carlo(study: MonteCarlo, *, params: str | Sequence[str] | None = None,
     """A panel for each parameter, with a box of estimates for each method and a line at the true value.
 
     Replications that failed, and estimates too far out to draw, are counted under each box.
+
+    Parameters
+    ----------
+    study : MonteCarlo
+        From `brinar.monte_carlo`.
+    params : str or sequence of str, optional
+        The parameters to draw; by default all.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
     """
     names = canvas.checked(study, MonteCarlo, "monte_carlo").param_names
     wanted = names if params is None else [params] if isinstance(params, str) else list(params)
@@ -57,7 +71,20 @@ def monte_carlo(study: MonteCarlo, *, params: str | Sequence[str] | None = None,
 
 
 def profile_l(profile: Profile | Results, *, ax: Any = None) -> Any:
-    """The highest log-likelihood at each l, with the estimate and its interval."""
+    """The highest log-likelihood at each l, with the estimate and its interval.
+
+    Parameters
+    ----------
+    profile : Profile or Results
+        The profile, or the fit to take it from.
+    ax : Axes, optional
+        Where to draw; by default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The panel.
+    """
     profile = profile.profile_l() if isinstance(profile, Results) else canvas.checked(profile, Profile, "profile_l")
     (panel,), order = canvas.small_panels(ax, 1), np.argsort(profile.l)
     low, high = profile.interval

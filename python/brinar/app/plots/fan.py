@@ -30,10 +30,34 @@ def forecast_fan(
     series: Chosen = None,
     ax: Any = None,
 ) -> Any:
-    """The median and intervals of each period to come, after the last `history` rows of `data`.
+    """The median and intervals of each period to come, after the last rows of the data.
 
-    `data` is what `Model` takes, a model, or a fit; any rows that it has in the forecast's periods are drawn too. By
-    default the history is three times as long as the forecast, and at least 24 rows.
+    Parameters
+    ----------
+    forecast : Forecast
+        What to draw.
+    data : array_like, data frame, Model or Results, optional
+        The past. Any rows that it has in the forecast's periods are drawn too.
+    confidence : float or sequence of float, default (0.5, 0.8, 0.95)
+        The probability of each band.
+    history : int, optional
+        How many past rows to draw; by default three times the steps, and at least 24.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
+
+    Examples
+    --------
+    >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+    >>> res = brinar.Model(counts, l=8).fit()
+    >>> len(brinar.plots.forecast_fan(res.forecast(12), res))
+    2
     """
     names = canvas.checked(forecast, Forecast, "forecast_fan").names
     chosen = canvas.choose(series, names)

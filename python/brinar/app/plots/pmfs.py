@@ -43,7 +43,22 @@ def _finish(ax: Any, name: str, outside: str, y: str = "probability") -> None:
 
 
 def marginals(fit: Results | Process, *, series: Chosen = None, ax: Any = None) -> Any:
-    """How often each count was observed, against its stationary probability. A `Process` has only the latter."""
+    """How often each count was observed, against its stationary probability.
+
+    Parameters
+    ----------
+    fit : Results or Process
+        A process has only the probabilities.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
+    """
     process = fit if isinstance(fit, Process) else canvas.checked(fit, Results, "marginals").process
     chosen = canvas.choose(series, process.names)
     law = process.stationary(tol=_TOL if process.thinning.tail_index.min() > 2 else _HEAVY_TOL)
@@ -96,9 +111,33 @@ def forecast_pmf(
     series: Chosen = None,
     ax: Any = None,
 ) -> Any:
-    """The probability of each count, `steps` ahead, darker within the forecast interval.
+    """The probability of each count in a period to come, darker within the forecast interval.
 
     Given a fit, it also draws the confidence interval of each probability, from `Results.pmf_interval`.
+
+    Parameters
+    ----------
+    source : Results, Forecast or Distribution
+        A fit to forecast from, or a forecast already made.
+    steps : int, default 1
+        How many periods ahead.
+    confidence : float, default 0.95
+        The probability that an interval holds.
+    given : array_like, optional
+        Counts to take as a fit's last row.
+    exog : array_like or data frame, optional
+        The covariates, with a row for each new period, if the model has any of the user's.
+    threshold_values : array_like or series, optional
+        The threshold variable in each new period, if it is not read from the counts.
+    series : int, str or sequence of them, optional
+        The series to draw, by position or name; by default the first eight.
+    ax : Axes or array of Axes, optional
+        One for each panel; by default a new figure is made.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panels.
     """
     options = {"given": given, "exog": exog, "threshold_values": threshold_values}
     period, alpha = _period(source, steps, options, "forecast_pmf"), 1 - fraction(confidence, "confidence")
@@ -126,7 +165,24 @@ def forecast_pmf(
 def joint_pmf(
     source: Results | Forecast | Distribution, *, steps: int = 1, series: Sequence[int | str] = (0, 1), ax: Any = None
 ) -> Any:
-    """The joint probabilities of two series as a heat map, with a cross at the most likely pair."""
+    """The joint probabilities of two series as a heat map, with a cross at the most likely pair.
+
+    Parameters
+    ----------
+    source : Results, Forecast or Distribution
+        A fit to forecast from, or a forecast already made.
+    steps : int, default 1
+        How many periods ahead.
+    series : pair of int or str, default (0, 1)
+        The two series, by position or name.
+    ax : Axes, optional
+        Where to draw; by default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The panel.
+    """
     period = _period(source, steps, {}, "joint_pmf")
     pair = canvas.choose_pair(series, period.names, "joint_pmf")
     across, up = (_bulk(period.marginal(j)) for j in pair)
