@@ -5,8 +5,10 @@ import secrets
 import shutil
 from pathlib import Path
 
+FilePath = str | os.PathLike[str]
 
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+
+def write_atomically(path: FilePath, content: bytes) -> None:
     """Replace a file in one step, keeping its permissions and any link to it."""
     target = Path(path).expanduser()
     if target.exists() and not target.is_file():

@@ -1,17 +1,22 @@
 """CSV output that is safe to open in a spreadsheet."""
 
+from __future__ import annotations
+
 import os
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinar._extras import require
-from brinar._files import write_atomically
+from brinar._files import FilePath, write_atomically
 from brinar.app.reading.grid import FORMULA_START
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def write_csv(frame: Any, path: str | os.PathLike[str]) -> None:
+
+def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
     """Write a data frame and its index as UTF-8 CSV, to standard output for "-".
 
     A file is replaced whole or not at all. Text that a spreadsheet would run as a formula gets a leading apostrophe,
@@ -29,7 +34,7 @@ def write_csv(frame: Any, path: str | os.PathLike[str]) -> None:
         sys.stdout.write(text)
 
 
-def _csv_text(frame: Any) -> str:
+def _csv_text(frame: pd.DataFrame) -> str:
     pandas = require("pandas")
     levels = frame.index.nlevels
     index_names = [name or ("period" if levels == 1 else "") for name in frame.index.names]
@@ -41,7 +46,7 @@ def _csv_text(frame: Any) -> str:
     return str(body.to_csv(index=False, header=header, lineterminator="\n"))
 
 
-def _safe_column(column: Any) -> Any:
+def _safe_column(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "f":
         values = column.dropna().to_numpy(dtype=float)
         # Counts are floats only to hold NaN.

@@ -1,7 +1,6 @@
 """`brinar convert`."""
 
 import argparse
-from typing import Any
 
 from brinar.app.cli.console import say
 from brinar.app.cli.flags import add_file_argument, new_command
@@ -11,7 +10,7 @@ from brinar.app.reading import add_reader_arguments, read_from_arguments
 from brinar.app.writing import write_csv
 
 
-def add_command(commands: Any) -> argparse.ArgumentParser:
+def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> argparse.ArgumentParser:
     parser = new_command(
         commands,
         "convert",

@@ -6,11 +6,11 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from brinar.app.reading.grid import MAX_FILE_BYTES
-from brinar.errors import DataError, LimitError, ParameterError
+from brinar.app.reading.sources import read_bytes
+from brinar.errors import DataError, ParameterError
 from brinar.inference.model import load
 from brinar.inference.results import Results
 
@@ -57,15 +57,9 @@ def rereadable(path: str) -> Iterator[str]:
     if path != "-" and Path(path).expanduser().is_file():
         yield os.path.expanduser(path)
         return
-    if path == "-" and sys.stdin is None:
-        raise DataError("standard input is closed")
-    with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-        content = stream.read(MAX_FILE_BYTES + 1)
-    if len(content) > MAX_FILE_BYTES:
-        raise LimitError(f"the input is longer than the limit of {MAX_FILE_BYTES:,} bytes")
     with tempfile.TemporaryDirectory(prefix="brinar-") as folder:
         copy = Path(folder, "input")
-        copy.write_bytes(content)
+        copy.write_bytes(read_bytes(path))
         yield str(copy)
 
 

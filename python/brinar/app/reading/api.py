@@ -1,27 +1,32 @@
 """The reader's entry points."""
 
-import os
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from brinar._extras import require
-from brinar.app.reading.layout import Layout, combinations, find_layout
-from brinar.app.reading.options import Options, checked_options, note_lookalikes, quoted
+from brinar._files import FilePath
+from brinar.app.reading.layout import Layout, find_layout
+from brinar.app.reading.options import Options, and_more, checked_options, note_lookalikes, quoted
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
-from brinar.app.reading.table import find_table
+from brinar.app.reading.table import find_table, members
 from brinar.errors import DataError, DataWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _GROUP_NOTES_SHOWN = 10
 
 
 def read_counts(
-    path: str | os.PathLike[str],
+    path: FilePath,
     columns: str | int | Sequence[str | int] | None = None,
     *,
     names: Sequence[str] | None = None,
@@ -39,68 +44,106 @@ def read_counts(
     sheet: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
-) -> Any:
-    """Read count series from a CSV, TSV or xlsx file, or from standard input for "-".
+) -> pd.DataFrame:
+    """Read count series from a CSV, TSV or xlsx file.
 
-    Returns a data frame with a row per period, oldest first, and a column per series: int64, or float with NaN where
-    counts are missing. What is ambiguous raises a DataError that names the cell and the option that settles it; what
-    is left out or interpreted gives a DataWarning.
+    What is ambiguous raises a `DataError` that names the cell and the option that settles it. What is left out or
+    interpreted gives a `DataWarning`.
 
-    columns: the series to keep, by name in any letter case or by position from 0.
-    names: new names for the series kept.
-    period: the column or columns that hold the period; False takes the rows as they come.
-    series: the column or columns whose labels name the series of a long or wide table.
-    where: keep only the rows with these labels, as in {"Postcode": [2453, 2454]}.
-    sum_rows: add up the rows that share a series and a period.
-    dayfirst: whether 01/02/1995 is 1 February.
-    date_format: a strptime format for periods written in some other way.
-    thousands: the mark that groups thousands; the other is the decimal mark.
-    suppressed: "missing", or the count to put in cells such as "<5".
-    missing: further texts that mark a missing count, such as "-99".
-    blank_rows: what a blank row means in a file without periods.
-    header_line: the line of the header, from 1; 0 if there is none.
-    sheet, delimiter, encoding: found from the file unless given.
+    Parameters
+    ----------
+    path : str or path
+        The file, or "-" for standard input.
+    columns : str, int or list of them, optional
+        The series to keep, by name in any letter case or by position from 0.
+    names : list of str, optional
+        New names for the series kept.
+    period : str, list of str or False, optional
+        The column or columns that hold the period. False takes the rows as they come.
+    series : str or list of str, optional
+        The column or columns whose labels name the series of a long or wide table.
+    where : mapping, optional
+        Keep only the rows with these labels, as in ``{"Postcode": [2453, 2454]}``.
+    sum_rows : bool, default False
+        Add up the rows that share a series and a period.
+    dayfirst : bool, optional
+        Whether 01/02/1995 is 1 February.
+    date_format : str, optional
+        A `strptime` format for periods written in some other way.
+    thousands : {",", "."}, optional
+        The mark that groups thousands. The other is the decimal mark.
+    suppressed : "missing" or int, optional
+        What to put in cells such as "<5".
+    missing : str or list of str, optional
+        Further texts that mark a missing count, such as "-99".
+    blank_rows : {"skip", "missing"}, optional
+        What a blank row means in a file without periods.
+    header_line : int, optional
+        The line of the header, from 1, or 0 if there is none.
+    sheet, delimiter, encoding : str, optional
+        Found from the file unless given.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per period, oldest first, and a column per series: int64, or float with NaN where counts are missing.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import brinar
+    >>> _ = Path("offences.csv").write_text("offence,Jan 1995,Feb 1995\\ntheft,3,1\\narson,0,7\\n")
+    >>> counts = brinar.read_counts("offences.csv")
+    >>> counts.index.astype(str).tolist()
+    ['1995-01', '1995-02']
+    >>> counts.to_dict("list")
+    {'theft': [3, 1], 'arson': [0, 7]}
     """
-    options = checked_options(
-        columns=columns,
-        names=names,
-        period=period,
-        series=series,
-        where=where,
-        sum_rows=sum_rows,
-        dayfirst=dayfirst,
-        date_format=date_format,
-        thousands=thousands,
-        suppressed=suppressed,
-        missing=missing,
-        blank_rows=blank_rows,
-        header_line=header_line,
-        sheet=sheet,
-        delimiter=delimiter,
-        encoding=encoding,
-    )
+    options = checked_options(**{name: value for name, value in locals().items() if name != "path"})
     with _warnings_on_success() as notes:
         layout = _read_layout(path, None, options, notes)
         return build_frame(layout, np.arange(len(layout.table.rows)), options, notes)
 
 
 def read_groups(
-    path: str | os.PathLike[str], group: str, columns: str | int | Sequence[str | int] | None = None, **options: Any
-) -> dict[str, Any]:
-    """Read a data frame for each label in the column `group`, with the options of `read_counts`.
+    path: FilePath, group: str, columns: str | int | Sequence[str | int] | None = None, **options: Any
+) -> dict[str, pd.DataFrame | ValueError]:
+    """Read a data frame for each label in one column of a file.
 
-    A group that cannot be read has its ValueError in place of a frame. A fault of the whole file is raised.
+    Parameters
+    ----------
+    path : str or path
+        The file, or "-" for standard input.
+    group : str
+        The column whose labels name the groups.
+    columns : str, int or list of them, optional
+        The series to keep in each group.
+    **options
+        The other options of `read_counts`.
+
+    Returns
+    -------
+    dict
+        Each label's frame, in the file's order. A group that cannot be read has its `ValueError` in place of a frame.
+        A fault of the whole file is raised.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from brinar.app.reading import read_groups
+    >>> _ = Path("shops.csv").write_text("shop,year,sold\\nx,2020,3\\nx,2021,1\\ny,2020,0\\ny,2021,7\\n")
+    >>> {shop: counts["sold"].tolist() for shop, counts in read_groups("shops.csv", "shop").items()}
+    {'x': [3, 1], 'y': [0, 7]}
     """
     checked = checked_options(columns=columns, **options)
-    frames: dict[str, Any] = {}
+    frames: dict[str, pd.DataFrame | ValueError] = {}
     with _warnings_on_success() as notes:
         layout = _read_layout(path, str(group), checked, notes)
         table = layout.table
         column = table.find(str(group))
         layout = replace(layout, labels=[label for label in layout.labels if label != column])
-        which, _ = combinations([table.codes[:, column].astype(np.int64)])
         groups_by_note: dict[str, list[str]] = {}
-        for rows in np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1]):
+        for rows in members(table.combinations([column]).ids):
             name = table.grid.texts[table.codes[rows[0], column]]
             group_notes: list[str] = []
             try:
@@ -114,13 +157,13 @@ def read_groups(
                 groups_by_note.setdefault(note, []).append(name)
         note_lookalikes(notes, "groups", frames, frames)
         for note, groups in list(groups_by_note.items())[:_GROUP_NOTES_SHOWN]:
-            notes.append(f"in {quoted(groups[0])}{f' and {len(groups) - 1:,} more' if groups[1:] else ''}: {note}")
+            notes.append(f"in {quoted(groups[0])}{and_more(len(groups) - 1)}: {note}")
         if len(groups_by_note) > _GROUP_NOTES_SHOWN:
             notes.append(f"{len(groups_by_note) - _GROUP_NOTES_SHOWN:,} more warnings about groups are not shown")
         return frames
 
 
-def _read_layout(path: str | os.PathLike[str], group: str | None, options: Options, notes: list[str]) -> Layout:
+def _read_layout(path: FilePath, group: str | None, options: Options, notes: list[str]) -> Layout:
     require("pandas")
     return find_layout(find_table(read_grid(path, options, notes), options, notes), group, options, notes)
 

@@ -1,12 +1,17 @@
 """The reader's options on the command line."""
 
-import argparse
-import os
-from dataclasses import fields
-from typing import Any
+from __future__ import annotations
 
+import argparse
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from brinar._files import FilePath
 from brinar.app.reading.api import read_counts, read_groups
 from brinar.app.reading.options import Options
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,14 +39,14 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
 
 
-def read_from_arguments(path: str | os.PathLike[str], namespace: argparse.Namespace) -> Any:
+def read_from_arguments(path: FilePath, namespace: argparse.Namespace) -> pd.DataFrame:
     """`read_counts` with the flags that `add_reader_arguments` added."""
     return read_counts(path, **reader_keywords(namespace))
 
 
 def read_groups_from_arguments(
-    path: str | os.PathLike[str], group: str, namespace: argparse.Namespace
-) -> dict[str, Any]:
+    path: FilePath, group: str, namespace: argparse.Namespace
+) -> dict[str, pd.DataFrame | ValueError]:
     """`read_groups` with the flags that `add_reader_arguments` added."""
     return read_groups(path, group, **reader_keywords(namespace))
 

@@ -1,9 +1,11 @@
 """From the texts of periods to an index."""
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,26 +13,36 @@ from brinar._extras import require
 from brinar._typing import Bools, Ints
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.spellings import MONTHS, match_period, shapes
-from brinar.app.reading.table import are_packed_dates, are_years, is_year, whole_numbers
-from brinar.data.periods import PeriodError, Periods
+from brinar.app.reading.table import SAMPLE, are_packed_dates, are_years, is_year, members, whole_numbers
+from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods, period_index
 from brinar.errors import DataError, LimitError, ParameterError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Fields = defaultdict[str, Ints]
 _ABSENT = -1
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
+_FIRST_USUAL_SHORT_YEAR = 1969  # as strptime reads two digits
 _DAYFIRST = "dayfirst=True / --dayfirst"
 _MONTHFIRST = "dayfirst=False / --monthfirst"
+
+
+class _Parsed(NamedTuple):
+    values: pd.Index  # one for each text
+    valid: Bools
 
 
 @dataclass(frozen=True)
 class Stamps:
     """The distinct periods of a file in order of time, and which of them each text names (-1 for none)."""
 
-    index: Any
+    index: pd.Index
     ids: Ints
-    _indexes: dict[bytes, tuple[Any, list[str]]] = field(default_factory=dict)
+    _indexes: dict[bytes, tuple[pd.Index, list[str]]] = field(default_factory=dict)
 
-    def final_index(self, used: Bools, notes: list[str]) -> Any:
+    def final_index(self, used: Bools, notes: list[str]) -> pd.Index:
         """The index of a frame with these periods. The groups of a file mostly have the same, so it is kept."""
         key = np.flatnonzero(used).tobytes()
         if key not in self._indexes:
@@ -43,8 +55,7 @@ class Stamps:
 
 def read_stamps(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> Stamps:
     """Read distinct texts. `is_date` says that their column's name promises dates. A PeriodError's row is a text's."""
-    pandas = require("pandas")
-    numbers = whole_numbers(texts[:1000])
+    numbers = whole_numbers(texts[:SAMPLE])
     if options.date_format:
         values, valid = _formatted(texts, options.date_format)
     elif 2 * np.isfinite(numbers).sum() > len(numbers):
@@ -52,19 +63,19 @@ def read_stamps(texts: list[str], name: str, is_date: bool, options: Options, no
     else:
         values, valid = _written(texts, options, notes)
     ids = np.full(len(texts), -1, dtype=np.int64)
-    ids[valid], distinct = pandas.Index(values)[valid].factorize(sort=True)
+    ids[valid], distinct = require("pandas").Index(values)[valid].factorize(sort=True)
     return Stamps(distinct.rename(name or None), ids)
 
 
-def _formatted(texts: list[str], date_format: str) -> tuple[Any, Bools]:
+def _formatted(texts: list[str], date_format: str) -> _Parsed:
     try:
         dates = require("pandas").to_datetime(texts, format=date_format, errors="coerce")
     except (ValueError, re.error) as error:
         raise ParameterError(f"the date format {date_format!r} cannot be used: {error}") from None
-    return dates, np.asarray(dates.notna())
+    return _Parsed(dates, np.asarray(dates.notna()))
 
 
-def _numbered(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> tuple[Any, Bools]:
+def _numbered(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> _Parsed:
     numbers = whole_numbers(texts)
     valid = np.isfinite(numbers)
     known = numbers[valid]
@@ -75,19 +86,18 @@ def _numbered(texts: list[str], name: str, is_date: bool, options: Options, note
         dates = _EXCEL_EPOCH + whole.astype("m8[D]")
         first = int(valid.argmax())
         notes.append(f"read {name!r} as Excel's day numbers: {texts[first]} is {dates[first].astype('M8[D]')}")
-        return dates, valid
+        return _Parsed(dates, valid)
     if is_date and 2 * is_year(known).sum() > len(known) and np.ptp(known) > 2 * len(known) + 500:
         valid &= is_year(numbers)  # 19997 is a slip, not a long gap
-    return whole, valid
+    return _Parsed(whole, valid)
 
 
-def _fields(texts: list[str]) -> defaultdict[str, Ints]:
+def _fields(texts: list[str]) -> _Fields:
     """Each named field of each text as a number, or _ABSENT."""
-    fields: defaultdict[str, Ints] = defaultdict(lambda: np.full(len(texts), _ABSENT, dtype=np.int64))
+    fields: _Fields = defaultdict(lambda: np.full(len(texts), _ABSENT, dtype=np.int64))
     which, distinct = require("pandas").factorize(np.array(shapes(texts), dtype=object))
     text_array = np.array(texts, dtype=object)
-    members = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
-    for shape, rows in zip(distinct, members, strict=True):
+    for shape, rows in zip(distinct, members(which), strict=True):
         if (match := match_period(shape)) is None:
             continue
         letters = text_array[rows].astype(f"U{len(shape)}").view(np.uint32).reshape(len(rows), -1)
@@ -107,12 +117,12 @@ def _fields(texts: list[str]) -> defaultdict[str, Ints]:
     return fields
 
 
-def _written(texts: list[str], options: Options, notes: list[str]) -> tuple[Any, Bools]:
+def _written(texts: list[str], options: Options, notes: list[str]) -> _Parsed:
     fields = _fields(texts)
     short = fields["short_year"] != _ABSENT
     if short.any():
         fields["year"][short] = _full_years(fields["short_year"][short])
-        if (earliest := int(fields["year"][short].min())) < 1969:
+        if (earliest := int(fields["year"][short].min())) < _FIRST_USUAL_SHORT_YEAR:
             notes.append(f"read the two-digit year {earliest % 100:02} as {earliest}")
     is_date = (fields["day"] != _ABSENT) | (fields["one"] != _ABSENT)
     forms = {"": fields["part"], "M": np.where(is_date, _ABSENT, fields["month"])}
@@ -131,7 +141,7 @@ def _written(texts: list[str], options: Options, notes: list[str]) -> tuple[Any,
         _refuse_days_without_years(texts, fields)
     template = {"": "{:04}-{:02}", "M": "{:04}M{:02}", "Q": "{:04}Q{}", "W": "{:04}-W{:02}"}[letter]
     labels = [template.format(*pair) for pair in zip(fields["year"].tolist(), parts.tolist(), strict=True)]
-    return np.array(labels, dtype=object), (parts != _ABSENT) & (fields["year"] > 0)
+    return _Parsed(np.array(labels, dtype=object), (parts != _ABSENT) & (fields["year"] > 0))
 
 
 def _full_years(short: Ints) -> Ints:
@@ -141,7 +151,7 @@ def _full_years(short: Ints) -> Ints:
     return last + (2000 if last < 50 else 1900) - (last - short) % 100
 
 
-def _refuse_days_without_years(texts: list[str], fields: defaultdict[str, Ints]) -> None:
+def _refuse_days_without_years(texts: list[str], fields: _Fields) -> None:
     digits = fields["short_year"]
     daily = (np.diff(fields["month"]) == 0) & (np.abs(np.diff(digits)) <= 7)
     if daily.mean() > 0.7 and digits.min() >= 1 and digits.max() <= 31:
@@ -149,22 +159,20 @@ def _refuse_days_without_years(texts: list[str], fields: defaultdict[str, Ints])
         raise PeriodError(0, texts[0], f"may be a day with no year; add the year, or if it is a month set {advice}")
 
 
-def _dates(
-    texts: list[str], fields: defaultdict[str, Ints], is_date: Bools, options: Options, notes: list[str]
-) -> tuple[Any, Bools]:
+def _dates(texts: list[str], fields: _Fields, is_date: Bools, options: Options, notes: list[str]) -> _Parsed:
     either = fields["one"] != _ABSENT
 
-    def reading(dayfirst: bool) -> tuple[Any, Bools]:
+    def reading(dayfirst: bool) -> _Parsed:
         day, month = (fields["one"], fields["other"]) if dayfirst else (fields["other"], fields["one"])
         dates, valid = _assemble(fields, np.where(either, month, fields["month"]), np.where(either, day, fields["day"]))
-        return dates, valid & is_date
+        return _Parsed(dates, valid & is_date)
 
     if options.dayfirst is not None or not either.any():
         return reading(bool(options.dayfirst))
     by_day, by_month = reading(True), reading(False)
-    if by_day[1].sum() != by_month[1].sum():
-        return max(by_day, by_month, key=lambda read: int(read[1].sum()))
-    differs = np.asarray(by_day[0] != by_month[0]) & by_day[1]
+    if by_day.valid.sum() != by_month.valid.sum():
+        return max(by_day, by_month, key=lambda read: int(read.valid.sum()))
+    differs = np.asarray(by_day.values != by_month.values) & by_day.valid
     if not differs.any():
         return by_day
     row = int(differs.argmax())
@@ -181,11 +189,11 @@ def _dates(
     raise PeriodError(row, texts[row], f"may be {as_day} ({_DAYFIRST}) or {as_month} ({_MONTHFIRST})")
 
 
-def _assemble(fields: defaultdict[str, Ints], month: Ints, day: Ints) -> tuple[Any, Bools]:
+def _assemble(fields: _Fields, month: Ints, day: Ints) -> _Parsed:
     def or_zero(name: str) -> Ints:
         return np.maximum(fields[name], 0) if name in fields else np.zeros(1, dtype=np.int64)
 
-    months = ((fields["year"] - 1970) * 12 + month - 1).astype("M8[M]")
+    months = ((fields["year"] - EPOCH_YEAR) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     hour = np.where(fields["half"] == _ABSENT, or_zero("hour"), or_zero("hour") % 12 + 12 * fields["half"])
     valid = (fields["year"] > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
@@ -197,10 +205,10 @@ def _assemble(fields: defaultdict[str, Ints], month: Ints, day: Ints) -> tuple[A
         seconds = seconds - (1 - 2 * or_zero("sign")) * (or_zero("offset_hour") * 60 + or_zero("offset_minute")) * 60
         valid &= fields["offset"] != _ABSENT
     times = days.astype("M8[us]") + (seconds * 1_000_000 + or_zero("fraction")).astype("m8[us]")
-    return require("pandas").DatetimeIndex(times, tz="UTC" if in_utc else None), valid
+    return _Parsed(require("pandas").DatetimeIndex(times, tz="UTC" if in_utc else None), valid)
 
 
-def _coverage(dates: Any, valid: Bools) -> float:
+def _coverage(dates: pd.DatetimeIndex, valid: Bools) -> float:
     """The share of their calendar that these dates fill."""
     distinct = dates[valid].unique()
     try:
@@ -209,7 +217,7 @@ def _coverage(dates: Any, valid: Bools) -> float:
         return 0
 
 
-def _final_index(stamps: Any, notes: list[str]) -> Any:
+def _final_index(stamps: pd.Index, notes: list[str]) -> pd.Index:
     """The index users get for distinct stamps in order: months and quarters are Periods however they were written."""
     pandas = require("pandas")
     periods, positions = Periods.of(stamps, len(stamps))
@@ -220,18 +228,18 @@ def _final_index(stamps: Any, notes: list[str]) -> Any:
     if calendar.get("separator") == "-" and per_year not in (12, 52, 53):
         notes.append(f"read {stamps[0]!r} as one of {per_year} periods in a year; write months as in '1995M01'")
     if per_year == 12 or calendar.get("unit") == "month":
-        ordinals = ordinals - (1970 * 12 if per_year else 0)
+        ordinals = ordinals - (EPOCH_YEAR * 12 if per_year else 0)
         # Quarters and years are dated by their first day or their last.
         starts, ends = calendar.get("day") == "1", calendar.get("day") == "31"
         aligned = (starts and origin % step == 0) or (ends and (origin + 1) % step == 0)
         if aligned and step == 12:
-            index, unit = pandas.Index(ordinals // 12 + 1970), "year"
+            index, unit = pandas.Index(ordinals // 12 + EPOCH_YEAR), "year"
         elif aligned and step == 3:
-            index, unit = _period_index(ordinals // 3, "Q"), "quarter"
+            index, unit = period_index(ordinals // 3, "Q"), "quarter"
         else:
-            index, unit = _period_index(ordinals, f"{step}M"), "month"
+            index, unit = period_index(ordinals, f"{step}M"), "month"
     elif per_year == 4:
-        index, unit = _period_index(ordinals - 1970 * 4, f"{step}Q"), "quarter"
+        index, unit = period_index(ordinals - EPOCH_YEAR * 4, f"{step}Q"), "quarter"
     elif per_year == 1:
         index, unit = pandas.Index(ordinals), "year"
     elif per_year in (52, 53):
@@ -245,8 +253,3 @@ def _final_index(stamps: Any, notes: list[str]) -> Any:
             f"{after}; they count as missing, not as zero"
         )
     return index
-
-
-def _period_index(ordinals: Ints, freq: str) -> Any:
-    pandas = require("pandas")
-    return pandas.PeriodIndex(pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(freq)))

@@ -9,6 +9,7 @@ from brinar._limits import check_limit
 from brinar.app.reading.grid import MAX_SHEET_ROWS, check_size
 
 _BLOCK = 1 << 18  # stays in the processor's cache
+_OVERLAP = 20  # bytes, so that no address is cut in two
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,10})"')
 _ROW = re.compile(rb'<row r="(\d{1,10})"')
 _CELL = b'<c r="'
@@ -53,7 +54,7 @@ def check_sheet(archive: zipfile.ZipFile, member: str) -> None:
                 rows = max(rows, int(last[1]))
             columns = max(columns, _widest_column(piece))
             _check_cells(rows, columns)
-            overlap, piece = piece[-20:], sheet.read(_BLOCK)
+            overlap, piece = piece[-_OVERLAP:], sheet.read(_BLOCK)
 
 
 def _check_cells(rows: int, columns: int, advice: str = "") -> None:

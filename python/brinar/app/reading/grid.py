@@ -7,7 +7,6 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +30,7 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 @dataclass(frozen=True)
 class Grid:
     codes: NDArray[np.int32]  # (rows, columns) of positions in `texts`; 0 is the empty cell
-    texts: NDArray[Any]
+    texts: NDArray[np.object_]
     kinds: NDArray[np.uint8]  # of each text
     lines: Ints  # where each row starts in the file, from 1
     widths: Ints  # how many cells each row had before padding

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from brinar._extras import require
 from brinar._typing import Ints
 from brinar.app.reading.dates import Stamps, read_stamps
 from brinar.app.reading.numbers import Numbers
@@ -21,16 +20,9 @@ from brinar.app.reading.options import (
     option,
     quoted,
 )
-from brinar.app.reading.roles import (
-    CALENDAR_ROLES,
-    find_period_columns,
-    holds_codes,
-    named_part,
-    note_row_numbers,
-    role_of,
-)
+from brinar.app.reading.roles import CALENDAR_ROLES, holds_codes, named_part, note_row_numbers, period_columns, role_of
 from brinar.app.reading.spellings import Kind, kind_of, month_named, shapes
-from brinar.app.reading.table import Table, are_numbered_periods, are_years, note_rows, whole_numbers
+from brinar.app.reading.table import Table, are_numbered_periods, are_years, combinations, note_rows, whole_numbers
 from brinar.data.periods import PeriodError
 from brinar.errors import DataError
 
@@ -55,19 +47,9 @@ class Layout:
 def find_layout(table: Table, group: str | None, options: Options, notes: list[str]) -> Layout:
     keys = [table.find(name) for name in (*(options.series or ()), *options.where, *filter(None, [group]))]
     table = _chosen_rows(table, options, notes)
-    periods_across = _period_headings(table, options)
-    if periods_across:
+    if periods_across := _period_headings(table, options):
         return _wide_layout(table, periods_across, keys, options, notes)
     return _tall_layout(table, keys, options, notes)
-
-
-def combinations(columns: list[Ints]) -> tuple[Ints, Ints]:
-    """Number the distinct combinations of codes as they first appear: each row's number, and each one's first row."""
-    factorize = require("pandas").factorize
-    ids = np.zeros(len(columns[0]), dtype=np.int64)
-    for codes in columns:
-        ids = factorize(ids * (int(codes.max()) + 2) + codes)[0].astype(np.int64)
-    return ids, np.flatnonzero(np.diff(np.maximum.accumulate(ids), prepend=-1))
 
 
 def _chosen_rows(table: Table, options: Options, notes: list[str]) -> Table:
@@ -92,7 +74,8 @@ def _without_totals(table: Table, labels: list[int], options: Options, notes: li
         texts, which = table.distinct(column)
         marked = np.array([options.is_total(text) for text in texts])[which]
         if options.sum_rows and len(texts) > 2:
-            for text in [text for text in texts if text.lower().startswith("all ") and not options.is_total(text)][:1]:
+            text = next((text for text in texts if text.lower().startswith("all ") and not options.is_total(text)), "")
+            if text:
                 notes.append(f"{quoted(text)} may be a total; lest it be counted twice, choose the rows with {WHERE}")
         if not marked.all():
             totals |= marked
@@ -113,19 +96,15 @@ def _holds_numbers(table: Table, column: int) -> bool:
 
 
 def _tall_layout(table: Table, keys: list[int], options: Options, notes: list[str]) -> Layout:
-    every = range(len(table.names))
     asked = {c for name in options.columns or () if isinstance(name, str) for c in matching(name, table.titles)}
     taken = keys + [column for column in asked if role_of(table.names[column]) not in CALENDAR_ROLES]
-    found = find_period_columns(table, taken, options, notes)
-    for column in asked & set(found.parts.values()):
-        raise DataError(f"column {quoted(table.titles[column])} holds the periods; if it holds counts, set {NO_PERIOD}")
-    rest = [c for c in every if c not in found.parts.values() and (c not in found.redundant or c in asked)]
-    counts = [
-        column
-        for column in rest
-        if column not in keys
-        and (column in asked or (_holds_numbers(table, column) and not holds_codes(table, column, found)))
-    ]
+    found = period_columns(table, taken, options, notes)
+    if both := asked & set(found.parts.values()):
+        title = table.titles[min(both)]
+        raise DataError(f"column {quoted(title)} holds the periods; if it holds counts, set {NO_PERIOD}")
+    rest = sorted(set(range(len(table.names))) - set(found.parts.values()) - (set(found.redundant) - asked))
+    counts = [c for c in rest if c in asked or (_holds_numbers(table, c) and not holds_codes(table, c, found))]
+    counts = [column for column in counts if column not in keys]
     others = sorted(set(rest) - set(counts))
     empty = [c for c in others if table.tally[[Kind.EMPTY, Kind.MISSING], c].sum() == len(table.rows) and c not in keys]
     labels = [column for column in others if column not in empty]
@@ -203,10 +182,10 @@ def _timeline(
 
 
 def _timeline_down(table: Table, parts: dict[str, int], options: Options, notes: list[str]) -> Timeline:
-    codes = {role: table.codes[:, column].astype(np.int64) for role, column in parts.items()}
+    codes = {role: table.codes[:, column] for role, column in parts.items()}
     if "year" in parts and len(parts) > 1:
         # A year is often written only beside its first month.
-        codes["year"] = codes["year"][np.maximum.accumulate(np.arange(len(table.rows)) * (codes["year"] != 0))]
+        codes["year"] = codes["year"][np.maximum.accumulate(np.where(codes["year"], np.arange(len(table.rows)), 0))]
     which, firsts = combinations(list(codes.values()))
     cells = [table.grid.texts[column[firsts]].tolist() for column in codes.values()]
     if len(parts) == 1:

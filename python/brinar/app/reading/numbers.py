@@ -11,6 +11,7 @@ from brinar.app.reading.table import Table
 from brinar.errors import DataError
 
 _SPACING = re.compile(r"['\u2019\s]")
+_OTHER_MARK = {",": ".", ".": ","}
 _EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -72,7 +73,7 @@ class Numbers:
         values, kinds = self.values[codes], grid.kinds[codes]
         withheld = kinds == Kind.SUPPRESSED
         if (words := kinds == Kind.TEXT).any():
-            withheld |= np.isin(codes, [code for code in np.unique(codes[words]) if _is_marker(grid.texts[code])])
+            withheld |= np.isin(codes, [code for code in np.unique(codes[words]) if _is_marker(str(grid.texts[code]))])
         faulty = (kinds == Kind.NUMBER) & ((values < 0) | (values >= LARGEST_COUNT) | (values != np.floor(values)))
         faulty |= self._doubtful[codes] | (words & ~withheld) | (kinds == Kind.PERIOD)
         if self._options.suppressed is None:
@@ -88,7 +89,8 @@ class Numbers:
     def reals(self, column: int) -> Floats:
         """A column's values, which may be negative or fractional."""
         codes = self._table.codes[:, column]
-        for row in np.flatnonzero(self._doubtful[codes]).tolist():
+        if self._doubtful[codes].any():
+            row = int(self._doubtful[codes].argmax())
             raise DataError(f"{self._table.cell(row, column)} {self._problem(int(codes[row]), False)}")
         return self.values[codes]
 
@@ -100,7 +102,7 @@ class Numbers:
                 f"or give them a value, as in {option('suppressed', '0')}"
             )
         if self._doubtful[code]:
-            mark, other = text[-4], "." if text[-4] == "," else ","
+            mark, other = text[-4], _OTHER_MARK[text[-4]]
             return (
                 f"may be {text.replace(mark, '')} or a decimal; for the first set {option('thousands', repr(mark))}, "
                 f"for the second {option('thousands', repr(other))}"
@@ -120,7 +122,7 @@ def _plain_value(text: str) -> tuple[float, str]:
     """The value of a number that can be read only one way, and the thousands mark that it implies, if any."""
     text = _SPACING.sub("", text).replace("\u2212", "-")
     marks = [letter for letter in text if letter in ".,"]
-    thousands = marks[0] if len(marks) > 1 else "" if not marks else "." if marks == [","] else ","
+    thousands = marks[0] if len(marks) > 1 else _OTHER_MARK.get("".join(marks), "")
     try:
         return float((text.replace(thousands, "") if thousands else text).replace(",", ".")), thousands
     except ValueError:

@@ -1,7 +1,7 @@
 """The reader's options, checked once, and how messages refer to them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +9,7 @@ from brinar.app.reading.spellings import TOTAL
 from brinar.errors import DataError, ParameterError
 
 LARGEST_COUNT = 2**53  # beyond it a float no longer holds every whole number
+_LONGEST_QUOTE = 60
 NO_PERIOD = "period=False / --no-period"
 WHERE = "where={COLUMN: LABEL} / --where COLUMN=LABEL"
 
@@ -40,69 +41,54 @@ class Options:
         return not matching(label, asked + [wanted for labels in self.where.values() for wanted in labels])
 
 
-def checked_options(
-    *,
-    columns: Any = None,
-    names: Any = None,
-    period: Any = None,
-    series: Any = None,
-    where: Any = None,
-    sum_rows: Any = False,
-    dayfirst: Any = None,
-    date_format: Any = None,
-    thousands: Any = None,
-    suppressed: Any = None,
-    missing: Any = None,
-    blank_rows: Any = None,
-    header_line: Any = None,
-    sheet: Any = None,
-    delimiter: Any = None,
-    encoding: Any = None,
-) -> Options:
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter, delimiter)
-    one_character = isinstance(delimiter, str) and len(delimiter) == 1 and delimiter not in '"\r\n'
-    is_count = isinstance(suppressed, Integral) and 0 <= int(suppressed) < LARGEST_COUNT
-    for name, value, valid, expected in [
-        ("where", where, isinstance(where, Mapping), "a mapping from column to labels"),
-        ("dayfirst", dayfirst, dayfirst in (True, False), "True or False"),
-        ("date_format", date_format, isinstance(date_format, str) and "%" in date_format, "a format like '%d/%m/%Y'"),
-        ("thousands", thousands, thousands in (",", "."), "',' or '.'"),
-        ("suppressed", suppressed, is_count or suppressed == "missing", "'missing' or a count"),
-        ("blank_rows", blank_rows, blank_rows in ("skip", "missing"), "'skip' or 'missing'"),
-        ("header_line", header_line, type(header_line) is int and header_line >= 0, "a line number, or 0 for none"),
-        ("delimiter", delimiter, one_character, "one character, 'tab' or 'space'"),
-    ]:
-        if value is not None and not valid:
-            raise ParameterError(f"{name} must be {expected}, not {value!r}")
-    picks = None if columns is None else [int(c) if isinstance(c, Integral) else str(c) for c in _listed(columns)]
-    if picks == []:
+def checked_options(**keywords: Any) -> Options:
+    """The keywords of `read_counts`, each in one form. None stands for one that is not given."""
+    given: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options)) | keywords
+    given["delimiter"] = {"tab": "\t", "\\t": "\t", "space": " "}.get(given["delimiter"], given["delimiter"])
+    for name, (is_valid, expected) in _RULES.items():
+        if given[name] is not None and not is_valid(given[name]):
+            raise ParameterError(f"{name} must be {expected}, not {given[name]!r}")
+    for name, convert in _CONVERSIONS.items():
+        if given[name] is not None:
+            given[name] = convert(given[name])
+    if given["columns"] == []:
         raise ParameterError("columns is empty; leave it out to read every series")
-    return Options(
-        columns=picks,
-        names=_texts(names),
-        period=[] if period is False else _texts(period),
-        series=_texts(series),
-        where={str(column): [str(label) for label in _listed(labels)] for column, labels in (where or {}).items()},
-        sum_rows=bool(sum_rows),
-        dayfirst=dayfirst,
-        date_format=date_format,
-        thousands=thousands,
-        suppressed=None if suppressed is None else float("nan" if suppressed == "missing" else suppressed),
-        missing=_texts(missing) or [],
-        blank_rows=blank_rows,
-        header_line=header_line,
-        sheet=None if sheet is None else str(sheet),
-        delimiter=delimiter,
-        encoding=None if encoding is None else str(encoding),
-    )
+    given.update(where=given["where"] or {}, missing=given["missing"] or [], sum_rows=bool(given["sum_rows"]))
+    return Options(**given)
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def _texts(value: Any) -> list[str] | None:
-    return None if value is None else [str(item) for item in _listed(value)]
+def _texts(value: object) -> list[str]:
+    return [str(item) for item in _listed(value)]
+
+
+_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "where": (lambda value: isinstance(value, Mapping), "a mapping from column to labels"),
+    "dayfirst": (lambda value: value in (True, False), "True or False"),
+    "date_format": (lambda value: isinstance(value, str) and "%" in value, "a format like '%d/%m/%Y'"),
+    "thousands": (lambda value: value in (",", "."), "',' or '.'"),
+    "suppressed": (
+        lambda value: 0 <= int(value) < LARGEST_COUNT if isinstance(value, Integral) else value == "missing",
+        "'missing' or a count",
+    ),
+    "blank_rows": (lambda value: value in ("skip", "missing"), "'skip' or 'missing'"),
+    "header_line": (lambda value: type(value) is int and value >= 0, "a line number, or 0 for none"),
+    "delimiter": (
+        lambda value: isinstance(value, str) and len(value) == 1 and value not in '"\r\n',
+        "one character, 'tab' or 'space'",
+    ),
+}
+_CONVERSIONS: dict[str, Callable[[Any], object]] = {
+    "columns": lambda value: [int(pick) if isinstance(pick, Integral) else str(pick) for pick in _listed(value)],
+    "period": lambda value: [] if value is False else _texts(value),
+    "where": lambda value: {str(column): _texts(labels) for column, labels in value.items()},
+    "suppressed": lambda value: float("nan" if value == "missing" else value),
+    **dict.fromkeys(("names", "series", "missing"), _texts),
+    **dict.fromkeys(("sheet", "encoding"), str),
+}
 
 
 def option(name: str, value: str) -> str:
@@ -113,12 +99,15 @@ def option(name: str, value: str) -> str:
 
 def quoted(text: str) -> str:
     """A cell as a message shows it: on one line, and cut short."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
+
+
+def and_more(number: int) -> str:
+    return f" and {number:,} more" if number > 0 else ""
 
 
 def listing(texts: Sequence[str], shown: int = 8) -> str:
-    more = f" and {len(texts) - shown:,} more" if len(texts) > shown else ""
-    return ", ".join(quoted(text) for text in texts[:shown]) + more
+    return ", ".join(quoted(text) for text in texts[:shown]) + and_more(len(texts) - shown)
 
 
 def folded(name: str) -> str:
@@ -131,7 +120,7 @@ def note_lookalikes(notes: list[str], what: str, labels: Iterable[str], used: It
     for label in dict.fromkeys(labels):
         spellings.setdefault(folded(label), []).append(label)
     if alike := [spellings[key] for key in dict.fromkeys(map(folded, used)) if len(spellings[key]) > 1]:
-        more = f" (and {len(alike) - 1:,} more like them)" if alike[1:] else ""
+        more = f" (and {len(alike) - 1:,} more like them)" if len(alike) > 1 else ""
         notes.append(
             f"the {what} {listing(alike[0])}{more} differ only in letter case or spacing, and were kept apart; "
             "if they are one, spell them alike in the file"
@@ -140,10 +129,8 @@ def note_lookalikes(notes: list[str], what: str, labels: Iterable[str], used: It
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
     """Where `wanted` is among `names`: exactly, or failing that apart from letter case and spacing."""
-    loose = folded(wanted)
-    return [i for i, name in enumerate(names) if name == wanted] or [
-        i for i, name in enumerate(names) if folded(name) == loose
-    ]
+    exact, loose = [i for i, name in enumerate(names) if name == wanted], folded(wanted)
+    return exact or [i for i, name in enumerate(names) if folded(name) == loose]
 
 
 def find_one(wanted: str, names: Sequence[str], what: str) -> int:

@@ -1,13 +1,15 @@
 """Columns of real numbers, such as covariates, on the periods of their file."""
 
-import os
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from brinar._extras import require
+from brinar._files import FilePath
 from brinar._typing import Floats
 from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.numbers import Numbers
@@ -18,22 +20,20 @@ from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import Table, find_table
 from brinar.errors import DataError, ParameterError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(frozen=True)
 class Reals:
-    frame: Any
-    counts: Any  # on the same index; None unless asked for
+    frame: pd.DataFrame
+    counts: pd.DataFrame | None  # on the same index; None unless asked for
     dated: bool  # the file gives its periods
     notes: list[str]  # for the caller to warn of
 
 
 def read_reals(
-    path: str | os.PathLike[str],
-    wanted: Sequence[str],
-    *,
-    with_counts: bool = False,
-    threshold: str | None = None,
-    **keywords: Any,
+    path: FilePath, wanted: Sequence[str], *, with_counts: bool = False, threshold: str | None = None, **keywords: Any
 ) -> Reals:
     """Read the `wanted` columns as real numbers, with the options of `read_counts`.
 
@@ -76,22 +76,22 @@ def _without(table: Table, columns: list[int]) -> Table:
 
 
 def _reals(table: Table, column: int, options: Options, notes: list[str]) -> Floats:
-    for row in np.flatnonzero(~np.isin(table.kinds[:, column], (Kind.NUMBER, Kind.EMPTY, Kind.MISSING))).tolist():
-        raise DataError(f"{table.cell(row, column)} is not a number; correct it, or leave it empty")
+    if (words := ~np.isin(table.kinds[:, column], (Kind.NUMBER, Kind.EMPTY, Kind.MISSING))).any():
+        raise DataError(f"{table.cell(int(words.argmax()), column)} is not a number; correct it, or leave it empty")
     # Unlike a count, a measurement such as 1.234 is as likely to be a decimal as a thousand and more.
     if options.thousands is None and table.grid.delimiter in (",", ""):
         options = replace(options, thousands=",")
     return Numbers(table, [column], options, notes).reals(column)
 
 
-def _by_period(layout: Layout, table: Table, columns: list[int], options: Options, notes: list[str]) -> Any:
+def _by_period(layout: Layout, table: Table, columns: list[int], options: Options, notes: list[str]) -> pd.DataFrame:
     """A frame of these columns of `table`, with a row for each period of the layout."""
     if layout.wide:
         raise DataError("--exog and a --threshold column need a file with a row for each period, not a column")
     table, rows = replace(table, rows=layout.table.rows), np.arange(len(layout.table.rows))
     period, index = rows, require("pandas").RangeIndex(len(rows))
     if layout.timeline is not None:
-        period, index = place_periods(layout, layout.timeline, rows, 0 * rows, notes)
+        period, index = place_periods(layout, layout.timeline, rows, np.zeros_like(rows), notes)
     found = {}
     for column in columns:
         values, placed = _reals(table, column, options, notes), np.full(len(index), np.nan)
@@ -99,8 +99,8 @@ def _by_period(layout: Layout, table: Table, columns: list[int], options: Option
         if not known.any():
             raise DataError(f"the column {quoted(table.titles[column])} is empty")
         placed[period[known]] = values[known]
-        for row in np.flatnonzero(known & (placed[period] != values)).tolist():
-            raise DataError(f"{table.cell(row, column)} differs from another row of the same period")
+        if (differs := known & (placed[period] != values)).any():
+            raise DataError(f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period")
         found[table.titles[column]] = placed
     return require("pandas").DataFrame(found, index=index)
 

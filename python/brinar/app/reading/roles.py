@@ -8,7 +8,7 @@ import numpy as np
 from brinar._typing import Floats
 from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
 from brinar.app.reading.spellings import Kind, month_named
-from brinar.app.reading.table import Table, are_packed_dates, are_years, whole_numbers
+from brinar.app.reading.table import SAMPLE, Table, are_packed_dates, are_years, whole_numbers
 from brinar.errors import DataError
 
 _WORDS = {
@@ -32,6 +32,7 @@ _QUALIFIERS = frozenset(
 _HIGHEST = {"quarter": 4, "month": 12, "week": 53, "day": 31, "hour": 24}
 CALENDAR_ROLES = ("year", "date", *_HIGHEST)
 _ROWS_TO_TRUST_A_RUN = 8
+_MOST = 0.6  # of a column's cells
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def role_of(name: str) -> str:
     return "code" if telling and telling[-1] in ("id", "code") else ""
 
 
-def find_period_columns(table: Table, taken: list[int], options: Options, notes: list[str]) -> PeriodColumns:
+def period_columns(table: Table, taken: list[int], options: Options, notes: list[str]) -> PeriodColumns:
     """`taken` are the columns that an option has given another job."""
     free = [column for column in range(len(table.names)) if column not in taken]
     roles = {column: role for column in free if (role := _role_by_name(table, column))}
@@ -93,7 +94,8 @@ def _repeats_the_period(table: Table, column: int, role: str, notes: list[str]) 
     numbers = _numbers(table, column)
     if role in ("year", "row") or len(numbers) < 2:
         return True
-    in_range = role in _HIGHEST and (role != "hour") <= numbers.min() and numbers.max() <= _HIGHEST[role]
+    lowest = 0 if role == "hour" else 1
+    in_range = role in _HIGHEST and lowest <= numbers.min() and numbers.max() <= _HIGHEST[role]
     steps = np.diff(numbers)
     if (in_range or numbers.min() > 0 or (steps == 1).all()) and (np.abs(steps) <= 1).mean() >= 0.7:
         return True
@@ -108,10 +110,10 @@ def _repeats_the_period(table: Table, column: int, role: str, notes: list[str]) 
 def _numbers(table: Table, column: int) -> Floats:
     """A column's whole numbers, if nearly all its cells are such."""
     filled = len(table.rows) - table.tally[Kind.EMPTY, column]
-    if table.tally[Kind.NUMBER, column] < 0.6 * filled:
+    if table.tally[Kind.NUMBER, column] < _MOST * filled:
         return np.empty(0)
     numbers = table.whole_numbers(column)
-    return numbers[np.isfinite(numbers)] if np.isfinite(numbers).sum() >= 0.6 * filled else np.empty(0)
+    return numbers[np.isfinite(numbers)] if np.isfinite(numbers).sum() >= _MOST * filled else np.empty(0)
 
 
 def named_part(texts: list[str]) -> str:
@@ -126,7 +128,7 @@ def _holds_numbered_months(table: Table, column: int) -> bool:
     """Whether the cells run "01 - Jan", "02 - Feb", which would otherwise pass for January 2001 and February 2002."""
     if not table.tally[Kind.PERIOD, column]:
         return False
-    texts = [text for text in table.grid.texts[np.unique(table.codes[:1000, column])].tolist() if text]
+    texts = [text for text in table.grid.texts[np.unique(table.codes[:SAMPLE, column])].tolist() if text]
     return len(texts) > 1 and all(map(month_named, texts))
 
 
@@ -136,7 +138,7 @@ def _role_by_name(table: Table, column: int) -> str:
     if _holds_numbered_months(table, column):
         return "month"
     if table.tally[Kind.TEXT, column] > table.tally[Kind.NUMBER, column]:
-        texts = table.grid.texts[np.unique(table.codes[:1000, column])].tolist()
+        texts = table.grid.texts[np.unique(table.codes[:SAMPLE, column])].tolist()
         if all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", text, re.IGNORECASE) for text in texts):
             return "hour"
         return named_part(texts) or (role if role == "week" and texts[-1][:1] in "Ww" else "")
@@ -176,11 +178,11 @@ def _written_out(table: Table, free: list[int], roles: dict[int, str], options: 
         role = role_of(table.names[column])
         if role not in (*CALENDAR_ROLES, "step") and (column != free[0] or len(free) < 2 or len(table.rows) < 3):
             return False
-        sample = table.grid.texts[table.codes[:1000, column]].tolist()
+        sample = table.grid.texts[table.codes[:SAMPLE, column]].tolist()
         numbers = whole_numbers(sample)
         if role in (*CALENDAR_ROLES, "step"):
             dotted = all(re.fullmatch(r"\d{4}\.\d\d|\d\d\.\d{4}", text) for text in sample)
-            return dotted or (role != "year" and bool((numbers >= 10_000).mean() > 0.6))
+            return dotted or (role != "year" and bool((numbers >= 10_000).mean() > _MOST))
         return are_packed_dates(numbers)
 
     dated = [column for column in free if holds_dates(column)]

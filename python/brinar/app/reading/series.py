@@ -1,14 +1,16 @@
 """From a layout to a data frame with a row per period and a column per series."""
 
+from __future__ import annotations
+
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinar._extras import require
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, Ints
-from brinar.app.reading.layout import Layout, Timeline, combinations
+from brinar.app.reading.layout import Layout, Timeline
 from brinar.app.reading.options import (
     LARGEST_COUNT,
     NO_PERIOD,
@@ -22,31 +24,34 @@ from brinar.app.reading.options import (
     quoted,
 )
 from brinar.app.reading.spellings import TOTAL
+from brinar.app.reading.table import combinations
 from brinar.data.periods import PeriodError
 from brinar.errors import DataError, ParameterError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BLOCK_CELLS = 1 << 18
 _SUM = "sum_rows=True / --sum-rows"
 
 
-def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> Any:
+def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> pd.DataFrame:
     """The series in these rows of the table."""
     table, timeline = layout.table, layout.timeline
     keys = _key_columns(layout, rows, options, notes)
-    row_series, firsts = _combinations(layout, rows, keys)
+    row_series, firsts = table.combinations(keys, rows)
     row_names = [" / ".join(filter(None, table.grid.texts[table.codes[row, keys]])) for row in rows[firsts]]
     places, names, picks = _name_series(layout, row_names, options)
     note_lookalikes(notes, "series", names, (names[pick] for pick in picks))
-    if not layout.wide and len(firsts) == 1 and (timeline is None or _one_row_a_period(timeline, rows)):
+    if not layout.wide and len(firsts) == 1 and (timeline is None or len(np.unique(timeline.ids[rows])) == len(rows)):
         totals, index = _copy_columns(layout, rows, places[picks], notes)
         return _frame(totals, index, _final_names([names[pick] for pick in picks], options), options, notes)
 
     # From here on, each array has an entry for each cell of a chosen series.
     picked = np.full(len(names), -1)
     picked[picks] = np.arange(len(picks))
-    series = picked[
-        row_series[:, None] * (1 if layout.wide else len(places)) + np.arange(len(places)) * (not layout.wide)
-    ]
+    series_in_row = np.zeros(len(places), dtype=np.int64) if layout.wide else np.arange(len(places))
+    series = picked[row_series[:, None] * (series_in_row.max() + 1) + series_in_row]
     at_row, at_place = np.nonzero(series >= 0)
     series = series[at_row, at_place]
     cell_rows, cell_places = rows[at_row], places[at_place]
@@ -74,11 +79,7 @@ def _check_result(size: int) -> None:
     check_limit(size, MAX_CELLS, "the number of periods times series", f"choose some with {WHERE}")
 
 
-def _one_row_a_period(timeline: Timeline, rows: Ints) -> bool:
-    return len(np.unique(timeline.ids[rows, 0])) == len(rows)
-
-
-def _copy_columns(layout: Layout, rows: Ints, places: Ints, notes: list[str]) -> tuple[Floats, Any]:
+def _copy_columns(layout: Layout, rows: Ints, places: Ints, notes: list[str]) -> tuple[Floats, pd.Index]:
     """The counts where nothing is to be added up, a block at a time to spare memory."""
     _check_result(len(rows) * len(places))
     period, index = np.arange(len(rows)), require("pandas").RangeIndex(len(rows))
@@ -90,11 +91,6 @@ def _copy_columns(layout: Layout, rows: Ints, places: Ints, notes: list[str]) ->
         block = slice(start, start + height)
         totals[period[block]] = layout.numbers.counts(rows[block, None], columns)
     return totals, index
-
-
-def _combinations(layout: Layout, rows: Ints, columns: list[int]) -> tuple[Ints, Ints]:
-    codes = [layout.table.codes[rows, column].astype(np.int64) for column in columns]
-    return combinations(codes or [np.zeros(len(rows), dtype=np.int64)])
 
 
 def _key_columns(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> list[int]:
@@ -115,13 +111,13 @@ def _key_columns(layout: Layout, rows: Ints, options: Options, notes: list[str])
     if layout.wide:
         return keys or [column for column, codes in labels.items() if codes.any()][-1:]
     # A label that only repeats a key, as a code does its name, loses nothing.
-    series = len(_combinations(layout, rows, keys)[1])
+    series = len(table.combinations(keys, rows).firsts)
     chosen = {table.find(name) for name in options.where}
     unused = [
         table.titles[column]
         for column in layout.labels
         if column not in (*keys, *chosen)
-        and not (keys and len(_combinations(layout, rows, [*keys, column])[1]) == series)
+        and not (keys and len(table.combinations([*keys, column], rows).firsts) == series)
     ]
     # One of them may hold periods in a form that is not known here.
     maybe_periods = layout.timeline is None and options.period is None and bool(varying)
@@ -137,7 +133,7 @@ def _fewest_keys(layout: Layout, rows: Ints, candidates: list[int]) -> list[int]
     periods = np.broadcast_to(layout.timeline.ids[:, 0], len(layout.table.rows))[rows]
 
     def distinct_rows(columns: list[int]) -> int:
-        return len(combinations([periods + 1, _combinations(layout, rows, columns)[0]])[1])
+        return len(combinations([periods + 1, layout.table.combinations(columns, rows).ids]).firsts)
 
     if not candidates or distinct_rows([]) == len(rows):
         return []
@@ -196,7 +192,9 @@ def _final_names(names: list[str], options: Options) -> list[str]:
     return names
 
 
-def place_periods(layout: Layout, timeline: Timeline, rows: Ints, places: Ints, notes: list[str]) -> tuple[Ints, Any]:
+def place_periods(
+    layout: Layout, timeline: Timeline, rows: Ints, places: Ints, notes: list[str]
+) -> tuple[Ints, pd.Index]:
     """Each cell's row in the frame, and the frame's index."""
     ids = np.broadcast_to(timeline.ids, (len(layout.table.rows), len(layout.counts)))[rows, places]
     if (ids < 0).any():
@@ -231,7 +229,7 @@ def _repeat_error(timeline: Timeline, layout: Layout, slots: Ints, rows: Ints, p
     )
 
 
-def _note_absent_rows(addends: Ints, index: Any, names: list[str], notes: list[str]) -> None:
+def _note_absent_rows(addends: Ints, index: pd.Index, names: list[str], notes: list[str]) -> None:
     for affected, consequence in [
         (addends == 0, "has no row for {}, so it is missing there, not zero"),
         ((addends > 0) & (addends < addends.max(axis=0)), "adds up fewer rows for {} than for other periods"),
@@ -244,15 +242,15 @@ def _note_absent_rows(addends: Ints, index: Any, names: list[str], notes: list[s
 
 def _sum_of_the_others(totals: Floats, names: list[str]) -> int | None:
     """A series that is named like a total and is one."""
-    for place, name in enumerate(names if len(names) > 2 else []):
-        if TOTAL.fullmatch(name) or name.lower().startswith("all "):
+    for place, name in enumerate(names):
+        if len(names) > 2 and (TOTAL.fullmatch(name) or name.lower().startswith("all ")):
             excess = totals.sum(axis=1) - 2 * totals[:, place]
             if (excess == 0).any() and not np.nan_to_num(excess).any():
                 return place
     return None
 
 
-def _frame(totals: Floats, index: Any, names: list[str], options: Options, notes: list[str]) -> Any:
+def _frame(totals: Floats, index: pd.Index, names: list[str], options: Options, notes: list[str]) -> pd.DataFrame:
     chosen = options.columns is not None or options.names is not None or options.where
     if not chosen and (total := _sum_of_the_others(totals, names)) is not None:
         advice = f"to read it, name it in {option('columns', 'NAME')}"

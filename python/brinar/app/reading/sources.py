@@ -10,14 +10,10 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 
+from brinar._files import FilePath
 from brinar._limits import check_limit
 from brinar.app.reading.extents import check_text
-from brinar.app.reading.grid import (
-    MAX_FILE_BYTES,
-    MAX_FILE_LINES,
-    Grid,
-    grid_of,
-)
+from brinar.app.reading.grid import MAX_FILE_BYTES, MAX_FILE_LINES, Grid, grid_of
 from brinar.app.reading.options import Options, option, quoted
 from brinar.app.reading.workbooks import read_workbook
 from brinar.errors import DataError, LimitError, ParameterError
@@ -42,8 +38,8 @@ _SAMPLE_ROWS = 200
 _END = "\0"  # a last line of our own, which an unclosed quotation mark swallows
 
 
-def read_grid(path: str | os.PathLike[str], options: Options, notes: list[str]) -> Grid:
-    content = _read_bytes(path)
+def read_grid(path: FilePath, options: Options, notes: list[str]) -> Grid:
+    content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return read_workbook(content, options, notes)
     for start, description in _OTHER_FORMATS.items():
@@ -70,10 +66,11 @@ def read_grid(path: str | os.PathLike[str], options: Options, notes: list[str]) 
     return grid_of(_rows(content, delimiter), delimiter, options.missing)
 
 
-def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     if os.fspath(path) == "-":
-        stream = getattr(sys.stdin, "buffer", sys.stdin)
-        content = stream.read(MAX_FILE_BYTES + 1)
+        if sys.stdin is None:
+            raise DataError("standard input is closed")
+        content = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_FILE_BYTES + 1)
     else:
         with open(os.path.expanduser(path), "rb") as file:
             check_limit(os.fstat(file.fileno()).st_size, MAX_FILE_BYTES, "the size of the file in bytes")

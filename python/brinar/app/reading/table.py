@@ -1,22 +1,38 @@
 """Find the header and the rows of data among titles, notes and totals."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from brinar._extras import require
 from brinar._typing import Bools, Floats, Ints
 from brinar.app.reading.grid import Grid
-from brinar.app.reading.options import Options, find_one, option, quoted
+from brinar.app.reading.options import Options, and_more, find_one, option, quoted
 from brinar.app.reading.spellings import TOTAL, Kind, month_named
 from brinar.data.periods import FIRST_YEAR, LAST_YEAR
 from brinar.errors import DataError
 
+SAMPLE = 1000  # cells enough to tell what a column holds
 _LONGEST_TITLE = 50  # in rows
+_ROWS_TO_FIND_A_HEADER = 2000
+_VALUES = (Kind.NUMBER, Kind.MISSING, Kind.SUPPRESSED)
 _WHOLE = re.compile(r"[0-9]{1,15}(\.0*)?")
+
+
+class Combinations(NamedTuple):
+    ids: Ints  # each row's combination, numbered as they first appear
+    firsts: Ints  # each combination's first row
+
+
+class _ValueColumns(NamedTuple):
+    numeric: Bools
+    dated: Bools
+    anchor: int  # the column whose cell best shows whether a row is data
 
 
 @dataclass(frozen=True)
@@ -52,7 +68,7 @@ class Table:
     def find(self, name: str) -> int:
         return find_one(name, self.titles, "column")
 
-    def keep(self, rows: Any) -> "Table":
+    def keep(self, rows: Bools) -> "Table":
         return replace(self, rows=self.rows[rows])
 
     def line(self, row: int) -> str:
@@ -67,12 +83,28 @@ class Table:
         codes, inverse = np.unique(self.codes[:, column], return_inverse=True)
         return self.grid.texts[codes].tolist(), inverse
 
+    def combinations(self, columns: list[int], rows: Ints | slice = slice(None)) -> Combinations:
+        return combinations([self.codes[rows, column] for column in columns] or [np.zeros_like(self.codes[rows, 0])])
+
     def whole_numbers(self, column: int) -> Floats:
         """A column's plainly written whole numbers, and NaN for its other cells."""
         if column not in self._whole_numbers:
             texts, inverse = self.distinct(column)
             self._whole_numbers[column] = whole_numbers(texts)[inverse]
         return self._whole_numbers[column]
+
+
+def combinations(columns: Sequence[NDArray[np.integer]]) -> Combinations:
+    """The distinct combinations of codes, none of which is negative."""
+    ids = np.zeros(len(columns[0]), dtype=np.int64)
+    for codes in columns:
+        ids = require("pandas").factorize(ids * (int(codes.max()) + 2) + codes)[0].astype(np.int64)
+    return Combinations(ids, np.flatnonzero(np.diff(np.maximum.accumulate(ids), prepend=-1)))
+
+
+def members(ids: Ints) -> list[Ints]:
+    """The rows that have each number, from 0."""
+    return np.split(np.argsort(ids, kind="stable"), np.cumsum(np.bincount(ids))[:-1])
 
 
 def whole_numbers(texts: list[str]) -> Floats:
@@ -107,7 +139,7 @@ def are_numbered_periods(numbers: Floats) -> bool:
 
 def note_rows(notes: list[str], grid: Grid, rows: Ints, what: str, advice: str = "") -> None:
     if len(rows):
-        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        more = and_more(len(rows) - 1)
         notes.append(f"left out {grid.line(rows[0])} ({quoted(grid.row_text(rows[0]))}){more} as {what}{advice}")
 
 
@@ -163,8 +195,7 @@ def _tally(kinds: NDArray[np.uint8]) -> Ints:
     return np.array([np.count_nonzero(kinds == kind, axis=0) for kind in Kind], dtype=np.int64)
 
 
-def _value_columns(kinds: NDArray[np.uint8]) -> tuple[Bools, Bools, int]:
-    """The columns of numbers, those of periods, and the one whose cell best shows whether a row is data."""
+def _value_columns(kinds: NDArray[np.uint8]) -> _ValueColumns:
     tally = _tally(kinds)
     dated = 2 * tally[Kind.PERIOD] >= np.maximum(len(kinds) - tally[Kind.EMPTY], 1)
     dated &= 4 * tally[Kind.PERIOD] >= tally[Kind.NUMBER].max()
@@ -175,7 +206,7 @@ def _value_columns(kinds: NDArray[np.uint8]) -> tuple[Bools, Bools, int]:
     dated |= (tally[Kind.PERIOD] > 0) & (tally[Kind.PERIOD] >= tally[Kind.NUMBER].max()) & ~numeric
     # A stray number beside the table must not stand for the table.
     leading = dated if dated.any() else numeric & (2 * values >= values[numeric].max(initial=0))
-    return numeric, dated, int(leading.argmax())
+    return _ValueColumns(numeric, dated, int(leading.argmax()))
 
 
 def _periods_across(grid: Grid, rows: Ints, kinds: NDArray[np.uint8]) -> int | None:
@@ -198,7 +229,7 @@ def _periods_across(grid: Grid, rows: Ints, kinds: NDArray[np.uint8]) -> int | N
 
 
 def _find_header(grid: Grid, rows: Ints) -> int | None:
-    rows = rows[:2000]
+    rows = rows[:_ROWS_TO_FIND_A_HEADER]
     kinds = grid.kinds[grid.codes[rows]]
     if not (kinds == Kind.NUMBER).any():
         if len(rows) > 1 and np.isin(kinds[1:], (Kind.PERIOD, Kind.MISSING, Kind.SUPPRESSED)).any():
@@ -210,7 +241,7 @@ def _find_header(grid: Grid, rows: Ints) -> int | None:
         below = int(rows[rows > across][0])
         return below if _years_over_parts(grid, rows, below)[1] else across
     numeric, dated, anchor = _value_columns(kinds)
-    is_value = np.isin(kinds, (Kind.NUMBER, Kind.MISSING, Kind.SUPPRESSED))
+    is_value = np.isin(kinds, _VALUES)
     words = (kinds[:, numeric] == Kind.TEXT).sum(axis=1)
     filled = (kinds != Kind.EMPTY).sum(axis=1)
     if dated.any():
@@ -244,7 +275,7 @@ def _without_notes(grid: Grid, rows: Ints, header: int | None, options: Options,
     numeric, dated, anchor = _value_columns(kinds)
     has_number = (kinds[:, numeric] == Kind.NUMBER).any(axis=1)
     has_period = (kinds[:, dated] == Kind.PERIOD).any(axis=1)
-    has_value = np.isin(kinds[:, numeric], (Kind.NUMBER, Kind.MISSING, Kind.SUPPRESSED)).any(axis=1)
+    has_value = np.isin(kinds[:, numeric], _VALUES).any(axis=1)
     is_data = has_period if dated.any() else has_value & (kinds[:, anchor] != Kind.TEXT)
     # "Total" may stand further in, where the table starts with row numbers or years.
     for row in np.flatnonzero(is_data & (codes[:, 0] == 0) & (codes[:, anchor] == 0)).tolist():
@@ -268,15 +299,14 @@ def _without_notes(grid: Grid, rows: Ints, header: int | None, options: Options,
             is_note[row] = not any(map(str.isdigit, label)) and (dated.any() or len(label) > 3)
     body = np.flatnonzero(~is_total & ~is_note)
     if len(body) > 2 and not has_period[body[-1]]:
-        is_total[body[-1]] = _last_row_sums_the_rest(grid, codes[body][:, numeric], unlabelled=dated.any())
+        is_total[body[-1]] = _last_row_sums_the_rest(grid, codes[body][:, numeric], unlabelled=bool(dated.any()))
     note_rows(notes, grid, rows[is_total], "a total")
     note_rows(notes, grid, rows[is_note], "a note")
-    kept: Ints = rows[~is_total & ~is_note]
-    return kept
+    return np.asarray(rows[~is_total & ~is_note])
 
 
-def _last_row_sums_the_rest(grid: Grid, codes: NDArray[np.int32], unlabelled: Any) -> bool:
-    unlabelled = unlabelled or (codes[-1, 0] == 0 and codes[:-1, 0].all())
+def _last_row_sums_the_rest(grid: Grid, codes: NDArray[np.int32], unlabelled: bool) -> bool:
+    unlabelled = unlabelled or bool(codes[-1, 0] == 0 and codes[:-1, 0].all())
     codes = codes[:, codes[-1] != 0]
     last, *early = (np.nan_to_num(whole_numbers(grid.texts[codes[row]].tolist())) for row in (-1, 0, -2))
     if (np.sum(early, axis=0) > last).any():  # settles most long files without reading every cell
@@ -309,6 +339,6 @@ def _aligned_names(grid: Grid, rows: Ints, header: int, names: list[str], notes:
     counted = np.flatnonzero((kinds == Kind.NUMBER).any(axis=0))
     short = rows[grid.widths[rows] <= counted.max(initial=-1)]
     if len(short):
-        more = f" and {len(short) - 1:,} more" if len(short) > 1 else ""
+        more = and_more(len(short) - 1)
         notes.append(f"too few cells on {grid.line(short[0])}{more}; the last columns were taken as missing there")
     return names

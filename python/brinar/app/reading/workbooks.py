@@ -5,7 +5,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from brinar._extras import require
 from brinar._limits import check_limit
@@ -14,6 +14,9 @@ from brinar.app.reading.grid import MAX_SHEET_ROWS, MAX_UNPACKED_BYTES, Grid, gr
 from brinar.app.reading.options import Options, find_one, listing, option, quoted
 from brinar.app.reading.spellings import Kind
 from brinar.errors import DataError, LimitError
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 
 def read_workbook(content: bytes, options: Options, notes: list[str]) -> Grid:
@@ -69,15 +72,14 @@ def _candidates(content: bytes, options: Options) -> dict[str, str]:
     return {sheet.name: member for sheet, member in sheets if sheet.state == "visible"}
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+def _rows(sheet: "ReadOnlyWorksheet") -> Iterator[tuple[int, list[str]]]:
     sheet.reset_dimensions()  # some programs declare a wrong size
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if line > MAX_SHEET_ROWS:
-            check_limit(line, MAX_SHEET_ROWS, "the number of rows in the sheet")
+        check_limit(line, MAX_SHEET_ROWS, "the number of rows in the sheet")
         yield line, ["" if value is None else _text(value) for value in values]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float):
         # Spreadsheets show 15 digits. The exponent keeps 1.234 from being taken for a thousand and more.
         shown = f"{value:.15g}"

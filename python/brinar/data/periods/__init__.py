@@ -5,6 +5,6 @@ scale of an index), `calendar` (`Periods`).
 """
 
 from brinar.data.periods.calendar import Periods
-from brinar.data.periods.indexes import FIRST_YEAR, LAST_YEAR, MONTH_NAMES, PeriodError
+from brinar.data.periods.indexes import EPOCH_YEAR, FIRST_YEAR, LAST_YEAR, MONTH_NAMES, PeriodError, period_index
 
-__all__ = ["FIRST_YEAR", "LAST_YEAR", "MONTH_NAMES", "PeriodError", "Periods"]
+__all__ = ["EPOCH_YEAR", "FIRST_YEAR", "LAST_YEAR", "MONTH_NAMES", "PeriodError", "Periods", "period_index"]

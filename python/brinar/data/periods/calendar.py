@@ -4,26 +4,19 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import asdict, dataclass, fields
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
 from brinar.data.periods.detection import read_index
-from brinar.data.periods.indexes import (
-    plain_index,
-    refuse,
-    refuse_repeats,
-)
-from brinar.data.periods.scales import (
-    LARGEST_ORDINAL,
-    SCALES,
-    Numbers,
-    Scale,
-    ordinal_limit,
-)
+from brinar.data.periods.indexes import plain_index, refuse, refuse_repeats
+from brinar.data.periods.scales import LARGEST_ORDINAL, SCALES, Numbers, Scale, ordinal_limit
 from brinar.errors import DataError, LimitError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class _Grid(NamedTuple):
@@ -44,7 +37,7 @@ class Periods:
     _length: int
 
     @staticmethod
-    def of(index: Any | None, rows: int) -> tuple[Periods, Ints | None]:
+    def of(index: pd.Index | None, rows: int) -> tuple[Periods, Ints | None]:
         """The calendar of a data frame's index, and each row's position on it (None for 0, 1, 2, ...)."""
         if index is None:
             return Periods(_ARRAY_ROWS, rows), None
@@ -80,7 +73,7 @@ class Periods:
         """The first `n` periods from the same origin."""
         return Periods(self._grid, int(n))
 
-    def index(self, start: int = 0, stop: int | None = None) -> Any:
+    def index(self, start: int = 0, stop: int | None = None) -> pd.Index:
         """These periods as an index of the kind the data had; an int64 array for array data."""
         index = self._grid.scale.index(self._ordinals(start, stop))
         return index if self._grid.name is None else index.rename(self._grid.name)
@@ -96,7 +89,7 @@ class Periods:
             raise LimitError(f"period {stop:,} lies beyond the last that the calendar can name")
         return origin + step * np.arange(start, stop, dtype=np.int64)
 
-    def locate(self, index: Any) -> Ints:
+    def locate(self, index: pd.Index) -> Ints:
         """The positions of another index, or of a list of labels. They may lie beyond the end, not before the start."""
         if len(index) == 0:
             return np.empty(0, dtype=np.int64)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from brinar._extras import require
 from brinar._typing import Ints
@@ -27,16 +28,11 @@ from brinar.data.periods.indexes import (
     timestamps,
     zone_name,
 )
-from brinar.data.periods.scales import (
-    LARGEST_ORDINAL,
-    Moments,
-    Numbers,
-    Scale,
-    Spans,
-    YearParts,
-    split_years,
-)
+from brinar.data.periods.scales import LARGEST_ORDINAL, Moments, Numbers, Scale, Spans, YearParts, split_years
 from brinar.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Reading(NamedTuple):
@@ -52,11 +48,11 @@ def _common_step(ordinals: Ints) -> int:
     return max(int(np.gcd.reduce(np.diff(ordinals))), 1) if len(ordinals) > 2 else 1
 
 
-def _consecutive_rows(index: Any) -> Reading:
+def _consecutive_rows(index: pd.Index) -> Reading:
     return Reading(Numbers(), np.arange(len(index), dtype=np.int64), 1)
 
 
-def read_index(index: Any) -> Reading:
+def read_index(index: pd.Index) -> Reading:
     kind = index.inferred_type if index.nlevels == 1 else "tuples"
     if kind not in ("period", "datetime64", "integer") and index.nlevels == 1 and not index.isna().all():
         kind = index.dropna().inferred_type
@@ -76,7 +72,7 @@ def read_index(index: Any) -> Reading:
     return _read_dates(index, "date" if kind == "date" else getattr(index, "unit", "us"))
 
 
-def _read_text(index: Any) -> Reading:
+def _read_text(index: pd.Index) -> Reading:
     sample = index[:: max(len(index) // 100, 1)]
     if matches(ISO_DATE, sample).mean() > 0.5:
         refuse(np.asarray(index.isna()), index, "is missing")
@@ -88,7 +84,7 @@ def _read_text(index: Any) -> Reading:
     return _consecutive_rows(index)
 
 
-def _read_seasons(index: Any) -> Reading | None:
+def _read_seasons(index: pd.Index) -> Reading | None:
     """Financial years such as 2010-11, 2011-12, which only look like months."""
     years = []
     for label in index.tolist():
@@ -100,7 +96,7 @@ def _read_seasons(index: Any) -> Reading | None:
     return Reading(YearParts(1, separator="", style="integer"), ordinals, _common_step(ordinals))
 
 
-def _read_integers(index: Any) -> Reading:
+def _read_integers(index: pd.Index) -> Reading:
     low, high = int(index.min()), int(index.max())
     if max(-low, high) >= LARGEST_ORDINAL:
         return _consecutive_rows(index)
@@ -121,7 +117,7 @@ def _read_integers(index: Any) -> Reading:
     return Reading(Numbers(), numbers, _common_step(numbers))
 
 
-def _read_year_parts(index: Any) -> Reading:
+def _read_year_parts(index: pd.Index) -> Reading:
     years, parts, written = split_years(index)
     refuse((parts < 1) | (parts > 53), index, "is neither a month nor a week from 1 to 53")
     candidates = [replace(written, per_year=n, weeks=weeks) for n, weeks in _year_lengths(index, years, parts, written)]
@@ -134,7 +130,7 @@ def _read_year_parts(index: Any) -> Reading:
     return Reading(scale, ordinals, _common_step(ordinals))
 
 
-def _year_lengths(index: Any, years: Ints, parts: Ints, written: YearParts) -> list[tuple[int, str]]:
+def _year_lengths(index: pd.Index, years: Ints, parts: Ints, written: YearParts) -> list[tuple[int, str]]:
     """The numbers of periods in a year that the labels and the index's name allow."""
     weekly = [(52, "iso"), (52, "mmwr"), (52, ""), (53, "")]
     letter, name = written.separator[-1:].upper(), str(index.name).lower()
@@ -152,23 +148,23 @@ def _year_lengths(index: Any, years: Ints, parts: Ints, written: YearParts) -> l
     return [(12, "")] if highest <= 12 or (12 in year_ends and (parts > 12).mean() < 0.2) else weekly
 
 
-def _read_declared_dates(index: Any) -> Reading:
+def _read_declared_dates(index: pd.Index) -> Reading:
     """Dates with a `freq`, which a short index may not show by itself."""
-    forward = index.freq if index.freq.n > 0 else -index.freq
+    direction = 1 if index.freq.n > 0 else -1
     with contextlib.suppress(ValueError, OverflowError):
-        sample = require("pandas").date_range(index.min(), periods=max(len(index), 30), freq=forward)
+        sample = require("pandas").date_range(index.min(), periods=max(len(index), 30), freq=direction * index.freq)
         scale, ordinals, step = _read_dates(sample, index.unit)
         if (np.diff(ordinals) == step).all():
-            return Reading(scale, ordinals[: len(index)][:: 1 if index.freq.n > 0 else -1], step)
+            return Reading(scale, ordinals[: len(index)][::direction], step)
     with contextlib.suppress(DataError):
         reading = _read_dates(index, index.unit)
         if (np.abs(np.diff(reading.ordinals)) == reading.step).all():
             return reading
     # Regular by a rule that no scale has, such as a list of holidays.
-    return Reading(Numbers(), np.arange(len(index), dtype=np.int64)[:: 1 if index.freq.n > 0 else -1], 1)
+    return Reading(Numbers(), np.arange(len(index), dtype=np.int64)[::direction], 1)
 
 
-def _read_dates(index: Any, form: str) -> Reading:
+def _read_dates(index: pd.Index, form: str) -> Reading:
     dates = timestamps(index)
     refuse_repeats(microseconds(dates), index)
     for scale in _date_scales(dates, form):
@@ -187,7 +183,7 @@ def _read_dates(index: Any, form: str) -> Reading:
     raise PeriodError(row, str(index[row]).removesuffix(" 00:00:00"), "leaves the dates with no regular step")
 
 
-def _date_scales(dates: Any, form: str) -> Iterator[Moments]:
+def _date_scales(dates: pd.DatetimeIndex, form: str) -> Iterator[Moments]:
     """The scales that the dates might be on, the likeliest first."""
     local = dates.tz_localize(None)
     times = microseconds(local)
@@ -196,7 +192,8 @@ def _date_scales(dates: Any, form: str) -> Iterator[Moments]:
     one_time_of_day = bool((times % DAY == time).all())
     sparse = int(np.ptp(times)) >= 26 * DAY * (len(dates) - 1)
     if one_time_of_day and sparse:
-        for day in ("31", str(local.day.max()), "first-weekday", "last-weekday")[: 4 if len(dates) > 2 else 2]:
+        weekday_rules = ("first-weekday", "last-weekday") if len(dates) > 2 else ()
+        for day in ("31", str(local.day.max()), *weekday_rules):
             yield replace(clock, unit="month", day=day, time=time)
     if one_time_of_day and len(dates) > 2 and local.day_of_week.max() < 5:
         steps = np.diff(np.sort(times)) // DAY
@@ -211,10 +208,10 @@ def _date_scales(dates: Any, form: str) -> Iterator[Moments]:
         yield replace(clock, unit="month", day="middle")
 
 
-def _stray_row(dates: Any) -> int:
+def _stray_row(dates: pd.DatetimeIndex) -> int:
     """The first row that departs from the pattern of most others."""
 
-    def commonest(values: Any) -> int:
+    def commonest(values: ArrayLike) -> int:
         distinct, frequency = np.unique(values, return_counts=True)
         return int(distinct[frequency.argmax()])
 
@@ -222,5 +219,5 @@ def _stray_row(dates: Any) -> int:
     step = max(commonest(np.diff(np.sort(times))), 1)
     monthly = step > 28 * DAY
     days = np.where(dates.is_month_end, 31, dates.day).astype(np.int64)
-    phases: Any = days * DAY + times % DAY if monthly else times % step
+    phases: Ints = days * DAY + times % DAY if monthly else times % step
     return int((phases != commonest(phases)).argmax())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import zoneinfo
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +13,16 @@ from brinar._extras import require
 from brinar._typing import Bools, Ints
 from brinar.errors import DataError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MONTH_NAMES = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
 # Whole numbers in this range are taken for years.
 FIRST_YEAR, LAST_YEAR = 1500, 2200
+EPOCH_YEAR = 1970  # NumPy and pandas count time from its start
 
 MONTH_NUMBERS = {name[:end].lower(): n for n, name in enumerate(MONTH_NAMES, 1) for end in (3, None)}
 YEAR_AND_PART = re.compile(r"(\d{4})([-/_ ]?[QWM]|[-/_ ]|(?=\d\d$))(\d\d?)", re.IGNORECASE)
@@ -39,20 +43,20 @@ class PeriodError(DataError):
         return f"the period {self.label!r} in row {self.row} {self.problem}"
 
 
-def refuse(faulty: Bools, index: Any, problem: str) -> None:
+def refuse(faulty: Bools, index: pd.Index, problem: str) -> None:
     if faulty.any():
         row = int(faulty.argmax())
         raise PeriodError(row, str(index[row]).removesuffix(" 00:00:00"), problem)
 
 
-def refuse_repeats(ordinals: Ints, index: Any) -> None:
+def refuse_repeats(ordinals: Ints, index: pd.Index) -> None:
     if not (ordinals[1:] > ordinals[:-1]).all():
         repeated = np.ones(len(ordinals), dtype=bool)
         repeated[np.unique(ordinals, return_index=True)[1]] = False
         refuse(repeated, index, "repeats an earlier one")
 
 
-def plain_index(index: Any) -> Any:
+def plain_index(index: pd.Index) -> pd.Index:
     """A pandas index with categories unwrapped and objects given their natural type."""
     pandas = require("pandas")
     if not isinstance(index, pandas.Index):
@@ -64,17 +68,17 @@ def plain_index(index: Any) -> Any:
     return index
 
 
-def matches(pattern: re.Pattern[str], labels: Any) -> Bools:
+def matches(pattern: re.Pattern[str], labels: pd.Index) -> Bools:
     return np.array([pattern.fullmatch(str(label).strip()) is not None for label in labels.tolist()], dtype=bool)
 
 
-def holds_dates(index: Any) -> bool:
+def holds_dates(index: pd.Index) -> bool:
     if index.inferred_type in ("datetime64", "datetime", "date", "period"):
         return True
     return ISO_DATE.fullmatch(str(index[0]).strip()) is not None or re.fullmatch(r"\d{8}", str(index[0])) is not None
 
 
-def microseconds(dates: Any) -> Ints:
+def microseconds(dates: pd.DatetimeIndex) -> Ints:
     return np.asarray(dates.as_unit("us").asi8)
 
 
@@ -82,7 +86,7 @@ def months_of(times: Ints) -> Ints:
     return times.astype("M8[us]").astype("M8[M]").astype(np.int64)
 
 
-def timestamps(index: Any) -> Any:
+def timestamps(index: pd.Index) -> pd.DatetimeIndex:
     pandas = require("pandas")
     if isinstance(index, pandas.DatetimeIndex):
         return index
@@ -102,7 +106,11 @@ def timestamps(index: Any) -> Any:
     return dates
 
 
-def zone_name(dates: Any) -> str:
+def period_index(ordinals: Ints, freq: str) -> pd.PeriodIndex:
+    return require("pandas").PeriodIndex.from_ordinals(ordinals, freq=freq)
+
+
+def zone_name(dates: pd.DatetimeIndex) -> str:
     """An IANA name where the zone has one, else its present offset in seconds."""
     if dates.tz is None:
         return ""

@@ -9,7 +9,7 @@ import contextlib
 import datetime
 import re
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from brinar._typing import Bools, Ints
 from brinar.data.periods.indexes import (
     DAY,
     DIGITS,
+    EPOCH_YEAR,
     MONTH_AND_YEAR,
     MONTH_NAMES,
     MONTH_NUMBERS,
@@ -27,10 +28,14 @@ from brinar.data.periods.indexes import (
     matches,
     microseconds,
     months_of,
+    period_index,
     refuse,
     time_zone,
     timestamps,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LARGEST_ORDINAL = 2**62
 # ISO weeks start on Monday and MMWR weeks on Sunday; in both, week 1 holds 4 January.
@@ -47,14 +52,14 @@ class Numbers:
     def is_valid(self) -> bool:
         return True
 
-    def ordinals(self, index: Any, origin: int, step: int) -> Ints:
+    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
         refuse(~matches(DIGITS, index.astype(str).str.lstrip("-")), index, "is not a row number, as the data's are")
         return np.asarray(index.astype("int64"))
 
     def labels(self, ordinals: Ints) -> list[str]:
         return [str(number) for number in ordinals.tolist()]
 
-    def index(self, ordinals: Ints) -> Any:
+    def index(self, ordinals: Ints) -> pd.Index:
         return ordinals if self.array else require("pandas").Index(ordinals)
 
 
@@ -76,13 +81,13 @@ class YearParts:
     def year_starts(self, years: Ints) -> Ints:
         if not self.weeks:
             return years * self.per_year
-        fourth_of_january = (years - 1970).astype("M8[Y]").astype("M8[D]").astype(np.int64) + 3
+        fourth_of_january = (years - EPOCH_YEAR).astype("M8[Y]").astype("M8[D]").astype(np.int64) + 3
         return (fourth_of_january + _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks]) // 7
 
     def lacks(self, years: Ints, parts: Ints) -> Bools:
         return (parts < 1) | (parts > self.year_starts(years + 1) - self.year_starts(years))
 
-    def ordinals(self, index: Any, origin: int, step: int) -> Ints:
+    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
         if self.per_year == 1 and not holds_dates(index):
             return Numbers().ordinals(index, origin, step)
         if holds_dates(index):
@@ -90,7 +95,7 @@ class YearParts:
             if self.weeks:
                 return (times // DAY + _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks]) // 7
             refuse(np.full(len(index), 12 % self.per_year != 0), index, "is a date, but the data's periods are not")
-            return (months_of(times) + 1970 * 12) // (12 // self.per_year)
+            return (months_of(times) + EPOCH_YEAR * 12) // (12 // self.per_year)
         years, parts, written = split_years(index)
         marked = {"Q": 4, "M": 12, "W": 52}.get(written.separator[-1:].upper(), 12 if "name" in written.style else 0)
         other_kind = marked not in (0, min(self.per_year, 52))
@@ -101,7 +106,7 @@ class YearParts:
         years = ordinals // self.per_year
         if self.weeks:
             midweek = ordinals * 7 - _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks] + 3
-            years = midweek.astype("M8[D]").astype("M8[Y]").astype(np.int64) + 1970
+            years = midweek.astype("M8[D]").astype("M8[Y]").astype(np.int64) + EPOCH_YEAR
         pairs = zip(years.tolist(), (ordinals - self.year_starts(years) + 1).tolist(), strict=True)
         if self.per_year == 1:
             return [str(year) for year, _ in pairs]
@@ -111,7 +116,7 @@ class YearParts:
         digits = 1 if self.style == "plain" else 2
         return [f"{year:04}{self.separator}{part:0{digits}}" for year, part in pairs]
 
-    def index(self, ordinals: Ints) -> Any:
+    def index(self, ordinals: Ints) -> pd.Index:
         return require("pandas").Index(self.labels(ordinals), dtype="int64" if self.style == "integer" else None)
 
 
@@ -125,7 +130,7 @@ class Spans:
     def is_valid(self) -> bool:
         return re.fullmatch(r"\d{0,9}[A-Za-z]{1,3}(-[A-Z]{3})?", self.freq) is not None
 
-    def ordinals(self, index: Any, origin: int, step: int) -> Ints:
+    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
         pandas = require("pandas")
         dtype = pandas.PeriodDtype(self.freq)
         if index.dtype == dtype:
@@ -143,9 +148,8 @@ class Spans:
     def labels(self, ordinals: Ints) -> list[str]:
         return list(self.index(ordinals).astype(str))
 
-    def index(self, ordinals: Ints) -> Any:
-        pandas = require("pandas")
-        return pandas.PeriodIndex(pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(self.freq)))
+    def index(self, ordinals: Ints) -> pd.Index:
+        return period_index(ordinals, self.freq)
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,7 +172,7 @@ class Moments:
             and self.form in ("s", "ms", "us", "ns", "date", "text", "integer")
         )
 
-    def count(self, dates: Any) -> tuple[Ints, Bools]:
+    def count(self, dates: pd.DatetimeIndex) -> tuple[Ints, Bools]:
         """The ordinal at or near each date, and whether the date misses it."""
         times = microseconds(dates if self.unit == "utc" else dates.tz_localize(None))
         if self.unit == "month":
@@ -196,13 +200,13 @@ class Moments:
                 days = np.minimum(first + np.timedelta64(14 if self.day == "middle" else int(self.day) - 1, "D"), last)
         return np.asarray(days.astype(np.int64) * DAY + self.time)
 
-    def ordinals(self, index: Any, origin: int, step: int) -> Ints:
+    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
         if self.unit == "month" and not holds_dates(index):
             # "2015", "2015Q1" or "2015-01" names the one date of the calendar that falls within it.
             label = str(index[0]).upper()
             per_year = 1 if len(label) == 4 else 4 if "Q" in label else 12
             width = 12 // per_year
-            first = YearParts(per_year).ordinals(index, origin, step) * width - 1970 * 12
+            first = YearParts(per_year).ordinals(index, origin, step) * width - EPOCH_YEAR * 12
             return first + (origin - first) % width if width <= step else first
         dates = timestamps(index)
         if self.zone and dates.tz is not None:
@@ -217,7 +221,7 @@ class Moments:
         refuse(missed, index, "is not on the data's calendar")
         return ordinals
 
-    def _dates(self, ordinals: Ints) -> Any:
+    def _dates(self, ordinals: Ints) -> pd.DatetimeIndex:
         dates = require("pandas").DatetimeIndex(self._times(ordinals).astype("M8[us]"))
         if not self.zone:
             return dates
@@ -230,10 +234,10 @@ class Moments:
         if self.unit == "utc":
             return list(self._dates(ordinals).astype(str))
         times = self._times(ordinals)
-        shown: Any = "us" if (times % 1_000_000).any() else "s" if (times % DAY).any() else "D"
+        shown: Literal["us", "s", "D"] = "us" if (times % 1_000_000).any() else "s" if (times % DAY).any() else "D"
         return [label.replace("T", " ") for label in np.datetime_as_string(times.astype("M8[us]"), shown).tolist()]
 
-    def index(self, ordinals: Ints) -> Any:
+    def index(self, ordinals: Ints) -> pd.Index:
         pandas = require("pandas")
         if self.form == "text":
             return pandas.Index(self.labels(ordinals))
@@ -259,7 +263,7 @@ def ordinal_limit(scale: Scale) -> int:
     return 2**63 - 1 if isinstance(scale, Numbers) else LARGEST_ORDINAL
 
 
-def split_years(index: Any) -> tuple[Ints, Ints, YearParts]:
+def split_years(index: pd.Index) -> tuple[Ints, Ints, YearParts]:
     """The years and running numbers in labels such as 1995-01, 2007-W05 or Jan 1995, and how they are written."""
     years, parts, separators, widths = [], [], [], set()
     named = False
