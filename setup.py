@@ -10,25 +10,48 @@ from setuptools import Extension, find_packages, setup
 
 CHECKED = os.environ.get("BRCORE_CHECKED") == "1"
 BUILD = Path("build/checked" if CHECKED else "build/release")
+SANITIZE = ["-fsanitize=address", "-fno-omit-frame-pointer"]
 JOBS = min(os.cpu_count() or 1, 8)
 
 # Cython's own index checks stay on: they cost nothing, since the hot loops run on pointers.
-DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False}
+DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False, "binding": False}
+
+# These modules spend their time in NumPy or in other modules. At -O3 they took most of the build, and ran no faster.
+GLUE = {
+    "brcore.chain.convolution",
+    "brcore.chain.grid",
+    "brcore.chain.joint",
+    "brcore.chain.marginal",
+    "brcore.chain.matrix",
+    "brcore.chain.scores",
+    "brcore.chain.stationary",
+    "brcore.search.newton",
+}
+
+
+def compiler_flags(name: str) -> list[str]:
+    if sys.platform == "win32":
+        return []
+    if CHECKED:
+        return ["-Og" if name in GLUE else "-O2", "-g", *SANITIZE]
+    return ["-Og" if name in GLUE else "-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
 
 
 def extension(source: Path) -> Extension:
-    sanitize = ["-fsanitize=address", "-fno-omit-frame-pointer"] if CHECKED else []
-    optimise = ["-O2", "-g"] if CHECKED else ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
+    name = ".".join(source.with_suffix("").parts)
+    macros: list[tuple[str, str | None]] = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
+    if CHECKED:
+        macros.append(("BRCORE_CHECKED", "1"))
     return Extension(
-        ".".join(source.with_suffix("").parts),
+        name,
         [source.as_posix()],
         depends=[header.as_posix() for header in sorted(Path("brcore").rglob("*.h"))],
         include_dirs=["brcore/support", numpy.get_include()],
         library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
         libraries=["npyrandom"] if source.stem == "simulate" else [],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")] + [("BRCORE_CHECKED", "1")] * CHECKED,
-        extra_compile_args=[] if sys.platform == "win32" else optimise + sanitize,
-        extra_link_args=sanitize,
+        define_macros=macros,
+        extra_compile_args=compiler_flags(name),
+        extra_link_args=SANITIZE if CHECKED else [],
     )
 
 

@@ -4,12 +4,15 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from brcore.likelihood cimport transitions
-from brcore.support cimport workspace
-from brcore.likelihood.family cimport NO_FEEDBACK, Family, in_domain, set_family
-from brcore.support.jets cimport Slopes
-from brcore.likelihood.kernel cimport differentiate, evaluate
-from brcore.support.loops cimport select_loops
+from brcore.likelihood.layout cimport Layout, in_domain, set_layout
+from brcore.likelihood.stages cimport differentiate, evaluate
+from brcore.likelihood.terms cimport Outside
 from brcore.likelihood.transitions cimport MAX_TRANSITIONS, Transitions, counts_are_valid
+from brcore.support cimport workspace
+from brcore.support.loops cimport select_loops
+from brcore.support.slopes cimport Slopes
+
+cdef Outside NO_TERMS = Outside(regimes=NULL, covariates=NULL)
 
 
 cdef int api_version() noexcept nogil:
@@ -30,7 +33,7 @@ cdef int _check_row(const int64_t* row, int series) noexcept nogil:
 cdef int prepare(
     void** data, const int64_t* counts, int64_t rows, int series, int thinning, int innovation, double l
 ) noexcept nogil:
-    cdef Family family
+    cdef Layout layout
     cdef int status, before = MISSING, kept = 0
     cdef int64_t t
     if not data:
@@ -38,7 +41,7 @@ cdef int prepare(
     data[0] = NULL
     if not (counts and 2 <= rows <= MAX_TRANSITIONS):
         return BAD_ARGUMENT
-    if not set_family(&family, thinning, innovation, series, l, 1, NO_FEEDBACK, 0):
+    if not set_layout(&layout, thinning, innovation, series, l):
         return BAD_ARGUMENT
     cdef int64_t* last = <int64_t*>malloc(2 * rows * series * sizeof(int64_t))
     if not last:
@@ -55,13 +58,15 @@ cdef int prepare(
             kept += 1
         before = status
     if kept:
-        data[0] = transitions.prepare(&family, last, following, kept, NULL, NULL, True)
+        data[0] = transitions.prepare(&layout, last, following, kept, &NO_TERMS, paired=True)
     free(last)
-    return OK if data[0] else NO_MEMORY if kept else BAD_ARGUMENT
+    if not kept:
+        return BAD_ARGUMENT
+    return OK if data[0] else NO_MEMORY
 
 
 cdef int parameter_count(const void* data) noexcept nogil:
-    return (<const Transitions*>data).family.size if data else -1
+    return (<const Transitions*>data).layout.size if data else -1
 
 
 cdef int _evaluate(
@@ -70,7 +75,7 @@ cdef int _evaluate(
     cdef workspace.Workspace space
     cdef workspace.Status status
     cdef Slopes slopes = Slopes(count, gradient, NULL)
-    if not (data and params and value and count == data.family.size):
+    if not (data and params and value and count == data.layout.size):
         return BAD_ARGUMENT
     workspace.open_workspace(&space, False)
     if gradient:
@@ -80,7 +85,7 @@ cdef int _evaluate(
     workspace.close_arena(&space.arena)
     if status != workspace.OK:
         return NO_MEMORY
-    return OK if in_domain(&data.family, params) else OUTSIDE_DOMAIN
+    return OK if in_domain(&data.layout, params) else OUTSIDE_DOMAIN
 
 
 cdef int loglike(const void* data, const double* params, int count, double* value) noexcept nogil:
@@ -95,12 +100,12 @@ cdef int transition_logpmf(
     const int64_t* y, const int64_t* given, int series, int thinning, int innovation, double l, const double* params,
     int count, double* value
 ) noexcept nogil:
-    cdef Family family
-    if not (y and given and set_family(&family, thinning, innovation, series, l, 1, NO_FEEDBACK, 0)):
+    cdef Layout layout
+    if not (y and given and set_layout(&layout, thinning, innovation, series, l)):
         return BAD_ARGUMENT
     if not (counts_are_valid(y, 1, series) and counts_are_valid(given, 1, series)):
         return BAD_COUNT
-    cdef Transitions* data = transitions.prepare(&family, given, y, 1, NULL, NULL, False)
+    cdef Transitions* data = transitions.prepare(&layout, given, y, 1, &NO_TERMS, paired=False)
     cdef int status = _evaluate(data, params, count, value, NULL) if data else NO_MEMORY
     transitions.discard(data)
     return status

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-cimport numpy as cnp
-from libc.string cimport memcpy
+from brcore.chain.loops import convolve_directly
 
-from brcore.support.arrays cimport doubles, with_axes
-from brcore.support.loops cimport PAD, Loops, select_loops
-
-cnp.import_array()
+# Beyond these, a Fourier transform is quicker: products for one series, and cells of the innovations' table for two.
+DIRECT_PRODUCTS = 4e9
+DIRECT_CELLS = 2500
 
 
 def add_band(pmf, band):
@@ -18,7 +16,7 @@ def add_band(pmf, band):
     out = np.zeros(len(pmf))
     if count <= 0 or not len(values):
         return out
-    if count * min(count, len(values)) < 4e9:
+    if count * min(count, len(values)) < DIRECT_PRODUCTS:
         out[first:] = np.convolve(pmf[:count], values[:count])[:count]
         return out
     from scipy import fft
@@ -31,28 +29,8 @@ def add_band(pmf, band):
 def shifts(pmf, count):
     """Rows of the pmf moved up by 0, 1, ..., count - 1, on its own counts."""
     padded = np.concatenate([np.zeros(count), pmf])
-    return np.ndarray((count, len(pmf)), float, padded, 8 * count, (-8, 8)).copy()
-
-
-def _convolve_directly(cnp.ndarray pmf not None, cnp.ndarray backwards not None):
-    """`backwards` is the table with each row reversed."""
-    pmf, backwards = with_axes(pmf, 2), with_axes(backwards, 2)
-    cdef int rows = pmf.shape[0], width = pmf.shape[1], depth = backwards.shape[0], taps = backwards.shape[1], i, a, b
-    cdef cnp.ndarray result = np.zeros((rows, width)), scratch = np.zeros(2 * (width + PAD) + 4)
-    cdef const double* source = doubles(pmf)
-    cdef const double* table = doubles(backwards)
-    cdef double* out = doubles(result)
-    cdef double* signal = doubles(scratch) + PAD
-    cdef double* moved = signal + width + PAD
-    cdef const Loops* loops = select_loops(False)
-    with nogil:
-        for i in range(rows):
-            memcpy(signal, source + i * width, width * sizeof(double))
-            for a in range(min(depth, rows - i)):
-                loops.correlate(moved, width, table + a * taps, taps, signal, width, 1 - taps)
-                for b in range(width):
-                    out[(i + a) * width + b] += moved[b]
-    return result
+    step = padded.itemsize  # each row of the view starts one place earlier
+    return np.ndarray((count, len(pmf)), float, padded, offset=step * count, strides=(-step, step)).copy()
 
 
 class Convolver:
@@ -62,7 +40,7 @@ class Convolver:
         self.table = table = table[:shape[0], :shape[1]]
         self.shape = shape
         self.spectrum = self.backwards = None
-        if table.size <= 2500:
+        if table.size <= DIRECT_CELLS:
             self.backwards = np.ascontiguousarray(table[:, ::-1])
             return
         from scipy import fft
@@ -82,7 +60,7 @@ class Convolver:
 
     def __call__(self, values):
         if self.spectrum is None:
-            return _convolve_directly(values, self.backwards)
+            return convolve_directly(values, self.backwards)
         from scipy import fft
 
         spectrum = self._transform(values)

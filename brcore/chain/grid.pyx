@@ -10,16 +10,14 @@ from bisect import bisect_right
 
 import numpy as np
 
-cimport numpy as cnp
-
-from brcore.support.arrays cimport doubles, with_axes
-
-cnp.import_array()
+from brcore.chain.loops import lagrange
 
 NODES = 24
 ALLOWED_ERROR = 1e-11
 # Below this width a panel keeps every count.
 NARROWEST = 40
+# Before any is halved, each panel ends about this many times as far out as it starts.
+GROWTH = 2.5
 _CHEBYSHEV = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))) / 2
 
 
@@ -28,38 +26,6 @@ def _choose_nodes(start, stop):
     ranks = np.arange(NODES)
     offsets = np.clip(np.rint(_CHEBYSHEV * (stop - start - 1)), ranks, stop - start - NODES + ranks)
     return start + offsets.astype(np.int64)
-
-
-def lagrange(nodes, points):
-    """The weights that interpolate from the nodes to each point, by the barycentric formula."""
-    cdef cnp.ndarray known = with_axes(nodes, 1), wanted = with_axes(points, 1)
-    cdef Py_ssize_t count = known.shape[0], rows = wanted.shape[0], i, n
-    cdef cnp.ndarray result = np.zeros((rows, count)), scales = np.ones(count)
-    cdef const double* node = doubles(known)
-    cdef const double* point = doubles(wanted)
-    cdef double* scale = doubles(scales)
-    cdef double* out = doubles(result)
-    cdef double total
-    with nogil:
-        for n in range(count):
-            for i in range(count):
-                if i != n:
-                    scale[n] *= (node[count - 1] - node[0]) / (node[n] - node[i])
-        for i in range(rows):
-            total = 0
-            for n in range(count):
-                out[n] = scale[n] / (point[i] - node[n])
-            for n in range(count):
-                total += out[n]
-            if total - total == 0:
-                total = 1 / total
-                for n in range(count):
-                    out[n] *= total
-            else:
-                for n in range(count):
-                    out[n] = point[i] == node[n]
-            out += count
-    return result
 
 
 def _probes(nodes):
@@ -95,7 +61,7 @@ class Grid:
         pending, tails = [], []
         if exact_end <= top:
             tails = [(first, np.append(np.cumsum(values[::-1])[::-1], 0)) for first, values in innovations]
-            panels = int(np.ceil(np.log((top + 1) / exact_end) / np.log(2.5)))
+            panels = int(np.ceil(np.log((top + 1) / exact_end) / np.log(GROWTH)))
             edges = np.rint(np.geomspace(exact_end, top + 1, panels + 1)).astype(int).tolist()
             pending = list(zip(edges, edges[1:]))[::-1]
         pending.append((0, exact_end))

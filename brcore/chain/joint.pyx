@@ -15,6 +15,13 @@ DENSE_BOUND = 600
 MAX_NODES = 4000
 # Directions below this share of the largest are rounding.
 NEGLIGIBLE = 1e-14
+# Nodes and innovations with less weight than these are left out.
+LEAST_REACH = 1e-19
+LEAST_INNOVATION = 1e-20
+# Random combinations that first stand for a large matrix, and how many must prove needless for them to be trusted.
+SKETCH, SKETCH_SPARE = 96, 12
+# Nodes whose innovations are spread in one matrix product.
+NODES_AT_ONCE = 32
 
 
 def is_small(tops):
@@ -32,11 +39,11 @@ def _split(matrix):
     from scipy import linalg
 
     # A large matrix is first reduced to the span of a few random combinations of its columns, if that holds it.
-    width = 96
+    width = SKETCH
     while 4 * width < min(matrix.shape):
         span = np.linalg.qr(matrix @ np.random.default_rng(0).standard_normal((matrix.shape[1], width)))[0].T
         left, right = _split(span @ matrix)
-        if len(left) < width - 12:
+        if len(left) < width - SKETCH_SPARE:
             return left @ span, right
         width *= 2
     # A pivoted QR finds the rank at a fraction of the cost of singular values.
@@ -97,7 +104,10 @@ class FactoredSteps:
         self.axes, self.tables = axes, tables
         self.kept, self.nodes, self.bases, self.thin = [], [], [], []
         for axis, reach, entry in zip(axes, reaches, entries):
-            used = np.arange(axis.size) if reach is None else np.append(np.flatnonzero(reach > 1e-19), reach.argmax())
+            if reach is None:
+                used = np.arange(axis.size)
+            else:
+                used = np.append(np.flatnonzero(reach > LEAST_REACH), reach.argmax())
             kept = slice(int(used.min()), int(used.max()) + 1)
             if kept.stop - kept.start > MAX_NODES:
                 raise TooLarge
@@ -119,21 +129,22 @@ class FactoredSteps:
         if len(basis) * len(factors) * count > MAX_ENTRIES:
             raise TooLarge
         out = np.zeros((len(basis), len(factors), count))
-        for at in range(0, count, 32):
-            bands = [grid.project(node + first, factors) for node in self.nodes[j][at:at + 32].tolist()]
+        for at in range(0, count, NODES_AT_ONCE):
+            some = slice(at, at + NODES_AT_ONCE)
+            bands = [grid.project(node + first, factors) for node in self.nodes[j][some].tolist()]
             reached = [(start, start + values.shape[1]) for start, values in bands if values.shape[1]] or [(0, 0)]
             low, high = min(start for start, _ in reached), min(max(stop for _, stop in reached), kept.stop)
             if high > max(low, kept.start):
                 block = np.array([spread((max(start - low, 0), values), high - low) for start, values in bands])
                 block = block[:, :, max(kept.start - low, 0):]
-                out[:, :, max(low - kept.start, 0):high - kept.start] += np.tensordot(basis[:, at:at + 32], block, 1)
+                out[:, :, max(low - kept.start, 0):high - kept.start] += np.tensordot(basis[:, some], block, 1)
         return out
 
     def spreaders(self, index):
         known, spreaders = self._spreaders
         if known != index:
             table = self.tables(index)
-            firsts = [int(np.argmax(table.sum(axis=1 - j) > 1e-20)) if table.size else 0 for j in (0, 1)]
+            firsts = [int(np.argmax(table.sum(axis=1 - j) > LEAST_INNOVATION)) if table.size else 0 for j in (0, 1)]
             factors = _split(table[firsts[0]:, firsts[1]:])
             spreaders = [self._spreader(j, firsts[j], factors[j]) for j in (0, 1)]
             self._spreaders = index, spreaders

@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,11 +15,7 @@ def sample_paths(
     paths: int,
     rows: int,
     burn_in: int = 0,
+    terms: Mapping[str, object] | None = None,
     *,
-    rule: str | int | None = None,
-    threshold: float = 0,
-    regimes: ArrayLike | None = None,
-    feedback: str | None = None,
-    covariates: ArrayLike | None = None,
     saturate: bool = False,
 ) -> NDArray[np.int64]: ...

@@ -5,83 +5,96 @@ import numpy as np
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport exp
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t
+from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport binomial_t, random_binomial, random_poisson, random_standard_gamma
 
-from brcore.support.arrays cimport doubles, with_axes
-from brcore.likelihood.family cimport MAX_SERIES, Family, coefficient_at, in_domain, link, means_vary, parse_family
-from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL
+from brcore.laws.innovation cimport BY_TOTAL, common_mean
 from brcore.laws.thinning cimport BETA_NB, BINOMIAL
+from brcore.likelihood.kernel cimport read_model
+from brcore.likelihood.layout cimport Layout, in_domain, regime_count, regressor_count
+from brcore.likelihood.sums.evaluation cimport Laws
+from brcore.likelihood.sums.family cimport MAX_SERIES, Family
+from brcore.likelihood.terms cimport Outside, fill_regressors, laws_of, log_scale
+from brcore.likelihood.transitions cimport MAX_REGIMES
+from brcore.support.arrays cimport doubles, with_axes
 from brcore.support.workspace cimport INTERRUPTED, OK, Workspace, close_workspace, interrupted, open_workspace
 
 cnp.import_array()
 
-# What the threshold is compared with, when it is not one series' position.
-cdef enum:
-    LARGEST = -1
-    TOTAL = -2
+# Where a period's regime comes from.
+cdef enum Rule:
+    GIVEN
+    LARGEST
+    TOTAL
+    ONE_SERIES
 
 # Low enough that a sum over the series does not overflow.
-SATURATED = INT64_MAX // 128
-RULES = {"max": LARGEST, "sum": TOTAL}
+cdef int64_t CEILING = INT64_MAX // 128
+SATURATED = CEILING
 
 # A path has exploded once a count's mean passes this: beyond it a double no longer holds every integer.
 cdef double EXPLODED = 9e15
+# Below this variance a gamma variable is 1 to the last bit, and its shape could overflow.
+cdef double LEAST_BETA = 1e-100
 
 ctypedef struct Sampler:
-    Family family
+    Layout layout
+    Outside outside
     const double* params
+    Laws laws[<int>MAX_REGIMES]
     bitgen_t* bits
     binomial_t binomial
     double* regressors
-    int rule
+    Rule rule
+    int watched  # the series of ONE_SERIES
     double threshold
 
 
 cdef inline double _frailty(Sampler* sampler, double beta) noexcept nogil:
-    return beta * random_standard_gamma(sampler.bits, 1 / beta) if beta > 1e-100 else 1
+    return beta * random_standard_gamma(sampler.bits, 1 / beta) if beta > LEAST_BETA else 1
 
 
-cdef inline bint _is_high(const Sampler* sampler, const int64_t* counts) noexcept nogil:
+cdef inline int _regime(const Sampler* sampler, const int64_t* counts, Py_ssize_t row) noexcept nogil:
     cdef int64_t level = 0
     cdef int j
-    if sampler.family.regimes == 1:
-        return False
-    if sampler.rule >= 0:
-        return counts[sampler.rule] > sampler.threshold
-    for j in range(sampler.family.series):
+    if sampler.rule == GIVEN:
+        return sampler.outside.regimes != NULL and sampler.outside.regimes[row] != 0
+    if sampler.rule == ONE_SERIES:
+        return counts[sampler.watched] > sampler.threshold
+    for j in range(sampler.layout.family.series):
         level = max(level, counts[j]) if sampler.rule == LARGEST else level + counts[j]
     return level > sampler.threshold
 
 
-cdef bint _step(Sampler* sampler, int64_t* counts, bint regime, const double* covariates) noexcept nogil:
+cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexcept nogil:
     """Move the counts on by one period. Returns False if they explode."""
-    cdef const Family* family = &sampler.family
-    cdef const double* dependence = sampler.params + 2 * family.series
-    cdef double log_scales[MAX_SERIES]
-    cdef double shared = _frailty(sampler, dependence[0]) if family.innovation.coupling == BY_TOTAL else 1
-    cdef double phi = dependence[0] if family.innovation.coupling == BY_COMMON else 0, mean, alpha
+    cdef const Layout* layout = &sampler.layout
+    cdef const Family* family = &layout.family
+    cdef const Laws* laws = sampler.laws + _regime(sampler, counts, row)
+    cdef bint means_vary = regressor_count(layout) > 0
+    cdef double shared = _frailty(sampler, laws.dependence[0]) if family.innovation.coupling == BY_TOTAL else 1
+    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha
     cdef int64_t common
     cdef int j
     if phi > EXPLODED:
         return False
     common = random_poisson(sampler.bits, phi)
-    if means_vary(family):
-        link(log_scales, sampler.regressors, family, sampler.params, counts, covariates)
+    if means_vary:
+        fill_regressors(sampler.regressors, layout, counts, &sampler.outside, row)
     for j in range(family.series):
-        mean = (sampler.params[family.series + j] - phi) * shared
-        if means_vary(family) and mean > 0:
-            mean *= exp(log_scales[j])
-        if family.innovation.own_vars == 2:
-            mean *= _frailty(sampler, dependence[j])
-        alpha = sampler.params[coefficient_at(family, regime, j)]
+        mean = (sampler.params[layout.means_at + j] - phi) * shared
+        if means_vary and mean > 0:
+            mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j))
+        if family.innovation.own_betas:
+            mean *= _frailty(sampler, laws.dependence[j])
+        alpha = laws.coefficients[j]
         if family.thinning == BINOMIAL:
             counts[j] = random_binomial(sampler.bits, alpha, counts[j], &sampler.binomial)
         else:
             if family.thinning == BETA_NB:
-                alpha = random_standard_gamma(sampler.bits, alpha) / random_standard_gamma(sampler.bits, family.l + 1)
+                alpha = random_standard_gamma(sampler.bits, alpha) / random_standard_gamma(sampler.bits, laws.l + 1)
             # Negative binomial survivors are Poisson given a gamma variable, so one draw serves both parts.
             mean += alpha * random_standard_gamma(sampler.bits, counts[j] + 1.0)
             counts[j] = 0
@@ -91,51 +104,73 @@ cdef bint _step(Sampler* sampler, int64_t* counts, bint regime, const double* co
     return True
 
 
+cdef Py_ssize_t _draw_path(
+    int64_t* out, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows, Workspace* space
+) noexcept nogil:
+    """Returns `rows`, or the row at which the path exploded or was interrupted, which is negative in the burn-in."""
+    cdef int series = sampler.layout.family.series
+    cdef int64_t counts[MAX_SERIES]
+    cdef Py_ssize_t t, row
+    memcpy(counts, start, series * sizeof(int64_t))
+    for t in range(-burn_in, rows):
+        row = max(t, 0)
+        if not _step(sampler, counts, row) or interrupted(space, 100 * series):
+            return t
+        memcpy(out + row * series, counts, series * sizeof(int64_t))
+    return rows
+
+
+cdef _read_rule(Sampler* sampler, terms, Py_ssize_t series, Py_ssize_t rows):
+    """Take over any (rule, r) among the terms. Returns terms in which regimes that are never read hold its place."""
+    sampler.rule = GIVEN
+    regimes = terms.get("regimes") if hasattr(terms, "get") else None
+    if not isinstance(regimes, tuple) or len(regimes) != 2 or isinstance(regimes[0], (bool, np.bool_)):
+        return terms
+    rule, sampler.threshold = regimes
+    if rule == "max":
+        sampler.rule = LARGEST
+    elif rule == "sum":
+        sampler.rule = TOTAL
+    elif rule in range(series):
+        sampler.rule, sampler.watched = ONE_SERIES, rule
+    else:
+        raise ValueError(f'a rule must be "max", "sum" or the position of a series, not {rule!r}')
+    return {**terms, "regimes": np.zeros(rows, dtype=bool)}
+
+
 def sample_paths(
     bit_generator, str thinning, str innovation, l, params, start, Py_ssize_t paths, Py_ssize_t rows,
-    Py_ssize_t burn_in=0, *, rule=None, double threshold=0, regimes=None, feedback=None, covariates=None,
-    bint saturate=False
+    Py_ssize_t burn_in=0, terms=None, *, bint saturate=False
 ):
     """Paths of shape (paths, rows, series) after `start` and `burn_in` discarded rows.
 
-    The regime comes from `rule` ("max", "sum" or a series) or from `regimes`. The burn-in repeats the first row of
-    `regimes` and `covariates`. A path that explodes raises OverflowError, with the row as its argument, or with
-    `saturate` holds SATURATED from there on.
+    `terms` is as for a `Likelihood`, but "regimes" may also be a tuple (rule, r): the high regime follows a period in
+    which "max", "sum" or the series at that position exceeds r. The burn-in repeats the first row of regimes and
+    covariates. A path that explodes raises OverflowError, with the row as its argument, or with `saturate` holds
+    SATURATED from there on.
     """
-    cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64), high = None, values = None
-    cdef const uint8_t* high_data = NULL
-    cdef const double* values_data = NULL
+    cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64)
     cdef Sampler sampler
+    cdef int regime
     if not isinstance(bit_generator, np.random.BitGenerator):
         raise TypeError("expected a NumPy BitGenerator")
     if cnp.PyArray_NDIM(first) != 1 or ((first < 0) | (first > EXPLODED)).any() or rows < 1 or burn_in < 0:
         raise ValueError("expected one row of counts to start from, and at least one row to draw")
-    if regimes is not None:
-        high = np.ascontiguousarray(regimes, dtype=bool).reshape(rows)
-        high_data = <uint8_t*>cnp.PyArray_DATA(high)
-    if covariates is not None:
-        values = with_axes(covariates, 2)
-        if values.shape[0] != rows:
-            raise ValueError("covariates must have one row for each row drawn")
-        values_data = doubles(values)
-    cdef int series = min(first.shape[0], 2 ** 30)
-    parse_family(
-        &sampler.family, thinning, innovation, series, l, 1 if rule is None and high is None else 2, feedback,
-        0 if values is None else values.shape[1],
-    )
+    cdef Py_ssize_t series = first.shape[0]
+    terms = _read_rule(&sampler, terms, series, rows)
+    _arrays = read_model(&sampler.layout, &sampler.outside, thinning, innovation, series, l, terms, rows)
+    if vector.shape[0] != sampler.layout.size or sampler.layout.family.by_l:
+        raise ValueError(f"expected {sampler.layout.size} parameters and a fixed l")
     sampler.params = doubles(vector)
-    sampler.rule, sampler.threshold = RULES.get(rule, rule or 0), threshold
-    if vector.shape[0] != sampler.family.size or sampler.family.l_at >= 0 or not TOTAL <= sampler.rule < series:
-        raise ValueError(f"expected {sampler.family.size} parameters, a fixed l and a rule that names a series")
-    if not in_domain(&sampler.family, sampler.params):
+    if not in_domain(&sampler.layout, sampler.params):
         raise ValueError("the parameters are outside their domain")
+    for regime in range(regime_count(&sampler.layout)):
+        sampler.laws[regime] = laws_of(&sampler.layout, sampler.params, regime)
     cdef cnp.ndarray drawn = np.empty((paths, rows, series), dtype=np.int64)
-    cdef cnp.ndarray regressors = np.empty(series + sampler.family.covariates)
+    cdef cnp.ndarray regressors = np.empty(regressor_count(&sampler.layout))
     cdef int64_t* out = <int64_t*>cnp.PyArray_DATA(drawn)
     cdef const int64_t* origin = <int64_t*>cnp.PyArray_DATA(first)
-    cdef int64_t counts[MAX_SERIES]
-    cdef Py_ssize_t path = 0, t = 0, row
-    cdef bint finite = True, regime
+    cdef Py_ssize_t reached = rows, i
     cdef Workspace space
     sampler.bits = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
     sampler.regressors = doubles(regressors)
@@ -143,21 +178,14 @@ def sample_paths(
     open_workspace(&space, True)
     with bit_generator.lock:
         with nogil:
-            while path < paths and finite and not space.stopped:
-                memcpy(counts, origin, series * sizeof(int64_t))
-                for t in range(-burn_in, rows):
-                    row = max(t, 0)
-                    regime = high_data[row] if high_data else _is_high(&sampler, counts)
-                    finite = _step(&sampler, counts, regime, values_data + row * sampler.family.covariates)
-                    if not finite or interrupted(&space, 100 * series):
-                        break
-                    memcpy(out + (path * rows + row) * series, counts, series * sizeof(int64_t))
-                if saturate and not finite:
-                    for row in range(max(t, 0) * series, rows * series):
-                        out[path * rows * series + row] = INT64_MAX // 128
-                    finite = True
-                path += 1
+            for _ in range(paths):
+                reached = _draw_path(out, &sampler, origin, burn_in, rows, &space)
+                if space.stopped or (reached < rows and not saturate):
+                    break
+                for i in range(max(reached, 0) * series, rows * series):
+                    out[i] = CEILING
+                out += rows * series
         close_workspace(&space, INTERRUPTED if space.stopped else OK)
-    if not finite:
-        raise OverflowError(t)
+    if reached < rows and not saturate:
+        raise OverflowError(reached)
     return drawn

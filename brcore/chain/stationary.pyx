@@ -8,6 +8,11 @@ from brcore.chain.convolution import add_band
 from brcore.chain.joint import ExactSteps, add_innovations, choose_steps, survivor_factors
 
 TOLERANCE = 1e-13
+# Inverse iteration: shifts tried, solves with each, and plain steps afterwards.
+MAX_SHIFTS, SOLVES, PLAIN_STEPS = 250, 12, 30
+# Anderson's acceleration: iterations, and how many of the last it mixes.
+MAX_ITERATIONS, MEMORY = 300, 16
+MAX_DOUBLINGS = 30
 
 
 class NotConverged(Exception):
@@ -34,9 +39,9 @@ class StationaryMarginal:
         weights, shift = np.full(axis.size, 1 / axis.size), 1 + 1e-9
         if not (weights @ step).sum() > 1e-200:
             raise NotConverged("no probability stays within the bound")
-        for _ in range(250):
+        for _ in range(MAX_SHIFTS):
             solve = _shifted_solver(step, shift)
-            for _ in range(12):
+            for _ in range(SOLVES):
                 weights = solve(weights)
                 weights /= weights.sum()
                 moved = weights @ step
@@ -51,7 +56,7 @@ class StationaryMarginal:
         else:
             raise NotConverged(f"the residual is still {residual:.1e}")
         # Plain steps give the far tail's tiny weights their own digits.
-        for _ in range(30):
+        for _ in range(PLAIN_STEPS):
             weights = weights @ step
             weights /= weights.sum()
         self.weights = weights
@@ -66,7 +71,7 @@ class StationaryMarginal:
 def _doublings(step):
     """The powers 1, 2, 4, ... of a step scaled to an eigenvalue of 1, until it has mixed."""
     powers = [step]
-    while len(powers) < 30:
+    while len(powers) < MAX_DOUBLINGS:
         last = powers[-1]
         powers.append(last @ last)
         if np.abs(powers[-1] - last).max() < 1e-3 * np.abs(last).max() * min(1, 2.0 ** len(powers) / 1e3):
@@ -113,8 +118,8 @@ class StationaryJoint:
 
     @staticmethod
     def _solve(cycle, independent, masses, powers):
-        state, states, updates = independent, deque(maxlen=16), deque(maxlen=16)
-        for _ in range(300):
+        state, states, updates = independent, deque(maxlen=MEMORY), deque(maxlen=MEMORY)
+        for _ in range(MAX_ITERATIONS):
             moved = cycle(state)
             residual = moved / (masses[0] @ moved @ masses[1]) - state
             size = np.linalg.norm(residual) / np.linalg.norm(state)

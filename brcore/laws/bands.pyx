@@ -16,9 +16,12 @@ cnp.import_array()
 
 # Terms below this are left out of a band.
 cdef double CUT = 1e-35
+# Below this, a product of two parameters cannot overflow.
+cdef double MODERATE = 1e100
 cdef enum:
     MAX_TOP = 10000000
     BLOCK = 32
+    LIGHT_TAIL = 200  # an l from which beta-nb's tail is short enough to sum
 
 # p(k + 1)/p(k) is (a + b k)/(k + 1). For beta-nb, a = m, b = 1, and it is multiplied by
 # (x + k + 1)/(x + k + m + l + 2).
@@ -36,13 +39,15 @@ cdef inline double _ratio(const Law* law, double k) noexcept nogil:
     cdef double below = law.x + k + law.a + law.l + 2
     # As one plus a small step, the rounding does not lean the same way for a million terms.
     cdef double step = ((law.a - 1) * law.x - (law.l + 2) * (k + 1)) / ((k + 1) * below)
-    return 1 + step if step > -0.25 and law.a + law.l < 1e100 else (k + law.a) / below * (law.x + k + 1) / (k + 1)
+    if step > -0.25 and law.a + law.l < MODERATE:
+        return 1 + step
+    return (k + law.a) / below * (law.x + k + 1) / (k + 1)
 
 
 cdef inline void _fill_ratios(double* out, const Law* law, double k) noexcept nogil:
     cdef double gain = (law.a - 1) * law.x, loss = law.l + 2, below = law.x + law.a + law.l + 1
     cdef int i
-    if law.mixed and k > 0 and below < 1e100 and 4 * (loss * (k + BLOCK) - gain) < (k + 1) * (below + k + 1):
+    if law.mixed and k > 0 and below < MODERATE and 4 * (loss * (k + BLOCK) - gain) < (k + 1) * (below + k + 1):
         for i in range(BLOCK):
             out[i] = 1 + (gain - loss * (k + 1 + i)) / ((k + 1 + i) * (below + (k + 1 + i)))
     else:
@@ -101,6 +106,11 @@ cdef Span _from_peak(double* out, const Law* law, Py_ssize_t peak, Py_ssize_t to
     return Span(first, end) if first < end else Span(0, 0)
 
 
+cdef inline bint _within_reach(double mean, Py_ssize_t top) noexcept nogil:
+    """Whether a walk outwards from the mean costs little more than the band itself."""
+    return mean < 4 * (top + 100)
+
+
 cdef Span _negative_binomial(double* out, double mean, double beta, Py_ssize_t top) noexcept nogil:
     cdef double spread = beta * mean, rate = mean / (1 + spread)
     cdef double log_start = -log1p(spread) / beta if spread > 1e-8 else -mean * (1 - spread / 2)
@@ -108,7 +118,7 @@ cdef Span _negative_binomial(double* out, double mean, double beta, Py_ssize_t t
     cdef Law law = Law(False, rate, rate * beta, 0, 0)
     if not log_start > -1e15:
         return Span(0, 0)
-    if log_start < -100 and mean < 4 * (top + 100):
+    if log_start < -100 and _within_reach(mean, top):
         return _from_peak(out, &law, <Py_ssize_t>mean, top)
     return _from_zero(out, &law, exp(log_start - exponent * M_LN2), exponent, top)
 
@@ -140,7 +150,7 @@ def survivor_band(str thinning, double coefficient, double l, last, Py_ssize_t t
     cdef cnp.ndarray counts = np.array(last, dtype=np.int64).reshape(-1)
     cdef const cnp.int64_t* xs = <cnp.int64_t*>cnp.PyArray_DATA(counts)
     cdef Py_ssize_t rows = counts.shape[0], reached = 0, i, x
-    cdef double start = 1, exponent = 0, mean
+    cdef double start = 1, exponent = 0, mean, lost
     cdef Span span = Span(0, 0), found
     cdef Law law = Law(True, coefficient, 1, 0, l)
     _check_top(top)
@@ -160,12 +170,13 @@ def survivor_band(str thinning, double coefficient, double l, last, Py_ssize_t t
                 found = _binomial(out, x, coefficient, top)
             elif kind != BETA_NB:
                 found = _negative_binomial(out, coefficient * (x + 1), 1.0 / (x + 1), top)
-            elif l >= 200 and 50 < mean < 4 * (top + 100):
+            elif l >= LIGHT_TAIL and mean > 50 and _within_reach(mean, top):
                 found = _from_peak(out, &law, <Py_ssize_t>mean, top)
             else:
+                # p(0 | x) = start * 2^exponent is a product over 0..x, which goes on from the row before.
                 while reached <= x:
-                    mean = coefficient / (coefficient + l + 1 + reached)
-                    start *= 1 - mean if mean < 0.25 else (l + 1 + reached) / (coefficient + l + 1 + reached)
+                    lost = coefficient / (coefficient + l + 1 + reached)
+                    start *= 1 - lost if lost < 0.25 else (l + 1 + reached) / (coefficient + l + 1 + reached)
                     reached += 1
                     if start < 1e-5:
                         start = frexp(start, &shift)

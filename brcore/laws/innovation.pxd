@@ -1,4 +1,4 @@
-from brcore.support.jets cimport Slopes
+from brcore.support.slopes cimport Slopes
 from brcore.support.workspace cimport Arena
 
 cdef enum:
@@ -16,17 +16,20 @@ cdef enum Coupling:
 ctypedef struct Shape:
     int kind, series
     Coupling coupling
-    int own_vars  # variables of each own factor: its rate, and perhaps its beta
+    bint own_betas  # whether each series has a beta of its own
     int dependence  # parameters after the means
+
+# A series' own mean, without any count that all share. It is value * exp(log_scale), and derivatives are taken in the
+# value, which keeps them in range however large or small the scale.
+ctypedef struct Mean:
+    double value, log_scale
 
 # rate^n (1)(1 + beta)...(1 + (n - 1) beta) / n!, or the same without n!. In its jet, a is the rate and b is beta.
 ctypedef struct Factor:
     double rate, beta
     bint has_rate, has_beta
-    # The mean is split as mean * exp(log_scale), which keeps derivatives in range whatever the covariates.
-    double mean  # what the rate is made from
-    double log_scale
-    double gain  # the derivative of `mean` in the parameter
+    double mean, log_scale  # the Mean that the rate is made from
+    double scale  # exp(log_scale)
     double* growth  # the first derivative ratio in beta, for each n
     double* bend  # the second
 
@@ -39,10 +42,9 @@ ctypedef struct Innovation:
 
 cdef int innovation_code(str name) except -1
 cdef bint set_shape(Shape* shape, int kind, int series) noexcept nogil
-cdef bint is_valid(const Shape* shape, const double* params) noexcept nogil
-cdef void set_innovation(
-    Innovation* law, const Shape* shape, const double* params, const double* log_scales, double edge
-) noexcept nogil
+cdef bint is_valid(const Shape* shape, const double* means, const double* dependence) noexcept nogil
+cdef void set_dependence(Innovation* law, const Shape* shape, const double* dependence, double edge) noexcept nogil
+cdef void set_means(Innovation* law, const Shape* shape, const Mean* means, double edge) noexcept nogil
 cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept nogil
 cdef void to_means(
     Slopes* slopes, const Innovation* law, const Shape* shape, double weight, int first, int stride
@@ -53,3 +55,8 @@ cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogi
 cdef void differentiate_terms(
     double** jet, const double* values, const Factor* factor, int first, int count
 ) noexcept nogil
+
+
+cdef inline double common_mean(const Shape* shape, const double* dependence) noexcept nogil:
+    """The part of every series' mean that comes from a count which they share."""
+    return dependence[0] if shape.coupling == BY_COMMON else 0

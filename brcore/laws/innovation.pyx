@@ -5,16 +5,27 @@
     bp       own = (mu - phi)^z / z!                  shared = phi^c / c!          norm = exp(-sum of all rates)
     poisson  own = mu^z / z!                                                       norm = exp(-sum of all rates)
 
-S is the sum of the means. Parameters are the means, then beta, phi or the betas.
+S is the sum of the means. The dependence is beta, the betas, phi or nothing.
 """
 
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, exp, log, log1p
 
-from brcore.support.jets cimport BY_A, BY_AA, BY_AB, BY_B, BY_BB, add_mixed, compensated_add, substitute
+from brcore.support.compensated cimport compensated_add
+from brcore.support.jets cimport BY_A, BY_AA, BY_AB, BY_B, BY_BB
+from brcore.support.slopes cimport add_mixed, substitute
 from brcore.support.workspace cimport take
 
 NAMES = ("bvnb", "bp", "negbin", "poisson")
+
+# The spread is beta S. Below the first, two terms of its series give the log norm; below the second, SERIES_TERMS give
+# the norm's derivatives.
+cdef double TINY_SPREAD = 1e-8, SMALL_SPREAD = 0.05
+cdef enum:
+    SERIES_TERMS = 14
+
+# Rates and terms below these may have lost digits to underflow.
+cdef double SMALLEST_RATE = 1e-300, SMALLEST_TERM = 1e-290
 
 
 cdef int innovation_code(str name) except -1:
@@ -26,26 +37,26 @@ cdef int innovation_code(str name) except -1:
 cdef bint set_shape(Shape* shape, int kind, int series) noexcept nogil:
     shape.kind = kind
     shape.series = series
-    shape.coupling = BY_TOTAL if kind == BVNB else BY_COMMON if kind == BP else INDEPENDENT
-    shape.own_vars = 2 if kind == NEGBIN else 1
-    shape.dependence = series if kind == NEGBIN else shape.coupling != INDEPENDENT
+    shape.coupling, shape.own_betas, shape.dependence = INDEPENDENT, False, 0
+    if kind == BVNB:
+        shape.coupling, shape.dependence = BY_TOTAL, 1
+    elif kind == BP:
+        shape.coupling, shape.dependence = BY_COMMON, 1
+    elif kind == NEGBIN:
+        shape.own_betas, shape.dependence = True, series
     return 0 <= kind < INNOVATIONS and series >= (2 if kind == BP else 1)
 
 
-cdef bint is_valid(const Shape* shape, const double* params) noexcept nogil:
+cdef bint is_valid(const Shape* shape, const double* means, const double* dependence) noexcept nogil:
+    """These are the whole means, the common one included."""
     cdef int i
-    for i in range(shape.series + shape.dependence):
-        if not 0 <= params[i] <= DBL_MAX:
+    for i in range(shape.dependence):
+        if not 0 <= dependence[i] <= DBL_MAX:
             return False
-    if shape.coupling == BY_COMMON:
-        for i in range(shape.series):
-            if params[shape.series] > params[i]:
-                return False
+    for i in range(shape.series):
+        if not common_mean(shape, dependence) <= means[i] <= DBL_MAX:
+            return False
     return True
-
-
-cdef inline double _scale(const Factor* factor) noexcept nogil:
-    return exp(factor.log_scale) if factor.log_scale != 0 else 1
 
 
 cdef inline double _total_mean(const Factor* own, int count) noexcept nogil:
@@ -53,12 +64,12 @@ cdef inline double _total_mean(const Factor* own, int count) noexcept nogil:
     cdef int j
     for j in range(count):
         if own[j].mean > 0:
-            total += own[j].mean * _scale(own + j)
+            total += own[j].mean * own[j].scale
     return total
 
 
 cdef double _log_spread(const Factor* own, int count, double beta, double offset) noexcept nogil:
-    """log(1 + beta S) - offset, also where a covariate makes S overflow and the offset all but cancels it."""
+    """log(1 + beta S) - offset, also where a scale makes S overflow and the offset all but cancels it."""
     cdef double spread = beta * _total_mean(own, count), peak = -INFINITY, total = 0
     cdef int j
     if beta == 0:
@@ -78,51 +89,46 @@ cdef inline double _mix_over_gamma(Factor* own, int count, double beta) noexcept
     cdef int j
     for j in range(count):
         own[j].rate = own[j].mean / (1 + spread)
-    if spread < 1e-8:
+    if spread < TINY_SPREAD:
         return -total * (1 - spread / 2)
     return -_log_spread(own, count, beta, 0) / beta
 
 
-cdef inline void _split_mean(Factor* own, double mean, double log_scale) noexcept nogil:
-    """Where covariates bring an extreme mean back towards 1, as a calendar year does, let them do so first."""
-    cdef double shift = 0
-    if log_scale != 0 and mean > 0 and not 1e-20 < mean < 1e20:
-        shift = min(max(-log(mean), min(log_scale, 0), -700), max(log_scale, 0), 700)
-    own.gain = exp(shift) if shift != 0 else 1
-    own.mean, own.log_scale = mean * own.gain, log_scale - shift
-
-
-cdef void set_innovation(
-    Innovation* law, const Shape* shape, const double* params, const double* log_scales, double edge
-) noexcept nogil:
-    """Fill in a law, kept `edge` from its bounds. Tables of growth, which covariates do not change, are kept."""
-    cdef int series = shape.series, j
-    cdef double common = params[series] if shape.coupling == BY_COMMON else 0
-    cdef Factor* own
+cdef void set_dependence(Innovation* law, const Shape* shape, const double* dependence, double edge) noexcept nogil:
+    """Fill in the part of a law that no mean changes, kept `edge` from its bounds."""
+    cdef int j
     law.shared.has_rate = shape.coupling == BY_COMMON
     law.shared.has_beta = shape.coupling == BY_TOTAL
-    law.shared.rate = max(common, edge) if law.shared.has_rate else 1
-    law.shared.beta = params[series] if law.shared.has_beta else 0
+    law.shared.rate = max(dependence[0], edge) if law.shared.has_rate else 1
+    law.shared.beta = dependence[0] if law.shared.has_beta else 0
+    for j in range(shape.series):
+        law.own[j].has_rate = True
+        law.own[j].has_beta = shape.own_betas
+        law.own[j].beta = dependence[j] if shape.own_betas else 0
+
+
+cdef void set_means(Innovation* law, const Shape* shape, const Mean* means, double edge) noexcept nogil:
+    """Fill in the rest, as often as wanted. Tables of growth stay valid."""
+    cdef Factor* own
+    cdef int j
     law.margin = law.shared.rate
-    law.log_norm = -common
-    for j in range(series):
+    law.log_norm = -law.shared.rate if shape.coupling == BY_COMMON else 0
+    for j in range(shape.series):
         own = law.own + j
-        own.has_rate = True
-        own.has_beta = shape.own_vars == 2
-        _split_mean(own, params[j] - common, log_scales[j] if log_scales else 0)
-        own.rate = own.mean = max(own.mean, edge)
-        own.beta = params[series + j] if own.has_beta else 0
+        own.mean = max(means[j].value, edge)
+        own.log_scale = means[j].log_scale
+        own.scale = exp(own.log_scale) if own.log_scale != 0 else 1
         law.margin = min(law.margin, own.mean)
         if shape.coupling != BY_TOTAL:
             law.log_norm += _mix_over_gamma(own, 1, own.beta)
     if shape.coupling == BY_TOTAL:
-        law.log_norm = _mix_over_gamma(law.own, series, law.shared.beta)
+        law.log_norm = _mix_over_gamma(law.own, shape.series, law.shared.beta)
 
 
 cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept nogil:
-    """The log of series j's rate, covariates included."""
+    """The log of series j's rate, its scale included."""
     cdef const Factor* own = law.own + j
-    if own.rate > 1e-300:
+    if own.rate > SMALLEST_RATE:
         return log(own.rate) + own.log_scale
     if shape.coupling == BY_TOTAL:
         return log(own.mean) - _log_spread(law.own, shape.series, law.shared.beta, own.log_scale)
@@ -132,6 +138,7 @@ cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept 
 cdef void _gamma_to_means(
     Slopes* slopes, const Factor* own, int count, double beta, double weight, int first, int stride, int beta_at
 ) noexcept nogil:
+    """`to_means` for series that share one gamma variable. Each rate is mean / (1 + beta S), and the spare holds S."""
     cdef double total = _total_mean(own, count), spread = beta * total, shrink = 1 / (1 + spread)
     cdef double slope = 0, curve = 0, power = 1, rate, gap
     cdef double partials[3]
@@ -139,8 +146,8 @@ cdef void _gamma_to_means(
     cdef int at[3]
     cdef int total_at = slopes.size - 1, j
     # The norm's derivatives in beta are differences that cancel near beta = 0, where their series is used.
-    if spread < 0.05:
-        for j in range(14):
+    if spread < SMALL_SPREAD:
+        for j in range(SERIES_TERMS):
             slope += power * (j + 1.0) / (j + 2)
             curve -= power * (j + 1.0) * (j + 2) / (j + 3)
             power *= -spread
@@ -150,10 +157,8 @@ cdef void _gamma_to_means(
         gap = log1p(spread) - spread * shrink
         slope = gap / (beta * beta)
         curve = (spread * shrink * spread * shrink - 2 * gap) / (beta * beta * beta)
-    at[1] = beta_at
-    at[2] = total_at
     for j in range(count):
-        at[0] = first + j * stride
+        at[:] = [first + j * stride, beta_at, total_at]
         rate = own[j].rate
         partials[:] = [shrink, -rate * total * shrink, -rate * beta * shrink]
         seconds[:] = [
@@ -169,11 +174,10 @@ cdef void _gamma_to_means(
         add_mixed(slopes, beta_at, total_at, weight * total * shrink * shrink)
         add_mixed(slopes, total_at, total_at, weight * beta * shrink * shrink)
     # S is handed out to the means one at a time, and the last step clears its variable.
-    at[0] = total_at
     for j in range(count):
-        at[1] = first + j * stride
-        partials[0] = j + 1 < count
-        partials[1] = _scale(own + j)
+        at[0], at[1] = total_at, first + j * stride
+        partials[0] = 1 if j + 1 < count else 0
+        partials[1] = own[j].scale
         substitute(slopes, 2, at, partials, NULL)
 
 
@@ -184,18 +188,18 @@ cdef void to_means(
 
     Series j's rate is variable first + j * stride. The last two are the shared parameter and a spare that holds zeros.
     """
-    cdef int j, at
+    cdef int shared_at = slopes.size - 2, j, at
     if shape.coupling == BY_TOTAL:
-        _gamma_to_means(slopes, law.own, shape.series, law.shared.beta, weight, first, stride, slopes.size - 2)
+        _gamma_to_means(slopes, law.own, shape.series, law.shared.beta, weight, first, stride, shared_at)
         return
     for j in range(shape.series):
         at = first + j * stride
         if law.own[j].has_beta:
             _gamma_to_means(slopes, law.own + j, 1, law.own[j].beta, weight, at, stride, at + 1)
         else:
-            slopes.gradient[at] -= weight * _scale(law.own + j)
+            slopes.gradient[at] -= weight * law.own[j].scale
     if shape.coupling == BY_COMMON:
-        slopes.gradient[slopes.size - 2] -= weight
+        slopes.gradient[shared_at] -= weight
 
 
 cdef double plain_terms(double* out, const Factor* factor, double tilt, int count) noexcept nogil:
@@ -213,7 +217,7 @@ cdef double plain_terms(double* out, const Factor* factor, double tilt, int coun
         out[n] = term
         smallest = min(smallest, term)
         term *= rate * (1 + beta * n)
-    return max(1, out[count - 1]) if smallest > 1e-290 else INFINITY
+    return max(1, out[count - 1]) if smallest > SMALLEST_TERM else INFINITY
 
 
 cdef void log_terms(double* out, const Factor* factor, const double* inverse_factorials, int count) noexcept nogil:

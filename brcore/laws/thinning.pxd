@@ -1,3 +1,4 @@
+from brcore.support.jets cimport BY_AA
 from brcore.support.loops cimport Loops, Row
 from brcore.support.workspace cimport Arena
 
@@ -49,7 +50,7 @@ cdef inline void differentiate_row(
     cdef double start[2]
     cdef int i
     start[1] = 0
-    for i in range(2 if jet[3] else 1):
+    for i in range(2 if jet[BY_AA] else 1):
         own[i] = ratios[i].own - k
         joint[i] = ratios[i].joint + ratios[i].direction * x - k
         start[i] = ratios[i].start[x]

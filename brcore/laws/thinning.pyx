@@ -11,7 +11,8 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, log, log1p
 from libc.string cimport memset
 
-from brcore.support.jets cimport compensated_add
+from brcore.support.compensated cimport compensated_add
+from brcore.support.loops cimport LANES
 from brcore.support.workspace cimport Mark, release, take
 
 NAMES = ("beta-nb", "modified-nb", "binomial")
@@ -43,14 +44,14 @@ cdef double set_thinning(Thinning* law, int kind, double coefficient, double l, 
 
 cdef inline bint _allocate(Factors* factors, int kind, int last, int most, Arena* arena) noexcept nogil:
     """Three zeroed tables, with room for a vector to run past k = 0."""
-    cdef size_t size = 2 * (last + most) + 12
+    cdef size_t size = 2 * (last + most) + 3 * LANES
     cdef double* memory = take(arena, size)
     if not memory:
         return False
     memset(memory, 0, size * sizeof(double))
     factors.direction = 1 if kind == BINOMIAL else -1
     factors.own = memory + most
-    factors.joint = factors.own + 5 + most + (0 if kind == BINOMIAL else last)
+    factors.joint = factors.own + 1 + LANES + most + (0 if kind == BINOMIAL else last)
     factors.start = memory + size - last - 1
     return True
 
@@ -151,30 +152,31 @@ cdef bint plain_rows(
     """Rows as plain probabilities, by the ratio p(k + 1)/p(k). They are sorted by x, and reach k = most at most."""
     cdef Mark mark = arena.top
     cdef int last = rows[count - 1].count, n
+    cdef int reach = most + LANES - 1  # a leap from k = most takes a whole vector of ratios
     cdef double theta = law.coefficient, unit = theta + law.l + 2, scale, start = 1
-    cdef double* leaps = take(arena, 2 * most + last + 8)
+    cdef double* leaps = take(arena, 2 * most + last + 2 * LANES)
     cdef Factors steps
-    if not leaps or not _allocate(&steps, law.kind, last, most + 3, arena):
+    if not leaps or not _allocate(&steps, law.kind, last, reach, arena):
         return False
     if law.kind == BETA_NB:
         scale = 1 / unit
-        for n in range(-most - 3, 1):
+        for n in range(-reach, 1):
             steps.own[n] = (theta - n) * scale / (1 - n)
-        for n in range(-last - most - 3, 1):
+        for n in range(-last - reach, 1):
             steps.joint[n] = (1 - n) / (1 - n * scale)
         for n in range(last + 1):
             steps.start[n] = (law.l + 1 + n) / (unit - 1 + n)
     elif law.kind == MODIFIED_NB:
         scale = 1 / (1 + theta)
-        for n in range(-most - 3, 1):
+        for n in range(-reach, 1):
             steps.own[n] = theta * scale / (1 - n)
-        for n in range(-last - most - 3, 1):
+        for n in range(-last - reach, 1):
             steps.joint[n] = 1 - n
         for n in range(last + 1):
             steps.start[n] = scale
     else:
         scale = theta / law.complement if law.complement > 0 else 0
-        for n in range(-most - 3, 1):
+        for n in range(-reach, 1):
             steps.own[n] = scale / (1 - n)
         for n in range(last + 1):
             steps.joint[n] = n

@@ -1,4 +1,4 @@
-"""From parameters to each transition's means, its sum, and the chain rule back."""
+"""The likelihood in three stages, `terms`, `sums` and `chain_rule`, which `stages` runs in turn."""
 
 import pkgutil
 

@@ -1,14 +1,11 @@
-from brcore.support.jets cimport Slopes
-from brcore.support.loops cimport Loops
+from brcore.likelihood.layout cimport Layout
+from brcore.likelihood.terms cimport Outside
 from brcore.likelihood.transitions cimport Transitions
-from brcore.support.workspace cimport Status, Workspace
+from brcore.support.loops cimport Loops
 
-cdef Status evaluate(
-    const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, double* logs
-) noexcept nogil
-cdef Status differentiate(
-    const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, Slopes* slopes
-) noexcept nogil
+cdef list read_model(
+    Layout* layout, Outside* outside, str thinning, str innovation, Py_ssize_t series, l, terms, Py_ssize_t rows
+)
 
 
 cdef class Likelihood:

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,8 @@ class Likelihood:
         thinning: str,
         innovation: str,
         l: float | None = None,
+        terms: Mapping[str, object] | None = None,
         *,
-        regimes: ArrayLike | None = None,
-        feedback: str | None = None,
-        covariates: ArrayLike | None = None,
         portable: bool = False,
         paired: bool = True,
     ) -> None: ...

@@ -1,4 +1,4 @@
-from brcore.support.jets cimport Slopes
+from brcore.support.slopes cimport Slopes
 from brcore.support.workspace cimport Arena
 
 ctypedef struct Point:
@@ -15,6 +15,8 @@ ctypedef struct Box:
     double* factor
     double* scales  # of the damping
     double* residual
+
+cdef double MAX_DAMPING
 
 cdef bint open_box(Box* box, int size, const double* lower, const double* upper, Arena* arena) noexcept nogil
 cdef double plan_step(Box* box, const Point* point, double* damping) noexcept nogil

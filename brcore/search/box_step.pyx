@@ -4,6 +4,13 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from brcore.support.workspace cimport take, take_bytes
 
+MAX_DAMPING = 1e30
+cdef double MIN_DAMPING = 1e-6
+# A pivot below this share of its diagonal is rounding.
+cdef double SMALLEST_PIVOT = 1e-12
+# A coordinate that could change the value by less than this is left where it is.
+cdef double NO_EFFECT = 1e-24
+
 
 cdef bint open_box(Box* box, int size, const double* lower, const double* upper, Arena* arena) noexcept nogil:
     box.size, box.lower, box.upper = size, lower, upper
@@ -28,7 +35,7 @@ cdef bint _factorise(Box* box, const Point* point, int count, double damping) no
                 entry -= factor[i * count + k] * factor[j * count + k]
             if j < i:
                 factor[i * count + j] = entry / factor[j * count + j]
-            elif entry > 1e-12 * diagonal:
+            elif entry > SMALLEST_PIVOT * diagonal:
                 factor[i * count + i] = sqrt(entry)
             else:
                 return False
@@ -80,7 +87,7 @@ cdef int _list_free(Box* box, const Point* point) noexcept nogil:
         slope, reach = point.slopes.gradient[i], 1 + fabs(point.at[i])
         if (point.at[i] <= box.lower[i] and slope <= 0) or (point.at[i] >= box.upper[i] and slope >= 0):
             continue
-        if (fabs(slope) + _curvature(point, i) * reach) * reach > 1e-24:
+        if (fabs(slope) + _curvature(point, i) * reach) * reach > NO_EFFECT:
             box.free[count] = i
             count += 1
     return count
@@ -99,8 +106,8 @@ cdef double plan_step(Box* box, const Point* point, double* damping) noexcept no
     while count:
         if not _factorise(box, point, count, damping[0]):
             # One more doubling than is needed, or the step along a nearly flat direction would be huge.
-            damping[0] = max(damping[0], 1e-6)
-            while not _factorise(box, point, count, damping[0]) and damping[0] < 1e30:
+            damping[0] = max(damping[0], MIN_DAMPING)
+            while not _factorise(box, point, count, damping[0]) and damping[0] < MAX_DAMPING:
                 damping[0] *= 2
             damping[0] *= 2
             if not _factorise(box, point, count, damping[0]):

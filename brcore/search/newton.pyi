@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 from numpy.typing import ArrayLike
 
 from brcore._typing import Floats
@@ -8,6 +10,15 @@ PRODUCT: int
 SUM: int
 DISCOUNT: int
 
+class Peak(NamedTuple):
+    llf: float
+    converged: bool
+    maxima: int
+    point: Floats
+    params: Floats
+    hessian: Floats
+    jacobian: Floats
+
 def maximise(
     likelihood: Likelihood,
     starts: ArrayLike,
@@ -15,4 +26,4 @@ def maximise(
     upper: ArrayLike,
     moves: ArrayLike,
     reported_moves: ArrayLike | None = None,
-) -> tuple[float, bool, int, Floats, Floats, Floats, Floats] | None: ...
+) -> Peak | None: ...

@@ -1,8 +1,14 @@
+# The inner loops. loops_types.h explains the structs, and loops_body.h says where each loop is.
+
+from libc.string cimport memset
+
 cdef extern from "loops_types.h" nogil:
     enum:
+        LANES "BR_LANES"
         PAD "BR_PAD"
         GROUP_MEMBERS "BR_GROUP_MEMBERS"
         BATCH "BR_BATCH"
+        KEPT "BR_KEPT"
         MAX_TERMS "BR_MAX_TERMS"
 
     ctypedef struct Row "br_row":
@@ -26,14 +32,20 @@ cdef extern from "loops_types.h" nogil:
         Step* folds
         Step* terms
 
+    ctypedef struct AdjointSide "br_adjoint_side":
+        const double* rows
+        const double* rows_by_coefficient
+        const double* rows_by_l
+        const double* own
+        const double* own_by_rate
+
     ctypedef struct Adjoint "br_adjoint":
-        const double** outer
-        const double** outer_own
-        const double** shared
-        const double** inner_own
-        const double** inner
+        AdjointSide outer, inner
+        const double* shared
+        const double* shared_by_beta
         double* scratch
-        int stride, thinning_vars
+        int stride
+        bint by_l
         double* gradient
 
     ctypedef struct Loops "br_loops":
@@ -72,5 +84,10 @@ cdef const Loops* select_loops(bint portable) noexcept nogil
 
 
 cdef inline int whole_vectors(int count) noexcept nogil:
-    """The count rounded up to a multiple of four."""
-    return (count + 3) & ~3
+    """The count rounded up to a multiple of LANES."""
+    return (count + LANES - 1) & -LANES
+
+
+cdef inline void clear_tail(double* end) noexcept nogil:
+    """Zero what a last, partial vector may hold beyond the end of an array."""
+    memset(end, 0, (LANES - 1) * sizeof(double))

@@ -2,10 +2,12 @@
 #ifndef BRCORE_LOOPS_TYPES_H
 #define BRCORE_LOOPS_TYPES_H
 
-#define BR_TILE 12            /* vectors of four held in registers by a correlation */
+#define BR_LANES 4            /* doubles in a vector; the loops are written for this number */
+#define BR_TILE 12            /* vectors held in registers by a correlation */
 #define BR_PAD (4 * BR_TILE)  /* zeros that a correlation may read on either side of its signal */
 #define BR_GROUP_MEMBERS 256  /* a larger group is split */
 #define BR_BATCH 8            /* groups that the adjoint sweep takes together */
+#define BR_KEPT 3             /* arrays that it keeps for each */
 #define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
 
 /* The survivor row of one last count. It runs backwards in memory from p(0) at `zero`, then come zeros. */
@@ -37,12 +39,24 @@ typedef struct {
     br_step terms[BR_MAX_TERMS];  /* out[member] = left . right[member.at:] */
 } br_recipe;
 
-/* The double sum's first derivatives, gathered backwards. Index 0 is a factor, the rest are its derivatives. */
+/* One series' factors and their first derivatives. */
 typedef struct {
-    const double *outer[3], *outer_own[2], *shared[2], *inner_own[2], *inner[3];
-    double *scratch; /* 3 * BR_BATCH arrays of `stride` */
-    int stride, thinning_vars;
-    double gradient[7]; /* outer coefficient, l and rate; shared; inner coefficient, l and rate */
+    const double *rows, *rows_by_coefficient, *rows_by_l, *own, *own_by_rate;
+} br_adjoint_side;
+
+/* The variables of the double sum. */
+enum {
+    BR_OUTER_COEFFICIENT, BR_OUTER_L, BR_OUTER_RATE, BR_SHARED_BETA, BR_INNER_COEFFICIENT, BR_INNER_L, BR_INNER_RATE,
+    BR_ADJOINT_VARS
+};
+
+/* The double sum's first derivatives, gathered backwards. */
+typedef struct {
+    br_adjoint_side outer, inner;
+    const double *shared, *shared_by_beta;
+    double *scratch; /* BR_KEPT * BR_BATCH arrays of `stride` */
+    int stride, by_l;
+    double gradient[BR_ADJOINT_VARS]; /* out: in the order above, but without the two l unless `by_l` */
 } br_adjoint;
 
 typedef struct {

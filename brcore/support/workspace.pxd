@@ -23,6 +23,9 @@ cdef enum Status:
     NO_MEMORY = 1
     INTERRUPTED = 2
 
+cdef enum:
+    POLL_NANOSECONDS = 100000000
+
 ctypedef struct Workspace:
     Arena arena
     bint polls, stopped
@@ -45,16 +48,21 @@ cdef inline bint _signalled() noexcept with gil:
 cdef inline bint interrupted(Workspace* space, double nanoseconds) noexcept nogil:
     """Count some work, by a rough guess of its time, and look for a signal about ten times a second."""
     space.work += nanoseconds
-    if space.work >= 1e8 and space.polls and not space.stopped:
+    if space.work >= <double>POLL_NANOSECONDS and space.polls and not space.stopped:
         space.work = 0
         space.stopped = _signalled() if not space.stop else space.stop[0]
     return space.stopped
 
 
-cdef inline int close_workspace(Workspace* space, Status status) except -1:
-    close_arena(&space.arena)
+cdef inline int raise_status(const Workspace* space, Status status) except -1:
+    """A signal's own exception is set already."""
     if status == NO_MEMORY:
         raise MemoryError("brcore ran out of memory")
     if status == INTERRUPTED and space.stop:
         raise KeyboardInterrupt
     return -1 if status == INTERRUPTED else 0
+
+
+cdef inline int close_workspace(Workspace* space, Status status) except -1:
+    close_arena(&space.arena)
+    return raise_status(space, status)

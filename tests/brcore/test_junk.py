@@ -5,27 +5,43 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from brcore.chain import convolution, grid, matrix, simulate
+from brcore.chain import convolution, loops, matrix, simulate
 from brcore.laws import bands
 from brcore.likelihood import kernel
 from brcore.search import newton
 
 LIKELIHOOD = kernel.Likelihood([[1, 2]], [[3, 4]], "binomial", "poisson")
 SPANS = [[0, 0, 1, 0, 1], [1, 0, 2, 0, 2]]
+
+
+def likelihood_with(regimes, feedback, covariates):
+    terms = {"covariates": covariates, "regimes": regimes, "feedback": feedback}
+    likelihood = kernel.Likelihood([[1, 2]], [[3, 4]], "binomial", "poisson", None, terms)
+    return likelihood.derivatives([0.5] * likelihood.size)
+
+
+def paths_with(regimes, feedback, covariates):
+    terms = {"covariates": covariates, "regimes": regimes, "feedback": feedback}
+    return simulate.sample_paths(np.random.PCG64(0), "binomial", "poisson", None, [0.5] * 12, [1, 1], 2, 1, 1, terms)
+
+
 CALLS = [
-    (kernel.Likelihood, [[[1, 2]], [[3, 4]], "beta-nb", "bvnb", 5]),
+    (likelihood_with, [[True], "log1p", [[1.0]]]),
+    (paths_with, [[True], "log1p", [[1.0]]]),
+    (lambda rule, r: paths_with((rule, r), "log1p", [[1.0]]), ["max", 2]),
+    (kernel.Likelihood, [[[1, 2]], [[3, 4]], "beta-nb", "bvnb", 5, {"feedback": "log1p"}]),
     (LIKELIHOOD.loglike, [[0.5] * 4]),
     (LIKELIHOOD.loglikeobs, [[0.5] * 4]),
     (LIKELIHOOD.derivatives, [[0.5] * 4, True]),
     (newton.maximise, [LIKELIHOOD, [[0.5] * 4], [0] * 4, [1] * 4, [[1, 0, 1, 0]]]),
-    (simulate.sample_paths, [np.random.PCG64(0), "beta-nb", "bp", 5, [1, 1, 2, 2, 1], [1, 1], 2, 3, 1]),
+    (simulate.sample_paths, [np.random.PCG64(0), "beta-nb", "bp", 5, [1, 1, 2, 2, 1], [1, 1], 2, 3, 1, {}]),
     (bands.survivor_band, ["beta-nb", 2.0, 300.0, [1, 50], 40]),
     (bands.survivor_band, ["binomial", 0.5, 0.0, [1, 50], 40]),
     (bands.survivor_band, ["modified-nb", 0.5, 0.0, [1, 50], 40]),
     (bands.negative_binomial_band, [[1, 200], 0.01, 40]),
-    (convolution._convolve_directly, [np.ones((3, 5)), np.ones((2, 2))]),
+    (loops.convolve_directly, [np.ones((3, 5)), np.ones((2, 2))]),
     (convolution.shifts, [np.ones(4), 3]),
-    (grid.lagrange, [[0, 1, 3], [0, 2]]),
+    (loops.lagrange, [[0, 1, 3], [0, 2]]),
     (matrix.assemble, [[np.ones(3)] * 2, [SPANS] * 2, np.ones((2, 2)), 0.0, None]),
 ]
 JUNK = [None, -1, 0, 3, 1e300, np.nan, np.inf, "x", [], [[]], [-1, 2], [np.nan] * 4, [[9] * 4], [[1e300] * 4]]

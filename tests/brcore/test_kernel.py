@@ -1,6 +1,8 @@
 """The compiled likelihood against the defining sum."""
 
+import itertools
 import json
+import re
 from pathlib import Path
 
 import mpmath as mp
@@ -8,11 +10,14 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
+import brcore
 import oracle
+from brcore.chain.simulate import sample_paths
 from brcore.likelihood.kernel import Likelihood
+from brcore.search.newton import maximise
 
 CASES = [
     json.loads(line) for line in (Path(__file__).parents[1] / "reference/transitions.jsonl").read_text().splitlines()
@@ -45,50 +50,50 @@ def problems(draw, most=3, top=4, rows=2, options=True):
         params.append(min(params[series:]) * draw(values(0.05, 0.95, 0, 1)))
     else:
         params += many(values(0.01, 4, 0, 1e-9), oracle.dependence_count(innovation, series))
-    extras = {}
+    terms = {}
     if options and draw(st.booleans()):
-        extras["regimes"] = many(st.booleans(), rows)
+        terms["regimes"] = many(st.booleans(), rows)
         params += many(coefficient, series)
     if options and series < 3 and draw(st.booleans()):
-        extras["feedback"] = draw(st.sampled_from(["identity", "log1p"]))
+        terms["feedback"] = draw(st.sampled_from(["identity", "log1p"]))
         params += many(st.floats(-0.4, 0.4), series * series)
     if options and draw(st.booleans()):
-        extras["covariates"] = np.reshape(many(st.floats(-2, 2), rows), (rows, 1))
+        terms["covariates"] = np.reshape(many(st.floats(-2, 2), rows), (rows, 1))
         params += many(st.floats(-1, 1), series)
     l = draw(st.floats(1.1, 60)) if thinning == "beta-nb" else None
     if l and draw(st.booleans()):
         params, l = [*params, l], None
     counts = np.reshape(many(st.integers(0, top if series < 3 else 2), 2 * rows * series), (2, rows, series))
-    return (counts[0], counts[1], thinning, innovation, l), extras, params
+    return (counts[0], counts[1], thinning, innovation, l), terms, params
 
 
-def exact_logs(family, extras, params):
+def exact_logs(family, terms, params):
     last, following, *laws = family
-    regimes, covariates = extras.get("regimes", [None] * len(last)), extras.get("covariates", [()] * len(last))
+    regimes, covariates = terms.get("regimes", [None] * len(last)), terms.get("covariates", [()] * len(last))
     return [
-        mp.log(oracle.transition(*laws, params, x, y, high, extras.get("feedback"), w))
+        mp.log(oracle.transition(*laws, params, x, y, high, terms.get("feedback"), w))
         for x, y, high, w in zip(last, following, regimes, covariates, strict=True)
     ]
 
 
 @given(problems(top=9, rows=4))
 def test_values_match_the_k_fold_sum(problem):
-    family, extras, params = problem
-    expected = np.array(exact_logs(family, extras, params), dtype=float)
+    family, terms, params = problem
+    expected = np.array(exact_logs(family, terms, params), dtype=float)
     for route in ROUTES:
-        kernel = Likelihood(*family, **extras, **route)
+        kernel = Likelihood(*family, terms, **route)
         assert_allclose(kernel.loglikeobs(params), expected, rtol=1e-12, atol=1e-12)
         assert_allclose(kernel.loglike(params), expected.sum(), rtol=1e-12, atol=1e-12)
 
 
 @given(problems(top=3))
 def test_score_and_hessian_match_numerical_derivatives(problem):
-    family, extras, params = problem
-    value = float(mp.fsum(exact_logs(family, extras, params)))
+    family, terms, params = problem
+    value = float(mp.fsum(exact_logs(family, terms, params)))
     assume(np.isfinite(value))
-    score, hessian = oracle.derivatives(lambda point: mp.fsum(exact_logs(family, extras, point)), params)
+    score, hessian = oracle.derivatives(lambda point: mp.fsum(exact_logs(family, terms, point)), params)
     for route in ROUTES:
-        kernel = Likelihood(*family, **extras, **route)
+        kernel = Likelihood(*family, terms, **route)
         found = kernel.derivatives(params)
         assert found[0] == pytest.approx(value, rel=1e-12, abs=1e-12)
         assert_allclose(found[1], score, rtol=1e-9, atol=1e-9)
@@ -108,6 +113,72 @@ def test_all_routes_agree_at_higher_counts(problem, top, seed):
         assert kernel.loglike(params) == pytest.approx(value, rel=1e-12)
         assert_allclose(kernel.derivatives(params, hessian=False)[1], score, rtol=1e-8, atol=1e-9 * np.abs(score).max())
         assert_allclose(kernel.derivatives(params)[2], hessian, rtol=1e-7, atol=1e-8 * np.abs(hessian).max())
+
+
+def with_every_term(thinning, innovation, rows):
+    """Counts of two series, the laws' parameters, and each term's value and parameters."""
+    rng = np.random.default_rng(0)
+    laws = [0.3, 0.5, 2, 3, *[0.4] * oracle.dependence_count(innovation, 2)]
+    terms = {"regimes": rng.random(rows) < 0.4, "feedback": "log1p", "covariates": rng.normal(size=(rows, 3))}
+    blocks = {"regimes": [0.6, 0.2], "feedback": rng.normal(0, 0.1, 4), "covariates": rng.normal(0, 0.2, 6)}
+    return rng.poisson(4, (2, rows, 2)), laws, terms, blocks, [6] if thinning == "beta-nb" else []
+
+
+@pytest.mark.parametrize("thinning", oracle.THINNINGS)
+@pytest.mark.parametrize("innovation", oracle.INNOVATIONS)
+def test_another_order_of_the_terms_only_permutes_the_parameters(thinning, innovation):
+    counts, laws, terms, blocks, l = with_every_term(thinning, innovation, 40)
+
+    def results(order):
+        ordered = {name: terms[name] for name in order}
+        params = np.concatenate([laws, *(blocks[name] for name in order), l])
+        owners = ["laws"] * len(laws) + [name for name in order for _ in blocks[name]] + ["l"] * len(l)
+        back = np.argsort(owners, kind="stable")
+        kernel = Likelihood(*counts, thinning, innovation, None, ordered)
+        _, score, hessian = kernel.derivatives(params)
+        fixed = l[0] if l else None, params[: len(params) - len(l)]
+        draws = [
+            sample_paths(np.random.PCG64(1), thinning, innovation, *fixed, [1, 2], 2, 40, 3, {**ordered, "regimes": by})
+            for by in (terms["regimes"], ("max", 5), ("sum", 9), (1, 4))
+        ]
+        return kernel.loglikeobs(params), score[back], hessian[np.ix_(back, back)], draws
+
+    expected = results(terms)
+    for order in itertools.permutations(terms):
+        for ours, theirs in zip(results(order), expected, strict=True):
+            assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("innovation", oracle.INNOVATIONS)
+def test_many_blocks_add_up_to_their_single_transitions(innovation):
+    counts, laws, terms, blocks, l = with_every_term("beta-nb", innovation, 300)
+    params = np.concatenate([laws, *blocks.values(), l])
+
+    def kernel(rows):
+        some = {**terms, "regimes": terms["regimes"][rows], "covariates": terms["covariates"][rows]}
+        return Likelihood(*counts[:, rows], "beta-nb", innovation, None, some)
+
+    values, scores, hessians = zip(*(kernel([t]).derivatives(params) for t in range(300)), strict=True)
+    whole = kernel(slice(None))
+    assert_allclose(whole.loglikeobs(params), values, rtol=1e-12)
+    assert_allclose(whole.derivatives(params, hessian=False)[1], sum(scores), rtol=1e-10, atol=1e-10)
+    assert_allclose(whole.derivatives(params)[2], sum(hessians), rtol=1e-10, atol=1e-10)
+
+
+def test_the_sums_import_nothing_of_parameters_or_terms():
+    sources = list(Path(brcore.get_include(), "brcore/likelihood/sums").glob("*.p[xy][dx]"))
+    assert sources
+    for source in sources:
+        assert not re.search(r"brcore\.likelihood(?!\.sums)", source.read_text()), source
+
+
+def test_the_search_names_its_result():
+    kernel, no_moves = Likelihood([[0], [0]], [[2], [4]], "binomial", "poisson"), np.empty((0, 4))
+    peak = maximise(kernel, [[0.5, 1]], [0.5, 0], [0.5, 9], no_moves)
+    assert peak._fields == ("llf", "converged", "maxima", "point", "params", "hessian", "jacobian")
+    assert (peak.llf, peak.converged, peak.maxima) == (kernel.loglike(peak.params), True, 1)
+    assert_allclose(peak.params, [0.5, 3], rtol=1e-5)
+    assert maximise(kernel, [[0.5, 0]], [0.5, 0], [0.5, 0], no_moves) is None
 
 
 def log_double_sum(m, l, mu, beta, x, y):
@@ -143,7 +214,7 @@ def test_counts_in_the_thousands(mu, beta, x, y):
 def test_an_overflowing_mean_keeps_its_probability():
     params = [0.5, 2.0, 0.7, 0.3]
     expected = mp.log(oracle.transition("modified-nb", "negbin", None, params, [5000], [3], feedback="identity"))
-    kernel = Likelihood([[5000]], [[3]], "modified-nb", "negbin", feedback="identity")
+    kernel = Likelihood([[5000]], [[3]], "modified-nb", "negbin", terms={"feedback": "identity"})
     assert kernel.loglike(params) == pytest.approx(float(expected), rel=1e-12)
 
 
@@ -157,10 +228,10 @@ def test_outside_the_domain_is_minus_infinity(bad):
 
 @given(problems(top=30, rows=3), st.data())
 def test_extreme_parameters_give_no_nan(problem, data):
-    family, extras, params = problem
+    family, terms, params = problem
     extreme = st.sampled_from([5e-324, 1e-300, 1e-40, 1 - 1e-16, 1 + 1e-15, 1e9, 1e150, 1e300])
     params = [data.draw(st.one_of(st.just(value), extreme)) for value in params]
-    fast, scaled = (Likelihood(*family, **extras, paired=paired) for paired in (True, False))
+    fast, scaled = (Likelihood(*family, terms, paired=paired) for paired in (True, False))
     assert (fast.loglikeobs(params) < 1e-9).all()
     assert_allclose(fast.loglikeobs(params), scaled.loglikeobs(params), rtol=1e-9, atol=1e-9)
     assert fast.derivatives(params)[1].shape == (len(params),)
@@ -176,8 +247,12 @@ def test_extreme_parameters_give_no_nan(problem, data):
         (([0], [0], "binomial", "poisson"), {}),
         (([[0]], [[0]], "other", "poisson"), {}),
         (([[0]], [[0]], "beta-nb", "poisson", 1.0), {}),
-        (([[0]], [[0]], "binomial", "poisson"), {"regimes": [True, False]}),
-        (([[0]], [[0]], "binomial", "poisson"), {"covariates": [[np.nan]]}),
+        (([[0]], [[0]], "binomial", "poisson"), {"terms": {"regimes": [True, False]}}),
+        (([[0]], [[0]], "binomial", "poisson"), {"terms": {"covariates": [[np.nan]]}}),
+        (([[0]], [[0]], "binomial", "poisson"), {"terms": {"covariates": np.zeros((1, 20_000))}}),
+        (([[0]], [[0]], "binomial", "poisson"), {"terms": {"regimes": None}}),
+        (([[0]], [[0]], "binomial", "poisson"), {"terms": {"feedback": "log"}}),
+        (([[0]], [[0]], "binomial", "poisson"), {"terms": {"other": 1}}),
         ((np.zeros((1, 0), int), np.zeros((1, 0), int), "binomial", "poisson"), {}),
     ],
 )

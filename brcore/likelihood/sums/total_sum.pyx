@@ -7,13 +7,11 @@ terms. That bounds what is lost by dropping small terms, and shows which stretch
 """
 
 from libc.math cimport INFINITY, NAN, exp, log
-from libc.string cimport memset
 
-from brcore.likelihood.evaluation cimport Evaluation
-from brcore.likelihood.family cimport Family, combo_of
-from brcore.support.jets cimport add_mixed, divide_slopes
-from brcore.support.loops cimport PAD
-from brcore.likelihood.window cimport BOTH, Window, open_window, peak_of
+from brcore.likelihood.sums.family cimport Family, combo_of, shared_var
+from brcore.likelihood.sums.window cimport BOTH, Window, open_window, peak_of
+from brcore.support.loops cimport LANES, PAD, clear_tail
+from brcore.support.slopes cimport add_mixed, divide_slopes
 from brcore.support.workspace cimport Arena, Mark, interrupted, release, take, take_bytes
 
 # How far below its chord the shared factor may sag, in logs: over a single stretch, and over each of several.
@@ -38,10 +36,11 @@ cdef Stretch _stretch(const double* shared, int first, int last) noexcept nogil:
         slope = shared[first] - shared[first - 1]
     for n in range(1, last - first):
         lowest = min(lowest, shared[first + n] - shared[first] - slope * n)
-    return Stretch(first, last, slope, -lowest, shared[first] - slope * first + lowest, 0)
+    return Stretch(first, last, slope, sag=-lowest, level=shared[first] - slope * first + lowest, bound=0)
 
 
 cdef int _cut(Stretch* stretches, const double* shared, int total) noexcept nogil:
+    """Cut 0..total into stretches, each tried at twice the length of the last. Returns their number."""
     cdef int count = 0, first = 0, length = 16
     stretches[0] = _stretch(shared, 0, total)
     if stretches[0].sag <= WHOLE_SAG:
@@ -59,11 +58,11 @@ cdef int _cut(Stretch* stretches, const double* shared, int total) noexcept nogi
 
 
 cdef inline Signal _signal(int first, int count, Evaluation* state) noexcept nogil:
-    cdef double* values = take(&state.space.arena, count + 2 * PAD + 4)
+    cdef double* values = take(&state.space.arena, count + 2 * PAD + LANES)
     if values:
         state.loops.clear(values, PAD)
         values += PAD
-        state.loops.clear(values + count, PAD + 4)
+        state.loops.clear(values + count, PAD + LANES)
     return Signal(values, first, count)
 
 
@@ -76,21 +75,22 @@ cdef inline Signal _correlate(
         state.loops.correlate(
             out.values, count, taps, taps_count, signal.values, signal.count, first + taps_first - signal.first
         )
-        memset(out.values + count, 0, 3 * sizeof(double))
+        clear_tail(out.values + count)
     return out
 
 
 cdef Signal _convolve(Signal signal, const Window* window, int combo, Evaluation* state) noexcept nogil:
     cdef double* backwards = take(&state.space.arena, window.count)
     cdef int i, last = window.first + window.count - 1
-    for i in range(window.count if backwards else 0):
-        backwards[i] = window.terms[combo][window.count - 1 - i]
+    if backwards:
+        for i in range(window.count):
+            backwards[i] = window.terms[combo][window.count - 1 - i]
     return _correlate(
         backwards, -last, window.count, signal, signal.first + window.first, signal.count + window.count - 1, state
     )
 
 
-cdef bint _fold_back(Signal* pulled, const Window* windows, Evaluation* state) noexcept nogil:
+cdef bint _pull_back(Signal* pulled, const Window* windows, Evaluation* state) noexcept nogil:
     """From the shared factor in pulled[K - 1], fill pulled[j]: the sum over later series, by the total up to j."""
     cdef int series = state.family.series, j, first = 0, count = 1
     for j in range(series):
@@ -120,13 +120,20 @@ cdef inline Signal _others(Signal before, Signal after, const Window* window, Ev
     return _correlate(before.values, before.first, before.count, after, window.first, window.count, state)
 
 
+cdef inline void _add_crossed(Signal others, const Window* window, int at, int other, Evaluation* state) noexcept nogil:
+    """The second derivatives in each of a series' variables, from `at` on, and the one that `others` is taken in."""
+    cdef int u
+    for u in range(state.family.series_vars):
+        add_mixed(&state.local, at + u, other, _meet(others, window, 1 + u, state))
+
+
 cdef void _add_derivatives(
     const Signal* pulled, const Signal* by_beta, const Window* windows, double unit, Evaluation* state
 ) noexcept nogil:
     """Go through the series carrying the convolution of those passed, and for a Hessian its first derivatives."""
     cdef const Family* family = state.family
     cdef Arena* arena = &state.space.arena
-    cdef int width = family.series_vars, beta_at = family.local_vars - 2, j, u, v, at
+    cdef int width = family.series_vars, j, u, v, at
     cdef Signal* carried = <Signal*>take_bytes(arena, family.local_vars * sizeof(Signal))
     cdef Signal before = _signal(0, 1, state), others
     cdef const Window* window
@@ -139,15 +146,13 @@ cdef void _add_derivatives(
         others = _others(before, pulled[j], window, state)
         for u in range(width):
             state.local.gradient[at + u] += _meet(others, window, 1 + u, state)
-            for v in range(u + 1 if state.order == 2 else 0):
-                add_mixed(&state.local, at + u, at + v, _meet(others, window, combo_of(family, u, v), state))
-        for v in range(-1, at if state.order == 2 else -1):
-            if v < 0:
-                others = _others(before, by_beta[j], window, state)
-            else:
-                others = _others(carried[v], pulled[j], window, state)
+        if state.order == 2:
             for u in range(width):
-                add_mixed(&state.local, at + u, beta_at if v < 0 else v, _meet(others, window, 1 + u, state))
+                for v in range(u + 1):
+                    add_mixed(&state.local, at + u, at + v, _meet(others, window, combo_of(family, u, v), state))
+            _add_crossed(_others(before, by_beta[j], window, state), window, at, shared_var(family), state)
+            for v in range(at):
+                _add_crossed(_others(carried[v], pulled[j], window, state), window, at, v, state)
         release(arena, mark)
         if j + 1 == family.series:
             return
@@ -160,19 +165,19 @@ cdef void _add_derivatives(
 
 
 cdef double _add_stretch(
-    const Logs* logs, const Move* moves, const Stretch* stretch, double depth, double reference
+    Evaluation* state, const Move* moves, const Stretch* stretch, double depth, double reference
 ) noexcept nogil:
     """Add one stretch's derivatives to the state and return its value, both in units of exp(reference)."""
-    cdef Evaluation* state = logs.state
     cdef Arena* arena = &state.space.arena
-    cdef int series = state.family.series, beta_at = state.family.local_vars - 2, first = 0, last = 0, j, n, order
+    cdef int series = state.family.series, beta_at = shared_var(state.family), first = 0, last = 0, j, n, order
     cdef Window* windows = <Window*>take_bytes(arena, series * sizeof(Window))
+    # For the shared factor, and then for its first and second derivatives, a signal for each series.
     cdef Signal* pulled = <Signal*>take_bytes(arena, 3 * series * sizeof(Signal))
     cdef double scale = stretch.level, unit
     cdef double sums[3]
     cdef Signal shared
     for j in range(series):
-        if arena.failed or not open_window(windows + j, logs, moves + j, BOTH, stretch.slope, depth, state.order):
+        if arena.failed or not open_window(windows + j, state, moves + j, BOTH, stretch.slope, depth, state.order):
             return NAN
         if windows[j].peak == -INFINITY:
             return 0
@@ -189,15 +194,15 @@ cdef double _add_stretch(
             return NAN
         if order == 0:
             for n in range(first, last + 1):
-                shared.values[n - first] = logs.shared[n] - stretch.slope * n
+                shared.values[n - first] = state.logs.shared[n] - stretch.slope * n
             state.loops.exponentiate(shared.values, shared.values, stretch.level, shared.count)
-            memset(shared.values + shared.count, 0, 3 * sizeof(double))
+            clear_tail(shared.values + shared.count)
         else:
             state.loops.multiply(
                 shared.values, pulled[series - 1].values,
                 (state.innovation.shared.growth if order == 1 else state.innovation.shared.bend) + first, shared.count
             )
-        if not _fold_back(pulled + order * series, windows, state):
+        if not _pull_back(pulled + order * series, windows, state):
             return NAN
         sums[order] = unit * _meet(pulled[order * series], windows, 0, state)
     if state.order:
@@ -208,9 +213,8 @@ cdef double _add_stretch(
     return sums[0]
 
 
-cdef double sum_by_total(const Logs* logs, const Move* moves, double depth) noexcept nogil:
+cdef double sum_by_total(Evaluation* state, const Move* moves, double depth) noexcept nogil:
     """The log of one transition's sum, with its derivatives as ratios in the state. NaN means no memory, or Ctrl-C."""
-    cdef Evaluation* state = logs.state
     cdef Arena* arena = &state.space.arena
     cdef int series = state.family.series, total = 0, count, i, j
     cdef double reference = -INFINITY, lengths = 0, value = 0
@@ -221,20 +225,21 @@ cdef double sum_by_total(const Logs* logs, const Move* moves, double depth) noex
     cdef double* scratch = take(arena, total + 1)
     if arena.failed:
         return NAN
-    count = _cut(stretches, logs.shared, total)
+    count = _cut(stretches, state.logs.shared, total)
     for i in range(count):
         stretches[i].bound = stretches[i].level
         for j in range(series):
-            stretches[i].bound += peak_of(logs, moves + j, stretches[i].slope, scratch)
+            stretches[i].bound += peak_of(state, moves + j, stretches[i].slope, scratch)
         reference = max(reference, stretches[i].bound)
     if not reference > -INFINITY:
         return -INFINITY
-    for j in range(series if count > 1 else 0):
-        lengths += log(moves[j].y + 1)
+    if count > 1:  # the log of the number of terms, for an upper bound on each stretch
+        for j in range(series):
+            lengths += log(moves[j].y + 1)
     for i in range(count):
         if stretches[i].bound + stretches[i].sag + lengths >= reference - depth:
             mark = arena.top
-            value += _add_stretch(logs, moves, stretches + i, depth + stretches[i].sag, reference)
+            value += _add_stretch(state, moves, stretches + i, depth + stretches[i].sag, reference)
             release(arena, mark)
             if arena.failed or interrupted(state.space, (1 + 3 * series * state.order) * 0.02 * total * total):
                 return NAN

@@ -2,15 +2,17 @@
 
 from libc.math cimport INFINITY, NAN, exp, floor, log
 
-from brcore.likelihood.evaluation cimport Evaluation
-from brcore.likelihood.family cimport MAX_COMBOS, Family, combo_of
 from brcore.laws.innovation cimport BY_COMMON
-from brcore.support.jets cimport divide_slopes
-from brcore.likelihood.window cimport BOTH, OWN, SURVIVORS, Window, open_window
+from brcore.likelihood.sums.family cimport MAX_COMBOS, Family, combo_of, shared_var
+from brcore.likelihood.sums.window cimport BOTH, OWN, SURVIVORS, Window, open_window
+from brcore.support.jets cimport VALUE
+from brcore.support.slopes cimport divide_slopes
 from brcore.support.workspace cimport Arena, Mark, interrupted, release, take, take_bytes
 
 # Rows and own terms are scaled apart once, down to this depth in logs, and then serve every c.
 cdef double PLAIN_DEPTH = 330
+# A product over the series goes into logs once it is this far from 1, well before it could overflow.
+cdef double WIDE = 1e100
 
 ctypedef struct Series:
     Move move
@@ -37,8 +39,8 @@ cdef bint _sum_parts(
         return False
     for combo in range(family.combos[order]):
         sums[combo] = state.loops.dot(
-            series.own.terms[_combo_with(family, 0, family.own_slot[combo])] + first - series.own.first,
-            series.survivors.terms[_combo_with(family, family.thinning_slot[combo], 0)] + first - start,
+            series.own.terms[_combo_with(family, VALUE, family.own_slot[combo])] + first - series.own.first,
+            series.survivors.terms[_combo_with(family, family.thinning_slot[combo], VALUE)] + first - start,
             count,
         )
         if sums[0] < smallest:
@@ -47,10 +49,9 @@ cdef bint _sum_parts(
 
 
 cdef double _sum_series(
-    double* sums, const Logs* logs, const Series* series, int common, double depth, double smallest, int order
+    double* sums, Evaluation* state, const Series* series, int common, double depth, double smallest, int order
 ) noexcept nogil:
     """Sum one series' combos given the common count. Returns the log of the unit that they are in."""
-    cdef Evaluation* state = logs.state
     cdef Mark mark = state.space.arena.top
     cdef Move move = series.move
     cdef Window window
@@ -58,19 +59,20 @@ cdef double _sum_series(
     if series.has_parts and _sum_parts(sums, series, common, smallest, order, state):
         return series.survivors.peak + series.own.peak
     move.y -= common
-    if not open_window(&window, logs, &move, BOTH, 0, depth, order):
+    if not open_window(&window, state, &move, BOTH, 0, depth, order):
         window.peak = -INFINITY
     sums[0] = 1
-    for combo in range(state.family.combos[order] if window.peak > -INFINITY else 0):
-        sums[combo] = 0
-        for i in range(window.count):
-            sums[combo] += window.terms[combo][i]
+    if window.peak > -INFINITY:
+        for combo in range(state.family.combos[order]):
+            sums[combo] = 0
+            for i in range(window.count):
+                sums[combo] += window.terms[combo][i]
     release(&state.space.arena, mark)
     return window.peak
 
 
-cdef inline double _log_shared(const Logs* logs, int common, double log_rate) noexcept nogil:
-    return logs.shared[common] + common * log_rate if common else 0
+cdef inline double _log_shared(Evaluation* state, int common, double log_rate) noexcept nogil:
+    return state.logs.shared[common] + common * log_rate if common else 0
 
 
 cdef void _add_derivatives(
@@ -78,7 +80,7 @@ cdef void _add_derivatives(
 ) noexcept nogil:
     """Add `share` times the derivative ratios of one c's product. `first` is scratch for the first-order ones."""
     cdef const Family* family = state.family
-    cdef int size = family.local_vars, width = family.series_vars, shared_at = size - 2, i, j, u, v
+    cdef int size = family.local_vars, width = family.series_vars, shared_at = shared_var(family), i, j, u, v
     cdef double* hessian = state.local.hessian
     cdef double* row
     for j in range(family.series):
@@ -104,35 +106,34 @@ cdef void _add_derivatives(
 
 
 cdef double _log_product(
-    double* ratios, const Logs* logs, const Series* series, int common, double depth, double smallest, int order
+    double* ratios, Evaluation* state, const Series* series, int common, double depth, double smallest, int order
 ) noexcept nogil:
     """The log of the series' product given the common count, and each series' derivative ratios."""
-    cdef const Family* family = logs.state.family
+    cdef const Family* family = state.family
     cdef double total = 0, product = 1
     cdef double* sums
     cdef int j, combo
     for j in range(family.series):
         sums = ratios + j * MAX_COMBOS
-        total += _sum_series(sums, logs, series + j, common, depth, smallest, order)
+        total += _sum_series(sums, state, series + j, common, depth, smallest, order)
         if total == -INFINITY:
             return total
         for combo in range(1, family.combos[order]):
             sums[combo] /= sums[0]
         product *= sums[0]
-        if not 1e-100 < product < 1e100:
+        if not 1 / WIDE < product < WIDE:
             total += log(product)
             product = 1
     return total + log(product)
 
 
-cdef double sum_by_common(const Logs* logs, const Move* moves, double depth) noexcept nogil:
+cdef double sum_by_common(Evaluation* state, const Move* moves, double depth) noexcept nogil:
     """The log of one transition's sum, with its derivatives as ratios in the state. NaN means no memory, or Ctrl-C."""
-    cdef Evaluation* state = logs.state
     cdef const Family* family = state.family
     cdef Arena* arena = &state.space.arena
     cdef double rate = state.innovation.shared.rate, log_rate = log(rate), smallest = exp(depth - PLAIN_DEPTH)
     cdef int most = moves[0].y if family.innovation.coupling == BY_COMMON and rate > 0 else 0
-    cdef int j, common, step, length = 0
+    cdef int j, common, mode, step, length = 0
     cdef double reference = -INFINITY, value = 0, term, share
     cdef Series* series = <Series*>take_bytes(arena, family.series * sizeof(Series))
     cdef double* ratios = take(arena, family.series * MAX_COMBOS)
@@ -146,19 +147,20 @@ cdef double sum_by_common(const Logs* logs, const Move* moves, double depth) noe
         series[j].move = moves[j]
         series[j].has_parts = (
             most > 0
-            and open_window(&series[j].survivors, logs, moves + j, SURVIVORS, 0, PLAIN_DEPTH, state.order)
-            and open_window(&series[j].own, logs, moves + j, OWN, 0, PLAIN_DEPTH, state.order)
+            and open_window(&series[j].survivors, state, moves + j, SURVIVORS, 0, PLAIN_DEPTH, state.order)
+            and open_window(&series[j].own, state, moves + j, OWN, 0, PLAIN_DEPTH, state.order)
             and series[j].survivors.peak > -INFINITY
             and series[j].own.peak > -INFINITY
         )
+    mode = <int>min(floor(rate), most)
     # Walk out from the mode of c. Given c the series' probability is at most 1, which bounds all that lies further out.
     for step in range(-1, 2, 2):
-        common = <int>min(floor(rate), most) + (step > 0)
+        common = mode + 1 if step > 0 else mode
         while 0 <= common <= most:
-            term = _log_shared(logs, common, log_rate)
+            term = _log_shared(state, common, log_rate)
             if term - rate - state.innovation.log_norm < reference - depth:
                 break
-            term += _log_product(ratios, logs, series, common, depth, smallest, state.order)
+            term += _log_product(ratios, state, series, common, depth, smallest, state.order)
             if arena.failed or interrupted(state.space, length * family.combos[state.order]):
                 return NAN
             if term > reference:

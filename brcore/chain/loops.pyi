@@ -1,0 +1,6 @@
+from numpy.typing import ArrayLike
+
+from brcore._typing import Floats
+
+def convolve_directly(pmf: Floats, backwards: Floats) -> Floats: ...
+def lagrange(nodes: ArrayLike, points: ArrayLike) -> Floats: ...

@@ -1,3 +1,0 @@
-from brcore.likelihood.window cimport Logs, Move
-
-cdef double sum_by_common(const Logs* logs, const Move* moves, double depth) noexcept nogil

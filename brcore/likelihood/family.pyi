@@ -1,1 +1,0 @@
-FEEDBACKS: tuple[str | None, ...]

@@ -1,0 +1,121 @@
+"""The log-likelihood, its score and its Hessian: three stages, run on one block of transitions after another.
+
+    1. terms       the parameters give each transition's coefficients and means
+    2. sums        those give its log-probability, with derivatives in them
+    3. chain_rule  those give derivatives in the parameters
+"""
+
+from libc.math cimport INFINITY, NAN
+
+from brcore.laws.innovation cimport Mean
+from brcore.likelihood.chain_rule cimport add_to_parameters, complete_hessian
+from brcore.likelihood.layout cimport Layout, in_domain, on_edge, regime_count, regressor_count
+from brcore.likelihood.sums.choice cimport open_sums, sum_block
+from brcore.likelihood.sums.evaluation cimport Block, Evaluation
+from brcore.likelihood.terms cimport Trace, fill_means, laws_of
+from brcore.support.slopes cimport clear_slopes, fill_slopes, order_of, take_slopes
+from brcore.support.workspace cimport NO_MEMORY, OK, Arena, Mark, release, take, take_bytes
+
+cdef enum:
+    # A block's means and slopes are about this many doubles, so that they stay in the fastest cache between stages.
+    BLOCK_DOUBLES = 1024
+
+
+cdef int _take_block(Block* block, Trace* trace, const Evaluation* state) noexcept nogil:
+    """Room for a block. Returns how many transitions it holds, or 0 if memory runs out."""
+    cdef Arena* arena = &state.space.arena
+    cdef int series = state.family.series, size = state.family.local_vars, rows = 1, row
+    if not state.cohort.pooled:
+        rows = BLOCK_DOUBLES // (size * size if state.order == 2 else 2 * size)
+        rows = min(max(rows, 1), state.cohort.count)
+    block.means = <Mean*>take_bytes(arena, rows * series * sizeof(Mean))
+    trace.gains = take(arena, rows * series)
+    block.slopes = <Slopes*>take_bytes(arena, rows * sizeof(Slopes))
+    if state.order and block.slopes:
+        for row in range(rows):
+            take_slopes(block.slopes + row, size, state.order, arena)
+    if arena.failed:
+        return 0
+    return state.cohort.count if state.cohort.pooled else rows
+
+
+cdef Status _add_regime(
+    Evaluation* state, Slopes* total, const Transitions* data, const double* params, int regime
+) noexcept nogil:
+    cdef const Layout* layout = &data.layout
+    cdef Block block
+    cdef Trace trace
+    cdef Status status
+    cdef int room = _take_block(&block, &trace, state)
+    trace.regime = regime
+    state.laws = laws_of(layout, params, regime)
+    if not room or not open_sums(state):
+        return NO_MEMORY
+    block.first = 0
+    while block.first < state.cohort.count:
+        block.count = min(room, state.cohort.count - block.first)
+        block.rows = 1 if state.cohort.pooled else block.count
+        trace.regressors = data.regressors + <size_t>(data.starts[regime] + block.first) * regressor_count(layout)
+
+        fill_means(block.means, &trace, block.rows, layout, params)
+        status = sum_block(state, &block)
+        if status != OK:
+            return status
+        if total and not add_to_parameters(total, &block, &trace, layout, &state.space.arena):
+            return NO_MEMORY
+
+        block.first += block.count
+    return OK
+
+
+cdef Status _run(
+    const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, double* each,
+    Slopes* total
+) noexcept nogil:
+    cdef Mark mark = space.arena.top
+    cdef Status status = OK
+    cdef Evaluation state
+    cdef int regime
+    state.family, state.loops, state.space = &data.layout.family, loops, space
+    state.order = order_of(total)
+    state.value = 0
+    for regime in range(regime_count(&data.layout)):
+        state.cohort = data.cohorts + regime
+        state.each = each + data.starts[regime] if each else NULL
+        if status == OK and state.cohort.count:
+            status = _add_regime(&state, total, data, params, regime)
+            release(&space.arena, mark)
+    if state.order == 2:
+        complete_hessian(total)
+    value[0] = state.value
+    return status
+
+
+cdef Status evaluate(
+    const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, double* each
+) noexcept nogil:
+    """The log-likelihood, -inf outside the domain. `each`, unless NULL, receives each distinct transition's."""
+    cdef int t
+    if in_domain(&data.layout, params):
+        return _run(data, params, loops, space, value, each, NULL)
+    value[0] = -INFINITY
+    if each:
+        for t in range(data.count):
+            each[t] = -INFINITY
+    return OK
+
+
+cdef Status differentiate(
+    const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, Slopes* slopes
+) noexcept nogil:
+    """The log-likelihood with its derivatives, which are one-sided on a bound and NaN where the value is -inf."""
+    cdef Status status = OK
+    value[0] = -INFINITY
+    clear_slopes(slopes)
+    if in_domain(&data.layout, params):
+        status = _run(data, params, loops, space, value, NULL, slopes)
+        if status == OK and on_edge(&data.layout, params):
+            status = _run(data, params, loops, space, value, NULL, NULL)
+    if not value[0] > -INFINITY:
+        fill_slopes(slopes, NAN)
+    return status

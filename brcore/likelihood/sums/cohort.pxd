@@ -1,0 +1,51 @@
+# The counts that a sum works on. They are prepared once and then only read, so threads may share them.
+
+from libc.stdint cimport int64_t
+
+from brcore.likelihood.sums.family cimport MAX_SERIES
+from brcore.support.loops cimport Group, Member, Row
+
+cdef enum:
+    NO_SERIES = -1  # the empty partner of a single series
+
+# The distinct last counts of one series of a pairing, and the size of the buffer that holds their rows.
+ctypedef struct Side:
+    int series
+    int count, most, size
+    Row* rows
+
+# The transitions that the paired sum takes, grouped to share work.
+ctypedef struct Pairing:
+    Side outer, inner
+    int count, groups
+    int reach  # terms of the shared factor that any group reads
+    double weight
+    Group* group
+    Member* member
+    double* weights
+    int* ids  # each member's position in the cohort
+
+# Transitions that have the same coefficients, l and dependence. Their means may differ.
+ctypedef struct Cohort:
+    int count, series
+    const int64_t* counts  # for each transition, the last counts and then the next
+    const double* weights  # how often each occurs
+
+    # The rest is filled in by `prepare_cohort`.
+    bint pooled  # whether they have the same means too
+    double weight
+    int last[MAX_SERIES]  # the largest last count of each series
+    int most[MAX_SERIES]  # the largest next count
+    int most_total
+    double* inverse_factorials  # -log(n!)
+    Pairing pairing
+    int* unpaired
+    int unpaired_count
+
+
+cdef inline const int64_t* last_counts(const Cohort* cohort, int t) noexcept nogil:
+    return cohort.counts + 2 * <size_t>t * cohort.series
+
+
+cdef inline const int64_t* next_counts(const Cohort* cohort, int t) noexcept nogil:
+    return last_counts(cohort, t) + cohort.series

@@ -1,0 +1,49 @@
+# All that a sum is given, and all that it gives back.
+
+from brcore.laws.innovation cimport Innovation, Mean
+from brcore.laws.thinning cimport Tables
+from brcore.likelihood.sums.cohort cimport Cohort
+from brcore.likelihood.sums.family cimport Family
+from brcore.support.loops cimport Loops
+from brcore.support.slopes cimport Slopes
+from brcore.support.workspace cimport Workspace
+
+# What the transitions of a cohort have in common.
+ctypedef struct Laws:
+    const double* coefficients  # one for each series
+    double l
+    const double* dependence  # beta, phi or the betas
+
+# Consecutive transitions of a cohort, with a row of means for each. A pooled cohort is one block with a single row.
+ctypedef struct Block:
+    int first, count, rows
+    Mean* means  # rows x series
+    Slopes* slopes  # out, for each row: the weighted log-probabilities' derivatives in the local variables
+
+# The logs of every factor, which the scaled sums tabulate once for a cohort.
+ctypedef struct Logs:
+    Tables* thinning  # for each series; NULL until tabulated
+    double** own  # for each series
+    double* shared
+    double* zeros
+    double margin  # the thinnings' distance from a bound at which probabilities vanish
+
+# One cohort's evaluation.
+ctypedef struct Evaluation:
+    const Family* family
+    const Cohort* cohort
+    Laws laws
+    int order  # of the derivatives wanted
+    const Loops* loops
+    Workspace* space
+
+    double value  # out: each block adds its weighted log-probabilities
+    double* each  # out: each transition's log-probability, unless NULL
+
+    # The sums' own, from `open_sums` on.
+    double edge  # how far the laws are kept from their bounds
+    Innovation innovation
+    Logs logs
+    Slopes local  # the derivatives of one transition's sum
+    int* deferred  # transitions that the paired sum could not trust
+    int deferred_count

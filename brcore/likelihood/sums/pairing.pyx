@@ -1,0 +1,153 @@
+"""The index work of the paired sum, done once: transitions sorted and grouped to share partial sums."""
+
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport calloc, free, malloc, qsort
+
+from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL
+from brcore.likelihood.sums.cohort cimport NO_SERIES, Side, last_counts, next_counts
+from brcore.support.loops cimport GROUP_MEMBERS, LANES, PAD, Group, Member, Row, whole_vectors
+
+ctypedef struct Keyed:
+    uint64_t key
+    int id
+
+
+cdef inline int _last(const Cohort* cohort, int t, const Side* side) noexcept nogil:
+    return 0 if side.series == NO_SERIES else last_counts(cohort, t)[side.series]
+
+
+cdef inline int _next(const Cohort* cohort, int t, const Side* side) noexcept nogil:
+    return 0 if side.series == NO_SERIES else next_counts(cohort, t)[side.series]
+
+
+cdef void _choose_sides(Cohort* cohort) noexcept nogil:
+    """The series with the smaller counts goes outside: it makes fewer groups, and leaves the long vectors inside."""
+    cdef Pairing* pairing = &cohort.pairing
+    cdef const int64_t* counts
+    cdef int64_t excess = 0
+    cdef int t
+    if cohort.series == 1:
+        pairing.outer.series, pairing.inner.series = NO_SERIES, 0
+        return
+    for t in range(pairing.count):
+        counts = next_counts(cohort, pairing.ids[t])
+        excess += counts[0] - counts[1]
+    pairing.outer.series = 1 if excess > 0 else 0
+    pairing.inner.series = 1 - pairing.outer.series
+
+
+cdef int _by_key(const void* a, const void* b) noexcept nogil:
+    cdef uint64_t left = (<const Keyed*>a).key, right = (<const Keyed*>b).key
+    return (left > right) - (left < right)
+
+
+cdef bint _sort(Cohort* cohort) noexcept nogil:
+    """By the outer series' counts, so that a group is a run, and within it from the shortest member to the longest."""
+    cdef Pairing* pairing = &cohort.pairing
+    cdef Keyed* order = <Keyed*>malloc(pairing.count * sizeof(Keyed))
+    cdef int t, id
+    if not order:
+        return False
+    for t in range(pairing.count):
+        order[t].id = id = pairing.ids[t]
+        order[t].key = (
+            <uint64_t>_next(cohort, id, &pairing.outer) << 48 | <uint64_t>_last(cohort, id, &pairing.outer) << 32
+            | <uint64_t>_next(cohort, id, &pairing.inner) << 16 | <uint64_t>_last(cohort, id, &pairing.inner)
+        )
+    qsort(order, pairing.count, sizeof(Keyed), _by_key)
+    for t in range(pairing.count):
+        pairing.ids[t] = order[t].id
+    free(order)
+    return True
+
+
+cdef bint _lay_out_rows(const Cohort* cohort, Coupling coupling, Side* side, int* zero_of) noexcept nogil:
+    """Give each distinct last count a row as long as it needs. `zero_of` receives where each has its p(0)."""
+    cdef int last = 0 if side.series == NO_SERIES else min(cohort.last[side.series], <int>PAIRED_COUNT)
+    cdef int needed[PAIRED_COUNT + 1]
+    cdef int t, id, x, length, pad
+    side.rows = <Row*>malloc((last + 1) * sizeof(Row))
+    if not side.rows:
+        return False
+    for x in range(last + 1):
+        needed[x] = 0
+    for t in range(cohort.pairing.count):
+        id = cohort.pairing.ids[t]
+        x = _last(cohort, id, side)
+        needed[x] = max(needed[x], _next(cohort, id, side) + 1)
+    for x in range(last + 1):
+        if needed[x]:
+            length = whole_vectors(needed[x])
+            # Only a row that is convolved is read more than a vector past its end.
+            pad = <int>LANES if coupling == BY_TOTAL else min(length, <int>PAD)
+            zero_of[x] = side.size + length - 1
+            side.rows[side.count] = Row(count=x, zero=zero_of[x], vectors=length // LANES, pad=pad)
+            side.count += 1
+            side.size += length + pad
+            side.most = max(side.most, length - 1)
+    return True
+
+
+cdef inline int _dot_length(Coupling coupling, int outer, int inner) noexcept nogil:
+    """A member's dot product runs over the inner innovation, over the common count, or over nothing."""
+    if coupling == BY_TOTAL:
+        return inner + 1
+    if coupling == BY_COMMON:
+        return min(outer, inner) + 1
+    return 1
+
+
+cdef void _group(Cohort* cohort, Coupling coupling, const int* outer_zero, const int* inner_zero) noexcept nogil:
+    cdef Pairing* pairing = &cohort.pairing
+    cdef Group* group = NULL
+    cdef int t, id, outer, inner, at, reach, start = 0
+    for t in range(pairing.count):
+        id = pairing.ids[t]
+        outer = _next(cohort, id, &pairing.outer)
+        inner = _next(cohort, id, &pairing.inner)
+        at = outer_zero[_last(cohort, id, &pairing.outer)] - outer
+        if not group or group.at != at or t - start == GROUP_MEMBERS:
+            group = pairing.group + pairing.groups
+            group.at, group.vectors = at, 0
+            pairing.groups += 1
+            start = t
+        pairing.member[t].at = inner_zero[_last(cohort, id, &pairing.inner)] - inner
+        pairing.member[t].vectors = whole_vectors(_dot_length(coupling, outer, inner)) // LANES
+        pairing.weights[t] = cohort.weights[id]
+        pairing.weight += cohort.weights[id]
+        group.vectors = max(group.vectors, pairing.member[t].vectors)
+        group.end = t + 1
+        reach = LANES * group.vectors
+        if coupling == BY_TOTAL:
+            group.taps = outer + 1
+            reach += whole_vectors(group.taps)
+        else:
+            group.taps = reach
+        pairing.reach = max(pairing.reach, reach)
+
+
+cdef bint build_pairing(Cohort* cohort, Coupling coupling) noexcept nogil:
+    """Complete a pairing that has its `ids`, of which there is at least one. Returns False if memory runs out."""
+    cdef Pairing* pairing = &cohort.pairing
+    cdef int outer_zero[PAIRED_COUNT + 1]
+    cdef int inner_zero[PAIRED_COUNT + 1]
+    _choose_sides(cohort)
+    pairing.group = <Group*>malloc(pairing.count * sizeof(Group))
+    pairing.member = <Member*>malloc(pairing.count * sizeof(Member))
+    pairing.weights = <double*>calloc(pairing.count + LANES, sizeof(double))
+    if not (pairing.group and pairing.member and pairing.weights and _sort(cohort)):
+        return False
+    if not _lay_out_rows(cohort, coupling, &pairing.outer, outer_zero):
+        return False
+    if not _lay_out_rows(cohort, coupling, &pairing.inner, inner_zero):
+        return False
+    _group(cohort, coupling, outer_zero, inner_zero)
+    return True
+
+
+cdef void discard_pairing(Pairing* pairing) noexcept nogil:
+    free(pairing.outer.rows)
+    free(pairing.inner.rows)
+    free(pairing.group)
+    free(pairing.member)
+    free(pairing.weights)

@@ -1,0 +1,52 @@
+"""Moves turn the search's coordinates into parameters.
+
+That makes a box of constraints such as m <= l and phi <= mu, and it straightens the likelihood's long ridges.
+"""
+
+from libc.math cimport exp
+
+from brcore.support.slopes cimport substitute
+
+
+cdef void apply_moves(Moves* moves, double* values) noexcept nogil:
+    """Turn coordinates into parameters, in place."""
+    cdef Move* move
+    cdef int i
+    for i in range(moves.count):
+        move = moves.steps + i
+        move.before = values[move.target]
+        if move.kind == TO_RECIPROCAL:
+            values[move.target] = 1 / move.before
+        elif move.kind == TO_PRODUCT:
+            values[move.target] *= values[move.other]
+        elif move.kind == TO_SUM:
+            values[move.target] += values[move.other]
+        else:
+            values[move.target] *= exp(-move.constant * values[move.other])
+
+
+cdef void pull_back(const Moves* moves, const double* params, Slopes* slopes) noexcept nogil:
+    """Turn derivatives in the parameters that the moves last made into derivatives in the coordinates."""
+    cdef double first[2]
+    cdef double second[3]
+    cdef int at[2]
+    cdef const Move* move
+    cdef double value, scale
+    cdef int i
+    for i in range(moves.count - 1, -1, -1):
+        move = moves.steps + i
+        value = move.before
+        at[:] = [move.target, move.other]
+        if move.kind == TO_RECIPROCAL:
+            first[0], second[0] = -1 / (value * value), 2 / (value * value * value)
+        elif move.kind == TO_PRODUCT:
+            first[:] = [params[move.other], value]
+            second[:] = [0, 1, 0]
+        elif move.kind == TO_SUM:
+            first[:] = [1, 1]
+            second[:] = [0, 0, 0]
+        else:
+            scale = exp(-move.constant * params[move.other])
+            first[:] = [scale, -move.constant * value * scale]
+            second[:] = [0, -move.constant * scale, move.constant * move.constant * value * scale]
+        substitute(slopes, 1 if move.kind == TO_RECIPROCAL else 2, at, first, second)
