@@ -1,5 +1,6 @@
 """Build the Cython modules. BRCORE_CHECKED=1 adds AddressSanitizer, with a bound around every scratch array."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -16,16 +17,18 @@ JOBS = min(os.cpu_count() or 1, 8)
 # Cython's own index checks stay on: they cost nothing, since the hot loops run on pointers.
 DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False, "binding": False}
 
-# These modules spend their time in NumPy or in other modules. At -O3 they took most of the build, and ran no faster.
-GLUE = {
-    "brcore.chain.convolution",
-    "brcore.chain.grid",
-    "brcore.chain.joint",
-    "brcore.chain.marginal",
-    "brcore.chain.matrix",
-    "brcore.chain.scores",
-    "brcore.chain.stationary",
-    "brcore.search.newton",
+# Modules that spend their time in NumPy or in other modules, where -O3 would take most of the build and gain nothing.
+LIGHTLY_OPTIMISED = {
+    "brcore.chain.convolution": "-Og",
+    "brcore.chain.grid": "-Og",
+    "brcore.chain.joint": "-Og",
+    "brcore.chain.marginal": "-Og",
+    "brcore.chain.matrix": "-Og",
+    "brcore.chain.scores": "-Og",
+    "brcore.chain.simulate": "-O1",
+    "brcore.chain.stationary": "-Og",
+    "brcore.likelihood.kernel": "-O1",
+    "brcore.search.newton": "-Og",
 }
 
 
@@ -33,19 +36,21 @@ def compiler_flags(name: str) -> list[str]:
     if sys.platform == "win32":
         return []
     if CHECKED:
-        return ["-Og" if name in GLUE else "-O2", "-g", *SANITIZE]
-    return ["-Og" if name in GLUE else "-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
+        return [LIGHTLY_OPTIMISED.get(name, "-O2"), "-g", *SANITIZE]
+    return [LIGHTLY_OPTIMISED.get(name, "-O3"), "-g0", "-fno-wrapv", "-fno-math-errno"]
 
 
 def extension(source: Path) -> Extension:
     name = ".".join(source.with_suffix("").parts)
-    macros: list[tuple[str, str | None]] = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
+    # Naming the files that are only included also puts them in the sdist.
+    included = [*Path("brcore").rglob("*.h"), *source.parent.glob("*.pxi")]
+    macros = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
     if CHECKED:
         macros.append(("BRCORE_CHECKED", "1"))
     return Extension(
         name,
         [source.as_posix()],
-        depends=[header.as_posix() for header in sorted(Path("brcore").rglob("*.h"))],
+        depends=sorted(path.as_posix() for path in included),
         include_dirs=["brcore/support", numpy.get_include()],
         library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
         libraries=["npyrandom"] if source.stem == "simulate" else [],
@@ -56,6 +61,7 @@ def extension(source: Path) -> Extension:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # Cython would spend a quarter of its time looking for cycles
     setup(
         packages=[*find_packages(include=["brcore*"]), *find_packages("python")],
         ext_modules=cythonize(

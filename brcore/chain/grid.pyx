@@ -90,16 +90,18 @@ class Grid:
 
     def project(self, Py_ssize_t first, values):
         """Turn a band over counts, along its last axis, into a band over nodes. Counts above the bound are dropped."""
-        cdef Py_ssize_t end = min(first + values.shape[-1], self.top + 1), start, stop, low, high, panel
+        cdef tuple shape = values.shape
+        cdef list starts = self.starts, offsets = self.offsets
+        cdef Py_ssize_t end = min(first + shape[-1], self.top + 1), start, stop, low, high, panel
         if end <= first:
             return 0, values[..., :0]
         if self.exact:
             return first, values[..., :end - first]
-        cdef Py_ssize_t lowest = bisect_right(self.starts, first) - 1, highest = bisect_right(self.starts, end - 1)
-        cdef Py_ssize_t origin = self.offsets[lowest], at
-        out = np.zeros(values.shape[:-1] + (self.offsets[highest] - origin,))
+        cdef Py_ssize_t lowest = bisect_right(starts, first) - 1, highest = bisect_right(starts, end - 1)
+        cdef Py_ssize_t origin = offsets[lowest], at
+        out = np.zeros(shape[:-1] + (offsets[highest] - origin,))
         for panel in range(lowest, highest):
-            start, stop, at = self.starts[panel], self.starts[panel + 1], self.offsets[panel] - origin
+            start, stop, at = starts[panel], starts[panel + 1], offsets[panel] - origin
             low, high, weights = max(start, first), min(stop, end), self._weights[panel]
             if weights is None:
                 out[..., at + low - start:at + high - start] = values[..., low - first:high - first]

@@ -20,8 +20,9 @@ class TooLarge(Exception):
 def spread(band, count):
     """A band as an array over 0..count - 1."""
     first, values = band
-    out = np.zeros(values.shape[:-1] + (count,))
-    out[..., first:first + values.shape[-1]] = values[..., :max(count - first, 0)]
+    shape = values.shape
+    out = np.zeros(shape[:-1] + (count,))
+    out[..., first:first + shape[-1]] = values[..., :max(count - first, 0)]
     return out
 
 
@@ -84,7 +85,8 @@ class Axis:
             if self.grid.exact and self.size <= DENSE_NODES:
                 matrix = shifts(spread((first, values), self.size), self.size)
             else:
-                rows = (self.grid.project(node + first, values[None]) for node in self.grid.nodes.tolist())
+                project, row = self.grid.project, values[None]
+                rows = (project(node + first, row) for node in self.grid.nodes.tolist())
                 matrix = _assemble(rows, self.size)
             self._innovate = index, matrix
         return matrix

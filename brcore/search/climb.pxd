@@ -1,5 +1,5 @@
 from brcore.likelihood.transitions cimport Transitions
-from brcore.search.box_step cimport Box, Point
+from brcore.search.box cimport Box, Point
 from brcore.search.moves cimport Moves
 from brcore.support.loops cimport Loops
 from brcore.support.workspace cimport Status, Workspace

@@ -4,10 +4,11 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from brcore.likelihood.stages cimport differentiate, evaluate
-from brcore.search.box_step cimport MAX_DAMPING, open_box, plan_step
 from brcore.search.moves cimport apply_moves, pull_back
 from brcore.support.slopes cimport take_slopes
 from brcore.support.workspace cimport NO_MEMORY, OK, Arena, take, take_bytes
+
+include "box_step.pxi"
 
 cdef enum:
     MAX_ITERATIONS = 200

@@ -6,7 +6,7 @@ cimport numpy as cnp
 from libc.string cimport memcpy
 
 from brcore.likelihood.kernel cimport Likelihood
-from brcore.search.box_step cimport Point
+from brcore.search.box cimport Point
 from brcore.search.climb cimport Search, climb_from
 from brcore.search.moves cimport (
     KINDS, TO_DISCOUNT, TO_PRODUCT, TO_RECIPROCAL, TO_SUM, Kind, Move, Moves, apply_moves, pull_back

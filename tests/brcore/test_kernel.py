@@ -166,7 +166,7 @@ def test_many_blocks_add_up_to_their_single_transitions(innovation):
 
 
 def test_the_sums_import_nothing_of_parameters_or_terms():
-    sources = list(Path(brcore.get_include(), "brcore/likelihood/sums").glob("*.p[xy][dx]"))
+    sources = list(Path(brcore.get_include(), "brcore/likelihood/sums").glob("*.p[xy][dix]"))
     assert sources
     for source in sources:
         assert not re.search(r"brcore\.likelihood(?!\.sums)", source.read_text()), source

@@ -3,6 +3,8 @@
     paired      one or two series with pooled means and moderate counts; defers what it cannot trust to the others
     total_sum   any other transition whose series are coupled through their total
     common_sum  all the rest
+
+The sums are included, not imported: no other module can call them, and the build is spared a module for each.
 """
 
 from libc.math cimport INFINITY, log
@@ -12,16 +14,17 @@ from libc.stdlib cimport calloc, free, malloc
 from brcore.laws cimport innovation as innovations
 from brcore.laws.innovation cimport BY_TOTAL, Factor
 from brcore.likelihood.sums.cohort cimport last_counts, next_counts
-from brcore.likelihood.sums.common_sum cimport sum_by_common
 from brcore.likelihood.sums.family cimport MAX_SERIES, mean_var
-from brcore.likelihood.sums.paired cimport add_paired
-from brcore.likelihood.sums.pairing cimport PAIRED_COUNT, build_pairing, discard_pairing
-from brcore.likelihood.sums.total_sum cimport sum_by_total
-from brcore.likelihood.sums.window cimport Move, tabulate
 from brcore.support.compensated cimport compensated_add
 from brcore.support.jets cimport EDGE
 from brcore.support.slopes cimport Slopes, add_log_slopes, clear_slopes, take_slopes
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take_bytes
+
+include "pairing.pxi"
+include "paired.pxi"
+include "window.pxi"
+include "total_sum.pxi"
+include "common_sum.pxi"
 
 # Terms this far below a sum, in logs, do not reach its last bit even if there are hundreds of them.
 cdef double NEGLIGIBLE = 42

@@ -1,5 +1,6 @@
+# A point of the search, and the box that holds it, with the scratch that a step needs.
+
 from brcore.support.slopes cimport Slopes
-from brcore.support.workspace cimport Arena
 
 ctypedef struct Point:
     double value
@@ -15,8 +16,3 @@ ctypedef struct Box:
     double* factor
     double* scales  # of the damping
     double* residual
-
-cdef double MAX_DAMPING
-
-cdef bint open_box(Box* box, int size, const double* lower, const double* upper, Arena* arena) noexcept nogil
-cdef double plan_step(Box* box, const Point* point, double* damping) noexcept nogil

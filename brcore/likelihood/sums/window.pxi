@@ -1,17 +1,35 @@
-"""One series' terms p(y - a | x) own(a), taken from logs so that none underflows unless it is negligible."""
+# One series' terms p(y - a | x) own(a), taken from logs so that none underflows unless it is negligible.
 
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from brcore.laws cimport innovation as innovations, thinning as thinnings
 from brcore.laws.innovation cimport BY_TOTAL, Factor
-from brcore.laws.thinning cimport Factors, Thinning
+from brcore.laws.thinning cimport Factors, Tables, Thinning
 from brcore.likelihood.sums.cohort cimport Cohort
-from brcore.likelihood.sums.evaluation cimport Logs
-from brcore.likelihood.sums.family cimport Family
+from brcore.likelihood.sums.evaluation cimport Evaluation, Logs
+from brcore.likelihood.sums.family cimport MAX_COMBOS, Family
 from brcore.support.jets cimport SLOTS, VALUE
 from brcore.support.loops cimport LANES, clear_tail, whole_vectors
 from brcore.support.workspace cimport Arena, take, take_bytes
+
+# One series' move from x to y.
+ctypedef struct Move:
+    int series, x, y
+    const Tables* thinning
+    double log_rate
+
+# The terms that matter of a sum over the innovation a, from a = first on, in units of exp(peak).
+ctypedef struct Window:
+    int first, count
+    double peak
+    double* terms[MAX_COMBOS]
+
+# Which factors a window multiplies, as bits.
+cdef enum Part:
+    SURVIVORS = 1
+    OWN = 2
+    BOTH = 3
 
 
 cdef double* _tabulate_factor(Factor* factor, int count, Evaluation* state) noexcept nogil:
@@ -75,7 +93,7 @@ cdef double peak_of(Evaluation* state, const Move* move, double tilt, double* sc
     return _scan(scratch, state, move, BOTH, tilt) + move.thinning.logs.start[move.x]
 
 
-cdef inline bint _differentiate(
+cdef inline bint _differentiate_window(
     Window* window, Evaluation* state, const Move* move, Part part, int order
 ) noexcept nogil:
     """Fill in the combos from the values: first the survivor row's derivatives, then the own factor's of each."""
@@ -133,4 +151,4 @@ cdef bint open_window(
     window.terms[0] = values
     if part & SURVIVORS:
         window.peak += move.thinning.logs.start[move.x]
-    return order == 0 or _differentiate(window, state, move, part, order)
+    return order == 0 or _differentiate_window(window, state, move, part, order)

@@ -1,10 +1,12 @@
-"""The scaled sum for series that are independent given a common count c, which may be zero for certain."""
+# The scaled sum for series that are independent given a common count c, which may be zero for certain.
+#
+# Its terms come from window.pxi.
 
 from libc.math cimport INFINITY, NAN, exp, floor, log
 
 from brcore.laws.innovation cimport BY_COMMON
+from brcore.likelihood.sums.evaluation cimport Evaluation
 from brcore.likelihood.sums.family cimport MAX_COMBOS, Family, combo_of, shared_var
-from brcore.likelihood.sums.window cimport BOTH, OWN, SURVIVORS, Window, open_window
 from brcore.support.jets cimport VALUE
 from brcore.support.slopes cimport divide_slopes
 from brcore.support.workspace cimport Arena, Mark, interrupted, release, take, take_bytes
@@ -75,7 +77,7 @@ cdef inline double _log_shared(Evaluation* state, int common, double log_rate) n
     return state.logs.shared[common] + common * log_rate if common else 0
 
 
-cdef void _add_derivatives(
+cdef void _add_product_slopes(
     double* first, const double* ratios, int common, double share, Evaluation* state
 ) noexcept nogil:
     """Add `share` times the derivative ratios of one c's product. `first` is scratch for the first-order ones."""
@@ -173,7 +175,7 @@ cdef double sum_by_common(Evaluation* state, const Move* moves, double depth) no
                 share = exp(term - reference)
                 value += share
                 if state.order:
-                    _add_derivatives(first, ratios, common, share, state)
+                    _add_product_slopes(first, ratios, common, share, state)
             common += step
     if value == 0:
         return -INFINITY

@@ -1,11 +1,15 @@
-"""The index work of the paired sum, done once: transitions sorted and grouped to share partial sums."""
+# The index work of the paired sum, done once: transitions sorted and grouped to share partial sums.
 
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc, qsort
 
-from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL
-from brcore.likelihood.sums.cohort cimport NO_SERIES, Side, last_counts, next_counts
+from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, Coupling
+from brcore.likelihood.sums.cohort cimport NO_SERIES, Cohort, Pairing, Side, last_counts, next_counts
 from brcore.support.loops cimport GROUP_MEMBERS, LANES, PAD, Group, Member, Row, whole_vectors
+
+cdef enum:
+    # The terms of the paired sum span about exp(n/e) for a total of n, which must leave room within a double.
+    PAIRED_COUNT = 1200
 
 ctypedef struct Keyed:
     uint64_t key

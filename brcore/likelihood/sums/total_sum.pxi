@@ -1,15 +1,15 @@
-"""The scaled sum for series coupled through their total: convolve their terms, then weigh by shared(n).
-
-log shared(n) is convex, and at high counts it spans more than a double can hold. So n is cut into stretches over which
-it is nearly straight, and each stretch moves its chord's slope from the shared factor into the series' own terms. By
-convexity the whole sum is then at least the stretch's smallest shared term times the product of the series' largest
-terms. That bounds what is lost by dropping small terms, and shows which stretches are negligible, for any data.
-"""
+# The scaled sum for series coupled through their total: convolve their terms, then weigh by shared(n).
+#
+# log shared(n) is convex, and at high counts it spans more than a double can hold. So n is cut into stretches over
+# which it is nearly straight, and each stretch moves its chord's slope from the shared factor into the series' own
+# terms. By convexity the whole sum is then at least the stretch's smallest shared term times the product of the series'
+# largest terms. That bounds what is lost by dropping small terms, and shows which stretches are negligible, for any
+# data. The terms come from window.pxi.
 
 from libc.math cimport INFINITY, NAN, exp, log
 
+from brcore.likelihood.sums.evaluation cimport Evaluation
 from brcore.likelihood.sums.family cimport Family, combo_of, shared_var
-from brcore.likelihood.sums.window cimport BOTH, Window, open_window, peak_of
 from brcore.support.loops cimport LANES, PAD, clear_tail
 from brcore.support.slopes cimport add_mixed, divide_slopes
 from brcore.support.workspace cimport Arena, Mark, interrupted, release, take, take_bytes
@@ -127,7 +127,7 @@ cdef inline void _add_crossed(Signal others, const Window* window, int at, int o
         add_mixed(&state.local, at + u, other, _meet(others, window, 1 + u, state))
 
 
-cdef void _add_derivatives(
+cdef void _add_stretch_slopes(
     const Signal* pulled, const Signal* by_beta, const Window* windows, double unit, Evaluation* state
 ) noexcept nogil:
     """Go through the series carrying the convolution of those passed, and for a Hessian its first derivatives."""
@@ -209,7 +209,7 @@ cdef double _add_stretch(
         state.local.gradient[beta_at] += sums[1]
         if state.order == 2:
             add_mixed(&state.local, beta_at, beta_at, sums[2])
-        _add_derivatives(pulled, pulled + series, windows, unit, state)
+        _add_stretch_slopes(pulled, pulled + series, windows, unit, state)
     return sums[0]
 
 

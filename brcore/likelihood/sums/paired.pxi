@@ -1,13 +1,12 @@
-"""The double sum for one or two series with pooled means, in plain doubles. This is the fast path.
-
-With a and b the two innovations, a total coupling gives
-
-    P = norm * sum over b of p2(y2 - b | x2) own2(b) * [sum over a of p1(y1 - a | x1) own1(a) shared(a + b)].
-
-The bracket is a correlation that all transitions with the same (x1, y1) share; each then costs one dot product.
-For the other couplings each row is first convolved with its own factor, and the dot product runs over the common count.
-A sum so small that terms may have underflowed is deferred to the scaled sum.
-"""
+# The double sum for one or two series with pooled means, in plain doubles. This is the fast path.
+#
+# With a and b the two innovations, a total coupling gives
+#
+#     P = norm * sum over b of p2(y2 - b | x2) own2(b) * [sum over a of p1(y1 - a | x1) own1(a) shared(a + b)].
+#
+# The bracket is a correlation that all transitions with the same (x1, y1) share; each then costs one dot product.
+# For the other couplings each row is first convolved with its own factor, and the dot product runs over the common
+# count. A sum so small that terms may have underflowed is deferred to the scaled sum.
 
 from libc.float cimport DBL_MAX
 from libc.math cimport M_E, NAN, isnan, log
@@ -16,18 +15,19 @@ from brcore.laws cimport innovation as innovations, thinning as thinnings
 from brcore.laws.innovation cimport BY_TOTAL, INDEPENDENT, Factor
 from brcore.laws.thinning cimport Factors, Thinning
 from brcore.likelihood.sums.cohort cimport NO_SERIES, Pairing, Side
+from brcore.likelihood.sums.evaluation cimport Evaluation
 from brcore.likelihood.sums.family cimport MAX_COMBOS, NO_VAR, Family, coefficient_var, combo_of, shared_var
 from brcore.support.jets cimport BY_A, BY_AA, BY_B, BY_BB, SLOTS, VALUE, slot_wanted
 from brcore.support.loops cimport (
     BATCH, GROUP_MEMBERS, KEPT, LANES, MAX_TERMS, Adjoint, AdjointSide, Loops, Recipe, Row, Step, whole_vectors
 )
-from brcore.support.slopes cimport add_mixed
-from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take
+from brcore.support.slopes cimport Slopes, add_mixed
+from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, Status, interrupted, release, take
 
 cdef enum:
     CHUNK_MEMBERS = 2 * GROUP_MEMBERS  # transitions whose sums are held at once
     CHUNK = CHUNK_MEMBERS + LANES
-    MAX_VARS = 8  # of two series, or of two with one fewer each and the shared one
+    MAX_VARS = 8  # four for each series, or three each and the shared one
 
 # Underflow loses at most 1e-290 of a factor. A sum this far above that, times the other factors, is safe.
 cdef double TRUSTED = 1e-268
@@ -288,6 +288,15 @@ cdef double _defer_untrusted(
     return value
 
 
+cdef inline int _end_of_chunk(const Pairing* pairing, int group, int first) noexcept nogil:
+    """The first group that does not fit in a chunk which starts with `group`, at member `first`."""
+    if pairing.count - first <= CHUNK_MEMBERS:
+        return pairing.groups
+    while pairing.group[group].end - first <= CHUNK_MEMBERS:
+        group += 1
+    return group
+
+
 cdef Status _sum_chunks(
     Plan* plan, const Pairing* pairing, double* gradient, double* hessian, double* weight, Evaluation* state
 ) noexcept nogil:
@@ -301,9 +310,7 @@ cdef Status _sum_chunks(
     if not _write_recipe(plan, pairing, 0 if adjoint else state.order, state):
         return NO_MEMORY
     while group < pairing.groups:
-        stop = group + 1
-        while stop < pairing.groups and pairing.group[stop].end - first <= CHUNK_MEMBERS:
-            stop += 1
+        stop = _end_of_chunk(pairing, group, first)
         count, value = pairing.group[stop - 1].end - first, NAN
         if adjoint:
             loops.sweep_back(

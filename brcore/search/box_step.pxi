@@ -1,11 +1,11 @@
-"""One Newton step that stays within a box, damped where the function is not concave."""
+# One Newton step that stays within a box, damped where the function is not concave.
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from brcore.support.workspace cimport take, take_bytes
+from brcore.search.box cimport Box, Point
+from brcore.support.workspace cimport Arena, take, take_bytes
 
-MAX_DAMPING = 1e30
-cdef double MIN_DAMPING = 1e-6
+cdef double MIN_DAMPING = 1e-6, MAX_DAMPING = 1e30
 # A pivot below this share of its diagonal is rounding.
 cdef double SMALLEST_PIVOT = 1e-12
 # A coordinate that could change the value by less than this is left where it is.
