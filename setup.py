@@ -24,6 +24,7 @@ LIGHTLY_OPTIMISED = {
     "brcore.chain.joint": "-Og",
     "brcore.chain.marginal": "-Og",
     "brcore.chain.matrix": "-Og",
+    "brcore.chain.products": "-Og",
     "brcore.chain.scores": "-Og",
     "brcore.chain.simulate": "-O1",
     "brcore.chain.stationary": "-Og",

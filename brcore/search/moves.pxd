@@ -20,4 +20,5 @@ ctypedef struct Moves:
     int count
 
 cdef void apply_moves(Moves* moves, double* values) noexcept nogil
+cdef void reverse_moves(const Moves* moves, double* values) noexcept nogil
 cdef void pull_back(const Moves* moves, const double* params, Slopes* slopes) noexcept nogil

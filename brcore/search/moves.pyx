@@ -7,6 +7,9 @@ from libc.math cimport exp
 
 from brcore.support.slopes cimport substitute
 
+# Its exp, and that of its negative, are normal doubles.
+cdef double LARGEST_LOG = 700
+
 
 cdef void apply_moves(Moves* moves, double* values) noexcept nogil:
     """Turn coordinates into parameters, in place."""
@@ -23,6 +26,22 @@ cdef void apply_moves(Moves* moves, double* values) noexcept nogil:
             values[move.target] += values[move.other]
         else:
             values[move.target] *= exp(-move.constant * values[move.other])
+
+
+cdef void reverse_moves(const Moves* moves, double* values) noexcept nogil:
+    """Turn parameters into coordinates, in place."""
+    cdef const Move* move
+    cdef int i
+    for i in range(moves.count - 1, -1, -1):
+        move = moves.steps + i
+        if move.kind == TO_RECIPROCAL:
+            values[move.target] = 1 / values[move.target]
+        elif move.kind == TO_PRODUCT:
+            values[move.target] /= values[move.other]
+        elif move.kind == TO_SUM:
+            values[move.target] -= values[move.other]
+        else:
+            values[move.target] *= exp(min(max(move.constant * values[move.other], -LARGEST_LOG), LARGEST_LOG))
 
 
 cdef void pull_back(const Moves* moves, const double* params, Slopes* slopes) noexcept nogil:

@@ -19,6 +19,7 @@ class Peak(NamedTuple):
     hessian: Floats
     jacobian: Floats
 
+def undo_moves(moves: ArrayLike, params: ArrayLike) -> Floats: ...
 def maximise(
     likelihood: Likelihood,
     starts: ArrayLike,

@@ -9,7 +9,7 @@ from brcore.likelihood.kernel cimport Likelihood
 from brcore.search.box cimport Point
 from brcore.search.climb cimport Search, climb_from
 from brcore.search.moves cimport (
-    KINDS, TO_DISCOUNT, TO_PRODUCT, TO_RECIPROCAL, TO_SUM, Kind, Move, Moves, apply_moves, pull_back
+    KINDS, TO_DISCOUNT, TO_PRODUCT, TO_RECIPROCAL, TO_SUM, Kind, Move, Moves, apply_moves, pull_back, reverse_moves
 )
 from brcore.support.arrays cimport doubles, with_axes
 from brcore.support.slopes cimport Slopes
@@ -69,6 +69,22 @@ cdef _report(const Search* search, Moves* moves):
         row.gradient[i] = 1
         pull_back(moves, doubles(params), &row)
     return Peak(best.value, search.converged, search.peak_count, point, params, hessian, jacobian)
+
+
+def undo_moves(moves, params):
+    """The coordinates from which the moves lead to each row of `params`."""
+    cdef cnp.ndarray points = cnp.PyArray_Copy(with_axes(params, 2))
+    cdef Py_ssize_t size = points.shape[1], row
+    cdef Workspace space
+    cdef Moves steps
+    open_workspace(&space, True)
+    try:
+        _read_moves(&steps, moves, size, &space)
+        for row in range(points.shape[0]):
+            reverse_moves(&steps, doubles(points) + row * size)
+    finally:
+        close_arena(&space.arena)
+    return points
 
 
 def maximise(Likelihood likelihood not None, starts, lower, upper, moves, reported_moves=None):

@@ -78,7 +78,7 @@ class Dynamics:
 
     def log_probabilities(self, last: Ints, following: Ints, outside: Outside) -> Floats:
         terms = self.spec.for_core(last, outside)
-        kernel = Likelihood(last, following, self.thinning.name, self.innovation.name, self.l, **terms)
+        kernel = Likelihood(last, following, self.thinning.name, self.innovation.name, self.l, terms)
         return np.minimum(kernel.loglikeobs(self.params), 0)
 
     def burn_in(self) -> int:
@@ -99,10 +99,8 @@ class Dynamics:
         start, burn_in = (np.zeros(len(self.names), dtype=np.int64), self.burn_in()) if start is None else (start, 0)
         laws = self.thinning.name, self.innovation.name, self.l, self.params
         bits, terms = generator(rng).bit_generator, self.spec.for_core(None, outside.rows(slice(rows)))
-        if isinstance(terms.get("regimes"), tuple):
-            terms["rule"], terms["threshold"] = terms.pop("regimes")
         try:
-            return sample_paths(bits, *laws, start, paths, rows, burn_in, **terms, saturate=saturate)
+            return sample_paths(bits, *laws, start, paths, rows, burn_in, terms, saturate=saturate)
         except OverflowError as error:
             where = f"at row {error.args[0]}" if error.args[0] >= 0 else "before its first row"
             advice = '; feedback="log1p" is more stable' if Feedback("identity") in self.spec.terms else ""

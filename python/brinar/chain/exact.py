@@ -36,10 +36,8 @@ class Step(NamedTuple):
 class PairTables:
     """The joint pmfs of two series' innovations, made when they are asked for."""
 
-    def __init__(
-        self, innovations: Sequence[Innovation], pair: Sequence[int], tops: Sequence[int], tail: float = TABLE_TAIL
-    ) -> None:
-        self.innovations, self.pair, self.tops, self.tail = innovations, pair, tops, tail
+    def __init__(self, laws: Sequence[Innovation], pair: Sequence[int], tops: Sequence[int], tail: float = TABLE_TAIL):
+        self.innovations, self.pair, self.tops, self.tail = laws, pair, tops, tail
 
     def __call__(self, index: int) -> Floats:
         law = self.innovations[index]

@@ -19,11 +19,12 @@ def marginal_log_probabilities(process: Dynamics, last: Ints, following: Ints, o
     means, out = process.innovation.means(process.scales(last, outside)), np.empty(following.shape)
     for j, beta in enumerate(process.innovation.betas):
         low, *others = (law.coefficients[j] for law in process.thinnings)
-        params, terms = [low, means[..., j], beta, *others], {"regimes": high} if others else {}
+        params = [low, means[..., j], beta, *others]
+        terms: dict[str, object] = {"regimes": high} if others else {}
         if means.ndim == 2:
             # A mean that varies enters as a covariate, its log, with an effect of 1.
             params, terms["covariates"] = [low, 1, beta, *others, 1], np.log(np.clip(means[:, [j]], 1e-300, 1e300))
-        kernel = Likelihood(last[:, [j]], following[:, [j]], process.thinning.name, "negbin", process.l, **terms)
+        kernel = Likelihood(last[:, [j]], following[:, [j]], process.thinning.name, "negbin", process.l, terms)
         out[:, j] = kernel.loglikeobs(params)
     return out
 

@@ -25,9 +25,8 @@ class SimulatedForecast(Source):
     def __init__(
         self, first: ExactForecast, outside: Outside, steps: int, tops: Ints | None, paths: int, rng: Seed
     ) -> None:
-        process, given = first.process, first.given
-        super().__init__(process, given, outside)
-        self._first = first
+        super().__init__(first.process, first.given, outside)
+        self._first, process, given = first, first.process, first.given
         self._draws = process.sample(steps, paths, given, outside, rng, saturate=True)
         self._tail_indices = future_tail_indices(process, given, outside, steps)
         if tops is None:

@@ -1,18 +1,16 @@
 """The truncated transition matrix, formed or as an operator. State = x1 * (M2 + 1) + x2; rows are the state left."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from brcore.chain.convolution import Convolver, add_band
-from brcore.chain.marginal import Axis, TooLarge
+from brcore.chain.marginal import TooLarge
 from brcore.chain.matrix import assemble, describe_rows
+from brcore.chain.products import Products
 from brinar._limits import MAX_JOINT_CELLS, MAX_MATRIX_ENTRIES, check_limit
-from brinar._typing import Bools, Floats, Ints
+from brinar._typing import Bools, Ints
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import PairTables
 from brinar.errors import LimitError, UnsupportedError
@@ -72,60 +70,11 @@ def transition_matrix(process: Dynamics, tops: Ints, drop: float) -> "csr_array"
     return sum(parts[1:], parts[0])
 
 
-class _Products:
-    """Products with the matrix through its factors. Nothing is computed before the first."""
-
-    def __init__(self, process: Dynamics, tops: Ints) -> None:
-        self.process, self.tops, self.shape = process, tops, tuple((tops + 1).tolist())
-
-    @cached_property
-    def _factors(self) -> tuple[list[Axis], list[Bools | None], Convolver | None]:
-        process, tops = self.process, self.tops.tolist()
-        # Rows cost no more than the vector does, unless one series is far longer than the other.
-        exact = max(min(tops) * 4, 2000)
-        axes = [Axis([law.survivors(j) for law in process.thinnings], [], top, exact) for j, top in enumerate(tops)]
-        convolver = Convolver(process.innovation.table(tops), self.shape) if len(tops) == 2 else None
-        return axes, _regime_masks(process, self.tops), convolver
-
-    def _innovate(self, values: Floats) -> Floats:
-        convolver = self._factors[2]
-        return convolver(values) if convolver else add_band(values, self.process.innovation.band(0, self.shape[0]))
-
-    def _as_grid(self, vector: Floats) -> Floats:
-        return np.asarray(vector, dtype=float).reshape(self.shape)
-
-    def forwards(self, vector: Floats) -> Floats:
-        """vector @ P"""
-        axes, masks, _ = self._factors
-        grid, survivors = self._as_grid(vector), np.zeros(self.shape)
-        for regime, mask in enumerate(masks):
-            part = grid if mask is None else grid * mask
-            for axis in reversed(axes):
-                part = axis.survivors(regime, axis.to_nodes(part), axis.top).T
-            survivors += part
-        return self._innovate(survivors).ravel()
-
-    def backwards(self, vector: Floats) -> Floats:
-        """P @ vector"""
-        axes, masks, _ = self._factors
-        after, out = np.flip(self._innovate(np.flip(self._as_grid(vector)))), np.zeros(self.shape)
-        for regime, mask in enumerate(masks):
-            part = np.ascontiguousarray(after)
-            for axis in reversed(axes):
-                part = axis.mean_over_survivors(regime, part).T
-            out += part if mask is None else part * mask
-        return out.ravel()
-
-
-def _linear(product: Callable[[Floats], Floats], vector: NDArray[Any]) -> NDArray[Any]:
-    return product(vector.real) + 1j * product(vector.imag) if np.iscomplexobj(vector) else product(vector)
-
-
 def transition_operator(process: Dynamics, tops: Ints) -> "LinearOperator":
     from scipy.sparse.linalg import LinearOperator
 
     _check_supported(process)
-    products, states = _Products(process, tops), math.prod((tops + 1).tolist())
-    return LinearOperator(
-        (states, states), partial(_linear, products.backwards), partial(_linear, products.forwards), dtype=np.float64
-    )
+    thinnings = [[law.survivors(j) for law in process.thinnings] for j in range(len(tops))]
+    tables, states = PairTables([process.innovation], (0, 1), tops.tolist()), math.prod((tops + 1).tolist())
+    products = Products(thinnings, tables, partial(_regime_masks, process, tops), tops.tolist())
+    return LinearOperator((states, states), products.backwards, products.forwards, dtype=np.float64)

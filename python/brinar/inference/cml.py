@@ -1,12 +1,11 @@
 """Conditional maximum likelihood."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from brcore.likelihood.kernel import Likelihood
-from brcore.search.newton import maximise
+from brcore.search.newton import Peak, maximise
 from brinar._checks import default_names, real_array
 from brinar._typing import Bools, Floats
 from brinar.chain.dynamics import Dynamics
@@ -24,18 +23,6 @@ _FLAT = 1e-9
 _FEW_SERIES = 8
 # A double holds exp(x) up to about this x, and a variance goes out of range at half that.
 _LARGEST_LOG, _LARGEST_VARIED_LOG = 700, 330
-
-
-class Peak(NamedTuple):
-    """The highest of the `maxima` that some climbs reached."""
-
-    llf: float
-    converged: bool
-    maxima: int
-    point: Floats
-    params: Floats
-    hessian: Floats
-    jacobian: Floats
 
 
 def check_in_domain(spec: Specification, params: Floats, what: str) -> None:
@@ -110,11 +97,11 @@ def _invert(information: Floats) -> tuple[Floats, Bools]:
     return (roots / np.where(flat, np.inf, values)) @ roots.T, (vectors**2 @ flat) > 1e-6
 
 
-def _covariance(point: Floats, hessian: Floats, jacobian: Floats, free: Bools) -> tuple[Floats, list[int]]:
+def _covariance(peak: Peak, free: Bools) -> tuple[Floats, list[int]]:
     """The parameters' covariance from the observed information in the free coordinates, and the unidentified ones."""
-    informed = free & (-hessian.diagonal() * (1 + point**2) > 1e-12)
-    inverse, flat = _invert(-hessian[informed][:, informed])
-    slopes = jacobian[:, informed]
+    informed = free & (-peak.hessian.diagonal() * (1 + peak.point**2) > 1e-12)
+    inverse, flat = _invert(-peak.hessian[informed][:, informed])
+    slopes = peak.jacobian[:, informed]
     informed[informed] = ~flat
     with np.errstate(over="ignore", invalid="ignore"):
         cov = slopes @ inverse @ slopes.T
@@ -130,8 +117,7 @@ def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None 
     def climb(*rows: Floats, beside: Peak | None = None) -> Peak | None:
         points = coordinates.of(np.vstack(rows))
         points = points if beside is None else np.vstack([beside.point, points])
-        found = maximise(kernel, points, lower, upper, moves, coordinates.moves)
-        return found and Peak(*found)
+        return maximise(kernel, points, lower, upper, moves, coordinates.moves)
 
     def standard(round_: int) -> Floats:
         return starting_values(spec, problem.last, problem.following, round_)
@@ -149,9 +135,9 @@ def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None 
         peak = climb(*more, variations(spec, peak.params, len(problem.last)), beside=peak)
     if peak is None:
         raise ParameterError("the data is impossible at every starting point; check the values in fixed")
-    llf, converged, _, point, params, hessian, jacobian = peak
+    point, params = peak.point, peak.params
     free = (point > lower) & (point < upper)
-    cov, unidentified = _covariance(point, hessian, jacobian, free)
+    cov, unidentified = _covariance(peak, free)
     notes = _check_origin(problem, params, cov)
     at_bound = [] if free.all() else coordinates.on_bound(point)
     if len(params) - 1 in at_bound and spec.l_range:
@@ -161,4 +147,4 @@ def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None 
     for position in (*at_bound, *unidentified, *fixed):
         cov[position] = cov[:, position] = np.nan
     bounded, held, flat = (tuple(spec.names[i] for i in sorted(group)) for group in (at_bound, fixed, unidentified))
-    return Fit(problem, "cml", params.copy(), cov, llf, converged, bounded, held, flat, notes=notes)
+    return Fit(problem, "cml", params, cov, peak.llf, peak.converged, bounded, held, flat, notes=notes)

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from brcore.search.newton import DISCOUNT, PRODUCT, RECIPROCAL, SUM
+from brcore.search.newton import DISCOUNT, PRODUCT, RECIPROCAL, SUM, undo_moves
 from brinar._typing import Floats
 from brinar.terms.specification import Specification
 
@@ -22,7 +22,7 @@ class Coordinates:
         size = len(spec.names)
         self.lower, self.upper = np.zeros(size), np.full(size, np.inf)
         self.lower[spec.effects] = -np.inf
-        self._moves: list[tuple[int, int, int, float]] = []
+        self._moves: list[tuple[int, int, int, float]] = []  # kind, target, other, constant
         self._add_coefficients()
         self._add_means(centres)
         for position, value in fixed.items():
@@ -62,18 +62,8 @@ class Coordinates:
     def of(self, params: Floats) -> Floats:
         """The coordinates of each row of parameters."""
         points = np.array(params, ndmin=2)
-        for position, value in self.fixed.items():
-            points[:, position] = value
-        for kind, target, other, constant in reversed(self._moves):
-            if kind == RECIPROCAL:
-                points[:, target] = 1 / points[:, target]
-            elif kind == PRODUCT:
-                points[:, target] /= points[:, other]
-            elif kind == SUM:
-                points[:, target] -= points[:, other]
-            else:
-                points[:, target] *= np.exp(np.clip(constant * points[:, other], -700, 700))
-        return points
+        points[:, list(self.fixed)] = list(self.fixed.values())
+        return undo_moves(self.moves, points)
 
     def on_bound(self, point: Floats) -> list[int]:
         """The parameters that a bound holds. Where phi has reached a mean, that is phi."""

@@ -62,7 +62,7 @@ class Problem:
 
     def kernel_with(self, acting: Outside) -> Likelihood:
         laws = self.spec.thinning.name, self.spec.innovation.name, self.spec.l
-        return Likelihood(self.last, self.following, *laws, **self.spec.for_core(self.last, acting))
+        return Likelihood(self.last, self.following, *laws, self.spec.for_core(self.last, acting))
 
     def by_row(self, values: Floats) -> Floats:
         """Values of the transitions used, with NaN for those left out."""

@@ -54,6 +54,7 @@ class Regimes(Term):
     key, words, holds_coefficients = "regimes", "a threshold", True
 
     r: float | None
+    rule: str | int = "variable"
 
     def level(self, last: Ints, outside: Outside) -> Floats | Ints:
         raise NotImplementedError
@@ -75,6 +76,9 @@ class Regimes(Term):
             raise UnsupportedError("the likelihood needs the threshold's r: give it, or fit and use res.model")
         return self.level(last, outside) > self.r
 
+    def describe(self, names: Sequence[str]) -> str:
+        return f"high regime when {names[self.rule] if isinstance(self.rule, int) else self.rule} > {self.r:g}"
+
     def process_arguments(self, block: Floats, thinnings: Sequence[Thinning], outside: Outside) -> dict[str, Any]:
         return {"high": thinnings[1], "threshold": self.public(outside)}
 
@@ -82,13 +86,10 @@ class Regimes(Term):
         return {"threshold": {"variable": self.public(outside).variable, "r": self.r}}
 
 
-@dataclass(frozen=True)
 class CountRegimes(Regimes):
     """The level is the largest last count, their sum, or that of the series at a position."""
 
     counts_choose_regime = True
-
-    rule: str | int
 
     def level(self, last: Ints, outside: Outside) -> Ints:
         if isinstance(self.rule, int):
@@ -103,9 +104,6 @@ class CountRegimes(Regimes):
 
     def for_core(self, last: Ints | None, outside: Outside) -> object:
         return (self.rule, self.r) if last is None else self.is_high(last, outside)
-
-    def describe(self, names: Sequence[str]) -> str:
-        return f"high regime when {names[self.rule] if isinstance(self.rule, int) else self.rule} > {self.r:g}"
 
 
 class OutsideRegimes(Regimes):
@@ -128,9 +126,6 @@ class OutsideRegimes(Regimes):
 
     def for_core(self, last: Ints | None, outside: Outside) -> object:
         return self.is_high(np.zeros(0, dtype=np.int64), outside)
-
-    def describe(self, names: Sequence[str]) -> str:
-        return f"high regime when variable > {self.r:g}"
 
 
 def regimes_of(threshold: Threshold, names: Sequence[str]) -> Regimes:
