@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from brinar._extras import require
-from brinar._files import FilePath, write_atomically
+from brinar._files import FilePath, is_stream, write_atomically
 from brinar.app.reading.grid import FORMULA_START
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
     text = _csv_text(frame)
     if os.fspath(path) != "-":
         # Without a byte-order mark, Excel reads anything beyond ASCII in a legacy code page.
-        write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+        # In a stream the mark might land in the middle of a file.
+        write_atomically(path, text.encode("utf-8" if text.isascii() or is_stream(path) else "utf-8-sig"))
     elif hasattr(sys.stdout, "buffer"):
         sys.stdout.flush()
         sys.stdout.buffer.write(text.encode())
