@@ -287,3 +287,12 @@ def test_real_weekly_files_have_no_gaps(data_dir, name, following):
     periods, positions = Periods.of(index, len(index))
     assert positions is None
     assert periods.labels(0, len(index) + 1) == [*index, following]
+
+
+@pytest.mark.parametrize(
+    ("name", "following"),
+    [("mmwr_week", "2025-W53"), ("MMWR", "2025-W53"), ("ISO week", "2026-W01"), ("week", "2026-W01")],
+)
+def test_the_name_of_an_index_declares_its_week_calendar(name, following):
+    periods = calendar(pd.Index(["2025-W50", "2025-W51", "2025-W52"], name=name))
+    assert Periods.from_json(periods.to_json()).labels(3, 4) == periods.labels(3, 4) == [following]

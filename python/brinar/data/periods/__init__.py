@@ -1,10 +1,33 @@
 """A regular calendar: which period each row of counts belongs to, and what later periods are called.
 
-Each module builds on those before it: `indexes` (what labels hold), `scales` (periods as integers), `detection` (the
-scale of an index), `calendar` (`Periods`).
+Each module builds on those before it: `indexes` (what labels hold), `clocks` (local days written in UTC), `scales`
+(periods as integers), `detection` (the scale of an index), `calendar` (`Periods`).
 """
 
 from brinar.data.periods.calendar import Periods
-from brinar.data.periods.indexes import EPOCH_YEAR, FIRST_YEAR, LAST_YEAR, MONTH_NAMES, PeriodError, period_index
+from brinar.data.periods.clocks import zone_of_days
+from brinar.data.periods.indexes import (
+    EPOCH_YEAR,
+    FIRST_YEAR,
+    LAST_YEAR,
+    MONTH_NAMES,
+    PeriodError,
+    period_index,
+    week_calendar_named,
+)
+from brinar.data.periods.scales import WEEK_CALENDARS, YearParts, split_years
 
-__all__ = ["EPOCH_YEAR", "FIRST_YEAR", "LAST_YEAR", "MONTH_NAMES", "PeriodError", "Periods", "period_index"]
+__all__ = [
+    "EPOCH_YEAR",
+    "FIRST_YEAR",
+    "LAST_YEAR",
+    "MONTH_NAMES",
+    "WEEK_CALENDARS",
+    "PeriodError",
+    "Periods",
+    "YearParts",
+    "period_index",
+    "split_years",
+    "week_calendar_named",
+    "zone_of_days",
+]

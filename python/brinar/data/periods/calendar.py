@@ -12,7 +12,7 @@ from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
 from brinar.data.periods.detection import read_index
 from brinar.data.periods.indexes import plain_index, refuse, refuse_repeats
-from brinar.data.periods.scales import LARGEST_ORDINAL, SCALES, Numbers, Scale, ordinal_limit
+from brinar.data.periods.scales import LARGEST_ORDINAL, SCALES, Numbers, Scale, YearParts, ordinal_limit
 from brinar.errors import DataError, LimitError
 
 if TYPE_CHECKING:
@@ -68,6 +68,11 @@ class Periods:
     def dated(self) -> bool:
         """Whether the periods are times (years included) rather than row numbers."""
         return not isinstance(self._grid.scale, Numbers)
+
+    @property
+    def year_parts(self) -> YearParts | None:
+        """The scale, if the periods are numbered within years."""
+        return self._grid.scale if isinstance(self._grid.scale, YearParts) else None
 
     def resized(self, n: int) -> Periods:
         """The first `n` periods from the same origin."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from brinar._extras import require
 from brinar._typing import Ints
+from brinar.data.periods.clocks import zone_of_days
 from brinar.data.periods.indexes import (
     DAY,
     DIGITS,
@@ -25,7 +26,9 @@ from brinar.data.periods.indexes import (
     microseconds,
     refuse,
     refuse_repeats,
+    time_zone,
     timestamps,
+    week_calendar_named,
     zone_name,
 )
 from brinar.data.periods.scales import LARGEST_ORDINAL, Moments, Numbers, Scale, Spans, YearParts, split_years
@@ -124,8 +127,9 @@ def _read_year_parts(index: pd.Index) -> Reading:
     possible = [scale for scale in candidates if not scale.lacks(years, parts).any()]
     if not possible:
         refuse(candidates[0].lacks(years, parts), index, f"is past the {candidates[0].per_year} periods of a year")
-    # The numbering that leaves the fewest gaps; the earliest candidate wins a tie.
-    scale = min(possible, key=lambda scale: int(np.ptp(scale.year_starts(years) + parts)))
+    # The numbering that the name declares, or else the one with the fewest gaps; the earliest candidate wins a tie.
+    declared = [scale for scale in possible if scale.weeks and scale.weeks == week_calendar_named(index.name)]
+    scale = min(declared or possible, key=lambda scale: int(np.ptp(scale.year_starts(years) + parts)))
     ordinals = scale.year_starts(years) + parts - 1
     return Reading(scale, ordinals, _common_step(ordinals))
 
@@ -167,6 +171,8 @@ def _read_declared_dates(index: pd.Index) -> Reading:
 def _read_dates(index: pd.Index, form: str) -> Reading:
     dates = timestamps(index)
     refuse_repeats(microseconds(dates), index)
+    if zone_name(dates) in ("UTC", "0") and (zone := zone_of_days(dates)):
+        dates = dates.tz_convert(time_zone(zone))
     for scale in _date_scales(dates, form):
         ordinals, missed = scale.count(dates)
         if missed.any():

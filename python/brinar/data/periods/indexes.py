@@ -29,6 +29,7 @@ YEAR_AND_PART = re.compile(r"(\d{4})([-/_ ]?[QWM]|[-/_ ]|(?=\d\d$))(\d\d?)", re.
 MONTH_AND_YEAR = re.compile(rf"({'|'.join(MONTH_NUMBERS)})([- ])(\d{{4}})", re.IGNORECASE)
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(?P<offset>Z|[+-]\d\d:?\d\d)?)?")
 DIGITS = re.compile(r"\d{1,18}")
+_ISO_WEEK_NAME = re.compile(r"(?<![a-z])iso[\W_]*(8601)?[\W_]*(week|wk|year|yr)|(week|wk|year|yr)[\W_]*iso(?![a-z])")
 DAY = 86_400_000_000  # in microseconds, the unit of all times here
 
 
@@ -70,6 +71,14 @@ def plain_index(index: pd.Index) -> pd.Index:
 
 def matches(pattern: re.Pattern[str], labels: pd.Index) -> Bools:
     return np.array([pattern.fullmatch(str(label).strip()) is not None for label in labels.tolist()], dtype=bool)
+
+
+def week_calendar_named(name: object) -> str:
+    """The week calendar that a name such as "MMWR Week" or "iso_year" declares: "mmwr", "iso" or nothing."""
+    text = str(name).lower()
+    if "mmwr" in text:
+        return "mmwr"
+    return "iso" if _ISO_WEEK_NAME.search(text) else ""
 
 
 def holds_dates(index: pd.Index) -> bool:

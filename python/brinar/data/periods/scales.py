@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 LARGEST_ORDINAL = 2**62
 # ISO weeks start on Monday and MMWR weeks on Sunday; in both, week 1 holds 4 January.
 _DAYS_FROM_WEEK_START_TO_EPOCH = {"iso": 3, "mmwr": 4}
+WEEK_CALENDARS = tuple(_DAYS_FROM_WEEK_START_TO_EPOCH)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +83,14 @@ class YearParts:
         if not self.weeks:
             return years * self.per_year
         fourth_of_january = (years - EPOCH_YEAR).astype("M8[Y]").astype("M8[D]").astype(np.int64) + 3
-        return (fourth_of_january + _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks]) // 7
+        return self.week_of(fourth_of_january)
+
+    def week_of(self, days: Ints) -> Ints:
+        """The ordinal of the ISO or MMWR week that holds each day, counted from the epoch."""
+        return (days + _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks]) // 7
+
+    def first_day(self, weeks: Ints) -> Ints:
+        return weeks * 7 - _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks]
 
     def lacks(self, years: Ints, parts: Ints) -> Bools:
         return (parts < 1) | (parts > self.year_starts(years + 1) - self.year_starts(years))
@@ -93,7 +101,7 @@ class YearParts:
         if holds_dates(index):
             times = microseconds(timestamps(index).tz_localize(None))
             if self.weeks:
-                return (times // DAY + _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks]) // 7
+                return self.week_of(times // DAY)
             refuse(np.full(len(index), 12 % self.per_year != 0), index, "is a date, but the data's periods are not")
             return (months_of(times) + EPOCH_YEAR * 12) // (12 // self.per_year)
         years, parts, written = split_years(index)
@@ -105,7 +113,7 @@ class YearParts:
     def labels(self, ordinals: Ints) -> list[str]:
         years = ordinals // self.per_year
         if self.weeks:
-            midweek = ordinals * 7 - _DAYS_FROM_WEEK_START_TO_EPOCH[self.weeks] + 3
+            midweek = self.first_day(ordinals) + 3
             years = midweek.astype("M8[D]").astype("M8[Y]").astype(np.int64) + EPOCH_YEAR
         pairs = zip(years.tolist(), (ordinals - self.year_starts(years) + 1).tolist(), strict=True)
         if self.per_year == 1:
