@@ -1,10 +1,10 @@
-"""Columns of real numbers that act on a model from outside: beside the counts, or in a file of their future values."""
+"""Columns that act on a model from outside: beside the counts, or in a file of their future values."""
 
 from __future__ import annotations
 
 import argparse
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from brinar.app.reading import read_reals, reader_keywords
@@ -22,11 +22,13 @@ def read_with_outside(path: str, flags: argparse.Namespace, threshold: str | Non
     return found.counts, found.frame
 
 
-def read_future(path: str, names: Sequence[str], flags: argparse.Namespace) -> tuple[pd.DataFrame, bool]:
-    """A frame of these columns, and whether the file gives its periods."""
+def read_future(
+    path: str, names: Sequence[str], flags: argparse.Namespace, text: Collection[str] | None = None
+) -> tuple[pd.DataFrame, bool]:
+    """A frame of these columns, and whether the file gives its periods. `text` names those that are not numbers."""
     spelling = {name: getattr(flags, name) for name in ("dayfirst", "date_format", "thousands", "missing")}
     try:
-        found = read_reals(path, names, **spelling)
+        found = read_reals(path, names, threshold=flags.threshold, text=text, weeks=flags.weeks, **spelling)
     except DataError as error:
         raise DataError(f"in {path}, {error}") from None
     for note in found.notes:

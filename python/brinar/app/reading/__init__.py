@@ -1,8 +1,15 @@
 """Counts from CSV, TSV and xlsx files, as people really save them.
 
-A file passes through these modules in order: `sources` (bytes to a grid of cells), `table` (header and body),
-`layout` (what each column is for), `dates` and `numbers` (what the cells mean), `series` (the data frame).
-`reals` takes columns of real numbers the same way.
+A file passes through these stages in order:
+
+- bytes to a grid of cells: `sources`, `workbooks`, `archives`, `extents`, `grid`, `spellings`
+- the table among titles and notes: `headers`, `body`, `table`
+- what each column and row is for: `layout`, `roles`, `totals`
+- what the cells say: `dates`, `timeline`, `weeks`, `numbers`
+- the frame's index: `placing`, `events`, `since`
+- the frame: `series`, `cells`, `meanings`
+
+`reals` takes covariates the same way.
 """
 
 from brinar.app.reading.api import read_counts, read_groups

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,11 +13,12 @@ import numpy as np
 
 from brinar._extras import require
 from brinar._files import FilePath
+from brinar.app.reading.headers import find_table
 from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.options import Options, and_more, checked_options, note_lookalikes, quoted
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
-from brinar.app.reading.table import find_table, members
+from brinar.app.reading.table import members
 from brinar.errors import DataError, DataWarning
 
 if TYPE_CHECKING:
@@ -34,6 +36,11 @@ def read_counts(
     series: str | Sequence[str] | None = None,
     where: Mapping[str, object] | None = None,
     sum_rows: bool = False,
+    count_rows: Literal["day", "week", "month", "quarter", "year"] | None = None,
+    absent: Literal["missing", "zero"] = "missing",
+    cumulative: bool = False,
+    weeks: Literal["iso", "mmwr"] | None = None,
+    since: str | int | datetime.date | pd.Period | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
     thousands: Literal[",", "."] | None = None,
@@ -66,6 +73,16 @@ def read_counts(
         Keep only the rows with these labels, as in ``{"Postcode": [2453, 2454]}``.
     sum_rows : bool, default False
         Add up the rows that share a series and a period.
+    count_rows : {"day", "week", "month", "quarter", "year"}, optional
+        Each row is one event: count them by this period. `series` splits them, and a period with none has 0.
+    absent : {"missing", "zero"}, default "missing"
+        What empty cells and absent rows are. Marks such as NA are always missing.
+    cumulative : bool, default False
+        The counts are running totals: take their differences. The first period is dropped, and a fall is missing.
+    weeks : {"iso", "mmwr"}, optional
+        How weeks are numbered. The index's name keeps it, as in "mmwr_week".
+    since : str, int, date or pandas.Period, optional
+        Leave out earlier periods, as in "2020", "2020-01", "2020-W05" or "2020-01-31".
     dayfirst : bool, optional
         Whether 01/02/1995 is 1 February.
     date_format : str, optional

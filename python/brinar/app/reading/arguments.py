@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from brinar._files import FilePath
 from brinar.app.reading.api import read_counts, read_groups
-from brinar.app.reading.options import Options
+from brinar.app.reading.options import UNITS, Options
+from brinar.data.periods import WEEK_CALENDARS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,13 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     add("--series", nargs="+", metavar="COLUMN", help="the columns whose labels name the series")
     add("--where", action="append", type=_condition, metavar="COLUMN=LABEL", help="keep only such rows; repeatable")
     add("--sum-rows", action="store_true", help="add up the rows that share a series and a period")
+    add("--since", metavar="PERIOD", help="leave out earlier periods; such as 2020, 2020-01, 2020-W05 or 2020-01-31")
+
+    add = parser.add_argument_group("what the rows mean").add_argument
+    add("--count-rows", choices=UNITS, help="each row is one event: count them by this period")
+    add("--absent", choices=["missing", "zero"], help="what empty cells and absent rows are (default: missing)")
+    add("--cumulative", action="store_true", help="the counts are running totals: take their differences")
+    add("--weeks", choices=WEEK_CALENDARS, help="how the weeks are numbered (default: found from the file)")
 
     add = parser.add_argument_group("reading the file (each is found from the file unless given)").add_argument
     add("--period", nargs="+", metavar="COLUMN", help="the column or columns that hold the period")

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brinar._extras import require
 from brinar._typing import Bools, Ints
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.spellings import MONTHS, match_period, shapes
 from brinar.app.reading.table import SAMPLE, are_packed_dates, are_years, is_year, members, whole_numbers
-from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods, period_index
+from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods, zone_of_days
 from brinar.errors import DataError, LimitError, ParameterError
 
 if TYPE_CHECKING:
@@ -23,8 +23,10 @@ if TYPE_CHECKING:
 _Fields = defaultdict[str, Ints]
 _ABSENT = -1
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+_EXCEL_EPOCH_1904 = np.datetime64("1904-01-01", "us")
 _EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
 _FIRST_USUAL_SHORT_YEAR = 1969  # as strptime reads two digits
+_QUARTER_HOUR, _EARLIEST_MIDNIGHT = 900, 13 * 3600  # in seconds; noon in UTC is more likely just noon
 _DAYFIRST = "dayfirst=True / --dayfirst"
 _MONTHFIRST = "dayfirst=False / --monthfirst"
 
@@ -34,36 +36,33 @@ class _Parsed(NamedTuple):
     valid: Bools
 
 
-@dataclass(frozen=True)
-class Stamps:
-    """The distinct periods of a file in order of time, and which of them each text names (-1 for none)."""
-
-    index: pd.Index
-    ids: Ints
-    _indexes: dict[bytes, tuple[pd.Index, list[str]]] = field(default_factory=dict)
-
-    def final_index(self, used: Bools, notes: list[str]) -> pd.Index:
-        """The index of a frame with these periods. The groups of a file mostly have the same, so it is kept."""
-        key = np.flatnonzero(used).tobytes()
-        if key not in self._indexes:
-            remarks: list[str] = []
-            self._indexes[key] = _final_index(self.index[used], remarks), remarks
-        index, remarks = self._indexes[key]
-        notes.extend(remarks)
-        return index.copy()
+class Stamps(NamedTuple):
+    index: pd.Index  # the distinct periods, in order of time
+    ids: Ints  # which of them each text names, or -1
 
 
-def read_stamps(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> Stamps:
+def read_stamps(
+    texts: list[str], is_date: bool, options: Options, notes: list[str], name: str = "", days_from_1904: bool = False
+) -> Stamps:
     """Read distinct texts. `is_date` says that their column's name promises dates. A PeriodError's row is a text's."""
     numbers = whole_numbers(texts[:SAMPLE])
     if options.date_format:
         values, valid = _formatted(texts, options.date_format)
     elif 2 * np.isfinite(numbers).sum() > len(numbers):
-        values, valid = _numbered(texts, name, is_date, options, notes)
+        epoch = _EXCEL_EPOCH_1904 if days_from_1904 else _EXCEL_EPOCH
+        values, valid = _numbered(texts, name, is_date, epoch, options, notes)
     else:
         values, valid = _written(texts, options, notes)
     ids = np.full(len(texts), -1, dtype=np.int64)
     ids[valid], distinct = require("pandas").Index(values)[valid].factorize(sort=True)
+    if distinct.dtype.kind == "M" and (zone := zone_of_days(distinct)):
+        moments = distinct.tz_localize("UTC") if distinct.tz is None else distinct
+        distinct = moments.tz_convert(zone).tz_localize(None).normalize()
+        first = int(valid.argmax())
+        notes.append(
+            f"the times in UTC follow a change of clocks, so they were read as local days: {texts[first]!r} is "
+            f"{distinct[ids[first]].date()}"
+        )
     return Stamps(distinct.rename(name or None), ids)
 
 
@@ -75,7 +74,9 @@ def _formatted(texts: list[str], date_format: str) -> _Parsed:
     return _Parsed(dates, np.asarray(dates.notna()))
 
 
-def _numbered(texts: list[str], name: str, is_date: bool, options: Options, notes: list[str]) -> _Parsed:
+def _numbered(
+    texts: list[str], name: str, is_date: bool, epoch: np.datetime64, options: Options, notes: list[str]
+) -> _Parsed:
     numbers = whole_numbers(texts)
     valid = np.isfinite(numbers)
     known = numbers[valid]
@@ -83,7 +84,7 @@ def _numbered(texts: list[str], name: str, is_date: bool, options: Options, note
         return _written([text.partition(".")[0] for text in texts], options, notes)
     whole = np.where(valid, numbers, 0).astype(np.int64)
     if is_date and not are_years(known) and _EXCEL_DAYS[0] <= known.min() <= known.max() <= _EXCEL_DAYS[1]:
-        dates = _EXCEL_EPOCH + whole.astype("m8[D]")
+        dates = epoch + whole.astype("m8[D]")
         first = int(valid.argmax())
         notes.append(f"read {name!r} as Excel's day numbers: {texts[first]} is {dates[first].astype('M8[D]')}")
         return _Parsed(dates, valid)
@@ -164,7 +165,8 @@ def _dates(texts: list[str], fields: _Fields, is_date: Bools, options: Options, 
 
     def reading(dayfirst: bool) -> _Parsed:
         day, month = (fields["one"], fields["other"]) if dayfirst else (fields["other"], fields["one"])
-        dates, valid = _assemble(fields, np.where(either, month, fields["month"]), np.where(either, day, fields["day"]))
+        month, day = np.where(either, month, fields["month"]), np.where(either, day, fields["day"])
+        dates, valid = _assemble(fields, month, day, as_written=options.count_rows is not None)
         return _Parsed(dates, valid & is_date)
 
     if options.dayfirst is not None or not either.any():
@@ -189,7 +191,9 @@ def _dates(texts: list[str], fields: _Fields, is_date: Bools, options: Options, 
     raise PeriodError(row, texts[row], f"may be {as_day} ({_DAYFIRST}) or {as_month} ({_MONTHFIRST})")
 
 
-def _assemble(fields: _Fields, month: Ints, day: Ints) -> _Parsed:
+def _assemble(fields: _Fields, month: Ints, day: Ints, as_written: bool) -> _Parsed:
+    """Dates from their fields. `as_written` keeps local times, so that an event stays on its own day."""
+
     def or_zero(name: str) -> Ints:
         return np.maximum(fields[name], 0) if name in fields else np.zeros(1, dtype=np.int64)
 
@@ -200,12 +204,20 @@ def _assemble(fields: _Fields, month: Ints, day: Ints) -> _Parsed:
     valid &= (hour <= 24) & (or_zero("minute") < 60) & (or_zero("second") < 60)
     seconds = (hour * 60 + or_zero("minute")) * 60 + or_zero("second")
     # At one time of day throughout, these are local days whatever summer time does to the offset.
-    in_utc = "offset" in fields and len(np.unique(seconds[valid])) > 1
+    in_utc = "offset" in fields and not as_written and len(np.unique(seconds[valid])) > 1
     if in_utc:
         seconds = seconds - (1 - 2 * or_zero("sign")) * (or_zero("offset_hour") * 60 + or_zero("offset_minute")) * 60
         valid &= fields["offset"] != _ABSENT
+    elif "offset" in fields and not or_zero("offset_hour").any() and _are_eves_of_months(days[valid], seconds[valid]):
+        days, seconds = days + np.timedelta64(1, "D"), np.zeros_like(seconds)
     times = days.astype("M8[us]") + (seconds * 1_000_000 + or_zero("fraction")).astype("m8[us]")
     return _Parsed(require("pandas").DatetimeIndex(times, tz="UTC" if in_utc else None), valid)
+
+
+def _are_eves_of_months(days: NDArray[np.datetime64], seconds: Ints) -> bool:
+    """Whether these times in UTC are the midnights that start months, somewhere east of Greenwich."""
+    last_days = (days + np.timedelta64(1, "D")).astype("M8[M]") > days.astype("M8[M]")
+    return len(days) > 2 and bool((last_days & (seconds >= _EARLIEST_MIDNIGHT) & (seconds % _QUARTER_HOUR == 0)).all())
 
 
 def _coverage(dates: pd.DatetimeIndex, valid: Bools) -> float:
@@ -215,41 +227,3 @@ def _coverage(dates: pd.DatetimeIndex, valid: Bools) -> float:
         return len(distinct) / len(Periods.of(distinct, len(distinct))[0])
     except (DataError, LimitError):
         return 0
-
-
-def _final_index(stamps: pd.Index, notes: list[str]) -> pd.Index:
-    """The index users get for distinct stamps in order: months and quarters are Periods however they were written."""
-    pandas = require("pandas")
-    periods, positions = Periods.of(stamps, len(stamps))
-    calendar = periods.to_json()
-    step, per_year, origin = calendar["step"], calendar.get("per_year"), calendar["origin"]
-    ordinals = origin + step * (np.arange(len(stamps)) if positions is None else positions)
-    index, unit = stamps, "date" if calendar["kind"] == "moments" else "period"
-    if calendar.get("separator") == "-" and per_year not in (12, 52, 53):
-        notes.append(f"read {stamps[0]!r} as one of {per_year} periods in a year; write months as in '1995M01'")
-    if per_year == 12 or calendar.get("unit") == "month":
-        ordinals = ordinals - (EPOCH_YEAR * 12 if per_year else 0)
-        # Quarters and years are dated by their first day or their last.
-        starts, ends = calendar.get("day") == "1", calendar.get("day") == "31"
-        aligned = (starts and origin % step == 0) or (ends and (origin + 1) % step == 0)
-        if aligned and step == 12:
-            index, unit = pandas.Index(ordinals // 12 + EPOCH_YEAR), "year"
-        elif aligned and step == 3:
-            index, unit = period_index(ordinals // 3, "Q"), "quarter"
-        else:
-            index, unit = period_index(ordinals, f"{step}M"), "month"
-    elif per_year == 4:
-        index, unit = period_index(ordinals - EPOCH_YEAR * 4, f"{step}Q"), "quarter"
-    elif per_year == 1:
-        index, unit = pandas.Index(ordinals), "year"
-    elif per_year in (52, 53):
-        unit = "week"
-    index = index.rename(stamps.name or unit)
-    if positions is not None and len(periods) > len(stamps):
-        gap = int(np.flatnonzero(np.diff(positions) > 1)[0])
-        after = index[gap : gap + 1].astype(str)[0]
-        notes.append(
-            f"{len(periods) - len(stamps):,} of {len(periods):,} periods are not in the file, the first after "
-            f"{after}; they count as missing, not as zero"
-        )
-    return index

@@ -35,6 +35,8 @@ class Grid:
     lines: Ints  # where each row starts in the file, from 1
     widths: Ints  # how many cells each row had before padding
     delimiter: str  # empty for a workbook
+    quoted_names: bool = False  # every cell of the first line is in quotation marks, unlike the counts below it
+    days_from_1904: bool = False  # a workbook that counts its dates as early Macs did
 
     def line(self, row: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"

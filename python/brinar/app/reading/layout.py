@@ -1,55 +1,69 @@
 """What each column of a table is for, and which period each count belongs to."""
 
-from collections.abc import Callable
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from brinar._typing import Ints
-from brinar.app.reading.dates import Stamps, read_stamps
+from brinar._typing import Bools
+from brinar.app.reading.events import check_event_columns
 from brinar.app.reading.numbers import Numbers
 from brinar.app.reading.options import (
+    COUNT_ROWS,
     NO_PERIOD,
-    WHERE,
     Options,
     find_one,
     folded,
     listing,
     matching,
+    more_like_it,
     note_lookalikes,
     option,
     quoted,
 )
 from brinar.app.reading.roles import CALENDAR_ROLES, holds_codes, named_part, note_row_numbers, period_columns, role_of
-from brinar.app.reading.spellings import Kind, kind_of, month_named, shapes
-from brinar.app.reading.table import Table, are_numbered_periods, are_years, combinations, note_rows, whole_numbers
-from brinar.data.periods import PeriodError
+from brinar.app.reading.spellings import Kind, kind_of, shapes
+from brinar.app.reading.table import Table, are_numbered_periods, are_years, note_rows, whole_numbers
+from brinar.app.reading.timeline import (
+    NO_STAMP,
+    UNKNOWN,
+    Timeline,
+    mend_weeks,
+    read_timeline,
+    refuse_idle_options,
+    spelt,
+    timeline_down,
+    with_calendar,
+)
+from brinar.app.reading.totals import without_totals
 from brinar.errors import DataError
 
-
-@dataclass(frozen=True)
-class Timeline:
-    stamps: Stamps
-    ids: Ints  # positions in the stamps' index, broadcasting to (rows, columns of counts)
-    place: Callable[[int, int], str]  # names the period's cell, given a row and a place among the columns of counts
+_REMARKS = re.compile(r"note|comment|remark|flag|status", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Layout:
     table: Table
-    counts: list[int]
+    counts: list[int]  # where rows are counted, a column of their dates
     labels: list[int]
     numbers: Numbers
     timeline: Timeline | None
     wide: bool  # the columns of counts are periods, not series
 
 
-def find_layout(table: Table, group: str | None, options: Options, notes: list[str]) -> Layout:
+def find_layout(table: Table, group: str | None, options: Options, notes: list[str], strict: bool = True) -> Layout:
+    """`strict` refuses options that the file's periods give nothing to act on."""
     keys = [table.find(name) for name in (*(options.series or ()), *options.where, *filter(None, [group]))]
-    table = _chosen_rows(table, options, notes)
-    if periods_across := _period_headings(table, options):
-        return _wide_layout(table, periods_across, keys, options, notes)
-    return _tall_layout(table, keys, options, notes)
+    chosen = _chosen_rows(table, options, notes)
+    if options.count_rows:
+        layout = _event_layout(chosen, table, keys, options, notes)
+    elif periods_across := _period_headings(chosen, options):
+        layout = _wide_layout(chosen, periods_across, keys, options, notes)
+    else:
+        layout = _tall_layout(chosen, table, keys, options, notes)
+    if strict:
+        refuse_idle_options(layout.timeline, options)
+    return layout
 
 
 def _chosen_rows(table: Table, options: Options, notes: list[str]) -> Table:
@@ -67,24 +81,6 @@ def _chosen_rows(table: Table, options: Options, notes: list[str]) -> Table:
     return table
 
 
-def _without_totals(table: Table, labels: list[int], options: Options, notes: list[str]) -> Table:
-    """Leave out rows labelled as totals, which would pass for a series or be counted twice, unless asked for."""
-    totals = np.zeros(len(table.rows), dtype=bool)
-    for column in labels:
-        texts, which = table.distinct(column)
-        marked = np.array([options.is_total(text) for text in texts])[which]
-        if options.sum_rows and len(texts) > 2:
-            text = next((text for text in texts if text.lower().startswith("all ") and not options.is_total(text)), "")
-            if text:
-                notes.append(f"{quoted(text)} may be a total; lest it be counted twice, choose the rows with {WHERE}")
-        if not marked.all():
-            totals |= marked
-    if totals.all() or not totals.any():
-        return table
-    note_rows(notes, table.grid, table.rows[totals], "a total", f"; to read it, set {WHERE}")
-    return table.keep(~totals)
-
-
 def _holds_numbers(table: Table, column: int) -> bool:
     tally = table.tally[:, column]
     values = tally[Kind.NUMBER] + tally[Kind.SUPPRESSED] + tally[Kind.MISSING]
@@ -95,7 +91,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return bool(values >= words or len(np.unique(table.codes[table.kinds[:, column] >= Kind.TEXT, column])) == 1)
 
 
-def _tall_layout(table: Table, keys: list[int], options: Options, notes: list[str]) -> Layout:
+def _tall_layout(table: Table, whole: Table, keys: list[int], options: Options, notes: list[str]) -> Layout:
     asked = {c for name in options.columns or () if isinstance(name, str) for c in matching(name, table.titles)}
     taken = keys + [column for column in asked if role_of(table.names[column]) not in CALENDAR_ROLES]
     found = period_columns(table, taken, options, notes)
@@ -108,8 +104,21 @@ def _tall_layout(table: Table, keys: list[int], options: Options, notes: list[st
     others = sorted(set(rest) - set(counts))
     empty = [c for c in others if table.tally[[Kind.EMPTY, Kind.MISSING], c].sum() == len(table.rows) and c not in keys]
     labels = [column for column in others if column not in empty]
-    table = _without_totals(table, labels, options, notes)
-    if not found.parts:
+    # Beside the one column of counts of a long table, an empty column is hardly a series.
+    if options.absent == "zero" and counts and (len(counts) > 1 or not labels):
+        zeros = [c for c in empty if not table.codes[:, c].any() and not _REMARKS.search(table.names[c])]
+        counts, empty = sorted(counts + zeros), [column for column in empty if column not in zeros]
+    if not counts:
+        advice = f"if each row is one event, set {COUNT_ROWS}; otherwise " if found.parts else ""
+        raise DataError(
+            f"none of the columns {listing(table.titles)} holds counts; {advice}see {option('columns', 'NAME')}, "
+            f"{option('delimiter', 'X')} and {option('header_line', 'N')}"
+        )
+    table = without_totals(table, labels, counts, list(found.parts.values()), options, notes)
+    timeline = None
+    if found.parts:
+        table, timeline = _dated_rows(table, whole, found.parts, labels, options, notes)
+    else:
         table = _with_blank_rows(table, counts, keys, options, notes)
     numbers = Numbers(table, counts, options, notes)
     rates = {column for column in counts if column not in asked and numbers.mostly_fractions(column)}
@@ -118,15 +127,49 @@ def _tall_layout(table: Table, keys: list[int], options: Options, notes: list[st
         if not asked:
             _note_columns(table, sorted(rates), "not whole numbers", notes)
             _note_columns(table, empty, "empty", notes)
-    if not counts:
-        raise DataError(
-            f"none of the columns {listing(table.titles)} holds counts; see {option('columns', 'NAME')}, "
-            f"{option('delimiter', 'X')} and {option('header_line', 'N')}"
-        )
     if len(counts) > 1 and options.columns is None and options.period != []:
         note_row_numbers(table, counts, bool(found.parts), notes)
-    timeline = _timeline_down(table, found.parts, options, notes) if found.parts else None
     return Layout(table, counts, labels, numbers, timeline, wide=False)
+
+
+def _event_layout(table: Table, whole: Table, keys: list[int], options: Options, notes: list[str]) -> Layout:
+    parts = period_columns(table, keys, options, []).parts
+    parts.pop("hour", None)
+    check_event_columns(table, parts, keys, options, notes)
+    undated = np.isin(table.kinds[:, list(parts.values())[-1]], (Kind.EMPTY, Kind.MISSING))
+    if not undated.all():
+        note_rows(notes, table.grid, table.rows[undated], "having no date")
+        table = table.keep(~undated)
+    labels = [column for column in range(len(table.names)) if column not in parts.values()]
+    table, timeline = _dated_rows(table, whole, parts, [], options, notes)
+    return Layout(table, list(parts.values())[:1], labels, Numbers(table, [], options, notes), timeline, wide=False)
+
+
+def _dated_rows(
+    table: Table, whole: Table, parts: dict[str, int], labels: list[int], options: Options, notes: list[str]
+) -> tuple[Table, Timeline]:
+    """The rows whose period is known, and their periods. `whole` also has the rows that were not chosen."""
+    timeline = None
+    if options.fills and options.where:
+        # The zeros of the chosen rows run from the start of the file to its end.
+        remarks: list[str] = []
+        timeline = timeline_down(whole, parts, labels, options, remarks)
+        timeline = timeline.keep_rows(np.searchsorted(whole.rows, table.rows))
+    if timeline is None or (timeline.ids == NO_STAMP).any():
+        remarks = []
+        timeline = timeline_down(table, parts, labels, options, remarks)
+    notes.extend(remarks)
+    known = ~_unknown_periods(timeline, notes)[:, 0]
+    if known.all() or not known.any():
+        return table, timeline
+    return table.keep(known), timeline.keep_rows(np.flatnonzero(known))
+
+
+def _unknown_periods(timeline: Timeline, notes: list[str]) -> Bools:
+    if (unknown := timeline.ids == UNKNOWN).any():
+        more = more_like_it(unknown.sum() - 1)
+        notes.append(f"{timeline.first_place(unknown)} stands for an unknown period, and was left out{more}")
+    return np.asarray(unknown)
 
 
 def _note_columns(table: Table, columns: list[int], reason: str, notes: list[str]) -> None:
@@ -151,55 +194,6 @@ def _with_blank_rows(table: Table, counts: list[int], keys: list[int], options: 
         )
     notes.append(f"skipped blank rows, the first on {line}; if they are periods with no counts, set {as_missing}")
     return table
-
-
-def _spelt(parts: dict[str, str]) -> str:
-    """One text for a period that is spread over several cells."""
-    cells = {role: text.removesuffix(".0") for role, text in parts.items()}
-    hour = cells.get("hour", "")
-    time = f" {hour}:00" if hour.isdigit() else f" {hour}" if "hour" in cells else ""
-    if "date" in cells:
-        return cells["date"] + time
-    year = cells["year"]
-    if "month" in cells:
-        month = month_named(cells["month"]) or cells["month"]
-        return f"{year}-{month}-{cells['day']}{time}" if "day" in cells else f"{year}M{month}"
-    if "part" in cells:
-        return f"{year}-{cells['part']}"
-    role = "week" if "week" in cells else "quarter"
-    return f"{year} {role[0] if cells.get(role, '').isdigit() else ''}{cells.get(role, '')}"
-
-
-def _timeline(
-    texts: list[str], which: Ints, name: str, place: Callable[[int, int], str], options: Options, notes: list[str]
-) -> Timeline:
-    try:
-        stamps = read_stamps(texts, name, role_of(name) in (*CALENDAR_ROLES, "step"), options, notes)
-    except PeriodError as error:
-        row, column = np.argwhere(which == error.row)[0]
-        raise DataError(f"{place(row, column)} {error.problem}") from None
-    return Timeline(stamps, stamps.ids[which], place)
-
-
-def _timeline_down(table: Table, parts: dict[str, int], options: Options, notes: list[str]) -> Timeline:
-    codes = {role: table.codes[:, column] for role, column in parts.items()}
-    if "year" in parts and len(parts) > 1:
-        # A year is often written only beside its first month.
-        codes["year"] = codes["year"][np.maximum.accumulate(np.where(codes["year"], np.arange(len(table.rows)), 0))]
-    which, firsts = combinations(list(codes.values()))
-    cells = [table.grid.texts[column[firsts]].tolist() for column in codes.values()]
-    if len(parts) == 1:
-        (column,) = parts.values()
-        name = table.names[column] or ("period" if "step" in parts else "")
-        return _timeline(cells[0], which[:, None], name, lambda row, _: table.cell(row, column), options, notes)
-
-    def place(row: int, _: int) -> str:
-        titles = " and ".join(quoted(table.titles[column]) for column in parts.values())
-        written = " ".join(table.grid.texts[column[row]] for column in codes.values())
-        return f"{table.line(row)}, columns {titles}: {quoted(written)}"
-
-    texts = [_spelt(dict(zip(parts, row, strict=True))) for row in zip(*cells, strict=True)]
-    return _timeline(texts, which[:, None], "", place, options, notes)
 
 
 def _period_headings(table: Table, options: Options) -> list[int]:
@@ -235,7 +229,7 @@ def _wide_layout(table: Table, counts: list[int], keys: list[int], options: Opti
     extras = [c for c in rest if c > counts[0] and c not in keys and table.tally[Kind.NUMBER, c]]
     _note_columns(table, extras, "not headed by a period", notes)
     labels = [column for column in rest if column not in extras]
-    table = _without_totals(table, labels, options, notes)
+    table = without_totals(table, labels, counts, None, options, notes)
     headings = [table.names[column] for column in counts]
     # A year to a row and a month to a column, or the other way round.
     heading_role = named_part(headings)
@@ -251,7 +245,13 @@ def _wide_layout(table: Table, counts: list[int], keys: list[int], options: Opti
         labels.remove(side)
         sides, which_side = table.distinct(side)
         roles = ("year", heading_role) if heading_role else (side_role, "year")
-        texts = [_spelt(dict(zip(roles, (text, heading), strict=True))) for text in sides for heading in headings]
+        texts = [spelt(dict(zip(roles, (text, heading), strict=True))) for text in sides for heading in headings]
         which = which_side[:, None] * len(counts) + which
-    timeline = _timeline(texts, which, "", place, options, notes)
-    return Layout(table, counts, labels, Numbers(table, counts, options, notes), timeline, wide=True)
+    timeline = read_timeline(table, texts, which, "", place, options, notes)
+    kept = counts
+    if side is None:
+        timeline = mend_weeks(timeline, lambda: np.zeros(len(counts), dtype=np.int64), notes)
+        known = np.flatnonzero(~_unknown_periods(timeline, notes)[0])
+        kept, timeline = [counts[position] for position in known], timeline.keep_columns(known)
+    timeline = with_calendar(timeline, table.titles, options, notes)
+    return Layout(table, kept, labels, Numbers(table, kept, options, notes), timeline, wide=True)

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from brinar._typing import Floats, Ints
-from brinar.app.reading.options import LARGEST_COUNT, Options, option, quoted
-from brinar.app.reading.spellings import Kind
+from brinar._typing import Bools, Floats, Ints
+from brinar.app.reading.options import LARGEST_COUNT, Options, more_like_it, option, quoted
+from brinar.app.reading.spellings import FLAG, NOT_AVAILABLE, Kind
 from brinar.app.reading.table import Table
 from brinar.errors import DataError
 
@@ -25,10 +25,17 @@ class Numbers:
         used[table.codes[:, columns]] = True
         self.values = np.full(len(grid.texts), np.nan)
         self._doubtful = np.zeros(len(grid.texts), dtype=bool)
+        self._flagged = np.zeros(len(grid.texts), dtype=bool)
+        self._not_available = np.zeros(len(grid.texts), dtype=bool)
+        if options.suppressed is None:
+            marks = np.flatnonzero(used & (grid.kinds == Kind.SUPPRESSED))
+            self._not_available[marks] = [NOT_AVAILABLE.fullmatch(text) is not None for text in grid.texts[marks]]
         either: dict[int, str] = {}
         shown_thousands = set()
         codes = np.flatnonzero(used & (grid.kinds == Kind.NUMBER))
         for code, text in zip(codes.tolist(), grid.texts[codes].tolist(), strict=True):
+            if not text.isdecimal() and (flag := FLAG.search(text)):
+                text, self._flagged[code] = text[: flag.start()], True
             if text.isdecimal():
                 self.values[code] = float(text)
             elif _EITHER_MARK.fullmatch(text):
@@ -71,7 +78,7 @@ class Numbers:
         grid = self._table.grid
         codes = self._table.codes[rows, columns]
         values, kinds = self.values[codes], grid.kinds[codes]
-        withheld = kinds == Kind.SUPPRESSED
+        withheld = (kinds == Kind.SUPPRESSED) & ~self._not_available[codes]
         if (words := kinds == Kind.TEXT).any():
             withheld |= np.isin(codes, [code for code in np.unique(codes[words]) if _is_marker(str(grid.texts[code]))])
         faulty = (kinds == Kind.NUMBER) & ((values < 0) | (values >= LARGEST_COUNT) | (values != np.floor(values)))
@@ -81,14 +88,30 @@ class Numbers:
         else:
             values[withheld] = self._options.suppressed
         if faulty.any():
-            at = np.unravel_index(faulty.argmax(), faulty.shape)
-            row, column = (int(np.broadcast_to(places, faulty.shape)[at]) for places in (rows, columns))
-            raise DataError(f"{self._table.cell(row, column)} {self._problem(int(codes[at]), bool(withheld[at]))}")
+            problem = self._problem(int(codes[faulty][0]), bool(withheld[faulty][0]))
+            raise DataError(f"{self._first_cell(faulty, rows, columns)} {problem}")
         return values
+
+    def note_marks(self, rows: Ints, columns: Ints, notes: list[str]) -> None:
+        """Say how flags and Eurostat's colon were read in these cells."""
+        for marked, reading in [
+            (self._flagged, "was read as a count, without its flag"),
+            (self._not_available, "was read as missing"),
+        ]:
+            if marked.any() and (cells := marked[self._table.codes[rows, columns]]).any():
+                notes.append(f"{self._first_cell(cells, rows, columns)} {reading}{more_like_it(cells.sum() - 1)}")
+
+    def _first_cell(self, cells: Bools, rows: Ints, columns: Ints) -> str:
+        at = np.unravel_index(cells.argmax(), cells.shape)
+        return self._table.cell(*(int(np.broadcast_to(places, cells.shape)[at]) for places in (rows, columns)))
 
     def reals(self, column: int) -> Floats:
         """A column's values, which may be negative or fractional."""
         codes = self._table.codes[:, column]
+        others = ~np.isin(self._table.kinds[:, column], (Kind.NUMBER, Kind.EMPTY, Kind.MISSING)) | self._flagged[codes]
+        if others.any():
+            cell = self._table.cell(int(others.argmax()), column)
+            raise DataError(f"{cell} is not a number; correct it, or leave it empty")
         if self._doubtful[codes].any():
             row = int(self._doubtful[codes].argmax())
             raise DataError(f"{self._table.cell(row, column)} {self._problem(int(codes[row]), False)}")
@@ -102,6 +125,7 @@ class Numbers:
                 f"or give them a value, as in {option('suppressed', '0')}"
             )
         if self._doubtful[code]:
+            text = FLAG.sub("", text)
             mark, other = text[-4], _OTHER_MARK[text[-4]]
             return (
                 f"may be {text.replace(mark, '')} or a decimal; for the first set {option('thousands', repr(mark))}, "

@@ -6,11 +6,16 @@ from numbers import Integral
 from typing import Any
 
 from brinar.app.reading.spellings import TOTAL
+from brinar.data.periods import WEEK_CALENDARS
 from brinar.errors import DataError, ParameterError
 
 LARGEST_COUNT = 2**53  # beyond it a float no longer holds every whole number
 _LONGEST_QUOTE = 60
 NO_PERIOD = "period=False / --no-period"
+SUM_ROWS = "sum_rows=True / --sum-rows"
+CUMULATIVE = "cumulative=True / --cumulative"
+COUNT_ROWS = "count_rows='week' / --count-rows week (or day, month, quarter or year)"
+UNITS = ("day", "week", "month", "quarter", "year")
 WHERE = "where={COLUMN: LABEL} / --where COLUMN=LABEL"
 
 
@@ -22,6 +27,11 @@ class Options:
     series: list[str] | None
     where: dict[str, list[str]]
     sum_rows: bool
+    count_rows: str | None
+    absent: str | None
+    cumulative: bool
+    weeks: str | None
+    since: str | None
     dayfirst: bool | None
     date_format: str | None
     thousands: str | None
@@ -32,6 +42,11 @@ class Options:
     sheet: str | None
     delimiter: str | None
     encoding: str | None
+
+    @property
+    def fills(self) -> bool:
+        """Whether a period without a row has a count of 0."""
+        return self.absent == "zero" or self.count_rows is not None
 
     def is_total(self, label: str) -> bool:
         """Whether a label marks a total that no option asks for."""
@@ -53,8 +68,24 @@ def checked_options(**keywords: Any) -> Options:
             given[name] = convert(given[name])
     if given["columns"] == []:
         raise ParameterError("columns is empty; leave it out to read every series")
-    given.update(where=given["where"] or {}, missing=given["missing"] or [], sum_rows=bool(given["sum_rows"]))
-    return Options(**given)
+    given.update(where=given["where"] or {}, missing=given["missing"] or [])
+    given.update(sum_rows=bool(given["sum_rows"]), cumulative=bool(given["cumulative"]))
+    options = Options(**given)
+    _refuse_contradictions(options)
+    return options
+
+
+def _refuse_contradictions(options: Options) -> None:
+    if options.count_rows is None:
+        return
+    for given, other, reason in [
+        (options.cumulative, CUMULATIVE, "rows that are counted hold no running totals"),
+        (options.sum_rows, SUM_ROWS, "rows are either counted or added up"),
+        (options.period == [], NO_PERIOD, "rows are counted by their dates"),
+        (options.weeks and options.count_rows != "week", option("weeks", repr(options.weeks)), "there are no weeks"),
+    ]:
+        if given:
+            raise ParameterError(f"{option('count_rows', repr(options.count_rows))} cannot go with {other}: {reason}")
 
 
 def _listed(value: object) -> list[object]:
@@ -65,8 +96,17 @@ def _texts(value: object) -> list[str]:
     return [str(item) for item in _listed(value)]
 
 
+def _period_text(value: object) -> str:
+    # A week of pandas' prints as its first and last days.
+    return str(value).partition("/")[0] if hasattr(value, "start_time") else str(value).strip()
+
+
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "where": (lambda value: isinstance(value, Mapping), "a mapping from column to labels"),
+    "count_rows": (lambda value: value in UNITS, "'day', 'week', 'month', 'quarter' or 'year'"),
+    "absent": (lambda value: value in ("missing", "zero"), "'missing' or 'zero'"),
+    "cumulative": (lambda value: value in (True, False), "True or False"),
+    "weeks": (lambda value: value in WEEK_CALENDARS, "'iso' or 'mmwr'"),
     "dayfirst": (lambda value: value in (True, False), "True or False"),
     "date_format": (lambda value: isinstance(value, str) and "%" in value, "a format like '%d/%m/%Y'"),
     "thousands": (lambda value: value in (",", "."), "',' or '.'"),
@@ -88,6 +128,7 @@ _CONVERSIONS: dict[str, Callable[[Any], object]] = {
     "suppressed": lambda value: float("nan" if value == "missing" else value),
     **dict.fromkeys(("names", "series", "missing"), _texts),
     **dict.fromkeys(("sheet", "encoding"), str),
+    "since": _period_text,
 }
 
 
@@ -104,6 +145,10 @@ def quoted(text: str) -> str:
 
 def and_more(number: int) -> str:
     return f" and {number:,} more" if number > 0 else ""
+
+
+def more_like_it(number: int) -> str:
+    return f" (and {number:,} more like it)" if number > 0 else ""
 
 
 def listing(texts: Sequence[str], shown: int = 8) -> str:

@@ -1,27 +1,35 @@
-"""Columns of real numbers, such as covariates, on the periods of their file."""
+"""Covariates, as real numbers or as text, on the periods of their file."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brinar._extras import require
 from brinar._files import FilePath
-from brinar._typing import Floats
+from brinar._typing import Bools, Floats
+from brinar.app.reading.cells import place_periods
+from brinar.app.reading.grid import Grid
+from brinar.app.reading.headers import find_table
 from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.numbers import Numbers
-from brinar.app.reading.options import Options, checked_options, matching, quoted
-from brinar.app.reading.series import build_frame, place_periods
+from brinar.app.reading.options import Options, checked_options, matching, note_lookalikes, quoted
+from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
 from brinar.app.reading.spellings import Kind
-from brinar.app.reading.table import Table, find_table
+from brinar.app.reading.table import SAMPLE, Table
 from brinar.errors import DataError, ParameterError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MEASUREMENT = re.compile(r"([^\w\s.+-]?) ?[-+]?[\d.,]*\d ?([^\d+]*)")  # as in $3, 12 mm and 4.5%
+_MOST_NUMBERS_AMONG_LEVELS = 2
 
 
 @dataclass(frozen=True)
@@ -33,31 +41,57 @@ class Reals:
 
 
 def read_reals(
-    path: FilePath, wanted: Sequence[str], *, with_counts: bool = False, threshold: str | None = None, **keywords: Any
+    path: FilePath,
+    wanted: Sequence[str],
+    *,
+    with_counts: bool = False,
+    threshold: str | None = None,
+    text: Collection[str] | None = None,
+    **keywords: Any,
 ) -> Reals:
-    """Read the `wanted` columns as real numbers, with the options of `read_counts`.
+    """Read the `wanted` columns as real numbers, or as strings if they hold text, with the options of `read_counts`.
 
     with_counts: read the other columns as counts.
-    threshold: one more column to read, unless it is one of the series of counts.
+    threshold: one more column to read, unless it is one of the series of counts. It must hold numbers.
+    text: the wanted columns that hold text, if that is known; the others must then hold numbers.
+
+    `absent` and `cumulative` act only on the counts.
     """
     require("pandas")
     options = checked_options(**keywords)
     notes: list[str] = []
-    table = find_table(read_grid(path, options, notes), options, notes)
+    grid = read_grid(path, options, notes)
+    table = find_table(grid, options if with_counts else _with_header(grid, wanted, options), notes)
     columns = [table.find(name) for name in wanted]
+    textual = [
+        c for name, c in zip(wanted, columns, strict=True) if (_is_text(table, c) if text is None else name in text)
+    ]
+    if threshold is not None:
+        textual = [column for column in textual if column not in matching(threshold, table.titles)]
     if not with_counts:
-        layout = find_layout(table, None, replace(options, columns=list(wanted)), notes)
-        frame = _by_period(layout, table, columns, options, notes).set_axis(list(wanted), axis=1)
+        options = replace(options, columns=list(wanted), cumulative=False, count_rows=None)
+        # Future values may well be dated by day where the counts are by week.
+        layout = find_layout(table, None, options, notes, strict=options.since is not None)
+        frame = _by_period(layout, table, columns, textual, options, notes).set_axis(list(wanted), axis=1)
         return Reals(frame, None, layout.timeline is not None, notes)
     _refuse_two_uses(table, columns, options)
     if threshold is not None and _is_outside(threshold, table, options) and table.find(threshold) not in columns:
         columns.append(table.find(threshold))
     layout = find_layout(_without(table, columns), None, options, notes)
     counts = build_frame(layout, np.arange(len(layout.table.rows)), options, notes)
-    frame = _by_period(layout, table, columns, options, notes) if columns else counts.iloc[:, :0]
+    frame = _by_period(layout, table, columns, textual, options, notes) if columns else counts.iloc[:, :0]
     if layout.timeline is None and len(frame) != len(counts):
         raise DataError("a long table needs periods to match its --exog or --threshold column with the counts")
-    return Reals(frame.reindex(counts.index), counts, layout.timeline is not None, notes)
+    return Reals(frame.reindex(counts.index), counts, layout.timeline is not None, list(dict.fromkeys(notes)))
+
+
+def _with_header(grid: Grid, wanted: Sequence[str], options: Options) -> Options:
+    """A file with no numbers shows its header only by the names that are looked for."""
+    if options.header_line is None and not (grid.kinds == Kind.NUMBER).any():
+        for row, codes in enumerate(grid.codes[:SAMPLE]):
+            if all(matching(name, grid.texts[codes].tolist()) for name in wanted):
+                return replace(options, header_line=int(grid.lines[row]))
+    return options
 
 
 def _refuse_two_uses(table: Table, columns: list[int], options: Options) -> None:
@@ -75,34 +109,62 @@ def _without(table: Table, columns: list[int]) -> Table:
     return replace(table, names=[table.names[column] for column in kept], columns=table.columns[kept])
 
 
+def _is_level(table: Table, column: int) -> Bools:
+    """Which cells of a column of text are not missing. "none" is a level like any other."""
+    texts, which = table.distinct(column)
+    is_none = np.array([text.lower() == "none" for text in texts])[which]
+    return np.asarray(is_none | ~np.isin(table.kinds[:, column], (Kind.EMPTY, Kind.MISSING)))
+
+
+def _is_text(table: Table, column: int) -> bool:
+    """Whether a column holds levels, rather than numbers with slips or units."""
+    is_number = table.kinds[:, column] == Kind.NUMBER
+    words = table.codes[_is_level(table, column) & ~is_number, column]
+    if len(words) <= is_number.sum() or len(np.unique(table.codes[is_number, column])) > _MOST_NUMBERS_AMONG_LEVELS:
+        return False
+    if is_number.any() and not (table.kinds[:, column] == Kind.TEXT).any():
+        return False
+    found = [_MEASUREMENT.fullmatch(word) for word in table.grid.texts[np.unique(words)]]
+    units = {measurement.groups() if measurement else None for measurement in found}
+    return len(units) > 1 or units == {None}
+
+
+def _levels(table: Table, column: int, options: Options, notes: list[str]) -> NDArray[np.object_]:
+    texts = table.grid.texts[table.codes[:, column]]
+    known = _is_level(table, column) & ~np.isin(texts, options.missing)
+    note_lookalikes(notes, "levels", texts[known], texts[known])
+    return np.where(known, texts, np.nan)
+
+
 def _reals(table: Table, column: int, options: Options, notes: list[str]) -> Floats:
-    if (words := ~np.isin(table.kinds[:, column], (Kind.NUMBER, Kind.EMPTY, Kind.MISSING))).any():
-        raise DataError(f"{table.cell(int(words.argmax()), column)} is not a number; correct it, or leave it empty")
     # Unlike a count, a measurement such as 1.234 is as likely to be a decimal as a thousand and more.
     if options.thousands is None and table.grid.delimiter in (",", ""):
         options = replace(options, thousands=",")
     return Numbers(table, [column], options, notes).reals(column)
 
 
-def _by_period(layout: Layout, table: Table, columns: list[int], options: Options, notes: list[str]) -> pd.DataFrame:
+def _by_period(
+    layout: Layout, table: Table, columns: list[int], textual: list[int], options: Options, notes: list[str]
+) -> pd.DataFrame:
     """A frame of these columns of `table`, with a row for each period of the layout."""
     if layout.wide:
         raise DataError("--exog and a --threshold column need a file with a row for each period, not a column")
-    table, rows = replace(table, rows=layout.table.rows), np.arange(len(layout.table.rows))
-    period, index = rows, require("pandas").RangeIndex(len(rows))
-    if layout.timeline is not None:
-        period, index = place_periods(layout, layout.timeline, rows, np.zeros_like(rows), notes)
+    rows = np.arange(len(layout.table.rows))
+    period, placement = place_periods(layout, rows, np.zeros_like(rows), options, notes)
+    needed = period >= placement.start
+    table, period = replace(table, rows=layout.table.rows[needed]), period[needed] - placement.start
+    pandas, index = require("pandas"), placement.index[placement.start :]
     found = {}
     for column in columns:
-        values, placed = _reals(table, column, options, notes), np.full(len(index), np.nan)
-        known = ~np.isnan(values)
+        values = (_levels if column in textual else _reals)(table, column, options, notes)
+        placed, known = np.full(len(index), np.nan, dtype=values.dtype), pandas.notna(values)
         if not known.any():
             raise DataError(f"the column {quoted(table.titles[column])} is empty")
         placed[period[known]] = values[known]
         if (differs := known & (placed[period] != values)).any():
             raise DataError(f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period")
         found[table.titles[column]] = placed
-    return require("pandas").DataFrame(found, index=index)
+    return pandas.DataFrame(found, index=index)
 
 
 def _is_outside(name: str, table: Table, options: Options) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from brinar._typing import Floats
 from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
-from brinar.app.reading.spellings import Kind, month_named
+from brinar.app.reading.spellings import UNKNOWN_PART, Kind, month_named
 from brinar.app.reading.table import SAMPLE, Table, are_packed_dates, are_years, whole_numbers
 from brinar.errors import DataError
 
@@ -169,6 +169,11 @@ def _declared(table: Table, columns: list[int]) -> dict[str, int]:
     return parts
 
 
+def _mostly_periods(table: Table, column: int) -> bool:
+    tally = table.tally[:, column]
+    return tally[Kind.PERIOD] > tally[Kind.TEXT] + tally[Kind.NUMBER] and not _holds_numbered_months(table, column)
+
+
 def _written_out(table: Table, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
     def holds_dates(column: int) -> bool:
         if _holds_numbered_months(table, column) and not options.date_format:
@@ -186,6 +191,9 @@ def _written_out(table: Table, free: list[int], roles: dict[int, str], options: 
         return are_packed_dates(numbers)
 
     dated = [column for column in free if holds_dates(column)]
+    if options.count_rows:
+        # Events may lack their date, and their own numbers may look like 202201.
+        dated = [column for column in free if _mostly_periods(table, column)] or dated
     if not dated and options.date_format:
         dated = [column for column in free if role_of(table.names[column]) in CALENDAR_ROLES][:1] or free[:1]
     if not dated:
@@ -229,7 +237,8 @@ def _cycles_within_years(table: Table, column: int, year: int) -> bool:
     same_year = np.diff(table.codes[:, year]) == 0
     numbers = table.whole_numbers(column)
     steps = np.abs(np.diff(numbers))[same_year]
-    return bool(len(steps) and ((numbers >= 1) & (numbers <= 53)).all() and (steps == 1).mean() > 0.8)
+    in_range = ((numbers >= 1) & (numbers <= _HIGHEST["week"])) | (numbers == UNKNOWN_PART)
+    return bool(len(steps) and in_range.all() and (steps == 1).mean() > 0.8)
 
 
 def _running_number(table: Table, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:

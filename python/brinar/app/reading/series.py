@@ -1,4 +1,4 @@
-"""From a layout to a data frame with a row per period and a column per series."""
+"""Which series a layout holds, what they are called, and their data frame."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from brinar._extras import require
 from brinar._limits import MAX_CELLS, check_limit
-from brinar._typing import Floats, Ints
-from brinar.app.reading.layout import Layout, Timeline
+from brinar._typing import Ints
+from brinar.app.reading.cells import Addends, copied, summed
+from brinar.app.reading.layout import Layout
+from brinar.app.reading.meanings import Cells, counts_meant
 from brinar.app.reading.options import (
     LARGEST_COUNT,
-    NO_PERIOD,
-    WHERE,
     Options,
     find_one,
     listing,
@@ -23,16 +23,12 @@ from brinar.app.reading.options import (
     option,
     quoted,
 )
-from brinar.app.reading.spellings import TOTAL
 from brinar.app.reading.table import combinations
-from brinar.data.periods import PeriodError
+from brinar.app.reading.totals import sum_of_the_others
 from brinar.errors import DataError, ParameterError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_BLOCK_CELLS = 1 << 18
-_SUM = "sum_rows=True / --sum-rows"
 
 
 def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> pd.DataFrame:
@@ -43,54 +39,17 @@ def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) 
     row_names = [" / ".join(filter(None, table.grid.texts[table.codes[row, keys]])) for row in rows[firsts]]
     places, names, picks = _name_series(layout, row_names, options)
     note_lookalikes(notes, "series", names, (names[pick] for pick in picks))
-    if not layout.wide and len(firsts) == 1 and (timeline is None or len(np.unique(timeline.ids[rows])) == len(rows)):
-        totals, index = _copy_columns(layout, rows, places[picks], notes)
-        return _frame(totals, index, _final_names([names[pick] for pick in picks], options), options, notes)
-
-    # From here on, each array has an entry for each cell of a chosen series.
+    chosen = _final_names([names[pick] for pick in picks], options)
+    one_series_a_column = not (layout.wide or options.count_rows) and len(firsts) == 1
+    if one_series_a_column and (timeline is None or len(np.unique(timeline.ids[rows])) == len(rows)):
+        return _frame(copied(layout, rows, places[picks], chosen, options, notes), options, notes)
     picked = np.full(len(names), -1)
     picked[picks] = np.arange(len(picks))
     series_in_row = np.zeros(len(places), dtype=np.int64) if layout.wide else np.arange(len(places))
     series = picked[row_series[:, None] * (series_in_row.max() + 1) + series_in_row]
     at_row, at_place = np.nonzero(series >= 0)
-    series = series[at_row, at_place]
-    cell_rows, cell_places = rows[at_row], places[at_place]
-    if timeline is None:
-        period = np.asarray(require("pandas").Series(row_series).groupby(row_series).cumcount())[at_row]
-        index = require("pandas").RangeIndex(int(period.max()) + 1)
-    else:
-        period, index = place_periods(layout, timeline, cell_rows, cell_places, notes)
-    counts = layout.numbers.counts(cell_rows, np.array(layout.counts)[cell_places])
-
-    size = len(index) * len(picks)
-    _check_result(size)
-    slots = period * len(picks) + series
-    addends = np.bincount(slots, minlength=size).reshape(len(index), -1)
-    if timeline is not None and addends.max() > 1 and not options.sum_rows:
-        raise _repeat_error(timeline, layout, slots, cell_rows, cell_places)
-    totals = np.asarray(np.bincount(slots, weights=counts, minlength=size), dtype=float).reshape(addends.shape)
-    totals[addends == 0] = np.nan
-    chosen = _final_names([names[pick] for pick in picks], options)
-    _note_absent_rows(addends, index, chosen, notes)
-    return _frame(totals, index, chosen, options, notes)
-
-
-def _check_result(size: int) -> None:
-    check_limit(size, MAX_CELLS, "the number of periods times series", f"choose some with {WHERE}")
-
-
-def _copy_columns(layout: Layout, rows: Ints, places: Ints, notes: list[str]) -> tuple[Floats, pd.Index]:
-    """The counts where nothing is to be added up, a block at a time to spare memory."""
-    _check_result(len(rows) * len(places))
-    period, index = np.arange(len(rows)), require("pandas").RangeIndex(len(rows))
-    if layout.timeline is not None:
-        period, index = place_periods(layout, layout.timeline, rows, np.zeros_like(rows), notes)
-    columns, totals = np.array(layout.counts)[places], np.empty((len(rows), len(places)))
-    height = max(_BLOCK_CELLS // len(places), 1)
-    for start in range(0, len(rows), height):
-        block = slice(start, start + height)
-        totals[period[block]] = layout.numbers.counts(rows[block, None], columns)
-    return totals, index
+    addends = Addends(rows[at_row], places[at_place], series[at_row, at_place])
+    return _frame(summed(layout, addends, chosen, options, notes), options, notes)
 
 
 def _key_columns(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> list[int]:
@@ -104,7 +63,7 @@ def _key_columns(layout: Layout, rows: Ints, options: Options, notes: list[str])
         for column in reversed(layout.labels):
             if all(matching(name, table.grid.texts[labels[column]].tolist()) for name in wanted):
                 return [column]
-    if options.sum_rows:
+    if options.sum_rows or options.count_rows:
         return []
     varying = [column for column, codes in labels.items() if len(codes) > 1]
     keys = _fewest_keys(layout, rows, varying) if layout.timeline is not None else []
@@ -123,7 +82,9 @@ def _key_columns(layout: Layout, rows: Ints, options: Options, notes: list[str])
     maybe_periods = layout.timeline is None and options.period is None and bool(varying)
     if unused and (options.columns is None or maybe_periods):
         order = f"; the rows were taken in the file's order, see {option('period', 'COLUMN')}" if maybe_periods else ""
-        notes.append(f"left out {listing(unused)}: not counts{order}")
+        # With rows of zeros left out, series may never share a period.
+        split = f"; if it names the series, set {option('series', 'COLUMN')}" if options.fills and varying else ""
+        notes.append(f"left out {listing(unused)}: not counts{order or split}")
     return keys
 
 
@@ -160,6 +121,8 @@ def _name_series(layout: Layout, row_names: list[str], options: Options) -> tupl
     places, wanted = list(range(len(titles))), options.columns
     if layout.wide:
         names = [name or "count" for name in row_names]
+    elif options.count_rows:
+        names = ["count"] if row_names == [""] else [name or "(empty)" for name in row_names]
     elif row_names == [""]:
         names = titles
     else:
@@ -192,75 +155,33 @@ def _final_names(names: list[str], options: Options) -> list[str]:
     return names
 
 
-def place_periods(
-    layout: Layout, timeline: Timeline, rows: Ints, places: Ints, notes: list[str]
-) -> tuple[Ints, pd.Index]:
-    """Each cell's row in the frame, and the frame's index."""
-    ids = np.broadcast_to(timeline.ids, (len(layout.table.rows), len(layout.counts)))[rows, places]
-    if (ids < 0).any():
-        cell = int((ids < 0).argmax())
-        raise DataError(
-            f"{timeline.place(rows[cell], places[cell])} is not a period like the others; correct it, or see "
-            f"{option('date_format', 'FORMAT')} and {option('period', 'COLUMN')}"
-        )
-    used = np.bincount(ids, minlength=len(timeline.stamps.index)) > 0
-    period = (np.cumsum(used) - 1)[ids]
-    try:
-        return period, timeline.stamps.final_index(used, notes)
-    except PeriodError as error:
-        cell = int((period == error.row).argmax())
-        advice = f"correct it, or take the rows as they come with {NO_PERIOD}"
-        raise DataError(f"{timeline.place(rows[cell], places[cell])} {error.problem}; {advice}") from None
-
-
-def _repeat_error(timeline: Timeline, layout: Layout, slots: Ints, rows: Ints, places: Ints) -> DataError:
-    repeated = np.ones(len(slots), dtype=bool)
-    repeated[np.unique(slots, return_index=True)[1]] = False
-    second = int(repeated.argmax())
-    first = int((slots == slots[second]).argmax())
-    table = layout.table
-    if layout.wide and rows[first] != rows[second]:
-        fault = f"{table.line(rows[second])} is the same series as {table.line(rows[first])}"
-    else:
-        earlier = "an earlier column" if layout.wide else table.line(rows[first])
-        fault = f"{timeline.place(rows[second], places[second])} repeats the period of {earlier}"
-    return DataError(
-        f"{fault}; add them up with {_SUM}, tell them apart with {option('series', 'COLUMN')}, or choose with {WHERE}"
-    )
-
-
-def _note_absent_rows(addends: Ints, index: pd.Index, names: list[str], notes: list[str]) -> None:
-    for affected, consequence in [
-        (addends == 0, "has no row for {}, so it is missing there, not zero"),
-        ((addends > 0) & (addends < addends.max(axis=0)), "adds up fewer rows for {} than for other periods"),
-    ]:
-        if affected.any():
-            period, series = np.unravel_index(affected.argmax(), affected.shape)
-            more = f" (and {affected.sum() - 1:,} more like it)" if affected.sum() > 1 else ""
-            notes.append(f"{quoted(names[series])} {consequence.format(index[[period]].astype(str)[0])}{more}")
-
-
-def _sum_of_the_others(totals: Floats, names: list[str]) -> int | None:
-    """A series that is named like a total and is one."""
-    for place, name in enumerate(names):
-        if len(names) > 2 and (TOTAL.fullmatch(name) or name.lower().startswith("all ")):
-            excess = totals.sum(axis=1) - 2 * totals[:, place]
-            if (excess == 0).any() and not np.nan_to_num(excess).any():
-                return place
-    return None
-
-
-def _frame(totals: Floats, index: pd.Index, names: list[str], options: Options, notes: list[str]) -> pd.DataFrame:
-    chosen = options.columns is not None or options.names is not None or options.where
-    if not chosen and (total := _sum_of_the_others(totals, names)) is not None:
+def _without_spare_series(cells: Cells, options: Options, notes: list[str]) -> Cells:
+    """Leave out a total of the other series, and any that ended before `since`."""
+    if options.columns is not None or options.names is not None:
+        return cells
+    if (
+        not (options.where or options.count_rows)
+        and (total := sum_of_the_others(cells.values, cells.names)) is not None
+    ):
         advice = f"to read it, name it in {option('columns', 'NAME')}"
-        notes.append(f"left out {quoted(names[total])}, the total of the other series; {advice}")
-        totals, names = np.delete(totals, total, axis=1), names[:total] + names[total + 1 :]
-    if (totals >= LARGEST_COUNT).any():
+        notes.append(f"left out {quoted(cells.names[total])}, the total of the other series; {advice}")
+        cells = cells.keep(np.arange(len(cells.names)) != total)
+    if options.since is not None:
+        ended = np.asarray(np.isnan(cells.values[cells.placement.start :]).all(axis=0))
+        if ended.any() and not ended.all():
+            notes.append(f"left out {listing(cells.keep(ended).names)}: empty since {options.since}")
+            cells = cells.keep(~ended)
+    return cells
+
+
+def _frame(cells: Cells, options: Options, notes: list[str]) -> pd.DataFrame:
+    cells = _without_spare_series(cells, options, notes)
+    if (cells.values >= LARGEST_COUNT).any():
         raise DataError("a sum is too large to be a count")
-    pandas = require("pandas")
-    incomplete = np.asarray(np.isnan(totals).any(axis=0))
+    counts, names = counts_meant(cells, options, notes), cells.names
+    pandas, index = require("pandas"), cells.placement.index[cells.placement.start :]
+    incomplete = np.asarray(np.isnan(counts).any(axis=0))
     if not incomplete.any():
-        return pandas.DataFrame(totals.astype(np.int64), index=index, columns=names, copy=False)
-    columns = {name: totals[:, j] if incomplete[j] else totals[:, j].astype(np.int64) for j, name in enumerate(names)}
+        return pandas.DataFrame(counts.astype(np.int64), index=index, columns=names, copy=False)
+    columns = {name: counts[:, j] if incomplete[j] else counts[:, j].astype(np.int64) for j, name in enumerate(names)}
     return pandas.DataFrame(columns, index=index)

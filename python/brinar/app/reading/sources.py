@@ -9,6 +9,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from brinar._files import FilePath
 from brinar._limits import check_limit
@@ -35,6 +36,7 @@ _OTHER_FORMATS = {
 _BLOCK = 1 << 20
 _SAMPLE_BYTES = 1_000_000
 _SAMPLE_ROWS = 200
+_QUOTED_NAMES = re.compile(r'"[^"\n]*"(?:[^"\n]"[^"\n]*")*\n(?:[^\n]*[^\d\n])?\d+\n')
 _END = "\0"  # a last line of our own, which an unclosed quotation mark swallows
 
 
@@ -63,7 +65,8 @@ def read_grid(path: FilePath, options: Options, notes: list[str]) -> Grid:
         content = content[content.index(b"\n") :]
     delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(sample))
     check_text(content, content.count(b"\n") + (not content.endswith(b"\n")), delimiter)
-    return grid_of(_rows(content, delimiter), delimiter, options.missing)
+    grid = grid_of(_rows(content, delimiter), delimiter, options.missing)
+    return replace(grid, quoted_names=_QUOTED_NAMES.match(sample) is not None)
 
 
 def read_bytes(path: FilePath) -> bytes:

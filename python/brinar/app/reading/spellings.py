@@ -74,6 +74,9 @@ _PERIOD_PATTERNS = [
 _NUMBER = re.compile(
     r"[-+\u2212]?(?:\d+|\d{1,3}(?:[,.'\u2019\s]\d{3})+|\d\d?(?:,\d\d)+,\d{3}|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
 )
+# A footnote mark after a number, or Eurostat's letters for provisional, estimated and the like.
+FLAG = re.compile(r"(?<=\d)(?: ?(?:[*†‡]{1,3}|\([a-zA-Z]\)|\[[a-zA-Z]\])| [bcdefnprsuz]{1,3})$")
+NOT_AVAILABLE = re.compile(r":(?: ?[a-z]{1,3})?")  # as Eurostat writes it
 _MISSING = re.compile(r"#?n/?a|n\.a\.?|nan|null|none|<na>|missing|\.", re.IGNORECASE)
 _SUPPRESSED = re.compile(r"[<>≤≥]=? ?\d+|\d\d? ?(?:-|\u2013|to) ?\d\d?|[^\w\s]{1,4}|n\.?p\.?|suppressed", re.IGNORECASE)
 _NUMBERED_MONTH = re.compile(r"([0-9]{1,2})[-._ ]{1,3}(\w+)")
@@ -84,6 +87,7 @@ TOTAL = re.compile(
     r"(?:grand |sub-? ?)?totals?\b.*|.*\btotals?\W*|(?:sum|summe|gesamt|insgesamt|totaal|totale|all|overall)\W*",
     re.IGNORECASE,
 )
+UNKNOWN_PART = 99  # the week or month under which publishers put what they cannot date
 
 
 def month_named(text: str) -> int | None:
@@ -117,6 +121,9 @@ def kind_of(shape: str) -> Kind:
         return Kind.NUMBER
     if _MISSING.fullmatch(shape):
         return Kind.MISSING
-    if _SUPPRESSED.fullmatch(shape):
+    if _SUPPRESSED.fullmatch(shape) or NOT_AVAILABLE.fullmatch(shape):
         return Kind.SUPPRESSED
-    return Kind.PERIOD if match_period(shape) else Kind.TEXT
+    if match_period(shape):
+        return Kind.PERIOD
+    is_day = shape.partition(" ")[2] in MONTHS  # "3 feb"
+    return Kind.NUMBER if _NUMBER.fullmatch(FLAG.sub("", shape)) and not is_day else Kind.TEXT

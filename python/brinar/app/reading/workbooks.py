@@ -4,11 +4,14 @@ import datetime
 import io
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from brinar._extras import require
 from brinar._limits import check_limit
+from brinar.app.reading.archives import in_usual_form, uncalculated_cells
 from brinar.app.reading.extents import check_sheet
 from brinar.app.reading.grid import MAX_SHEET_ROWS, MAX_UNPACKED_BYTES, Grid, grid_of
 from brinar.app.reading.options import Options, find_one, listing, option, quoted
@@ -32,10 +35,11 @@ def read_workbook(content: bytes, options: Options, notes: list[str]) -> Grid:
 
 
 def _chosen_grid(content: bytes, options: Options, notes: list[str]) -> Grid:
-    archive = zipfile.ZipFile(io.BytesIO(content))
     # zipfile never unpacks more than these declared sizes, so they cannot lie usefully.
-    unpacked = sum(member.file_size for member in archive.infolist())
+    unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
     check_limit(unpacked, MAX_UNPACKED_BYTES, "the unpacked size of the workbook in bytes", "save it as CSV")
+    content = in_usual_form(content)
+    archive = zipfile.ZipFile(io.BytesIO(content))
     members = _candidates(content, options)
     # Loading can parse whole sheets, so the likeliest one is measured first.
     first = next(iter(members), None)
@@ -46,14 +50,37 @@ def _chosen_grid(content: bytes, options: Options, notes: list[str]) -> Grid:
     for sheet in filled:
         if sheet.title != first:
             check_sheet(archive, members[sheet.title])
-        grid = grid_of(_rows(sheet), "", options.missing)
+        uncalculated = uncalculated_cells(archive, members[sheet.title])
+        grid = grid_of(_marked_missing(_rows(sheet), uncalculated), "", options.missing)
         # A cover sheet may well hold a number or two.
         if (grid.kinds[grid.codes] == Kind.NUMBER).sum() > 2 or sheet is filled[-1]:
             if others := [other.title for other in filled if other is not sheet]:
                 advice = f"choose another with {option('sheet', 'NAME')}"
                 notes.append(f"read the sheet {quoted(sheet.title)}, not {listing(others)}; {advice}")
-            return grid
+            if uncalculated:
+                _note_uncalculated(grid, uncalculated, notes)
+            return replace(grid, days_from_1904=book.epoch.year == 1904)
     raise DataError("the workbook is empty")
+
+
+def _note_uncalculated(grid: Grid, addresses: list[str], notes: list[str]) -> None:
+    several = f"{len(addresses):,} formulas have no saved value, the first in cell {addresses[0]}"
+    fault = several if len(addresses) > 1 else f"the formula in cell {addresses[0]} has no saved value"
+    advice = "open the workbook in a spreadsheet and save it again"
+    if not (grid.kinds[grid.codes] == Kind.NUMBER).any():
+        raise DataError(f"{fault}; {advice}")
+    notes.append(f"{fault}; such cells were read as missing. To have them calculated, {advice}")
+
+
+def _marked_missing(rows: Iterator[tuple[int, list[str]]], addresses: list[str]) -> Iterator[tuple[int, list[str]]]:
+    """The rows with a mark in these cells, which would otherwise pass for empty or for zero."""
+    columns: defaultdict[int, list[int]] = defaultdict(list)
+    for line, column in map(require("openpyxl").utils.coordinate_to_tuple, addresses):
+        columns[line].append(column)
+    for line, cells in rows:
+        for column in columns.get(line, ()):
+            cells[column - 1] = "#N/A"
+        yield line, cells
 
 
 def _candidates(content: bytes, options: Options) -> dict[str, str]:

@@ -1,0 +1,177 @@
+"""Put each cell of a table at its period and series, adding up those that share both."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from brinar._extras import require
+from brinar._limits import MAX_CELLS, check_limit
+from brinar._typing import Bools, Floats, Ints
+from brinar.app.reading.events import looks_like_events
+from brinar.app.reading.layout import Layout
+from brinar.app.reading.meanings import Cells
+from brinar.app.reading.options import (
+    COUNT_ROWS,
+    NO_PERIOD,
+    SUM_ROWS,
+    WHERE,
+    Options,
+    listing,
+    more_like_it,
+    option,
+    quoted,
+)
+from brinar.app.reading.placing import Placement, consecutive, label_of
+from brinar.app.reading.timeline import Timeline
+from brinar.data.periods import PeriodError
+from brinar.errors import DataError
+
+_BLOCK_CELLS = 1 << 18
+_IF_EVENTS = f"if each row is one event, count them with {COUNT_ROWS}"
+
+
+class Addends(NamedTuple):
+    """An entry for each cell of a chosen series."""
+
+    rows: Ints  # of the table
+    places: Ints  # among its columns of counts
+    series: Ints
+
+
+def place_periods(
+    layout: Layout, rows: Ints, places: Ints, options: Options, notes: list[str]
+) -> tuple[Ints, Placement]:
+    """Each cell's row in the frame, or -1 if it is too early to be needed, and the frame's periods."""
+    timeline = layout.timeline
+    if timeline is None:
+        return np.arange(len(rows)), consecutive(len(rows), options)
+    ids = np.broadcast_to(timeline.ids, (len(layout.table.rows), len(layout.counts)))[rows, places]
+    if (ids < 0).any():
+        cell = int((ids < 0).argmax())
+        raise DataError(
+            f"{timeline.place(rows[cell], places[cell])} is not a period like the others; correct it, or see "
+            f"{option('date_format', 'FORMAT')} and {option('period', 'COLUMN')}"
+        )
+    used = np.bincount(ids, minlength=len(timeline.stamps)) > 0
+    if options.fills and not used.all():
+        # A series has zeros wherever the file has periods, even before its own first row and after its last.
+        try:
+            placement = timeline.placement(np.ones_like(used), options, notes)
+            return placement.rows[ids], placement
+        except PeriodError:
+            notes.append("other rows of the file have faulty periods, so zeros were put only between the rows read")
+    stamp = (np.cumsum(used) - 1)[ids]
+    try:
+        placement = timeline.placement(used, options, notes)
+    except PeriodError as error:
+        cell = int((stamp == error.row).argmax())
+        raise DataError(
+            f"{timeline.place(rows[cell], places[cell])} {error.problem}{_advice(layout, options)}"
+        ) from None
+    return placement.rows[stamp], placement
+
+
+def _advice(layout: Layout, options: Options) -> str:
+    if options.count_rows:
+        return ""
+    dates = layout.timeline is not None and layout.timeline.stamps.dtype.kind == "M" and not layout.wide
+    return f"; correct it, or take the rows as they come with {NO_PERIOD}" + (f"; {_IF_EVENTS}" if dates else "")
+
+
+def _check_size(size: int) -> None:
+    check_limit(size, MAX_CELLS, "the number of periods times series", f"choose some with {WHERE}")
+
+
+def copied(layout: Layout, rows: Ints, places: Ints, names: list[str], options: Options, notes: list[str]) -> Cells:
+    """The counts where nothing is to be added up, a block at a time to spare memory."""
+    period, placement = place_periods(layout, rows, np.zeros_like(rows), options, notes)
+    rows, period, columns = rows[period >= 0], period[period >= 0], np.array(layout.counts)[places]
+    shape = (len(placement.index), len(places))
+    _check_size(shape[0] * shape[1])
+    values, absent = np.empty(shape), np.ones(shape, dtype=bool)
+    height = max(_BLOCK_CELLS // len(places), 1)
+    for start in range(0, len(rows), height):
+        block = slice(start, start + height)
+        values[period[block]] = layout.numbers.counts(rows[block, None], columns)
+        absent[period[block]] = layout.table.codes[rows[block, None], columns] == 0
+    values[absent] = 0 if options.fills else np.nan
+    layout.numbers.note_marks(rows[:, None], columns, notes)
+    if placement.positions[-1] >= len(rows) and options.since is None:
+        _note_events(layout, options, notes)
+    return Cells(values, absent, names, placement)
+
+
+def summed(layout: Layout, addends: Addends, names: list[str], options: Options, notes: list[str]) -> Cells:
+    """The counts of a long or wide table, or the number of events."""
+    if layout.timeline is None:
+        period = np.asarray(require("pandas").Series(addends.series).groupby(addends.series).cumcount())
+        placement = consecutive(int(period.max()) + 1, options)
+    else:
+        period, placement = place_periods(layout, addends.rows, addends.places, options, notes)
+    if (period < 0).any():
+        addends, period = Addends(*(entries[period >= 0] for entries in addends)), period[period >= 0]
+    shape = (len(placement.index), len(names))
+    _check_size(shape[0] * shape[1])
+    slots = period * len(names) + addends.series
+
+    def added(weights: Bools | Floats | None) -> Floats:
+        return np.bincount(slots, weights, shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
+
+    rows = added(None)
+    if options.count_rows:
+        return Cells(rows, rows == 0, names, placement)
+    columns = np.array(layout.counts)[addends.places]
+    if layout.timeline is not None and rows.max() > 1 and not options.sum_rows:
+        raise _repeat_error(layout, layout.timeline, slots, addends)
+    counts, empty = layout.numbers.counts(addends.rows, columns), layout.table.codes[addends.rows, columns] == 0
+    layout.numbers.note_marks(addends.rows, columns, notes)
+    values, written = added(np.where(empty, 0, counts) if options.fills else counts), added(~empty)
+    if not options.fills:
+        values[rows == 0] = np.nan
+        _note_absent_rows(rows, placement, names, notes)
+    if options.cumulative:
+        # A sum of running totals that lacks one of them would seem to fall, and then to leap.
+        expected = np.maximum.accumulate(written) if options.fills else written.max(axis=0)
+        values[(written > 0) & (written < expected)] = np.nan
+    if (rows != 1).any():
+        _note_events(layout, options, notes)
+    return Cells(values, written == 0, names, placement)
+
+
+def _note_events(layout: Layout, options: Options, notes: list[str]) -> None:
+    """For a table that has not just one row for each period."""
+    if not layout.wide and options.columns is None and looks_like_events(layout.table, layout.counts):
+        titles = listing([layout.table.titles[column] for column in layout.counts])
+        notes.append(f"read {titles} as counts; {_IF_EVENTS}")
+
+
+def _repeat_error(layout: Layout, timeline: Timeline, slots: Ints, addends: Addends) -> DataError:
+    table, rows = layout.table, addends.rows
+    _, firsts, uses = np.unique(slots, return_index=True, return_counts=True)
+    repeated = np.ones(len(slots), dtype=bool)
+    repeated[firsts] = False
+    second = int(repeated.argmax())
+    first = int((slots == slots[second]).argmax())
+    if layout.wide and rows[first] != rows[second]:
+        fault = f"{table.line(rows[second])} is the same series as {table.line(rows[first])}"
+    else:
+        earlier = "an earlier column" if layout.wide else table.line(rows[first])
+        fault = f"{timeline.place(rows[second], addends.places[second])} repeats the period of {earlier}"
+    if not layout.wide and looks_like_events(table, layout.counts):
+        return DataError(f"{fault}; {_IF_EVENTS}, and split them with {option('series', 'COLUMN')}")
+    advice = f"add them up with {SUM_ROWS}, tell them apart with {option('series', 'COLUMN')}, or choose with {WHERE}"
+    # Events come unevenly, and repeat a period more often than a slip does.
+    if not layout.wide and np.ptp(uses) > 0 and repeated.sum() > 1:
+        advice = f"{_IF_EVENTS}; otherwise {advice}"
+    return DataError(f"{fault}; {advice}")
+
+
+def _note_absent_rows(rows: Floats, placement: Placement, names: list[str], notes: list[str]) -> None:
+    for affected, consequence in [
+        (rows == 0, "has no row for {}, so it is missing there, not zero"),
+        ((rows > 0) & (rows < rows.max(axis=0)), "adds up fewer rows for {} than for other periods"),
+    ]:
+        if affected.any():
+            period, series = np.unravel_index(affected.argmax(), affected.shape)
+            label = label_of(placement.index, int(period))
+            notes.append(f"{quoted(names[series])} {consequence.format(label)}{more_like_it(affected.sum() - 1)}")

@@ -1,0 +1,165 @@
+"""From the distinct periods of a file to the rows of a frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from brinar._extras import require
+from brinar._typing import Ints
+from brinar.app.reading import weeks
+from brinar.app.reading.events import count_by
+from brinar.app.reading.options import Options, option
+from brinar.app.reading.since import not_earlier
+from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods, period_index, week_calendar_named
+from brinar.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LONG_SILENCE = 30  # periods without a row, which with few enough others suggest a slip in a date
+_STAMPS_TO_JUDGE_GAPS = 10
+
+
+@dataclass(frozen=True)
+class Placement:
+    index: pd.Index
+    rows: Ints  # each stamp's row, or -1 if it is too early to be needed
+    positions: Ints  # each row's place on the calendar, which shows the gaps
+    start: int = 0  # rows before this one serve only as the base of running totals
+
+
+def consecutive(rows: int, options: Options) -> Placement:
+    """Rows without periods."""
+    return Placement(require("pandas").RangeIndex(rows), np.arange(rows), np.arange(rows), int(options.cumulative))
+
+
+def label_of(index: pd.Index, row: int) -> str:
+    return str(index[row : row + 1].astype(str)[0])
+
+
+def place_stamps(stamps: pd.Index, events: int, options: Options, notes: list[str]) -> Placement:
+    """`stamps` are in order of time, and stand for so many rows of the file. A PeriodError's row is a stamp's."""
+    if options.count_rows:
+        index, rows = count_by(stamps, events, options, notes)
+    else:
+        index, rows = _on_calendar_if_needed(stamps, options, notes)
+    first = 0 if options.since is None else _first_kept(index, options)
+    start = max(first, int(options.cumulative))
+    # A running total needs the one before it, which may lie any way back if rows are left out.
+    cut = first if not options.cumulative else 0 if options.fills else start - 1
+    index, rows, start = _sliced(index, cut, start), np.maximum(rows - cut, -1), start - cut
+    periods, positions = Periods.of(index, len(index))
+    positions = np.arange(len(index)) if positions is None else positions
+    if len(periods) > len(index):
+        after = label_of(index, int((np.diff(positions) > 1).argmax()))
+        notes.append(
+            f"{len(periods) - len(index):,} of {len(periods):,} periods are not in the file, the first after "
+            f"{after}; they count as missing, not as zero"
+        )
+    if options.fills:
+        _note_long_silence(index, rows[rows >= 0], notes)
+    return Placement(index, rows, positions, start)
+
+
+def _first_kept(index: pd.Index, options: Options) -> int:
+    kept = not_earlier(index, options)
+    if not kept.any():
+        last = label_of(index, len(index) - 1)
+        raise DataError(f"{option('since', repr(options.since))} leaves no periods, as the last is {last}")
+    return int(kept.argmax())
+
+
+def _sliced(index: pd.Index, cut: int, start: int) -> pd.Index:
+    """The index from `cut` on, named for its week calendar if the rows from `start` on no longer show it."""
+    scale = weeks.scale_of(index) if 0 < start < len(index) else None
+    if scale is not None and weeks.scale_of(index[start:]) != scale:
+        index = weeks.named_for(index, scale.weeks)
+    return index[cut:]
+
+
+def _on_calendar_if_needed(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
+    """Dates need keep no regular step before `since`."""
+    try:
+        return _on_calendar(stamps, options, notes)
+    except PeriodError:
+        if options.since is None or stamps.dtype.kind != "M":
+            raise
+    early = _first_kept(stamps, options)
+    try:
+        index, rows = _on_calendar(stamps[early:], options, notes)
+    except PeriodError as error:
+        raise PeriodError(early + error.row, error.label, error.problem) from None
+    return index, np.append(np.full(early, -1), rows)
+
+
+def _on_calendar(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
+    """The frame's index, and each stamp's row in it."""
+    periods, positions = Periods.of(stamps, len(stamps))
+    if options.fills and positions is not None:
+        stamps = _with_every_week(stamps, notes)
+        periods, positions = Periods.of(stamps, len(stamps))
+    step = periods.to_json()["step"]
+    if options.fills and stamps.dtype.kind != "M" and step > 1 and len(stamps) < _STAMPS_TO_JUDGE_GAPS:
+        notes.append(f"the few rows were taken to be {step} periods apart; if not, add a row for one in between")
+    if options.fills and positions is not None:
+        return _final_index(periods.index(), periods, np.arange(len(periods)), notes), positions
+    rows = np.arange(len(stamps))
+    index = _final_index(stamps, periods, rows if positions is None else positions, notes)
+    # A column of labels such as 2025-W50 is in ISO's own notation.
+    if stamps.name is None or "-W" not in str(stamps[0]):
+        weeks.note_undecided_calendar(index, notes)
+    return index, rows
+
+
+def _with_every_week(stamps: pd.Index, notes: list[str]) -> pd.Index:
+    """Where rows of zeros are left out, the lack of a week 53 says nothing of the calendar."""
+    scale, as_iso = weeks.scale_of(stamps), weeks.named_for(stamps, "iso")
+    if scale is None or scale.weeks == "iso" or week_calendar_named(stamps.name):
+        return stamps
+    if (possible := weeks.scale_of(as_iso)) is None or possible.weeks != "iso":
+        return stamps
+    advice = f"confirm it with {option('weeks', repr('iso'))}, or set {option('weeks', repr('mmwr'))}"
+    notes.append(f"the weeks were taken as ISO weeks, with 0 for an absent week 53; {advice}")
+    return as_iso
+
+
+def _note_long_silence(index: pd.Index, rows: Ints, notes: list[str]) -> None:
+    gaps = np.diff(rows) - 1
+    if len(rows) >= _STAMPS_TO_JUDGE_GAPS and gaps.max() >= max(_LONG_SILENCE, len(index) / 2):
+        before, after = (label_of(index, row) for row in rows[gaps.argmax() :][:2])
+        notes.append(
+            f"no row lies between {before} and {after}, so {gaps.max():,} periods in a row have 0; "
+            f"check those dates, or see {option('since', 'PERIOD')}"
+        )
+
+
+def _final_index(stamps: pd.Index, periods: Periods, positions: Ints, notes: list[str]) -> pd.Index:
+    """The index users get for distinct stamps in order: months and quarters are Periods however they were written."""
+    pandas = require("pandas")
+    calendar = periods.to_json()
+    step, per_year, origin = calendar["step"], calendar.get("per_year"), calendar["origin"]
+    ordinals = origin + step * positions
+    index, unit = stamps, "date" if calendar["kind"] == "moments" else "period"
+    if calendar.get("separator") == "-" and per_year not in (12, 52, 53):
+        notes.append(f"read {stamps[0]!r} as one of {per_year} periods in a year; write months as in '1995M01'")
+    if per_year == 12 or calendar.get("unit") == "month":
+        ordinals = ordinals - (EPOCH_YEAR * 12 if per_year else 0)
+        # Quarters and years are dated by their first day or their last.
+        starts, ends = calendar.get("day") == "1", calendar.get("day") == "31"
+        aligned = (starts and origin % step == 0) or (ends and (origin + 1) % step == 0)
+        if aligned and step == 12:
+            index, unit = pandas.Index(ordinals // 12 + EPOCH_YEAR), "year"
+        elif aligned and step == 3:
+            index, unit = period_index(ordinals // 3, "Q"), "quarter"
+        else:
+            index, unit = period_index(ordinals, f"{step}M"), "month"
+    elif per_year == 4:
+        index, unit = period_index(ordinals - EPOCH_YEAR * 4, f"{step}Q"), "quarter"
+    elif per_year == 1:
+        index, unit = pandas.Index(ordinals), "year"
+    elif per_year in (52, 53):
+        unit = "week"
+    return index.rename(stamps.name or unit)

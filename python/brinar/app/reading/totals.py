@@ -1,0 +1,88 @@
+"""Rows and series that are totals of the others, and would be counted twice."""
+
+import re
+
+import numpy as np
+
+from brinar._typing import Bools, Floats, Ints
+from brinar.app.reading.options import WHERE, Options, quoted
+from brinar.app.reading.spellings import TOTAL
+from brinar.app.reading.table import Table, note_rows, whole_numbers
+
+# "Total visitors" and "Total hip replacement" may be series of their own, but these are not.
+_BARE_TOTAL = re.compile(r"\W*(?:grand |sub-? ?)?(?:[^\W\d]+)[\W\d]*", re.IGNORECASE)
+_PERIODS_TO_PROVE_A_TOTAL = 5
+_MOST_CELLS_TO_VERIFY = 5_000_000
+
+
+def without_totals(
+    table: Table, labels: list[int], counts: list[int], periods: list[int] | None, options: Options, notes: list[str]
+) -> Table:
+    """Leave out rows labelled as totals, unless asked for. `periods` are their columns, or None in a wide table."""
+    totals = np.zeros(len(table.rows), dtype=bool)
+    for column in labels:
+        texts, which = table.distinct(column)
+        marked = np.array([options.is_total(text) for text in texts])
+        if options.sum_rows and len(texts) > 2:
+            text = next((text for text in texts if text.lower().startswith("all ") and not options.is_total(text)), "")
+            if text:
+                notes.append(f"{quoted(text)} may be a total; lest it be counted twice, choose the rows with {WHERE}")
+        if marked.all():
+            continue
+        doubtful = [label for label in np.flatnonzero(marked).tolist() if not _BARE_TOTAL.fullmatch(texts[label])]
+        # A total that has parts beyond the file is not their sum, and must still not be added to them.
+        if doubtful and counts and not options.sum_rows and periods != []:
+            marked[doubtful] = _sum_their_neighbours(table, which, marked, doubtful, counts, periods)
+        totals |= marked[which]
+    if totals.all() or not totals.any():
+        return table
+    note_rows(notes, table.grid, table.rows[totals], "a total", f"; to read it, set {WHERE}")
+    return table.keep(~totals)
+
+
+def _sum_their_neighbours(
+    table: Table, which: Ints, marked: Bools, doubtful: list[int], counts: list[int], periods: list[int] | None
+) -> list[bool]:
+    """Whether each doubtful label's counts are the sum of all other labels', or of those just above or below it."""
+    period = table.combinations(periods or []).ids
+    shape = (len(marked), int(period.max()) + 1, len(counts))
+    if np.prod(shape) > _MOST_CELLS_TO_VERIFY:
+        return [True] * len(doubtful)
+    distinct, inverse = np.unique(table.codes[:, counts], return_inverse=True)
+    values = whole_numbers([text.replace(",", "") for text in table.grid.texts[distinct]])[inverse]
+    sums, present = np.zeros(shape), np.zeros(shape[:2], dtype=bool)
+    np.add.at(sums, (which, period), values.reshape(len(which), -1))
+    present[which, period] = True
+    first_rows = np.unique(which, return_index=True)[1]
+    parts = [label for label in np.argsort(first_rows).tolist() if not marked[label]]
+    found = []
+    for label in doubtful:
+        above = [part for part in reversed(parts) if first_rows[part] < first_rows[label]]
+        below = [part for part in parts if first_rows[part] > first_rows[label]]
+        total = sums[label, present[label]]
+        runs = [np.cumsum(sums[run][:, present[label]], axis=0) for run in (above, below)]
+        candidates = [sums[parts][:, present[label]].sum(axis=0), *runs[0], *runs[1]]
+        # With periods of its own, as in "Total 1995", it is a total over time.
+        alone = not present[parts][:, present[label]].any()
+        found.append(alone or any(_agree(total, candidate) for candidate in candidates))
+    return found
+
+
+def _agree(total: Floats, parts: Floats) -> bool:
+    known = ~np.isnan(total + parts)
+    return bool(total[known].any() and (total[known] == parts[known]).all())
+
+
+def sum_of_the_others(counts: Floats, names: list[str]) -> int | None:
+    """A series that is named like a total and is one."""
+    for place, name in enumerate(names):
+        if len(names) > 2 and (TOTAL.fullmatch(name) or name.lower().startswith("all ")):
+            total, complete = counts[:, place], ~np.isnan(counts).any(axis=1)
+            excess = 2 * total - np.nansum(counts, axis=1)
+            if (excess < 0).any() or excess[complete].any():
+                continue
+            # Periods in which everything is 0 prove nothing.
+            equal = (excess == 0) & (total > 0)
+            if 2 * equal.sum() > (total > 0).sum() or (equal & complete).sum() >= _PERIODS_TO_PROVE_A_TOTAL:
+                return place
+    return None
