@@ -148,6 +148,18 @@ def test_a_list_of_events_names_its_option(save, content):
     assert "--sum-rows" not in str(caught.value)
 
 
+@pytest.mark.parametrize("slip", ["n", "N.", "\uff2e"])
+def test_a_slip_in_a_label_does_not_split_events_in_silence(save, slip):
+    with pytest.warns(DataWarning, match="differ only in"):
+        counted(save(EVENTS.replace("N,20", f"{slip},20")), count_rows="week", series="ward")
+
+
+def test_events_dated_by_day_numbers(save):
+    with pytest.warns(DataWarning, match="44562 is 2022-01-01"):
+        frame = read_counts(save("seen,ward\n44562,N\n44562,S\n44564,N\n"), count_rows="day", period="seen")
+    assert contents(frame) == {"count": [2, 0, 1]}
+
+
 def test_ages_are_not_added_up_in_silence(save):
     with pytest.warns(DataWarning) as caught:
         read_counts(save(EVENTS), sum_rows=True)

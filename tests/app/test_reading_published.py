@@ -62,6 +62,17 @@ def test_series_named_by_numbers(save, content):
     assert contents(read_counts(save(content))) == dict(zip(["4101", "4102", "4107"], COUNTS.T.tolist(), strict=True))
 
 
+def test_names_of_which_only_some_are_numbers(save):
+    assert list(read_counts(save(lines('"4101" "4102" "Ulm"', '"{i}" {} {} {}')))) == ["4101", "4102", "Ulm"]
+    assert contents(read_counts(save('"11","12"\r\n3,NA\r\n4,1\r\n'))) == {"11": [3, 4], "12": [None, 1]}
+    with pytest.raises(DataError, match="--header-line 1"):
+        read_counts(save(lines("4101,4102,Ulm", "{},{},{}")))
+
+
+def test_a_large_first_count_beside_its_period_is_a_count(save):
+    assert read_counts(save(lines("2019-12,4101", "2020-{i:02},{}"))).iloc[0, 0] == 4101
+
+
 def test_a_first_row_that_may_be_names_is_not_guessed(save):
     path = save(lines("4101,4102,4107", "{},{},{}"))
     with pytest.raises(DataError, match=r"line 1 .*--header-line 1.*--header-line 0"):

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-_COUNT_NAME = re.compile(r"n|(?:.*[\W_])?(?:count|cases|quantity|qty|sold|deaths|total|freq|frequency)", re.IGNORECASE)
+_COUNT_WORDS = "count cases deaths visits calls quantity qty units items sold total freq frequency"
+_COUNT_NAME = re.compile(rf"n|(?:.*[\W_])?(?:{_COUNT_WORDS.replace(' ', '|')})", re.IGNORECASE)
 _AGE_NAME = re.compile(r"(?:patient|victim|case)?[\W_]*(?:age|alter|edad|âge)(?:[\W_]*(?:in )?y\w*\W*)?", re.IGNORECASE)
 _EVENTS_TO_MISS = 4  # expected in the days of a period that the file does not reach, before their lack is telling
 
@@ -99,7 +100,7 @@ def _days(stamps: pd.Index, options: Options) -> tuple[str, Ints]:
     elif stamps.dtype.kind == "i" and are_years(np.asarray(stamps, dtype=float)):
         unit, months = "year", (np.asarray(stamps) - EPOCH_YEAR) * 12
     else:
-        raise PeriodError(0, str(stamps[0]), "is not a date, by which the rows could be counted")
+        raise PeriodError(0, str(stamps[0]), f"is not a date; name the dates' column with {option('period', 'COLUMN')}")
     return unit, months.astype("M8[M]").astype("M8[D]").astype(np.int64)
 
 

@@ -16,6 +16,7 @@ from brinar.errors import DataError
 _LONGEST_TITLE = 50  # in rows
 _ROWS_TO_FIND_A_HEADER = 2000
 _ROWS_TO_DOUBT_THE_FIRST = 6
+_SMALLEST_CODE = 100
 _CODE_OVER_COUNT = 20  # how far a first row must stand above all others to pass for names
 
 
@@ -117,10 +118,11 @@ def _find_header(grid: Grid, rows: Ints) -> int | None:
     top = grid.texts[grid.codes[rows[0]]].tolist()
     if len(rows) > 1 and kinds[1, 0] and top == ["", *map(str, range(len(top) - 1))]:
         return int(rows[0])  # what pandas writes over columns with no names
-    if _names_are_numbers(grid, rows, kinds):
+    if len(rows) > 2 and is_data[1] and _names_are_numbers(grid, rows, kinds):
         return int(rows[0])
     if first == 0:
-        _refuse_doubtful_first_row(grid, rows, numeric)
+        if not dated.any():
+            _refuse_doubtful_first_row(grid, rows, numeric & (kinds[0] == Kind.NUMBER))
         return None
 
     def merit(row: int) -> tuple[int, int, bool, int]:
@@ -136,10 +138,10 @@ def _find_header(grid: Grid, rows: Ints) -> int | None:
 
 
 def _names_are_numbers(grid: Grid, rows: Ints, kinds: NDArray[np.uint8]) -> bool:
-    """Whether a first row of numbers is set apart as R and pandas set names: by quotes, or by a gap over row names."""
-    if len(rows) < 3 or kinds[0].max() != Kind.NUMBER:
+    """Whether a first row with numbers is marked as R and pandas mark names: by quotes, or a gap over row names."""
+    if Kind.NUMBER not in kinds[0] or not np.isin(kinds[0], (Kind.EMPTY, Kind.NUMBER, Kind.TEXT)).all():
         return False
-    if grid.quoted_names and rows[0] == 0:
+    if grid.quoted_names and rows[0] == 0 and grid.widths[0] + 1 >= grid.widths[rows[1]]:
         return True
     top, row_names = grid.codes[rows[0]], grid.codes[rows[1:], 0]
     if not row_names.all() or np.count_nonzero(top) != len(set(top.tolist()) - {0}):
@@ -157,7 +159,8 @@ def _names_are_numbers(grid: Grid, rows: Ints, kinds: NDArray[np.uint8]) -> bool
 def _refuse_doubtful_first_row(grid: Grid, rows: Ints, numeric: Bools) -> None:
     """Codes of places over small counts look like counts, but for their size."""
     top = whole_numbers(grid.texts[grid.codes[rows[0], numeric]].tolist())
-    if len(rows) < _ROWS_TO_DOUBT_THE_FIRST or not (top >= 100).all() or len(set(top.tolist())) < len(top):
+    are_codes = len(set(top.tolist())) == len(top) > 0 and (top >= _SMALLEST_CODE).all()
+    if len(rows) < _ROWS_TO_DOUBT_THE_FIRST or not are_codes:
         return
     below = np.nan_to_num(whole_numbers(grid.texts[np.unique(grid.codes[rows[1:]][:, numeric])].tolist()))
     if top.min() > _CODE_OVER_COUNT * below.max():

@@ -1,5 +1,6 @@
 """The reader's options, checked once, and how messages refer to them."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
@@ -159,16 +160,20 @@ def folded(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
+def _likeness(label: str) -> str:
+    return folded(unicodedata.normalize("NFKC", label)).rstrip(".,;")
+
+
 def note_lookalikes(notes: list[str], what: str, labels: Iterable[str], used: Iterable[str]) -> None:
     """Warn where a label in use differs from another only as a slip in typing would."""
     spellings: dict[str, list[str]] = {}
     for label in dict.fromkeys(labels):
-        spellings.setdefault(folded(label), []).append(label)
-    if alike := [spellings[key] for key in dict.fromkeys(map(folded, used)) if len(spellings[key]) > 1]:
+        spellings.setdefault(_likeness(label), []).append(label)
+    if alike := [spellings[key] for key in dict.fromkeys(map(_likeness, used)) if len(spellings[key]) > 1]:
         more = f" (and {len(alike) - 1:,} more like them)" if len(alike) > 1 else ""
         notes.append(
-            f"the {what} {listing(alike[0])}{more} differ only in letter case or spacing, and were kept apart; "
-            "if they are one, spell them alike in the file"
+            f"the {what} {listing(alike[0])}{more} differ only in letter case, spacing or punctuation, and were kept "
+            "apart; if they are one, spell them alike in the file"
         )
 
 

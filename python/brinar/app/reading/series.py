@@ -122,7 +122,7 @@ def _name_series(layout: Layout, row_names: list[str], options: Options) -> tupl
     if layout.wide:
         names = [name or "count" for name in row_names]
     elif options.count_rows:
-        names = ["count"] if row_names == [""] else [name or "(empty)" for name in row_names]
+        names = [name or ("(empty)" if options.series else "count") for name in row_names]
     elif row_names == [""]:
         names = titles
     else:

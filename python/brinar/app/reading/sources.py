@@ -36,7 +36,7 @@ _OTHER_FORMATS = {
 _BLOCK = 1 << 20
 _SAMPLE_BYTES = 1_000_000
 _SAMPLE_ROWS = 200
-_QUOTED_NAMES = re.compile(r'"[^"\n]*"(?:[^"\n]"[^"\n]*")*\n(?:[^\n]*[^\d\n])?\d+\n')
+_QUOTED_NAMES = re.compile(r'"[^"\n]*"(?:[^"\n]"[^"\n]*")*\n[^\n]*(?:\d|NA)\n')
 _END = "\0"  # a last line of our own, which an unclosed quotation mark swallows
 
 

@@ -110,7 +110,7 @@ def read_timeline(
     notes: list[str],
 ) -> Timeline:
     """`which` gives each cell's place among the distinct `texts`, and `name` is their column's."""
-    is_date = role_of(name) in (*CALENDAR_ROLES, "step")
+    is_date = options.count_rows is not None or role_of(name) in (*CALENDAR_ROLES, "step")
     try:
         stamps = read_stamps(texts, is_date, options, notes, name, table.grid.days_from_1904)
     except PeriodError as error:

@@ -162,12 +162,12 @@ def _shifts_by_order(runs: _Runs) -> Ints:
     january = (after == first_week) & ((before == keys - YEAR - 1) | (before == keys - YEAR))
     january |= (after == first_week) & (before == 0) & (second_after == after + 1)
     january |= (after == 0) & (before == keys - YEAR - 1) & (second_before == before - 1)
-    january &= _holds_day(years - 1, weeks, new_years_day(years))
+    january[january] = _holds_day(years[january] - 1, weeks[january], new_years_day(years[january]))
     follows_year_end = before == years * YEAR + 52
     december = follows_year_end & ((after == next_first_week) | (after == next_first_week + 1))
     december |= follows_year_end & (after == 0) & (second_before == before - 1)
     december |= (before == 0) & (after == next_first_week + 1) & (second_after == after + 1)
-    december &= _holds_day(years + 1, weeks, new_years_day(years + 1) - 1)
+    december[december] = _holds_day(years[december] + 1, weeks[december], new_years_day(years[december] + 1) - 1)
     return np.asarray(december.astype(np.int64) - january)[runs.of_cell]
 
 
