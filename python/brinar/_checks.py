@@ -74,22 +74,6 @@ def count_array(values: ArrayLike, series: int, name: str, *, limited: bool = Tr
     return counts
 
 
-def by_name(values: Any, names: Sequence[str]) -> Any:
-    """A data frame's columns, or a row's entries, in the order of the series, if they carry the series' names."""
-    if not hasattr(values, "to_numpy"):
-        return values
-    labels = [*map(str, getattr(values, "columns", getattr(values, "index", ())))]
-    return values.to_numpy()[..., [*map(labels.index, names)]] if sorted(labels) == sorted(names) else values
-
-
-def one_row(values: ArrayLike, names: Sequence[str], name: str) -> Ints:
-    series = len(names)
-    counts = count_array(by_name(values, names), series, name)
-    if counts.size != series:
-        raise DataError(f"{name} must be one row of counts, but its shape is {counts.shape}")
-    return counts.reshape(series)
-
-
 def series_position(series: Any, names: Sequence[str]) -> int:
     if isinstance(series, str) and series in names:
         return names.index(series)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import by_name, count_array, default_names, fraction, one_row, real_array, whole_number
+from brinar._checks import default_names, fraction, real_array, whole_number
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, Ints, Seed, TableLike
 from brinar.chain import moments, transition
@@ -18,7 +18,7 @@ from brinar.chain.forecast import Forecast
 from brinar.chain.routes import Origin, checked_steps, forecast_source
 from brinar.chain.stationary import StationaryLaw
 from brinar.chain.truncation import checked_bounds, warn_if_short, within_memory
-from brinar.data.placing import Rows
+from brinar.data.placing import Rows, counts_by_name, one_row
 from brinar.errors import DataError, ParameterError, UnsupportedError
 from brinar.laws.base import Frozen
 from brinar.laws.innovations import Innovation
@@ -139,8 +139,8 @@ class Process(Frozen):
         >>> float(process.logpmf(0, given=0))
         -2.0
         """
-        following = count_array(by_name(y, self.names), len(self.names), "y")
-        last = count_array(by_name(given, self.names), len(self.names), "given")
+        following = counts_by_name(y, self.names, "y")
+        last = counts_by_name(given, self.names, "given")
         arrays: dict[str, Any] = {"y": following, "given": last}
         if exog is not None:
             columns = np.atleast_1d(real_array(exog, "exog", DataError))
@@ -284,7 +284,7 @@ class Process(Frozen):
             raise UnsupportedError(
                 "with a threshold or feedback, moments beyond one step have no closed form; use forecast"
             )
-        last = count_array(by_name(x, self.names), len(self.names), "x", limited=False)
+        last = counts_by_name(x, self.names, "x", limited=False)
         return self._dynamics, last, self._outside(steps, **given), steps
 
     def conditional_mean(

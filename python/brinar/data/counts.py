@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from brinar._checks import default_names
-from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, MAX_SERIES, check_limit
+from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, check_limit
 from brinar._typing import Bools, Floats, Ints, TableLike
 from brinar.data.periods import Periods
-from brinar.data.placing import Rows
+from brinar.data.placing import Rows, known_names, read_rows
 from brinar.data.tables import Table, read_table
 from brinar.errors import DataError, LimitError
+
+_LEAVE_OUT = "leave that series out (for a file, pick the others with --columns)"
 
 
 def _check_counts(table: Table) -> None:
@@ -28,8 +28,14 @@ def _check_counts(table: Table) -> None:
             value, place = table.first(cells)
             raise DataError(f"counts must be non-negative integers, but {value} in {place} is {fault}")
     if (large := values > MAX_COUNT).any():
-        raise LimitError("the count {} in {} is above the limit of {:,}".format(*table.first(large), MAX_COUNT))
-    check_limit(np.nansum(values, axis=1, dtype=float).max(initial=0), MAX_ROW_TOTAL, "the largest row total")
+        value, place = table.first(large)
+        raise LimitError(f"the count {value} in {place} is above the limit of {MAX_COUNT:,}; {_LEAVE_OUT}")
+    totals = np.nansum(values, axis=1, dtype=float)
+    if totals.max(initial=0) > MAX_ROW_TOTAL:
+        in_that_row = np.where((totals == totals.max())[:, None], np.nan_to_num(values), 0)
+        value, place = table.first(in_that_row == in_that_row.max())
+        advice = f"its largest count is {value:.0f}, in {place}; {_LEAVE_OUT}"
+        check_limit(totals.max(), MAX_ROW_TOTAL, "the largest row total", advice)
 
 
 def _check_length(rows: int, series: int) -> None:
@@ -49,12 +55,12 @@ class Counts:
     @classmethod
     def parse(cls, data: TableLike) -> tuple[Counts, Rows]:
         """The counts, and the rows that outside values must fill."""
-        table = read_table(data, "the data", MAX_SERIES)
+        table = read_table(data, "the data")
         if not table.values.size:
             raise DataError(f"the data has too few rows or columns: its shape is {table.values.shape}")
         periods, positions = Periods.of(table.index, len(table.values))
         _check_length(len(periods), table.values.shape[1])
-        rows = Rows(len(periods), 0, positions, table.index, may_be_missing=True)
+        rows = Rows(len(periods), 0, positions, table.index, periods, may_be_missing=True)
         return cls.on_calendar(table, periods, rows), rows
 
     @classmethod
@@ -84,35 +90,33 @@ class Counts:
         """The rows that outside values must fill for new periods, counted from 0 after the data."""
         count = int(positions.max()) + 1
         labels = self.periods.index(len(self), len(self) + count)[positions] if self.periods.dated else None
-        return Rows(count, len(self), positions, labels, may_be_missing)
+        return Rows(count, len(self), positions, labels, self.periods, may_be_missing)
 
     def extended(self, new_rows: TableLike) -> tuple[Counts, Rows]:
         """These counts with more rows after them, and the rows that outside values must fill."""
         series = len(self.names)
-        if hasattr(new_rows, "to_numpy") and np.ndim(new_rows) == 1 and series > 1:
-            new_rows = new_rows.to_frame().T
-        elif isinstance(new_rows, Mapping):
-            new_rows = {name: np.atleast_1d(column) for name, column in new_rows.items()}
-        table = read_table([new_rows] if isinstance(new_rows, numbers.Real) else new_rows, "the new rows", MAX_SERIES)
-        if np.ndim(new_rows) == 1 and series > 1:
-            table = Table(table.values.T)
-        values = table.in_order(self.names if self.names != default_names(series) else None, "the new rows").values
-        if values.shape[1] != series or not len(values):
-            raise DataError(f"the new rows must have {series} columns and at least one row, not shape {values.shape}")
+        table = read_rows(new_rows, "the new rows", series, known_names(self.names), outside=False)
+        if set(table.names or ()) == set(self.names):
+            table = table.in_order(self.names, "the new rows")
+        if table.values.shape[1] != series or not len(table.values):
+            shape = table.values.shape
+            raise DataError(f"the new rows must have {series} columns and at least one row, not shape {shape}")
         _check_counts(table)
-        positions = self._positions_after(table)
+        periods, positions = self._positions_after(table)
         _check_length(len(self) + int(positions.max()) + 1, series)
-        rows = self.rows_after(positions, may_be_missing=True)
-        whole = Table(np.vstack([self.with_nan(), rows.fill(values)]), self.names)
-        return self.on_calendar(whole, self.periods.resized(len(whole.values))), rows
+        rows = replace(self, periods=periods).rows_after(positions, may_be_missing=True)
+        whole = Table(np.vstack([self.with_nan(), rows.fill(table.values)]), self.names)
+        return self.on_calendar(whole, periods.resized(len(whole.values))), rows
 
-    def _positions_after(self, table: Table) -> Ints:
+    def _positions_after(self, table: Table) -> tuple[Periods, Ints]:
+        """The calendar, which new rows may settle, and their positions on it, counted from 0 after the data."""
         index = table.index
         # A frame numbered from 0 says nothing of its periods.
-        if index is None or not self.periods.dated or (index.dtype.kind in "iu" and index[0] == 0):
-            return np.arange(len(table.values))
-        positions = self.periods.locate(index) - len(self)
+        if index is None or not self.periods.dated or (index.dtype.kind in "iu" and index.min() == 0):
+            return self.periods, np.arange(len(table.values))
+        periods = self.periods.settled_by(index)
+        positions = periods.match(index) - len(self)
         if positions.min() < 0:
-            last, early = self.periods.labels(len(self) - 1)[0], index[positions.argmin()]
+            last, early = periods.labels(len(self) - 1)[0], index[positions.argmin()]
             raise DataError(f"the new rows must be different periods after {last}, but one is {early}")
-        return positions
+        return periods, positions

@@ -1,14 +1,16 @@
-"""Placing a table on the rows of a calendar."""
+"""Placing any table on the data's periods and series: by its labels where it has some, and otherwise by position."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from brinar._limits import MAX_PARAMETERS
+from brinar._checks import count_array, default_names
 from brinar._typing import Floats, Index, Ints, TableLike
+from brinar.data.frames import as_columns, have_different_labels, is_pandas
+from brinar.data.periods import Periods
 from brinar.data.tables import Table, read_table
 from brinar.errors import DataError
 
@@ -18,12 +20,14 @@ class Rows:
     """The `count` rows of a calendar from `start` on.
 
     If the user's own rows skip some or come in another order, `positions` has the place of each. `labels` are theirs.
+    A process's rows have no `periods`.
     """
 
     count: int
     start: int = 0
     positions: Ints | None = None
-    labels: Index | None = None
+    labels: "Index | None" = None
+    periods: Periods | None = None
     may_be_missing: bool = False
 
     @property
@@ -39,30 +43,108 @@ class Rows:
         return placed
 
 
-def _by_label(values: TableLike, labels: Index | None, what: str) -> TableLike:
-    """The rows of a data frame or series for these periods, if it is indexed by them. Others go by position."""
-    own = values.index if hasattr(values, "reindex") else None
-    if own is None or labels is None or own.equals(labels):
-        return values
-    if own.is_unique and labels.isin(own).all():
-        return values.reindex(labels)
-    if own.dtype == labels.dtype and own.dtype.kind not in "iu":
-        raise DataError(f"{what} is indexed by period, but has no single row for {labels[labels.isin(own).argmin()]}")
-    return values
+def read_rows(values: TableLike, what: str, width: int, names: Sequence[str] | None, *, outside: bool) -> Table:
+    """A table with `width` columns, in the order of their `names` if both sides have some. It may be a single row."""
+    values = as_columns(values)
+    if isinstance(values, Mapping):
+        values = {name: [column] if np.ndim(column) == 0 else column for name, column in values.items()}
+    elif is_pandas(values) and values.ndim == 1:
+        if width > 1 or (names and names[0] in map(str, values.index)):
+            row = values.to_frame().T.infer_objects()
+            values = row if values.index.dtype.kind == "O" or names == tuple(map(str, row)) else _unnamed(row, what)
+        elif values.name not in (names or ()):
+            values = values.rename(None)  # the name of a lone series is often a leftover of how it was computed
+    elif isinstance(values, numbers.Number | str) or (isinstance(values, np.ndarray) and not values.ndim):
+        values = [values]
+    table = read_table(values, what, outside=outside, keep=names or ())
+    if (
+        width > 1
+        and table.values.shape == (width, 1)
+        and not isinstance(values, Table | Mapping)
+        and np.ndim(values) == 1
+    ):
+        table = read_table([list(values)], what, outside=outside)
+    return table.in_order(names, what)
+
+
+def _unnamed(row: Any, what: str) -> Table:
+    return replace(read_table(row, what), names=None)
+
+
+def _rows_by_label(index: Index, rows: Rows, what: str) -> Ints | slice:
+    """Which of a table's rows stands for each of the user's own."""
+    labels, periods = rows.labels, rows.periods
+    if labels is not None and index.equals(labels):
+        return slice(None)
+    if labels is not None and index.dtype == labels.dtype and index.is_unique:
+        found: Ints = index.get_indexer(labels)
+        if (found >= 0).all():
+            return found
+    if periods is None or not periods.takes_as_periods(index):
+        return slice(None)
+    try:
+        held = periods.match(index)
+    except DataError as error:
+        raise DataError(f"in {what}, {error}") from None
+    wanted = rows.start + (np.arange(rows.count) if rows.positions is None else rows.positions)
+    if (lacking := ~np.isin(wanted, held)).any():
+        first = int(wanted[lacking].min())
+        raise DataError(f"{what} is indexed by period, but has no single row for {periods.labels(first, first + 1)[0]}")
+    order = np.argsort(held)
+    return order[np.searchsorted(held[order], wanted)]
 
 
 def place(values: TableLike, what: str, rows: Rows, width: int = 0, names: Sequence[str] | None = None) -> Table:
     """Outside values on these rows. They must have `width` columns, with these `names`, where those are known."""
-    values = _by_label(values, rows.labels, what)
-    if rows.given == 1 and not hasattr(values, "keys") and np.ndim(values) < 2:
-        values = np.reshape(values, (1, -1))
-    table = read_table(values, what, MAX_PARAMETERS)
-    if rows.given == 1 and table.values.shape == (width, 1):
-        table = Table(table.values.T)
-    table = table.in_order(names, what) if np.ndim(values) != 1 else table
+    if isinstance(values, Mapping) and have_different_labels(values):
+        # Joined first, a period that one column lacks would pass for a missing value.
+        parts = [place({name: column}, what, rows) for name, column in values.items()]
+        levels = tuple(part.levels[0] if part.levels else None for part in parts)
+        joined = Table(
+            np.hstack([part.values for part in parts]), tuple(map(str, values)), None, levels if any(levels) else ()
+        )
+        return joined.in_order(names, what)
+    table = read_rows(values, what, width, names, outside=True) if width else read_table(values, what, outside=True)
+    if table.index is not None:
+        chosen = _rows_by_label(table.index, rows, what)
+        table = replace(table, values=table.values[chosen], index=table.index[chosen])
     shape = (rows.given, width or max(table.values.shape[1], 1))
     if table.values.shape != shape:
         raise DataError(f"{what} must have shape {shape}, a row for each period, not {table.values.shape}")
     if (faulty := np.isinf(table.values) if rows.may_be_missing else ~np.isfinite(table.values)).any():
-        raise DataError("{} must be finite, but has {} in {}".format(what, *table.first(faulty)))
-    return Table(rows.fill(table.values.astype(np.float64)), table.names)
+        value, cell = table.first(faulty)
+        raise DataError(f"{what} must be finite, but has {value} in {cell}")
+    return replace(table, values=rows.fill(table.values.astype(np.float64)), index=None)
+
+
+def known_names(names: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Names that brinar made up are no labels."""
+    return None if names == default_names(len(names)) else names
+
+
+def counts_by_name(values: TableLike, names: tuple[str, ...], what: str, *, limited: bool = True) -> Ints:
+    """Counts with these series along the last axis. Named ones are put in that order."""
+    values = as_columns(values)
+    if not (isinstance(values, Mapping) or is_pandas(values)):
+        return count_array(values, len(names), what, limited=limited)
+    table = read_rows(values, what, len(names), names if _could_match(values, names) else None, outside=False)
+    one_row = (
+        all(np.ndim(column) == 0 for column in values.values()) if isinstance(values, Mapping) else values.ndim == 1
+    )
+    counts = table.values[0] if one_row and len(table.values) == 1 else table.values
+    return count_array(counts, len(names), what, limited=limited)
+
+
+def _could_match(values: TableLike, names: tuple[str, ...]) -> bool:
+    """Whether the labels are the series' names, or else are text that ought to be."""
+    labels = list(values.keys())
+    return set(map(str, labels)) == set(names) or (
+        known_names(names) is not None and all(isinstance(label, str) for label in labels)
+    )
+
+
+def one_row(values: TableLike, names: tuple[str, ...], what: str) -> Ints:
+    counts = counts_by_name(values, names, what)
+    if counts.size != len(names):
+        raise DataError(f"{what} must be one row of counts, but its shape is {counts.shape}")
+    return counts.reshape(len(names))

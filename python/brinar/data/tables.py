@@ -1,27 +1,36 @@
 """Arrays, lists, mappings and data frames as tables of numbers, with their names and labels."""
 
-from __future__ import annotations
-
+import importlib.util
 import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from brinar._limits import MAX_CELLS, check_limit
-from brinar._typing import Bools, Floats, Index, TableLike
+from brinar._extras import require
+from brinar._limits import MAX_CELLS, MAX_PARAMETERS, MAX_SERIES, check_limit
+from brinar._typing import Bools, Floats, Frame, Index, TableLike
+from brinar.data.frames import as_columns, as_frame, check_lengths, is_pandas, labels_of
+from brinar.data.labels import part_named, with_period_index
 from brinar.errors import DataError
+
+# For each column, its categories in order, or None if it holds numbers.
+Levels: TypeAlias = tuple[tuple[str, ...] | None, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """Numbers as the user laid them out, with NaN for missing values."""
+    """Numbers as the user laid them out, with NaN for missing values.
+
+    A column of categories holds each one's position among its `levels`. Without such a column, `levels` is empty.
+    """
 
     values: NDArray[Any]
     names: tuple[str, ...] | None = None
-    index: Index | None = None
+    index: "Index | None" = None
+    levels: Levels = ()
 
     def first(self, faulty: Bools) -> tuple[object, str]:
         """The value in the first faulty cell, and words for its place."""
@@ -30,28 +39,60 @@ class Table:
         place = f"row {row}{label}, column {self.names[column]!r}" if self.names else f"row {row}, column {column}"
         return self.values[row, column], place
 
-    def in_order(self, names: Sequence[str] | None, what: str) -> Table:
+    def in_order(self, names: Sequence[str] | None, what: str) -> "Table":
         """The table with named columns in the order that the model knows them."""
         if self.names is None or names is None:
             return self
         if set(self.names) != set(names):
             raise DataError(f"{what} must have the columns {list(names)!r:.200}, not {list(self.names)!r:.200}")
-        return Table(self.values[:, [self.names.index(name) for name in names]], tuple(names), self.index)
+        order = [self.names.index(name) for name in names]
+        return Table(
+            self.values[:, order], tuple(names), self.index, self.levels and tuple(self.levels[c] for c in order)
+        )
 
 
-def read_table(data: TableLike, what: str, most_columns: int) -> Table:
-    """Take an array, a list, a mapping of columns, or a data frame or series, without importing pandas."""
-    names, index = None, None
-    if isinstance(data, Mapping):
-        if len({np.shape(column) for column in data.values()}) != 1:
-            raise DataError(f"the columns of {what} must all have the same length")
-        names, data = tuple(map(str, data)), np.array(list(data.values()), dtype=object).T
-    elif hasattr(data, "to_numpy"):
-        labels = getattr(data, "columns", None if getattr(data, "name", None) is None else [data.name])
-        names, index = None if labels is None else tuple(map(str, labels)), getattr(data, "index", None)
-        _check_size(data.shape, what, most_columns)
-        data = data.to_numpy()
-    elif type(data) is not np.ndarray and np.ma.isMaskedArray(data):
+def category(value: object) -> str:
+    """The text that stands for a category, which is the same for 2 and 2.0."""
+    return str(int(value)) if isinstance(value, float | np.floating) and value % 1 == 0 else str(value)
+
+
+def read_table(data: TableLike, what: str, *, outside: bool = False, keep: Collection[str] = ()) -> Table:
+    """Counts, or `outside` values, which may be categories. Plain numbers need no pandas.
+
+    A column that holds the rows' periods becomes the index, unless it is named in `keep`.
+    """
+    if isinstance(data, Table):
+        return data
+    data, most = as_columns(data), MAX_PARAMETERS if outside else MAX_SERIES
+    names = tuple(map(str, data)) if isinstance(data, Mapping) else None
+    if is_pandas(data) or (names and any(map(_needs_pandas, names, data.values()))):
+        named = names is not None or data.ndim == 2 or data.name is not None or data.index.nlevels > 1
+        indexed = names is None or any(labels_of(column) is not None for column in data.values())
+        return _read_frame(as_frame(data, what), what, named=named, outside=outside, keep=keep, indexed=indexed)
+    if names is not None:
+        check_lengths(data, what)
+        data = np.array(list(data.values()), dtype=object).T
+    table = Table(_as_array(data, what), names)
+    _check_columns(table.values.shape, names, what, most)
+    if table.values.dtype.kind in "biuf":
+        return table
+    converted, others = _as_numbers(table.values)
+    if not others.any():
+        return replace(table, values=converted)
+    if importlib.util.find_spec("pandas") is None:
+        raise _not_a_number(table, others, what)
+    frame = require("pandas").DataFrame(table.values, columns=names)
+    return _read_frame(frame, what, named=names is not None, outside=outside, keep=keep, indexed=False)
+
+
+def _needs_pandas(name: str, column: TableLike) -> bool:
+    kind = getattr(getattr(column, "dtype", None), "kind", "f")
+    dates_the_rows = part_named(name) and importlib.util.find_spec("pandas")
+    return bool(labels_of(column) is not None or kind not in "biuf" or dates_the_rows) and np.ndim(column) == 1
+
+
+def _as_array(data: TableLike, what: str) -> NDArray[Any]:
+    if type(data) is not np.ndarray and np.ma.isMaskedArray(data):
         data = np.ma.filled(data.astype(object), np.nan)
     try:
         values = np.asarray(data)
@@ -62,25 +103,68 @@ def read_table(data: TableLike, what: str, most_columns: int) -> Table:
         raise DataError(
             f"{what} must have a row for each period and a column for each series, not shape {values.shape}{advice}"
         )
-    _check_size(values.shape, what, most_columns)
     if values.dtype.kind in "USMm":
         values = np.array(data, dtype=object) if values.dtype.kind in "US" else values.astype(str)
-    table = Table(values[:, None] if values.ndim == 1 else values, names, index)
+    return values[:, None] if values.ndim == 1 else values
+
+
+def _check_columns(shape: Sequence[int], names: Sequence[str] | None, what: str, most: int) -> None:
+    advice = "pick some (--columns or --where, for a file), or fit them in groups with fit_many (brinar panel)"
+    if names is None and shape[0] < shape[1]:
+        advice = "periods go in rows"
+    check_limit(shape[1], most, f"the number of columns of {what}", advice)
+    check_limit(shape[0] * shape[1], MAX_CELLS, f"the number of cells of {what}")
     if names and len(set(names)) < len(names):
         raise DataError(f"{what} has two columns named {max(names, key=names.count)!r}")
-    return table if values.dtype.kind in "biuf" else Table(_as_numbers(table, what), names, index)
 
 
-def _check_size(shape: Sequence[int], what: str, most_columns: int) -> None:
-    columns = shape[1] if len(shape) > 1 else 1
-    check_limit(columns, most_columns, f"the number of columns of {what}", "periods go in rows")
-    check_limit(shape[0] * columns, MAX_CELLS, f"the number of cells of {what}")
+def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Collection[str], indexed: bool) -> Table:
+    check_limit(frame.size, 2 * MAX_CELLS, f"the number of cells of {what}")
+    dated = with_period_index(frame, what, outside=outside, keep=keep)
+    names = tuple(map(str, dated.columns)) if named else None
+    _check_columns(dated.shape, names, what, MAX_PARAMETERS if outside else MAX_SERIES)
+    index = dated.index if indexed or dated is not frame else None
+    if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in dated.dtypes):
+        return Table(dated.to_numpy(), names, index)
+    values, levels = np.empty(dated.shape), []
+    for position, (_, column) in enumerate(dated.items()):
+        cells = column.astype(object).where(column.notna(), None).to_numpy()
+        values[:, position], others = _as_numbers(cells)
+        categories = _categories(column, others) if outside else None
+        if categories is not None:
+            codes = {text: code for code, text in enumerate(categories)}
+            values[:, position] = [np.nan if cell is None else codes[category(cell)] for cell in cells]
+        elif others.any():
+            faulty = np.outer(_likeliest_slips(column, others), np.arange(dated.shape[1]) == position)
+            raise _not_a_number(Table(dated.to_numpy(dtype=object), names, index), faulty, what)
+        levels.append(categories)
+    return Table(values, names, index, tuple(levels) if any(each is not None for each in levels) else ())
+
+
+def _reads_as_number(column: Any) -> Bools:
+    return np.asarray(require("pandas").to_numeric(column.astype(str), errors="coerce").notna())
+
+
+def _likeliest_slips(column: Any, others: Bools) -> Bools:
+    words = others & ~_reads_as_number(column)
+    return words if words.any() else others
+
+
+def _categories(column: Any, others: Bools) -> tuple[str, ...] | None:
+    """Those of a categorical column in its own order, or of a text column in sorted order."""
+    if column.dtype.name == "category":
+        return tuple(map(category, column.cat.categories))
+    known = column.dropna()
+    # Numbers held as text, or numbers with a slip among them, would turn into an indicator for every value.
+    if not others.any() or not all(isinstance(cell, str) for cell in known) or _reads_as_number(known).mean() > 0.5:
+        return None
+    return tuple(sorted(set(known)))
 
 
 def _as_number(value: object) -> float | None:
     if value is None or type(value).__name__ == "NAType":
         return np.nan
-    if isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex):
+    if isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex | np.timedelta64):
         try:
             return float(value)  # type: ignore[arg-type]
         except OverflowError:
@@ -88,9 +172,12 @@ def _as_number(value: object) -> float | None:
     return None
 
 
-def _as_numbers(table: Table, what: str) -> Floats:
-    converted = np.frompyfunc(_as_number, 1, 1)(table.values)
-    if (faulty := np.equal(converted, np.array(None))).any():
-        value, place = table.first(faulty)
-        raise DataError(f"{what} must be numbers, but has {str(value)!r:.40} in {place}; dates belong in the index")
-    return np.asarray(converted, dtype=np.float64)
+def _as_numbers(cells: NDArray[Any]) -> tuple[Floats, Bools]:
+    """The cells as numbers, and which of them are neither numbers nor missing."""
+    converted = np.frompyfunc(_as_number, 1, 1)(cells)
+    return np.asarray(converted, dtype=np.float64), np.equal(converted, np.array(None))
+
+
+def _not_a_number(table: Table, faulty: Bools, what: str) -> DataError:
+    value, place = table.first(faulty)
+    return DataError(f"{what} must be numbers, but has {str(value)!r:.40} in {place}")

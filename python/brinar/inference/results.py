@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import by_name, count_array, one_row, series_position, whole_number
+from brinar._checks import count_array, series_position, whole_number
 from brinar._extras import require
 from brinar._limits import check_limit
 from brinar._typing import Floats, Frame, Seed, TableLike
@@ -19,6 +19,7 @@ from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import log_probability_function
 from brinar.chain.process import Process
 from brinar.chain.routes import Origin, checked_steps, forecast_source
+from brinar.data.placing import counts_by_name, one_row
 from brinar.inference import delta, saved, scoring
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
 from brinar.inference.diagnostics import Diagnostics, diagnose
@@ -329,7 +330,7 @@ class Results:
         process = self._fit.dynamics
         origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values)
         if series is None:
-            position, counts = None, count_array(by_name(y, process.names), len(process.names), "y")
+            position, counts = None, counts_by_name(y, process.names, "y")
         else:
             position, counts = series_position(series, process.names), count_array(np.asarray(y)[..., None], 1, "y")
         log_probability = log_probability_function(process, counts, position, origin)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from brinar._files import write_atomically
-from brinar._limits import MAX_SERIES, check_limit
+from brinar._limits import check_limit
 from brinar.data.counts import Counts
 from brinar.data.periods import Periods
 from brinar.data.placing import Rows
@@ -27,7 +27,9 @@ from brinar.terms.options import ABSENT, model_terms, saved_options
 from brinar.terms.specification import specify
 
 FORMAT = "brinar-fit"
-VERSION = 1
+# Version 2 adds the levels of categorical covariates, and calendars of durations. A fit is written in the lowest
+# version that holds it, so that older releases open all that they can.
+VERSION = 2
 MAX_BYTES = 1_000_000_000
 _GROUPS, _FLAGS = ("at_bound", "fixed", "unidentified"), ("converged", "threshold_estimated")
 _ESTIMATES = ("params", "cov", "llf", "converged", *_GROUPS, "threshold_estimated", "notes", "fitted_rows")
@@ -61,8 +63,9 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
 def encode(fit: Fit) -> dict[str, Any]:
     estimate = {"method": fit.method, "param_names": fit.problem.spec.names}
     estimate |= {name: strict(getattr(fit, name)) for name in _ESTIMATES}
-    content = {"estimate": estimate, "model": encode_problem(fit.problem)}
-    return {"format": FORMAT, "version": VERSION, "sha256": _checksum(content), **content}
+    content: dict[str, Any] = {"estimate": estimate, "model": encode_problem(fit.problem)}
+    version = 2 if "exog_levels" in content["model"] or content["model"]["periods"]["kind"] == "durations" else 1
+    return {"format": FORMAT, "version": version, "sha256": _checksum(content), **content}
 
 
 def _expect(condition: object, what: str) -> None:
@@ -77,7 +80,7 @@ def _texts(values: Sequence[str]) -> tuple[str, ...]:
 
 def _decode_problem(saved: dict[str, Any]) -> Problem:
     periods, names = Periods.from_json(saved["periods"]), _texts(saved["names"])
-    values = read_table(np.array(saved["counts"], dtype=float).T, "the counts", MAX_SERIES).values
+    values = read_table(np.array(saved["counts"], dtype=float).T, "the counts").values
     _expect(len(set(names)) == len(names), "two series have the same name")
     _expect(values.shape == (len(periods), len(names)), "the counts do not match the periods and names")
     rows = Rows(len(periods), may_be_missing=True)
@@ -106,7 +109,7 @@ def decode(saved: object, source: str) -> Fit:
     if isinstance(version, int) and version > VERSION:
         raise DataError(f"{source} has format version {version}, newer than this brinar's {VERSION}; upgrade brinar")
     try:
-        _expect(version == VERSION, "its version is unknown")
+        _expect(version in range(1, VERSION + 1), "its version is unknown")
         content = {"estimate": saved["estimate"], "model": saved["model"]}
         _expect(saved["sha256"] == _checksum(content), "its content does not match its checksum")
         return _decode_estimate(saved["estimate"], _decode_problem(saved["model"]))
@@ -124,8 +127,9 @@ def write(path: str | os.PathLike[str], saved: dict[str, Any]) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> Any:
-    check_limit(Path(path).stat().st_size, MAX_BYTES, f"the size of {path} in bytes")
+    file = Path(os.path.expanduser(path))
+    check_limit(file.stat().st_size, MAX_BYTES, f"the size of {path} in bytes")
     try:
-        return json.loads(Path(path).read_bytes())
+        return json.loads(file.read_bytes())
     except (ValueError, RecursionError) as error:
         raise DataError(f"{path} is damaged, or is not a saved brinar fit: {error!s:.100}") from None

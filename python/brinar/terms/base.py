@@ -63,6 +63,14 @@ class Term:
         """Its outside values in these rows: the user's, then any that carry on by themselves."""
         raise NotImplementedError
 
+    def supplied(self, outside: Outside) -> dict[str, TableLike]:
+        """The columns that the user gave, by name."""
+        return {name: outside[self.argument][:, position] for position, name in enumerate(self.columns)}
+
+    def runaway(self, block: Floats, j: int, names: Sequence[str], past: Outside, coming: Outside) -> str:
+        """How it could drive series j far beyond the data, if it could."""
+        return ""
+
     def route(self, series: int) -> Route:
         return Route.EACH_SERIES
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, Ints, TableLike
+from brinar.data.categories import as_numbers, categories, indicators
 from brinar.data.placing import Rows, place
+from brinar.data.tables import Levels, Table
 from brinar.errors import DataError
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Outside, Term
@@ -21,7 +23,10 @@ _CONSTANT, _COLLINEAR, _INVOLVED = 1e-13, 1e-6, 1e-5
 
 @dataclass(frozen=True)
 class Covariates(Term):
-    """The columns are the `width` of exog, then the season's waves, then the row's position as the trend."""
+    """The columns are the `width` of exog, then the season's waves, then the row's position as the trend.
+
+    A column of exog that has `levels` stands for an indicator of each level but the first.
+    """
 
     key = words = "covariates"
     argument = "exog"
@@ -30,14 +35,34 @@ class Covariates(Term):
     exog_names: tuple[str, ...] | None = None
     season: Season | None = None
     trend: bool = False
+    levels: Levels = ()
+
+    @classmethod
+    def of(cls, exog: Table, season: Season | None, trend: bool) -> "Covariates":
+        """For exog on the data's rows. A level of the first row alone acts on no transition, so it is dropped."""
+        levels = tuple(
+            None if known is None else tuple(known[int(code)] for code in np.unique(codes[1:]) if not np.isnan(code))
+            for known, codes in zip(exog.levels, exog.values.T, strict=False)
+        )
+        term = cls(exog.values.shape[1], exog.names, season, trend, levels)
+        for name, known in zip(term.columns, levels, strict=False):
+            if known is not None and len(known) < 2:
+                raise DataError(f"the covariate {name!r} is constant, so it is collinear with mu; leave it out")
+        return term
 
     @property
     def columns(self) -> list[str]:
         return list(self.exog_names or (f"exog{c + 1}" for c in range(self.width)))
 
+    def _columns_with_levels(self) -> list[tuple[str, tuple[str, ...] | None]]:
+        return list(zip(self.columns, self.levels or [None] * self.width, strict=True))
+
     def causes(self, names: Sequence[str] = ()) -> list[str]:
-        waves = [f"{wave.__name__}(2 pi t/{1 / frequency:.6g})" for wave, frequency in self._waves()]
-        return self.columns + waves + (["trend"] if self.trend else [])
+        causes = []
+        for name, levels in self._columns_with_levels():
+            causes += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
+        causes += [f"{wave.__name__}(2 pi t/{1 / frequency:.6g})" for wave, frequency in self._waves()]
+        return [*causes, "trend"] if self.trend else causes
 
     def _waves(self) -> list[tuple[np.ufunc, float]]:
         return [] if self.season is None else self.season.waves()
@@ -48,9 +73,41 @@ class Covariates(Term):
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
         check_limit(rows.count * len(self.causes()), MAX_CELLS, "the number of covariate values")
         time = np.arange(rows.start, rows.start + rows.count, dtype=float)
-        columns = [place(given, "exog", rows, self.width, self.exog_names).values] if self.width else []
+        columns = (
+            self._exog_columns(place(given, "exog", rows, self.width, self.exog_names), rows) if self.width else []
+        )
         columns += [wave(2 * np.pi * frequency * time) for wave, frequency in self._waves()]
         return np.column_stack([*columns, time] if self.trend else columns)
+
+    def _exog_columns(self, table: Table, rows: Rows) -> list[Floats]:
+        columns = []
+        for position, (name, levels) in enumerate(self._columns_with_levels()):
+            values, given = table.values[:, position], table.levels[position] if table.levels else None
+            if levels is None:
+                columns.append(values if given is None else as_numbers(values, given, name))
+            else:
+                columns.append(indicators(values, given, levels, name, first_unused=rows.start == 0))
+        return columns
+
+    def supplied(self, outside: Outside) -> dict[str, TableLike]:
+        supplied: dict[str, TableLike] = {}
+        design, start = outside[self.argument], 0
+        for name, levels in self._columns_with_levels():
+            stop = start + (1 if levels is None else len(levels) - 1)
+            supplied[name] = design[:, start] if levels is None else categories(design[:, start:stop], levels)
+            start = stop
+        return supplied
+
+    def runaway(self, block: Floats, j: int, names: Sequence[str], past: Outside, coming: Outside) -> str:
+        gamma = block.reshape(len(names), -1)[j]
+        # How much more each column adds to the log of the mean than it did on average in the data.
+        gains = (coming[self.argument] * gamma).max(axis=0) - (past[self.argument] * gamma).mean(axis=0)
+        c = int(gains.argmax())
+        if gains[c] < np.log(2):
+            return ""
+        if self.trend and c == len(gamma) - 1:
+            return f"its trend multiplies the innovation mean by {np.exp(gamma[c]):.4g} in every period, without end"
+        return f"the covariate {self.causes()[c]!r} multiplies its innovation mean by {np.exp(min(gains[c], 700)):.3g}"
 
     def regressors(self, last: Ints, outside: Outside) -> Floats:
         return outside[self.argument]
@@ -62,8 +119,9 @@ class Covariates(Term):
         return {"gamma": block.reshape(len(thinnings[0].alpha), -1)}
 
     def saved(self, outside: Outside) -> dict[str, Any]:
-        exog = outside[self.argument][:, : self.width].T if self.width else None
-        return {"season": self.season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
+        exog = list(self.supplied(outside).values()) or None
+        entries = {"season": self.season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
+        return entries | ({"exog_levels": self.levels} if self.levels else {})
 
     def check_not_collinear(self, design: Floats) -> None:
         """Refuse a column that the others and a constant explain. The means are the constant."""

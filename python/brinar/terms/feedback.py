@@ -35,6 +35,14 @@ class Feedback(Term):
     def causes(self, names: Sequence[str]) -> list[str]:
         return list(names)
 
+    def runaway(self, block: Floats, j: int, names: Sequence[str], past: Outside, coming: Outside) -> str:
+        zeta = block.reshape(len(names), -1)[j]
+        if zeta.max() <= 0:
+            return ""
+        i, advice = int(zeta.argmax()), '; "log1p" is more stable' if self.link == "identity" else ""
+        effect = f"zeta{j + 1}_{i + 1} = {zeta[i]:.3g}"
+        return f"{self.link} feedback lets high counts of {names[i]!r} raise it ({effect}{advice})"
+
     def mean_tails(self, block: Floats, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
         # exp(zeta X) has a power tail of index radius / zeta, and (1 + X)^zeta one of power / zeta.
         zeta, exponential = block.reshape(len(power), -1), self.link == "identity"

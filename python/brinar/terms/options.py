@@ -10,13 +10,14 @@ from brinar._checks import real_array
 from brinar._limits import MAX_PARAMETERS, check_limit
 from brinar._typing import Floats, TableLike
 from brinar.data.placing import Rows, place
+from brinar.data.tables import Table
 from brinar.errors import ParameterError
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Term
 from brinar.terms.covariates import Covariates
 from brinar.terms.feedback import Feedback
 from brinar.terms.season import Season
-from brinar.terms.threshold import Threshold, regimes_of
+from brinar.terms.threshold import Threshold, labelled_variable, regimes_of
 
 # Each option when its term is absent, in the order of a saved fit.
 ABSENT = {"feedback": None, "season": None, "trend": False, "exog": None, "exog_names": None, "threshold": None}
@@ -35,13 +36,16 @@ def model_terms(
         if not isinstance(threshold, Threshold):
             raise ParameterError(f"threshold must be a brinar.Threshold, not {threshold!r}")
         terms.append(regimes_of(threshold, names))
-        given["threshold_values"] = threshold.variable if terms[-1].columns else None
+        given["threshold_values"] = labelled_variable(threshold) if terms[-1].columns else None
     if options["feedback"] is not None:
         terms.append(Feedback(options["feedback"]))
     if exog is not None or season is not None or trend:
-        table = None if exog is None else place(exog, "exog", rows)
-        width, columns = (0, None) if table is None else (table.values.shape[1], table.names)
-        terms.append(Covariates(width, columns, None if season is None else Season.parse(season), bool(trend)))
+        waves = None if season is None else Season.parse(season)
+        if exog is None:
+            terms.append(Covariates(season=waves, trend=bool(trend)))
+        else:
+            table = place(exog, "exog", rows)
+            terms.append(Covariates.of(table, waves, bool(trend)))
     regressors = sum(len(term.causes(names)) for term in terms)
     check_limit(len(names) * (3 + regressors), MAX_PARAMETERS, "the number of parameters")
     return tuple(terms), given
@@ -91,12 +95,23 @@ def _effects(values: ArrayLike | None, name: str, series: int, columns: int | No
     return array
 
 
+def _saved_exog(columns: list[list[Any]], names: list[str] | None, levels: list[list[str] | None] | None) -> Table:
+    known = tuple(None if each is None else tuple(map(str, each)) for each in levels or [None] * len(columns))
+    if names is not None and len(set(map(str, names))) != len(columns):
+        raise ValueError("exog does not match its names")
+    values = [
+        column if each is None else [None if text is None else each.index(text) for text in column]
+        for column, each in zip(columns, known, strict=True)
+    ]
+    array = np.array(values, dtype=float).reshape(len(columns), -1).T
+    return Table(array, None if names is None else tuple(map(str, names)), None, known if levels else ())
+
+
 def saved_options(saved: Mapping[str, Any]) -> dict[str, Any]:
     """The options that the terms' entries in a saved fit stand for."""
     options = {name: saved[name] for name in ABSENT}
     if saved["exog"] is not None:
-        columns, names = np.array(saved["exog"], dtype=float), saved["exog_names"]
-        options["exog"] = columns.T if names is None else dict(zip(names, columns, strict=True))
+        options["exog"] = _saved_exog(saved["exog"], saved["exog_names"], saved.get("exog_levels"))
     if saved["threshold"] is not None:
         options["threshold"] = Threshold(saved["threshold"]["variable"], float(saved["threshold"]["r"]))
     return options

@@ -2,15 +2,17 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from brinar._checks import real_array, series_position
+from brinar._checks import series_position
 from brinar._typing import Bools, Floats, Ints, TableLike
+from brinar.data.categories import as_numbers
 from brinar.data.placing import Rows, place
-from brinar.errors import DataError, ParameterError, UnsupportedError
+from brinar.data.tables import Table, read_table
+from brinar.errors import ParameterError, UnsupportedError
 from brinar.laws.base import Frozen
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Outside, Route, Term
@@ -34,17 +36,34 @@ class Threshold(Frozen):
 
     variable: str | int | Floats
     r: float | None
+    _labelled: Table | None
 
     def __init__(self, variable: str | int | TableLike = "max", r: float | None = None) -> None:
+        labelled = None
         if isinstance(variable, int | np.integer) and not isinstance(variable, bool):
             variable = int(variable)
         elif not isinstance(variable, str):
-            variable = real_array(variable, "the threshold variable", DataError)
-            if variable.ndim != 1:
-                raise ParameterError('the threshold variable must be "max", "sum", a series, or one value for each row')
+            labelled = _read_variable(variable)
+            variable = labelled.values[:, 0].astype(float)
         if r is not None and not (isinstance(r, numbers.Real) and np.isfinite(float(r))):
             raise ParameterError(f"r must be a finite number or None, not {r!r}")
-        self._set(variable=variable, r=None if r is None else float(r))
+        self._set(variable=variable, r=None if r is None else float(r), _labelled=labelled)
+
+
+def _read_variable(variable: TableLike) -> Table:
+    table = (
+        None
+        if variable is None or np.isscalar(variable)
+        else read_table(variable, "the threshold variable", outside=True)
+    )
+    if table is None or table.values.shape[1] != 1 or table.levels:
+        raise ParameterError('the threshold variable must be "max", "sum", a series, or one number for each row')
+    return replace(table, values=table.values.astype(float))
+
+
+def labelled_variable(threshold: Threshold) -> Table | None:
+    """The values of an outside variable, with any labels that they came with."""
+    return threshold._labelled  # noqa: SLF001
 
 
 @dataclass(frozen=True)
@@ -116,7 +135,9 @@ class OutsideRegimes(Regimes):
         return ["threshold_variable"]
 
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
-        return place(given, self.argument if rows.start else "the threshold variable", rows, 1).values
+        what = "the threshold variable" if rows.start == 0 and rows.periods is not None else self.argument
+        table = place(given, what, rows, 1)
+        return as_numbers(table.values, table.levels[0], what) if table.levels and table.levels[0] else table.values
 
     def level(self, last: Ints | None, outside: Outside) -> Floats:
         return outside[self.argument][..., 0]

@@ -23,7 +23,7 @@ def fingerprint(problem: Problem, method: str, fixed: Mapping[int, float]) -> st
 
 class Checkpoint:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = Path(path)
+        self._path = Path(os.path.expanduser(path))
         self._saved: dict[str, Any] = {}
         content = self._path.read_bytes() if self._path.exists() else b""
         if not (content.startswith(_HEADER) or _HEADER.startswith(content)):

@@ -15,6 +15,7 @@ from brinar._tables import html_table, records
 from brinar._typing import Frame, TableLike
 from brinar._warn import gathering, warn
 from brinar.chain.forecast import forecast_columns
+from brinar.data.frames import as_columns, as_frame
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
@@ -158,9 +159,13 @@ def _fit_group(method: str, job: _Job) -> Results | Exception:
         return error.with_traceback(None)
 
 
-def _split(table: Frame, group: Hashable, period: Hashable) -> dict[Hashable, TableLike]:
-    for name in (group, period):
-        if name is not None and name not in getattr(table, "columns", ()):
+def _split(data: TableLike, group: Hashable, period: Hashable | list[Hashable]) -> dict[Hashable, TableLike]:
+    table = as_frame(as_columns(data), "the table")
+    wanted = [group, *(period if isinstance(period, list) else [] if period is None else [period])]
+    if levels := [name for name in table.index.names if name is not None and name in wanted and name not in table]:
+        table = table.reset_index(levels)
+    for name in wanted:
+        if name not in table.columns:
             raise DataError(f"the table has no column {name!r}")
     if table[group].isna().any():
         raise DataError(f"the group column {group!r} is empty in row {int(np.argmax(table[group].isna()))}")
@@ -176,7 +181,7 @@ def fit_many(
     n_jobs: int | None = None,
     *,
     group: Hashable = None,
-    period: Hashable = None,
+    period: Hashable | list[Hashable] = None,
     method: str = "cml",
     fixed: Mapping[str, float] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -188,13 +193,13 @@ def fit_many(
     Parameters
     ----------
     datasets : mapping or data frame
-        Each group's data by its name, or one long table.
+        Each group's data by its name, or one long table of pandas, polars or Arrow.
     n_jobs : int, optional
         The number of processes: one, unless this or `joblib.parallel_config` says otherwise.
     group : str, optional
-        The long table's column that names the groups.
-    period : str, optional
-        Its column that holds the periods.
+        The long table's column, or level of its index, that names the groups.
+    period : str or list of str, optional
+        Its column that holds the periods, or those that do so together. A column of dates or years needs no naming.
     method : {"cml", "yw", "cls"}, default "cml"
         Conditional maximum likelihood, Yule-Walker or conditional least squares.
     fixed : mapping, optional

@@ -100,7 +100,7 @@ def forecast_options(
         advice = f"; add it, or set --steps {row}" if row else ""
         raise DataError(f"{flags.future} has no value of {quoted(needed[column])} for {label}{advice}")
     if exog_columns:
-        options["exog"] = future[exog_columns].to_numpy()
+        options["exog"] = future[exog_columns].reset_index(drop=True)
     if threshold_column is not None:
         options["threshold_values"] = future[threshold_column].to_numpy()
     return options

@@ -13,7 +13,7 @@ from brinar.app.cli.paths import check_outputs, check_text_format, load_fit, rer
 from brinar.app.writing import write_csv
 from brinar.chain.process import Process
 from brinar.data.placing import Rows
-from brinar.errors import ParameterError
+from brinar.errors import DataError, ParameterError
 from brinar.inference.results import Results, fit_of
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS
@@ -85,12 +85,14 @@ def _from_fit(fit: Results, rows: int | None, seed: int) -> Frame:
     """Counts on the data's own periods, with its seasons, trend and outside columns."""
     pandas, problem = require("pandas"), fit_of(fit).problem
     rows, names, periods = rows or len(problem.counts), problem.counts.names, problem.counts.periods
-    terms = [term for term in reversed(problem.spec.terms) if term.columns]
-    given = {term.argument: problem.outside[term.argument][:rows, : len(term.columns)] for term in terms}
-    columns = {name: given[term.argument][:, c] for term in terms for c, name in enumerate(term.columns)}
+    supplied = [term.supplied(problem.outside) for term in reversed(problem.spec.terms)]
+    columns = {name: values[:rows] for each in supplied for name, values in each.items()}
     if columns and rows > len(periods):
         raise ParameterError(f"the fit knows {', '.join(columns)} for only {len(periods)} rows, so lower --rows")
-    counts = fit_of(fit).dynamics.sample(rows, 1, None, problem.spec.read_outside(given, Rows(rows)), seed)[0]
+    outside = problem.outside if columns else problem.spec.read_outside({}, Rows(rows))
+    if any(np.isnan(values[:rows]).any() for values in outside.values()):
+        raise DataError(f"the fit lacks {' or '.join(columns)} in some rows, so they cannot be simulated")
+    counts = fit_of(fit).dynamics.sample(rows, 1, None, outside, seed)[0]
     if not all(name.startswith("simulated_") for name in names):
         names = tuple(f"simulated_{name}" for name in names)
     index = pandas.Index(periods.index(0, rows))

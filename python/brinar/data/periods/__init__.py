@@ -1,18 +1,22 @@
 """A regular calendar: which period each row of counts belongs to, and what later periods are called.
 
-Each module builds on those before it: `indexes` (what labels hold), `clocks` (local days written in UTC), `scales`
-(periods as integers), `detection` (the scale of an index), `calendar` (`Periods`).
+Each module builds on those before it: `indexes` (what labels hold), `clocks` (local days written in UTC),
+`respelling` (other ways to write them), `scales` (periods as integers), `detection` (the scale of an index),
+`matching` (labels on a known scale), `calendar` (`Periods`).
 """
 
 from brinar.data.periods.calendar import Periods
 from brinar.data.periods.clocks import zone_of_days
+from brinar.data.periods.detection import names_periods
 from brinar.data.periods.indexes import (
     EPOCH_YEAR,
     FIRST_YEAR,
     LAST_YEAR,
     MONTH_NAMES,
+    MONTH_NUMBERS,
     PeriodError,
     period_index,
+    plain_index,
     week_calendar_named,
 )
 from brinar.data.periods.scales import WEEK_CALENDARS, YearParts, split_years
@@ -22,11 +26,14 @@ __all__ = [
     "FIRST_YEAR",
     "LAST_YEAR",
     "MONTH_NAMES",
+    "MONTH_NUMBERS",
     "WEEK_CALENDARS",
     "PeriodError",
     "Periods",
     "YearParts",
+    "names_periods",
     "period_index",
+    "plain_index",
     "split_years",
     "week_calendar_named",
     "zone_of_days",

@@ -3,37 +3,32 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import asdict, dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import asdict, dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
-from brinar.data.periods.detection import read_index
-from brinar.data.periods.indexes import plain_index, refuse, refuse_repeats
-from brinar.data.periods.scales import LARGEST_ORDINAL, SCALES, Numbers, Scale, YearParts, ordinal_limit
+from brinar.data.periods.detection import names_periods, read_index
+from brinar.data.periods.indexes import holds_dates, plain_index, refuse, refuse_repeats, week_calendar_named
+from brinar.data.periods.matching import Grid, matched_ordinals
+from brinar.data.periods.respelling import respelled
+from brinar.data.periods.scales import LARGEST_ORDINAL, SCALES, WEEK_CALENDARS, Numbers, YearParts, ordinal_limit
 from brinar.errors import DataError, LimitError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class _Grid(NamedTuple):
-    scale: Scale
-    origin: int = 0
-    step: int = 1
-    name: str | None = None
-
-
-_ARRAY_ROWS = _Grid(Numbers(array=True))
+_ARRAY_ROWS = Grid(Numbers(array=True))
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Periods:
     """An immutable run of equally spaced periods, which can be carried on into the future."""
 
-    _grid: _Grid
+    _grid: Grid
     _length: int
 
     @staticmethod
@@ -42,8 +37,8 @@ class Periods:
         if index is None:
             return Periods(_ARRAY_ROWS, rows), None
         if rows == 0:
-            return Periods(_Grid(Numbers()), 0), None
-        index = plain_index(index)
+            return Periods(Grid(Numbers()), 0), None
+        index = respelled(plain_index(index))
         scale, ordinals, step = read_index(index)
         refuse_repeats(ordinals, index)
         origin = int(ordinals.min())
@@ -55,7 +50,7 @@ class Periods:
         positions = (ordinals - origin) // step
         in_order = length == rows and bool((np.diff(positions) == 1).all())
         name = index.name if isinstance(index.name, str) else None
-        return Periods(_Grid(scale, origin, step, name), length), None if in_order else positions
+        return Periods(Grid(scale, origin, step, name), length), None if in_order else positions
 
     def __len__(self) -> int:
         return self._length
@@ -95,20 +90,57 @@ class Periods:
         return origin + step * np.arange(start, stop, dtype=np.int64)
 
     def locate(self, index: pd.Index) -> Ints:
-        """The positions of another index, or of a list of labels. They may lie beyond the end, not before the start."""
+        """Where each label begins, so that a year stands for its first month. None may lie before the start."""
         if len(index) == 0:
             return np.empty(0, dtype=np.int64)
         scale, origin, step, _ = self._grid
         if isinstance(scale, Numbers) and np.asarray(index).dtype.kind == "i":
             ordinals = np.asarray(index, dtype=np.int64)  # array data needs no pandas
         else:
-            index = plain_index(index)
+            index = respelled(plain_index(index))
             refuse(np.asarray(index.isna()), index, "is missing")
             ordinals = scale.ordinals(index, origin, step)
         refuse(ordinals < origin, index, f"lies before the data's first period, {self.labels(0, 1)[0]}")
         refuse((ordinals - origin) % step != 0, index, "is not on the data's calendar")
         refuse_repeats(ordinals, index)
         return (ordinals - origin) // step
+
+    def takes_as_periods(self, index: pd.Index) -> bool:
+        """Whether these labels must be matched. Row numbers are no labels, and nothing is beside undated data."""
+        if not self.dated or not len(index):
+            return False
+        index = plain_index(index)
+        if index.dtype.kind not in "iu":
+            return True
+        yearly = self.year_parts is not None and self.year_parts.per_year == 1
+        return (yearly or type(index).__name__ != "RangeIndex") and names_periods(index)
+
+    def match(self, index: pd.Index) -> Ints:
+        """The position of each label, in any spelling. Each must name a different period, before the start or after."""
+        index, (_, origin, step, _) = respelled(plain_index(index)), self._grid
+        refuse(np.asarray(index.isna()), index, "is missing")
+        ordinals = matched_ordinals(self._grid, index)
+        refuse((ordinals - origin) % step != 0, index, "is not on the data's calendar")
+        refuse_repeats(ordinals, index)
+        return (ordinals - origin) // step
+
+    def settled_by(self, index: pd.Index) -> Periods:
+        """The same periods, on the other calendar of weeks if the data fits both and only that has all these labels."""
+        weeks = self.year_parts
+        if weeks is None or weeks.per_year != 52 or week_calendar_named(self._grid.name) or holds_dates(index):
+            return self
+        candidates, own = [self], self.index()
+        for calendar in WEEK_CALENDARS:
+            with contextlib.suppress(DataError):
+                scale = replace(weeks, weeks=calendar)
+                other = Periods(self._grid._replace(scale=scale, origin=int(scale.ordinals(own, 0, 1)[0])), len(self))
+                if other.labels() == self.labels():
+                    candidates.append(other)
+        for periods in candidates:
+            with contextlib.suppress(DataError):
+                periods.match(index)
+                return periods
+        return self
 
     def to_json(self) -> dict[str, Any]:
         """A flat dictionary of strings, integers, booleans and None."""
@@ -126,7 +158,7 @@ class Periods:
             name = None if saved["name"] is None or settings.get("array") else _typed(saved, "name", str)
             if not (scale.is_valid() and 1 <= step <= LARGEST_ORDINAL and 0 <= length <= MAX_ROWS):
                 raise ValueError("a value is out of range")
-            periods = Periods(_Grid(scale, origin, step, name), length)
+            periods = Periods(Grid(scale, origin, step, name), length)
             # Without pandas a fit still loads; only its dates cannot be shown.
             with contextlib.suppress(ImportError):
                 for end in (0, max(length - 1, 0)):

@@ -24,6 +24,7 @@ from brinar.data.periods.indexes import (
     PeriodError,
     matches,
     microseconds,
+    plain_index,
     refuse,
     refuse_repeats,
     time_zone,
@@ -31,7 +32,17 @@ from brinar.data.periods.indexes import (
     week_calendar_named,
     zone_name,
 )
-from brinar.data.periods.scales import LARGEST_ORDINAL, Moments, Numbers, Scale, Spans, YearParts, split_years
+from brinar.data.periods.respelling import respelled
+from brinar.data.periods.scales import (
+    LARGEST_ORDINAL,
+    Durations,
+    Moments,
+    Numbers,
+    Scale,
+    Spans,
+    YearParts,
+    split_years,
+)
 from brinar.errors import DataError
 
 if TYPE_CHECKING:
@@ -61,11 +72,13 @@ def read_index(index: pd.Index) -> Reading:
         kind = index.dropna().inferred_type
     if kind == "string":
         return _read_text(index)
-    if kind not in ("period", "datetime64", "datetime", "date", "integer"):
+    if kind not in ("period", "datetime64", "datetime", "date", "integer", "timedelta64"):
         return _consecutive_rows(index)
     refuse(np.asarray(index.isna()), index, "is missing")
     if kind == "integer":
         return _read_integers(index)
+    if kind == "timedelta64":
+        return Reading(Durations(), microseconds(index), max(int(np.gcd.reduce(np.diff(microseconds(index)))), 1))
     if kind == "period":
         if not hasattr(index, "freqstr"):
             raise DataError("the index mixes periods of different lengths")
@@ -73,6 +86,15 @@ def read_index(index: pd.Index) -> Reading:
     if getattr(index, "freq", None) is not None:
         return _read_declared_dates(index)
     return _read_dates(index, "date" if kind == "date" else getattr(index, "unit", "us"))
+
+
+def names_periods(index: pd.Index) -> bool:
+    """Whether these labels are times, in any order and with any repeats. Faulty ones count, to be refused later."""
+    distinct = plain_index(index).dropna().unique()
+    try:
+        return len(distinct) > 0 and not isinstance(read_index(respelled(distinct)).scale, Numbers)
+    except DataError:
+        return True
 
 
 def _read_text(index: pd.Index) -> Reading:

@@ -260,8 +260,28 @@ class Moments:
         return pandas.DatetimeIndex(dates, freq="infer")
 
 
-Scale: TypeAlias = Numbers | YearParts | Spans | Moments
-SCALES: dict[str, type[Scale]] = {scale.kind: scale for scale in (Numbers, YearParts, Spans, Moments)}
+@dataclass(frozen=True, slots=True)
+class Durations:
+    """Times since some start, in microseconds."""
+
+    kind: ClassVar[str] = "durations"
+
+    def is_valid(self) -> bool:
+        return True
+
+    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
+        refuse(np.full(len(index), index.dtype.kind != "m"), index, "is not a duration, as the data's periods are")
+        return microseconds(index)
+
+    def labels(self, ordinals: Ints) -> list[str]:
+        return list(self.index(ordinals).astype(str))
+
+    def index(self, ordinals: Ints) -> pd.Index:
+        return require("pandas").TimedeltaIndex(ordinals.astype("m8[us]"))
+
+
+Scale: TypeAlias = Numbers | YearParts | Spans | Moments | Durations
+SCALES: dict[str, type[Scale]] = {scale.kind: scale for scale in (Numbers, YearParts, Spans, Moments, Durations)}
 
 
 def ordinal_limit(scale: Scale) -> int:
