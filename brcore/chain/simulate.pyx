@@ -4,7 +4,7 @@ import numpy as np
 
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport exp
+from libc.math cimport exp, fmin, log
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
@@ -13,7 +13,7 @@ from numpy.random.c_distributions cimport binomial_t, random_binomial, random_po
 from brcore.laws.innovation cimport BY_TOTAL, common_mean
 from brcore.laws.thinning cimport BETA_NB, BINOMIAL
 from brcore.likelihood.kernel cimport read_model
-from brcore.likelihood.layout cimport Layout, in_domain, regime_count, regressor_count
+from brcore.likelihood.layout cimport FEEDBACK, Layout, in_domain, regime_count, regressor_count
 from brcore.likelihood.sums.evaluation cimport Laws
 from brcore.likelihood.sums.family cimport MAX_SERIES, Family
 from brcore.likelihood.terms cimport Outside, fill_regressors, laws_of, log_scale
@@ -36,6 +36,7 @@ SATURATED = CEILING
 
 # A path has exploded once a count's mean passes this: beyond it a double no longer holds every integer.
 cdef double EXPLODED = 9e15
+cdef double LARGEST_SIZE = 1e300
 # Below this variance a gamma variable is 1 to the last bit, and its shape could overflow.
 cdef double LEAST_BETA = 1e-100
 
@@ -50,6 +51,7 @@ ctypedef struct Sampler:
     Rule rule
     int watched  # the series of ONE_SERIES
     double threshold
+    double sizes[<int>MAX_SERIES]  # of the counts that have exploded
 
 
 cdef inline double _frailty(Sampler* sampler, double beta) noexcept nogil:
@@ -68,53 +70,69 @@ cdef inline int _regime(const Sampler* sampler, const int64_t* counts, Py_ssize_
     return level > sampler.threshold
 
 
+cdef inline void _fill_regressors(Sampler* sampler, const int64_t* counts, Py_ssize_t row) noexcept nogil:
+    cdef const Layout* layout = &sampler.layout
+    cdef int j
+    fill_regressors(sampler.regressors, layout, counts, &sampler.outside, row)
+    for j in range(layout.terms[<int>FEEDBACK].width):
+        if counts[j] == CEILING:
+            sampler.regressors[j] = log(sampler.sizes[j]) if layout.feeds_logs else sampler.sizes[j]
+
+
 cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexcept nogil:
-    """Move the counts on by one period. Returns False if they explode."""
+    """Move the counts on by one period. Returns False if one has exploded.
+
+    Such a count is CEILING. It goes on as a real number, whose Poisson noise is below rounding, so the other series
+    keep their law.
+    """
     cdef const Layout* layout = &sampler.layout
     cdef const Family* family = &layout.family
     cdef const Laws* laws = sampler.laws + _regime(sampler, counts, row)
-    cdef bint means_vary = regressor_count(layout) > 0
+    cdef bint means_vary = regressor_count(layout) > 0, countable = True
     cdef double shared = _frailty(sampler, laws.dependence[0]) if family.innovation.coupling == BY_TOTAL else 1
-    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha
-    cdef int64_t common
+    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last
+    cdef double common = random_poisson(sampler.bits, phi) if phi < EXPLODED else phi
+    cdef int64_t kept
     cdef int j
-    if phi > EXPLODED:
-        return False
-    common = random_poisson(sampler.bits, phi)
     if means_vary:
-        fill_regressors(sampler.regressors, layout, counts, &sampler.outside, row)
+        _fill_regressors(sampler, counts, row)
     for j in range(family.series):
         mean = (sampler.params[layout.means_at + j] - phi) * shared
         if means_vary and mean > 0:
             mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j))
         if family.innovation.own_betas:
             mean *= _frailty(sampler, laws.dependence[j])
-        alpha = laws.coefficients[j]
-        if family.thinning == BINOMIAL:
-            counts[j] = random_binomial(sampler.bits, alpha, counts[j], &sampler.binomial)
-        else:
+        alpha, kept = laws.coefficients[j], 0
+        last = sampler.sizes[j] if counts[j] == CEILING else counts[j]
+        if family.thinning != BINOMIAL:
             if family.thinning == BETA_NB:
                 alpha = random_standard_gamma(sampler.bits, alpha) / random_standard_gamma(sampler.bits, laws.l + 1)
             # Negative binomial survivors are Poisson given a gamma variable, so one draw serves both parts.
-            mean += alpha * random_standard_gamma(sampler.bits, counts[j] + 1.0)
-            counts[j] = 0
-        if not mean + counts[j] < EXPLODED:
-            return False
-        counts[j] += common + random_poisson(sampler.bits, mean)
-    return True
+            mean += alpha * random_standard_gamma(sampler.bits, last + 1)
+        elif counts[j] == CEILING:
+            mean += alpha * last
+        else:
+            kept = random_binomial(sampler.bits, alpha, counts[j], &sampler.binomial)
+        if mean + kept + common < EXPLODED:
+            counts[j] = kept + <int64_t>common + random_poisson(sampler.bits, mean)
+        else:
+            counts[j], countable = CEILING, False
+            sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
+    return countable
 
 
 cdef Py_ssize_t _draw_path(
-    int64_t* out, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows, Workspace* space
+    int64_t* out, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows, bint saturate,
+    Workspace* space
 ) noexcept nogil:
-    """Returns `rows`, or the row at which the path exploded or was interrupted, which is negative in the burn-in."""
+    """Returns `rows`, or the row at which the path stopped, which is negative in the burn-in."""
     cdef int series = sampler.layout.family.series
     cdef int64_t counts[MAX_SERIES]
     cdef Py_ssize_t t, row
     memcpy(counts, start, series * sizeof(int64_t))
     for t in range(-burn_in, rows):
         row = max(t, 0)
-        if not _step(sampler, counts, row) or interrupted(space, 100 * series):
+        if not (_step(sampler, counts, row) or saturate) or interrupted(space, 100 * series):
             return t
         memcpy(out + row * series, counts, series * sizeof(int64_t))
     return rows
@@ -146,8 +164,8 @@ def sample_paths(
 
     `terms` is as for a `Likelihood`, but "regimes" may also be a tuple (rule, r): the high regime follows a period in
     which "max", "sum" or the series at that position exceeds r. The burn-in repeats the first row of regimes and
-    covariates. A path that explodes raises OverflowError, with the row as its argument, or with `saturate` holds
-    SATURATED from there on.
+    covariates. A count that explodes raises OverflowError, with the row as its argument, or with `saturate` is given
+    as SATURATED.
     """
     cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64)
     cdef Sampler sampler
@@ -170,7 +188,7 @@ def sample_paths(
     cdef cnp.ndarray regressors = np.empty(regressor_count(&sampler.layout))
     cdef int64_t* out = <int64_t*>cnp.PyArray_DATA(drawn)
     cdef const int64_t* origin = <int64_t*>cnp.PyArray_DATA(first)
-    cdef Py_ssize_t reached = rows, i
+    cdef Py_ssize_t reached = rows
     cdef Workspace space
     sampler.bits = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
     sampler.regressors = doubles(regressors)
@@ -179,13 +197,11 @@ def sample_paths(
     with bit_generator.lock:
         with nogil:
             for _ in range(paths):
-                reached = _draw_path(out, &sampler, origin, burn_in, rows, &space)
-                if space.stopped or (reached < rows and not saturate):
+                reached = _draw_path(out, &sampler, origin, burn_in, rows, saturate, &space)
+                if reached < rows:
                     break
-                for i in range(max(reached, 0) * series, rows * series):
-                    out[i] = CEILING
                 out += rows * series
         close_workspace(&space, INTERRUPTED if space.stopped else OK)
-    if reached < rows and not saturate:
+    if reached < rows:
         raise OverflowError(reached)
     return drawn

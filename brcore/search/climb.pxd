@@ -9,6 +9,7 @@ ctypedef struct Search:
     const Loops* loops
     Workspace* space
     Moves moves
+    double tolerance  # a climb ends when Newton's model promises no more than this
 
     # The result, which lives in the workspace.
     Status status

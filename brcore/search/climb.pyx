@@ -20,9 +20,7 @@ cdef enum Outcome:
     STALLED
     CONVERGED
 
-# A climb ends when Newton's model promises no more than this.
-cdef double TOLERANCE = 1e-10
-# It is given up once it heads for a point this close, in log-likelihood, to a maximum already found, or one that
+# A climb is given up once it heads for a point this close, in log-likelihood, to a maximum already found, or one that
 # closes nine tenths of its gap to it.
 cdef double SAME_PEAK = 0.25
 # Rounding in the value can hide a gain this small.
@@ -124,7 +122,7 @@ cdef Outcome _climb(Search* search, Point* point, double best) noexcept nogil:
         if not _differentiate(search, point):
             return FAILED
         slope = plan_step(&search.box, point, &damping)
-        if slope < 2 * TOLERANCE + 1e-15 * fabs(point.value) and damping < MAX_DAMPING:
+        if slope < 2 * search.tolerance + 1e-15 * fabs(point.value) and damping < MAX_DAMPING:
             return CONVERGED
         if damping == 0 and _heads_for_known_peak(search, point):
             return ABANDONED

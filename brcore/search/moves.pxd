@@ -6,6 +6,7 @@ cdef enum Kind:
     TO_PRODUCT  # target * other
     TO_SUM  # target + other
     TO_DISCOUNT  # target * exp(-constant * other)
+    TO_EXPONENTIAL  # exp(target)
     KINDS
 
 ctypedef struct Move:

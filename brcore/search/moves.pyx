@@ -3,7 +3,7 @@
 That makes a box of constraints such as m <= l and phi <= mu, and it straightens the likelihood's long ridges.
 """
 
-from libc.math cimport exp
+from libc.math cimport exp, log
 
 from brcore.support.slopes cimport substitute
 
@@ -24,6 +24,8 @@ cdef void apply_moves(Moves* moves, double* values) noexcept nogil:
             values[move.target] *= values[move.other]
         elif move.kind == TO_SUM:
             values[move.target] += values[move.other]
+        elif move.kind == TO_EXPONENTIAL:
+            values[move.target] = exp(move.before)
         else:
             values[move.target] *= exp(-move.constant * values[move.other])
 
@@ -40,6 +42,8 @@ cdef void reverse_moves(const Moves* moves, double* values) noexcept nogil:
             values[move.target] /= values[move.other]
         elif move.kind == TO_SUM:
             values[move.target] -= values[move.other]
+        elif move.kind == TO_EXPONENTIAL:
+            values[move.target] = log(values[move.target]) if values[move.target] > 0 else -LARGEST_LOG
         else:
             values[move.target] *= exp(min(max(move.constant * values[move.other], -LARGEST_LOG), LARGEST_LOG))
 
@@ -64,8 +68,10 @@ cdef void pull_back(const Moves* moves, const double* params, Slopes* slopes) no
         elif move.kind == TO_SUM:
             first[:] = [1, 1]
             second[:] = [0, 0, 0]
+        elif move.kind == TO_EXPONENTIAL:
+            first[0] = second[0] = exp(value)
         else:
             scale = exp(-move.constant * params[move.other])
             first[:] = [scale, -move.constant * value * scale]
             second[:] = [0, -move.constant * scale, move.constant * move.constant * value * scale]
-        substitute(slopes, 1 if move.kind == TO_RECIPROCAL else 2, at, first, second)
+        substitute(slopes, 1 if move.kind == TO_RECIPROCAL or move.kind == TO_EXPONENTIAL else 2, at, first, second)

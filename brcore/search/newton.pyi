@@ -9,6 +9,7 @@ RECIPROCAL: int
 PRODUCT: int
 SUM: int
 DISCOUNT: int
+EXPONENTIAL: int
 
 class Peak(NamedTuple):
     llf: float
@@ -27,4 +28,5 @@ def maximise(
     upper: ArrayLike,
     moves: ArrayLike,
     reported_moves: ArrayLike | None = None,
+    tolerance: float = ...,
 ) -> Peak | None: ...

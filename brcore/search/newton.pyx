@@ -9,7 +9,8 @@ from brcore.likelihood.kernel cimport Likelihood
 from brcore.search.box cimport Point
 from brcore.search.climb cimport Search, climb_from
 from brcore.search.moves cimport (
-    KINDS, TO_DISCOUNT, TO_PRODUCT, TO_RECIPROCAL, TO_SUM, Kind, Move, Moves, apply_moves, pull_back, reverse_moves
+    KINDS, TO_DISCOUNT, TO_EXPONENTIAL, TO_PRODUCT, TO_RECIPROCAL, TO_SUM, Kind, Move, Moves, apply_moves, pull_back,
+    reverse_moves
 )
 from brcore.support.arrays cimport doubles, with_axes
 from brcore.support.slopes cimport Slopes
@@ -21,6 +22,7 @@ RECIPROCAL = TO_RECIPROCAL
 PRODUCT = TO_PRODUCT
 SUM = TO_SUM
 DISCOUNT = TO_DISCOUNT
+EXPONENTIAL = TO_EXPONENTIAL
 
 Peak = namedtuple("Peak", "llf converged maxima point params hessian jacobian", module=__name__)
 Peak.__doc__ = """The highest of the `maxima` that some climbs reached.
@@ -87,11 +89,12 @@ def undo_moves(moves, params):
     return points
 
 
-def maximise(Likelihood likelihood not None, starts, lower, upper, moves, reported_moves=None):
+def maximise(Likelihood likelihood not None, starts, lower, upper, moves, reported_moves=None, double tolerance=1e-10):
     """Climb from each row of `starts`. Returns the highest `Peak`, or None if none has a finite likelihood.
 
     `moves` has rows of kind, target, other and constant, which turn the coordinates into the likelihood's parameters.
-    If other parameters are to be reported, `reported_moves` lead to those.
+    If other parameters are to be reported, `reported_moves` lead to those. A climb ends when Newton's model promises to
+    gain no more than `tolerance`.
     """
     cdef cnp.ndarray points = with_axes(starts, 2), low = with_axes(lower, 1), high = with_axes(upper, 1)
     cdef int size = likelihood.data.layout.size, count = points.shape[0]
@@ -104,6 +107,7 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves, report
     cdef Search search
     cdef Moves reported
     search.data, search.loops, search.space = likelihood.data, likelihood.loops, &space
+    search.tolerance = tolerance
     open_workspace(&space, True)
     try:
         _read_moves(&search.moves, moves, size, &space)

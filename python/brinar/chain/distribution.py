@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brinar._checks import count_array, fraction, per_series, real_array, series_position, whole_number
-from brinar._limits import MAX_JOINT_CELLS, check_limit
+from brinar._limits import MAX_JOINT_CELLS, MAX_M, check_limit
 from brinar._typing import Floats, Ints, Seed
 from brinar._warn import warn
 from brinar.chain.sources import Source
@@ -200,27 +200,37 @@ class Distribution:
             raise ParameterError("the quantile at 1 is infinite, and no tol reaches it")
         self._check_paths(min(1 - highest, float(levels[levels > 0].min(initial=1))))
         out = np.empty((*levels.shape, len(self.names)), dtype=np.int64)
-        for j, name in enumerate(self.names):
-            sums = np.cumsum(self._grow_head(j, lambda head: head.sum() > highest + _ROUNDING))
-            held = 1 - self.lost_mass if self._source.normalised else sums[-1]
-            remedy = f"tol={(1 - highest) / 100:.1g} with M=None"
-            if highest > held or 1 - highest < 10 * _ROUNDING:
-                raise ParameterError(
-                    f"the {highest:.15g} quantile of {name} lies beyond the probability held, {held:.12g}; "
-                    f"it needs {remedy}"
-                )
-            out[..., j] = np.searchsorted(sums, levels - _ROUNDING * np.minimum(levels, 1 - levels))
-            # Mass that was lost may belong below the quantile. Within 1% of the tail's probability, that is accepted.
-            lowest = np.searchsorted(sums, levels - self.lost_mass)
-            highs = np.searchsorted(sums, levels + self.lost_mass) if self._source.normalised else out[..., j]
-            if (doubtful := (lowest < highs) & (self.lost_mass > (1 - levels) / 100)).any():
-                where = tuple(np.argwhere(doubtful)[-1])
-                warn(
-                    f"truncation leaves the {levels[where]:.15g} quantile of {name} anywhere from {lowest[where]} to "
-                    f"{highs[where]}; it needs {remedy}",
-                    TruncationWarning,
-                )
+        for j in range(len(self.names)):
+            out[..., j] = self._quantiles(j, levels, highest)
         return out
+
+    def _remedy(self, j: int, tail: float, otherwise: str) -> str:
+        if not self._source.outgrows_limit(self._step, j, tail):
+            return f"it needs {otherwise}"
+        return f"it explodes, or has so heavy a tail, that it passes the limit of {MAX_M:,}: no smaller tol can help"
+
+    def _quantiles(self, j: int, levels: Floats, highest: float) -> Ints:
+        sums = np.cumsum(self._grow_head(j, lambda head: head.sum() > highest + _ROUNDING))
+        name, lost, tail = self.names[j], self._source.lost_by(self._step, j), 1 - highest
+        held, needed = 1 - lost if self._source.normalised else sums[-1], f"tol={tail / 100:.1g} with M=None"
+        if highest > held or tail < 10 * _ROUNDING:
+            raise ParameterError(
+                f"the {highest:.15g} quantile of {name} lies beyond the probability held, {held:.12g}; "
+                + self._remedy(j, tail, needed)
+            )
+        found = np.searchsorted(sums, levels - _ROUNDING * np.minimum(levels, 1 - levels))
+        # Mass that was lost may belong below the quantile. Within 1% of the tail's probability, that is accepted.
+        lowest = np.searchsorted(sums, levels - lost)
+        highs = np.searchsorted(sums, levels + lost) if self._source.normalised else found
+        # A simulated count above M is known to be there.
+        if not self.simulated and (doubtful := (lowest < highs) & (lost > (1 - levels) / 100)).any():
+            where = tuple(np.argwhere(doubtful)[-1])
+            warn(
+                f"truncation leaves the {levels[where]:.15g} quantile of {name} anywhere from {lowest[where]} to "
+                f"{highs[where]}; {self._remedy(j, tail / 100, needed)}",
+                TruncationWarning,
+            )
+        return found
 
     def _check_paths(self, tail: float) -> None:
         """A simulated quantile rests on the paths beyond it."""
@@ -249,13 +259,17 @@ class Distribution:
         ndarray of shape (K,)
             Each series' most likely count.
         """
-        heads = [self._grow_head(j, lambda head: 1 - head.sum() < head.max()) for j in range(len(self.names))]
-        for name, head, bound in zip(self.names, heads, self.M, strict=True):
-            if head.max() == 0 or (head.argmax() == bound and self.lost_mass > head.max()):
-                raise ParameterError(f"the mode of {name} lies beyond M = {bound}; it needs M=None and a small tol")
-            if self.lost_mass > max(0.01, head.max() - np.delete(head, head.argmax()).max(initial=0)):
-                warn(f"with {self.lost_mass:.2g} of the mass lost, the mode of {name} is in doubt", TruncationWarning)
-        return np.array([head.argmax() for head in heads])
+        return np.array([self._mode(j) for j in range(len(self.names))])
+
+    def _mode(self, j: int) -> int:
+        head = self._grow_head(j, lambda head: 1 - head.sum() < head.max())
+        name, bound, lost = self.names[j], self.M[j], self._source.lost_by(self._step, j)
+        if head.max() == 0 or (head.argmax() == bound and lost > head.max()):
+            remedy = self._remedy(j, head.max(), "M=None and a small tol")
+            raise ParameterError(f"the mode of {name} lies beyond M = {bound}; {remedy}")
+        if lost > max(0.01, head.max() - np.delete(head, head.argmax()).max(initial=0)):
+            warn(f"with {lost:.2g} of the mass lost, the mode of {name} is in doubt", TruncationWarning)
+        return int(head.argmax())
 
     def interval(self, confidence: float = 0.95) -> tuple[Ints, Ints]:
         """An equal-tailed interval for each series.

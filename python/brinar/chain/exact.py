@@ -54,7 +54,7 @@ class ExactForecast(Source):
     ) -> None:
         super().__init__(process, given, outside)
         self.given = given
-        self.innovations, self.schedule = _schedule(process, given, outside, steps)
+        self.innovations, self.schedule = schedule_of(process, given, outside, steps)
         self._joints: dict[tuple[int, int], JointPath] = {}
         self._axes = self._choose_axes(tops, tol)
         self.tops = np.array([axis.top for axis in self._axes])
@@ -83,11 +83,18 @@ class ExactForecast(Source):
         return list(future_moments(self.process, self.given, self.outside, len(self.schedule)))
 
     @cached_property
+    def _losses(self) -> Floats:
+        """For each series and step. No pmf misses more than all the series do together."""
+        return np.array([np.maximum(np.cumsum(path.escaped), 0) + np.cumsum(path.errors) for path in self._paths])
+
+    @cached_property
+    def _rounding(self) -> Floats:
+        each = _FINE_ROUNDING * len(self.names) if self.tops.max() < _SHORT_GRID else _COARSE_ROUNDING
+        return each * np.arange(2.0, len(self.schedule) + 2)
+
+    @cached_property
     def _lost(self) -> Floats:
-        """No pmf misses more than all the series do together."""
-        losses = sum(np.maximum(np.cumsum(path.escaped), 0) + np.cumsum(path.errors) for path in self._paths)
-        rounding = _FINE_ROUNDING * len(self.names) if self.tops.max() < _SHORT_GRID else _COARSE_ROUNDING
-        return np.asarray(np.minimum(losses + rounding * np.arange(2, len(self.schedule) + 2), 1))
+        return np.asarray(np.minimum(self._losses.sum(axis=0) + self._rounding, 1))
 
     def _grown_path(self, j: int, guess: int, target: float) -> Path:
         def attempt(tops: Ints) -> tuple[Path, Floats]:
@@ -98,6 +105,9 @@ class ExactForecast(Source):
 
     def lost_mass(self, step: int) -> float:
         return float(self._lost[step])
+
+    def lost_by(self, step: int, j: int) -> float:
+        return min(float(self._losses[j, step] + self._rounding[step]), 1)
 
     def moments(self, step: int) -> tuple[Floats, Floats]:
         return self._moments[step]
@@ -145,7 +155,7 @@ class ExactForecast(Source):
         return reduce(add_band, bands, self._innovation_total(0, int(self.tops.sum())))
 
 
-def _schedule(process: Dynamics, given: Ints, outside: Outside, steps: int) -> tuple[list[Innovation], list[Step]]:
+def schedule_of(process: Dynamics, given: Ints, outside: Outside, steps: int) -> tuple[list[Innovation], list[Step]]:
     """The distinct innovations, and the laws of each step."""
     regimes: list[int | None] = (process.is_high(given, outside) + np.zeros(steps, dtype=int)).tolist()
     if process.spec.counts_choose_regime:

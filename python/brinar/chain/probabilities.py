@@ -1,58 +1,166 @@
-"""The probability of given counts some steps ahead, as a smooth function of the process."""
+"""The log-probability of given counts some steps ahead, right however small it is."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from brcore.likelihood.kernel import Likelihood
-from brinar._typing import Floats, Ints
+from brinar._limits import MAX_COUNT, MAX_M
+from brinar._typing import Bools, Floats, Ints
+from brinar._warn import warn
 from brinar.chain.distribution import Distribution
 from brinar.chain.dynamics import Dynamics
+from brinar.chain.log_chain import last_step_logs
 from brinar.chain.routes import Origin, forecast_source
-from brinar.errors import UnsupportedError
+from brinar.chain.simulated import SimulatedForecast
+from brinar.chain.sources import Source
+from brinar.errors import LimitError, TruncationWarning, UnsupportedError
 from brinar.terms.base import Outside, Route
+
+LogProbability = Callable[[Dynamics], Floats]
+
+# A forecast's own pmf serves if its lost mass could not change a probability by more than this share.
+_TRUSTED = 1e-4
+# Its chain resolves probabilities down to this share of the largest, and roughly down to the second.
+_RESOLVED, _ROUGHLY_RESOLVED = 1e-5, 1e-9
+# Bounds double until a log-probability moves by less than the first. A limit that leaves it above the second is said.
+_SETTLED, _NEARLY_SETTLED = 1e-6, 1e-3
+# The most counts on which the chain in logs runs, for one series and for two.
+_MOST_LOG_STATES = {1: 400_000, 2: 200_000}
+_MOST_DOUBLED = {1: 50_000, 2: 200_000}
 
 
 def marginal_log_probabilities(process: Dynamics, last: Ints, following: Ints, outside: Outside) -> Floats:
     """Each series' own log-probability, from the kernel, so that it is finite however far out the count lies."""
     high = np.broadcast_to(process.is_high(last, outside), len(last))
-    means, out = process.innovation.means(process.scales(last, outside)), np.empty(following.shape)
-    for j, beta in enumerate(process.innovation.betas):
-        low, *others = (law.coefficients[j] for law in process.thinnings)
-        params = [low, means[..., j], beta, *others]
-        terms: dict[str, object] = {"regimes": high} if others else {}
-        if means.ndim == 2:
-            # A mean that varies enters as a covariate, its log, with an effect of 1.
-            params, terms["covariates"] = [low, 1, beta, *others, 1], np.log(np.clip(means[:, [j]], 1e-300, 1e300))
-        kernel = Likelihood(last[:, [j]], following[:, [j]], process.thinning.name, "negbin", process.l, terms)
-        out[:, j] = kernel.loglikeobs(params)
+    means = process.innovation.means(process.scales(last, outside))
+    columns = [_own_logs(process, j, last[:, j], following[:, j], high, means[..., j]) for j in range(last.shape[1])]
+    return np.stack(columns, axis=-1)
+
+
+def _own_logs(process: Dynamics, j: int, last: Ints, following: Ints, high: Bools, means: Floats) -> Floats:
+    low, *others = (law.coefficients[j] for law in process.thinnings)
+    beta = process.innovation.betas[j]
+    params = [low, means, beta, *others]
+    terms: dict[str, object] = {"regimes": high} if others else {}
+    if means.ndim:
+        # A mean that varies enters as a covariate, its log, with an effect of 1.
+        params, terms["covariates"] = [low, 1, beta, *others, 1], np.log(np.clip(means[:, None], 1e-300, 1e300))
+    kernel = Likelihood(last[:, None], following[:, None], process.thinning.name, "negbin", process.l, terms)
+    return kernel.loglikeobs(params)
+
+
+def _over_paths(source: SimulatedForecast, step: int, observed: Ints) -> Floats:
+    """The exact last step, averaged over the simulated counts before it."""
+    process, outside = source.process, source.outside.rows(step)
+    last, weights = np.unique(source.draws[:, step - 1], axis=0, return_counts=True)
+    high = np.broadcast_to(process.is_high(last, outside), len(last))
+    means = np.broadcast_to(process.innovation.means(process.scales(last, outside)), last.shape)
+    out = np.empty(len(observed))
+    for j, count in enumerate(observed):
+        # A path beyond the kernel's largest count adds next to nothing, unless there is no other.
+        near = last[:, j] <= max(MAX_COUNT, last[:, j].min())
+        own = np.minimum(last[near, j], MAX_COUNT)
+        logs = _own_logs(process, j, own, np.full(len(own), count), high[near], means[near, j])
+        out[j] = np.logaddexp.reduce(logs + np.log(weights[near] / weights.sum()))
     return out
 
 
-def log_probability_function(
-    process: Dynamics, counts: Ints, series: int | None, origin: Origin
-) -> Callable[[Dynamics], Floats]:
-    """For all series' counts, or for one's. Nearby processes share the bound M that suits this one."""
-    given, outside, shown = origin
-    shape, flat, step = counts.shape[:-1], counts.reshape(-1, counts.shape[-1]), shown[-1]
+def observed_log_probabilities(source: Source, origin: Origin, observed: Ints) -> Floats:
+    """That of each series' count in the last step of a forecast already made."""
+    process, step = source.process, origin.shown[-1]
     if step == 0:
+        return marginal_log_probabilities(process, origin.given[None], observed[None], origin.outside).ravel()
+    if isinstance(source, SimulatedForecast):
+        return _over_paths(source, step, observed)
+    return np.concatenate([_Chain(origin, [j], observed[None, [j]]).settle(source)[1] for j in range(len(observed))])
+
+
+def log_probability_function(process: Dynamics, counts: Ints, series: int | None, origin: Origin) -> LogProbability:
+    """For all series' counts, or for one's, as a smooth function: nearby processes share the bounds that suit this."""
+    given, outside, shown = origin
+    shape, flat = counts.shape[:-1], counts.reshape(-1, counts.shape[-1])
+    if shown[-1] == 0:
         last, following = (np.broadcast_to(rows, (len(flat), len(given))) for rows in (given, flat))
         repeated = outside.rows(np.zeros(len(flat), dtype=int))
         if series is None:
             return lambda other: other.log_probabilities(last, following, repeated).reshape(shape)
         return lambda other: marginal_log_probabilities(other, last, following, repeated)[:, series].reshape(shape)
-    linked = series is None and len(given) > 2 and not process.innovation.independent
-    if linked or process.spec.route == Route.SIMULATION:
+    chosen = list(range(len(given))) if series is None else [series]
+    apart = process.innovation.independent and process.spec.route == Route.EACH_SERIES
+    if process.spec.route == Route.SIMULATION or (len(chosen) > 2 and not apart):
         raise UnsupportedError(
             "beyond one step this probability is simulated, so it has no interval; try one series, or steps=1"
         )
-    chosen, upto = list(range(len(given))) if series is None else [series], flat.max(axis=0, initial=0)
-    tops = forecast_source(process, origin).bounds(step).copy()
-    tops[chosen] = np.maximum(tops[chosen], 3 * upto)
+    source = forecast_source(process, origin)
+    chains = (
+        [_Chain(origin, [j], flat[:, [at]]) for at, j in enumerate(chosen)] if apart else [_Chain(origin, chosen, flat)]
+    )
+    factors = [chain.settle(source)[0] for chain in chains]
+    return lambda other: np.sum([factor(other) for factor in factors], axis=0).reshape(shape)
 
-    def log_probability(other: Dynamics) -> Floats:
-        pmf = Distribution(forecast_source(other, origin, tops), step).joint(upto, series=chosen)
+
+class _Chain:
+    """The probabilities of rows of `counts` of the `chosen` series, in the last step from an origin."""
+
+    def __init__(self, origin: Origin, chosen: list[int], counts: Ints) -> None:
+        self.origin, self.step, self.chosen, self.counts = origin, origin.shown[-1], chosen, counts
+        self.upto = counts.max(axis=0, initial=0)
+
+    def _read(self, source: Source) -> Floats:
+        pmf = Distribution(source, self.step).joint(self.upto, series=self.chosen)
         with np.errstate(divide="ignore"):
-            return np.asarray(np.log(pmf[tuple(flat.T)]).reshape(shape))
+            return np.asarray(np.log(pmf[tuple(self.counts.T)]))
 
-    return log_probability
+    def _in_factors(self, tops: Ints, process: Dynamics) -> Floats:
+        return self._read(forecast_source(process, self.origin, tops))
+
+    def _in_logs(self, followed: list[int], tops: Ints, process: Dynamics) -> Floats:
+        bounds = {j: int(tops[j]) for j in followed}
+        logs = last_step_logs(process, self.origin, bounds, self.chosen, self.upto.tolist())
+        return np.asarray(logs[tuple(self.counts.T)])
+
+    def settle(self, source: Source) -> tuple[LogProbability, Floats]:
+        """The cheapest way that is right for the source's process, and the log-probabilities that it gives."""
+        process, series = source.process, len(source.names)
+        followed = list(range(series)) if process.spec.route == Route.JOINTLY else self.chosen
+        wanted, tops = np.zeros((2, series), dtype=np.int64)
+        wanted[self.chosen], tops[followed] = self.upto, source.bounds(self.step)[followed]
+        logs = self._read(source)
+        peak = math.prod(source.pmf(self.step, j, int(tops[j])).max() for j in self.chosen)
+        share = np.exp(logs.min(initial=0)) / max(peak, 1e-300)
+        if source.lost_mass(self.step) <= _TRUSTED * share:
+            return partial(self._in_factors, tops), logs
+        means = np.max([source.moments(step)[0] for step in range(self.step)], axis=0)
+        reach = np.max([wanted, self.origin.given, np.fmin(means, _MOST_DOUBLED[1])], axis=0)
+        start = (1.5 * reach + 30).astype(np.int64)
+        states, most = math.prod(start[followed].tolist()), _MOST_LOG_STATES[len(followed)]
+        if share >= (_RESOLVED if states <= most else _ROUGHLY_RESOLVED):
+            return self._doubled(self._in_factors, process, np.maximum(tops, wanted), lambda tops: tops.max() <= MAX_M)
+        if states > most:
+            raise LimitError(f"so small a probability needs a chain on {states:,} states, above the limit of {most:,}")
+        room = _MOST_DOUBLED[len(followed)]
+        return self._doubled(
+            partial(self._in_logs, followed), process, start, lambda tops: tops[followed].prod() <= room
+        )
+
+    @staticmethod
+    def _doubled(
+        compute: Callable[[Ints, Dynamics], Floats], process: Dynamics, tops: Ints, fits: Callable[[Ints], bool]
+    ) -> tuple[LogProbability, Floats]:
+        """Paths that pass the bounds and come back matter the more, the smaller the probability."""
+        logs, change = compute(tops, process), np.inf
+        while fits(2 * tops):
+            wider = compute(2 * tops, process)
+            change = np.abs(np.subtract(wider, logs, out=np.zeros_like(logs), where=wider != logs)).max(initial=0)
+            if change < _SETTLED:
+                return partial(compute, tops), wider
+            logs, tops = wider, 2 * tops
+        if change > _NEARLY_SETTLED:
+            warn(
+                f"a small probability leaves out the paths beyond {tops.max():,}, so it may be too low",
+                TruncationWarning,
+            )
+        return partial(compute, tops), logs

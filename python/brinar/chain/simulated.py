@@ -20,44 +20,52 @@ def default_paths(steps: int, series: int) -> int:
 
 
 class SimulatedForecast(Source):
-    """A path that explodes lies beyond every M, so it is counted in the lost mass."""
+    """A count that explodes lies beyond every M, so it is counted in the lost mass. The path's other series stay."""
 
     def __init__(
         self, first: ExactForecast, outside: Outside, steps: int, tops: Ints | None, paths: int, rng: Seed
     ) -> None:
         super().__init__(first.process, first.given, outside)
         self._first, process, given = first, first.process, first.given
-        self._draws = process.sample(steps, paths, given, outside, rng, saturate=True)
+        self.draws = process.sample(steps, paths, given, outside, rng, saturate=True)
         self._tail_indices = future_tail_indices(process, given, outside, steps)
         if tops is None:
-            tops = np.maximum(self._draws.max(axis=(0, 1), where=self._draws <= MAX_M, initial=0), self._first.tops)
+            tops = np.maximum(self.draws.max(axis=(0, 1), where=self.draws <= MAX_M, initial=0), self._first.tops)
         self.tops = tops
 
     def bounds(self, step: int) -> Ints:
         return self.tops if step else self._first.tops
 
     def paths(self, step: int) -> int:
-        return len(self._draws) if step else 0
+        return len(self.draws) if step else 0
 
     def lost_mass(self, step: int) -> float:
-        return float((self._draws[:, step] > self.tops).any(axis=1).mean()) if step else self._first.lost_mass(0)
+        return float((self.draws[:, step] > self.tops).any(axis=1).mean()) if step else self._first.lost_mass(0)
+
+    def lost_by(self, step: int, j: int) -> float:
+        return float((self.draws[:, step, j] > self.tops[j]).mean()) if step else self._first.lost_by(0, j)
+
+    def outgrows_limit(self, step: int, j: int, share: float) -> bool:
+        return (
+            bool((self.draws[:, step, j] > MAX_M).mean() > share) if step else self._first.outgrows_limit(0, j, share)
+        )
 
     def moments(self, step: int) -> tuple[Floats, Floats]:
         if not step:
             return self._first.moments(0)
-        draws = self._draws[:, step]
+        draws = self.draws[:, step]
         index = np.where((draws == SATURATED).any(axis=0), 0, self._tail_indices[step])
         cov = np.atleast_2d(np.cov(draws, rowvar=False))
         cov[np.minimum.outer(index, index) <= np.where(np.eye(len(index)), 2, 1)] = np.inf
         return np.where(index > 1, draws.mean(axis=0), np.inf), cov
 
     def pmf(self, step: int, j: int, upto: int) -> Floats:
-        return histogram(self._draws[:, step, [j]], [upto]) if step else self._first.pmf(0, j, upto)
+        return histogram(self.draws[:, step, [j]], [upto]) if step else self._first.pmf(0, j, upto)
 
     def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
-        return histogram(self._draws[:, step, series], upto) if step else self._first.joint(0, series, upto)
+        return histogram(self.draws[:, step, series], upto) if step else self._first.joint(0, series, upto)
 
     def total(self, step: int) -> Floats:
         if not step:
             return self._first.total(0)
-        return histogram(self._draws[:, step].sum(axis=1, keepdims=True), [int(self.tops.sum())])
+        return histogram(self.draws[:, step].sum(axis=1, keepdims=True), [int(self.tops.sum())])

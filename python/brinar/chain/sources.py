@@ -8,6 +8,7 @@ import numpy as np
 
 from brcore.chain.convolution import add_band
 from brcore.chain.joint import is_small, sum_of_factors
+from brinar._limits import MAX_M
 from brinar._typing import Floats, Ints, Seed
 from brinar._warn import warn
 from brinar.chain.dynamics import Dynamics
@@ -50,6 +51,14 @@ class Source:
 
     def lost_mass(self, step: int) -> float:
         raise NotImplementedError
+
+    def lost_by(self, step: int, j: int) -> float:
+        """The part of the lost mass that can touch one series' pmf."""
+        return self.lost_mass(step)
+
+    def outgrows_limit(self, step: int, j: int, share: float) -> bool:
+        """Whether more than this share of a series' probability is lost at the largest bound that there can be."""
+        return bool(self.tops[j] >= MAX_M) and self.lost_by(step, j) > share
 
     def moments(self, step: int) -> tuple[Floats, Floats]:
         raise NotImplementedError

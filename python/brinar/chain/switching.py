@@ -71,6 +71,9 @@ class SwitchingForecast(ExactForecast):
                 low.append(powers[0].T @ parts[0] @ powers[1])
         return (joint, paths, low), np.array([sum(path.escaped) for path in paths])
 
+    def lost_by(self, step: int, j: int) -> float:
+        return self.lost_mass(step)
+
     def _are_independent(self, step: int) -> bool:
         return False
 

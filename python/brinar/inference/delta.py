@@ -62,20 +62,22 @@ def normal_quantile(alpha: float) -> float:
 def probability_interval(
     fit: Fit, log_probability: Callable[[Dynamics], Floats], alpha: float, scale: str
 ) -> tuple[Floats, Floats, Floats]:
-    from scipy.special import expit, logit
+    from scipy.special import expit
 
     one_of(scale, ("logit", "linear"), "scale")
     quantile = normal_quantile(alpha)
     if held := [*fit.at_bound, *fit.unidentified]:
         warn(f"this interval treats {', '.join(held)} as known, so it may be too narrow; see bootstrap")
-    probability = np.exp(log_probability(fit.dynamics))
+    logs = log_probability(fit.dynamics)
+    probability = np.exp(logs)
     relative = quantile * standard_error(fit, lambda process: np.maximum(log_probability(process), -1e300))
     with np.errstate(all="ignore"):
         if scale == "linear":
             lower, upper = probability * (1 - relative), probability * (1 + relative)
         else:
-            reach = np.where((probability > 0) & (probability < 1), relative / (1 - probability), 0)
-            lower, upper = expit(logit(probability) - reach), expit(logit(probability) + reach)
+            reach = np.where(np.isfinite(logs) & (probability < 1), relative / (1 - probability), 0)
+            logit = logs - np.log1p(-np.minimum(probability, 1))
+            lower, upper = expit(logit - reach), expit(logit + reach)
     return probability[()], lower[()], upper[()]
 
 

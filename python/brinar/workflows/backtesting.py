@@ -17,7 +17,7 @@ from brinar._tables import Tabular
 from brinar._typing import Floats, Frame, Ints, Labels, TableLike
 from brinar._warn import gathering, warn
 from brinar.chain.distribution import Distribution
-from brinar.chain.probabilities import marginal_log_probabilities
+from brinar.chain.probabilities import observed_log_probabilities
 from brinar.chain.routes import Origin, forecast_source
 from brinar.data.periods import Periods
 from brinar.errors import DataError, ParameterError
@@ -114,12 +114,12 @@ class Backtest(Tabular):
         return pandas.DataFrame(columns | {name: values.ravel() for name, values in self.model.items()}, index=index)
 
 
-def _measures(pmfs: list[Floats], mean: Floats, variance: Floats, quantiles: Ints, observed: Ints) -> Floats:
-    """An array of (MEASURES, K). Each pmf reaches its observed count."""
+def _measures(
+    pmfs: list[Floats], logs: Floats, mean: Floats, variance: Floats, quantiles: Ints, observed: Ints
+) -> Floats:
+    """An array of (MEASURES, K). Each pmf reaches its observed count, whose log-probability is in `logs`."""
     quadratic, rps = np.array([score_pmf(pmf, count)[2:] for pmf, count in zip(pmfs, observed, strict=True)]).T
-    with np.errstate(divide="ignore"):
-        log = -np.log([pmf[count] for pmf, count in zip(pmfs, observed, strict=True)])
-    return np.vstack([mean, quantiles, log, quadratic, rps, dawid_sebastiani(observed, mean, variance)])
+    return np.vstack([mean, quantiles, -logs, quadratic, rps, dawid_sebastiani(observed, mean, variance)])
 
 
 def _naive(data: Floats, steps: int, levels: Floats, observed: Ints) -> Floats:
@@ -133,23 +133,21 @@ def _naive(data: Floats, steps: int, levels: Floats, observed: Ints) -> Floats:
     tops = np.minimum(np.maximum(observed, 40 * (1 + mean + betas * mean)), MAX_M).astype(int)
     pmfs = [spread(negative_binomial_band(mean[j], betas[j], top), top + 1)[0] for j, top in enumerate(tops)]
     quantiles = np.transpose([np.searchsorted(np.cumsum(pmf), levels) for pmf in pmfs])
-    out = _measures(pmfs, mean, mean + betas * mean**2, quantiles, observed)
     size = 1 / betas
     choose = -betaln(size, observed + 1) - np.log(size + observed)
-    out[MEASURES.index("log")] = size * np.log1p(betas * mean) - choose - xlogy(observed, mean / (size + mean))
-    return out
+    logs = choose + xlogy(observed, mean / (size + mean)) - size * np.log1p(betas * mean)
+    return _measures(pmfs, logs, mean, mean + betas * mean**2, quantiles, observed)
 
 
 def _modelled(fit: Fit, origin: Origin, levels: Floats, observed: Ints) -> Floats:
     process, step = fit.dynamics, origin.shown[-1]
-    made = Distribution(forecast_source(process, origin), step)
-    if (observed > made.M).any():
-        made = Distribution(forecast_source(process, origin, np.maximum(made.M, 2 * observed)), step)
-    out = _measures([*map(made.marginal, range(len(observed)))], made.mean(), made.var(), made.ppf(levels), observed)
-    if step == 0:
-        logs = marginal_log_probabilities(process, origin.given[None], observed[None], origin.outside)
-        out[MEASURES.index("log")] = -logs[0]
-    return out
+    source = forecast_source(process, origin)
+    if (observed > source.bounds(step)).any():
+        source = forecast_source(process, origin, np.maximum(source.bounds(step), 2 * observed))
+    made, logs = Distribution(source, step), observed_log_probabilities(source, origin, observed)
+    return _measures(
+        [*map(made.marginal, range(len(observed)))], logs, made.mean(), made.var(), made.ppf(levels), observed
+    )
 
 
 def _first_origin(periods: Periods, start: object) -> int:
