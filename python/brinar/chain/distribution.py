@@ -213,7 +213,11 @@ class Distribution:
         sums = np.cumsum(self._grow_head(j, lambda head: head.sum() > highest + _ROUNDING))
         name, lost, tail = self.names[j], self._source.lost_by(self._step, j), 1 - highest
         held, needed = 1 - lost if self._source.normalised else sums[-1], f"tol={tail / 100:.1g} with M=None"
-        if highest > held or tail < 10 * _ROUNDING:
+        if (
+            highest > held
+            or tail < 10 * _ROUNDING
+            or (self.simulated and self._source.outgrows_limit(self._step, j, tail))
+        ):
             raise ParameterError(
                 f"the {highest:.15g} quantile of {name} lies beyond the probability held, {held:.12g}; "
                 + self._remedy(j, tail, needed)

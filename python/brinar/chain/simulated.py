@@ -13,6 +13,8 @@ from brinar.chain.sources import Source, histogram
 from brinar.terms.base import Outside
 
 _FEWEST_PATHS, _MOST_PATHS, _MOST_DRAWS = 100, 100_000, 20_000_000
+# A share of the paths that is within this many standard errors of another may be above it.
+_STANDARD_ERRORS = 3
 
 
 def default_paths(steps: int, series: int) -> int:
@@ -46,9 +48,10 @@ class SimulatedForecast(Source):
         return float((self.draws[:, step, j] > self.tops[j]).mean()) if step else self._first.lost_by(0, j)
 
     def outgrows_limit(self, step: int, j: int, share: float) -> bool:
-        return (
-            bool((self.draws[:, step, j] > MAX_M).mean() > share) if step else self._first.outgrows_limit(0, j, share)
-        )
+        if not step:
+            return self._first.outgrows_limit(0, j, share)
+        beyond = np.count_nonzero(self.draws[:, step, j] > MAX_M)
+        return bool(beyond + _STANDARD_ERRORS * np.sqrt(beyond) > share * len(self.draws))
 
     def moments(self, step: int) -> tuple[Floats, Floats]:
         if not step:

@@ -4,23 +4,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from brcore.likelihood.kernel import Likelihood
-from brcore.search.newton import Peak, maximise
+from brcore.search.newton import Peak
 from brinar._checks import default_names, real_array
 from brinar._typing import Bools, Floats
 from brinar.chain.dynamics import Dynamics
 from brinar.errors import DataError, ParameterError
-from brinar.inference.coordinates import Coordinates, plain_coordinates
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
-from brinar.inference.starts import starting_values, variations
-from brinar.terms.base import Outside
+from brinar.inference.search import Search
 from brinar.terms.covariates import Covariates
 from brinar.terms.specification import Specification
 
 # A direction is unidentified if the information along it is below this, with each parameter's own scaled to 1.
 _FLAT = 1e-9
-_FEW_SERIES = 8
 # A double holds exp(x) up to about this x, and a variance goes out of range at half that.
 _LARGEST_LOG, _LARGEST_VARIED_LOG = 700, 330
 
@@ -53,24 +49,6 @@ def fixed_positions(spec: Specification, fixed: Mapping[str, float] | None) -> d
     trial[list(positions)] = list(positions.values())
     check_in_domain(spec, trial, "fixed")
     return positions
-
-
-def _coordinates(problem: Problem, fixed: Mapping[int, float]) -> Coordinates:
-    if not fixed and not problem.spec.effects.size:
-        return plain_coordinates(problem.spec)
-    regressors = (term.regressors(problem.last, problem.acting) for term in problem.spec.terms)
-    centres = [centre for columns in regressors if columns is not None for centre in columns.mean(axis=0)]
-    return Coordinates(problem.spec, fixed, centres)
-
-
-def _search_space(problem: Problem, coordinates: Coordinates) -> tuple[Likelihood, Floats]:
-    """With a covariate far from 0, such as a year, mu can be 1e-200, so the search centres the covariates."""
-    covariates = problem.spec.find(Covariates)
-    if covariates is None or coordinates.fixes_a_mean:
-        return problem.kernel, coordinates.moves
-    design = problem.acting[covariates.argument]
-    centred = Outside(problem.acting | {covariates.argument: design - design.mean(axis=0)})
-    return problem.kernel_with(centred), coordinates.moves_without(problem.spec.blocks[covariates])
 
 
 def _check_origin(problem: Problem, params: Floats, cov: Floats) -> tuple[str, ...]:
@@ -110,33 +88,12 @@ def _covariance(peak: Peak, free: Bools) -> tuple[Floats, list[int]]:
 
 def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None = None, *, search: bool = True) -> Fit:
     """The highest maximum reached from `starts` and, with `search`, from the standard ones."""
-    spec, coordinates = problem.spec, _coordinates(problem, fixed)
-    lower, upper = coordinates.lower, coordinates.upper
-    kernel, moves = _search_space(problem, coordinates)
-
-    def climb(*rows: Floats, beside: Peak | None = None) -> Peak | None:
-        points = coordinates.of(np.vstack(rows))
-        points = points if beside is None else np.vstack([beside.point, points])
-        return maximise(kernel, points, lower, upper, moves, coordinates.moves)
-
-    def standard(round_: int) -> Floats:
-        return starting_values(spec, problem.last, problem.following, round_)
-
-    given = [] if starts is None else [starts]
-    peak = climb(*given, standard(0)) if search else climb(*given)
-    if peak is None or not peak.converged:
-        peak = climb(standard(1), beside=peak) if search else climb(standard(0), beside=peak)
-    elif search and (
-        peak.maxima > 1 or np.count_nonzero((peak.point > lower) & (peak.point < upper)) + len(fixed) < len(lower)
-    ):
-        # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
-        # on a bound, and starts that treat them all alike add nothing.
-        more = [standard(1)] if spec.series <= _FEW_SERIES else []
-        peak = climb(*more, variations(spec, peak.params, len(problem.last)), beside=peak)
+    spec, searcher = problem.spec, Search(problem, fixed)
+    peak = searcher.everywhere(starts) if search or starts is None else searcher.from_starts(starts)
     if peak is None:
         raise ParameterError("the data is impossible at every starting point; check the values in fixed")
     point, params = peak.point, peak.params
-    free = (point > lower) & (point < upper)
+    free, coordinates = searcher.is_free(point), searcher.coordinates
     cov, unidentified = _covariance(peak, free)
     notes = _check_origin(problem, params, cov)
     at_bound = [] if free.all() else coordinates.on_bound(point)

@@ -8,23 +8,30 @@ from functools import lru_cache
 
 import numpy as np
 
-from brcore.search.newton import DISCOUNT, PRODUCT, RECIPROCAL, SUM, undo_moves
+from brcore.search.newton import DISCOUNT, EXPONENTIAL, PRODUCT, RECIPROCAL, SUM, undo_moves
 from brinar._typing import Floats
 from brinar.terms.specification import Specification
 
+_SMALLEST_LOG_MEAN = -300
+
 
 class Coordinates:
-    """`fixed` maps positions to values, and `centres` has the mean of each regressor."""
+    """`fixed` maps positions to values, and `centres` has the mean of each regressor. Some means may be `in_logs`."""
 
-    def __init__(self, spec: Specification, fixed: Mapping[int, float], centres: Sequence[float]) -> None:
-        self.spec, self.fixed = spec, fixed
+    def __init__(
+        self, spec: Specification, fixed: Mapping[int, float], centres: Sequence[float], in_logs: Sequence[int] = ()
+    ) -> None:
+        self.spec, self.fixed, self.centres = spec, fixed, centres
         self.fixes_a_mean = any(spec.mu.start <= position < spec.mu.stop for position in fixed)
         size = len(spec.names)
         self.lower, self.upper = np.zeros(size), np.full(size, np.inf)
         self.lower[spec.effects] = -np.inf
         self._moves: list[tuple[int, int, int, float]] = []  # kind, target, other, constant
+        for position in in_logs:
+            self.lower[position] = _SMALLEST_LOG_MEAN
+            self._moves.append((EXPONENTIAL, position, position, 0))
         self._add_coefficients()
-        self._add_means(centres)
+        self._add_means()
         for position, value in fixed.items():
             self.lower[position] = self.upper[position] = value
         self.moves = np.array(self._moves, dtype=float).reshape(-1, 4)
@@ -48,14 +55,16 @@ class Coordinates:
             self._moves.append((RECIPROCAL, last, last, 0))
         self._moves += [(PRODUCT, i, last, 0) for i in free]
 
-    def _add_means(self, centres: Sequence[float]) -> None:
+    def _add_means(self) -> None:
         spec, common = self.spec, self.spec.dependence.start
         for j, mean in enumerate(range(spec.mu.start, spec.mu.stop)):
             if mean in self.fixed:
                 if spec.innovation.is_common:
                     self.upper[common] = min(self.upper[common], self.fixed[mean])
                 continue
-            self._moves += [(DISCOUNT, mean, i, centre) for i, centre in zip(spec.effects[j], centres, strict=True)]
+            self._moves += [
+                (DISCOUNT, mean, i, centre) for i, centre in zip(spec.effects[j], self.centres, strict=True)
+            ]
             if spec.innovation.is_common:
                 self._moves.append((SUM, mean, common, 0))
 

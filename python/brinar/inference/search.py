@@ -1,0 +1,104 @@
+"""The search for the highest maximum of a likelihood."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from brcore.search.newton import Peak, maximise
+from brinar._typing import Bools, Floats
+from brinar.inference.coordinates import Coordinates, plain_coordinates
+from brinar.inference.problem import Problem
+from brinar.inference.starts import starting_values, strong_effects, variations
+from brinar.terms.base import Outside
+from brinar.terms.covariates import Covariates
+
+_FEW_SERIES = 8
+# Log-likelihoods this close are the same.
+_TIE = 1e-6
+
+
+class Search:
+    """Climbs of one problem's likelihood in its `coordinates`, with the parameters in `fixed` held."""
+
+    def __init__(self, problem: Problem, fixed: Mapping[int, float], in_logs: Sequence[int] = ()) -> None:
+        self.problem, self.fixed, spec = problem, fixed, problem.spec
+        if fixed or spec.effects.size:
+            self.coordinates = Coordinates(spec, fixed, self.regressors.mean(axis=0).tolist(), in_logs)
+        else:
+            self.coordinates = plain_coordinates(spec)
+        covariates = spec.find(Covariates)
+        if covariates is None or self.coordinates.fixes_a_mean:
+            self._kernel, self._moves = problem.kernel, self.coordinates.moves
+        else:
+            # With a covariate far from 0, such as a year, mu can be 1e-200, so the search centres the covariates.
+            design = problem.acting[covariates.argument]
+            self._kernel = problem.kernel_with(
+                Outside(problem.acting | {covariates.argument: design - design.mean(axis=0)})
+            )
+            self._moves = self.coordinates.moves_without(spec.blocks[covariates])
+
+    @cached_property
+    def regressors(self) -> Floats:
+        last = self.problem.last
+        parts = [term.regressors(last, self.problem.acting) for term in self.problem.spec.terms]
+        return np.hstack([np.empty((len(last), 0)), *(part for part in parts if part is not None)])
+
+    def climb_within(self, points: Floats, lower: Floats, upper: Floats, tolerance: float = 1e-10) -> Peak | None:
+        """From rows of coordinates, in a box of its own."""
+        return maximise(self._kernel, points, lower, upper, self._moves, self.coordinates.moves, tolerance)
+
+    def climb(self, *starts: Floats, beside: Peak | None = None) -> Peak | None:
+        """From rows of parameters, and from a peak already found."""
+        points = self.coordinates.of(np.vstack(starts))
+        points = points if beside is None else np.vstack([beside.point, points])
+        return self.climb_within(points, self.coordinates.lower, self.coordinates.upper)
+
+    def _standard(self, round_: int) -> Floats:
+        return starting_values(self.problem.spec, self.problem.last, self.problem.following, round_)
+
+    def is_free(self, point: Floats) -> Bools:
+        return (point > self.coordinates.lower) & (point < self.coordinates.upper)
+
+    def from_starts(self, starts: Floats) -> Peak | None:
+        """The standard starts are tried only if these fail."""
+        peak = self.climb(starts)
+        if peak is None or not peak.converged:
+            peak = self.climb(self._standard(0), beside=peak)
+        return peak if peak is None or peak.converged else self._in_logs(peak)
+
+    def everywhere(self, starts: Floats | None) -> Peak | None:
+        spec = self.problem.spec
+        peak = self.climb(self._standard(0)) if starts is None else self.climb(starts, self._standard(0))
+        if peak is None or not peak.converged:
+            peak = self.climb(self._standard(1), beside=peak)
+        elif peak.maxima > 1 or np.count_nonzero(self.is_free(peak.point)) + len(self.fixed) < len(spec.names):
+            # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
+            # on a bound, and starts that treat them all alike add nothing.
+            more = [self._standard(1)] if spec.series <= _FEW_SERIES else []
+            peak = self.climb(*more, variations(spec, peak.params, len(self.problem.last)), beside=peak)
+        if peak is None or not spec.effects.size:
+            return peak
+        if spec.series <= _FEW_SERIES:
+            peak = self._with_strong_effects(peak)
+        return peak if peak.converged else self._in_logs(peak)
+
+    def _with_strong_effects(self, peak: Peak) -> Peak:
+        points = strong_effects(self.problem.spec, peak.point, self.regressors, self.problem.following.mean(axis=0))
+        if not len(points):
+            return peak
+        return (
+            self.climb_within(np.vstack([peak.point, points]), self.coordinates.lower, self.coordinates.upper) or peak
+        )
+
+    def _in_logs(self, peak: Peak) -> Peak:
+        """Follow a ridge on which a mean falls as its effects grow. It is straight in the log of the mean."""
+        spec = self.problem.spec
+        means = [i for i in range(spec.mu.start, spec.mu.stop) if i not in self.fixed and peak.point[i] > 0]
+        found = Search(self.problem, self.fixed, means).climb(peak.params) if means and spec.effects.size else None
+        if found is None or found.llf < peak.llf - _TIE:
+            return peak
+        point = found.point.copy()
+        point[means] = np.exp(point[means])
+        there = self.climb_within(point[None], point, point)
+        return peak if there is None else there._replace(converged=found.converged)
