@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from brinar._progress import clear_progress
 from brinar.errors import FitWarning
 
 # `warnings.catch_warnings` would do, but it is not safe among threads.
@@ -16,8 +17,9 @@ def warn(message: str, category: type[Warning] = FitWarning) -> None:
     if (messages := _gathered.get()) is not None:
         messages.append(message)
         return
+    clear_progress()
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("brinar."):
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(("brinar.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from brcore.chain import convolution, loops, matrix, simulate
+from brcore.chain import convolution, log_steps, loops, matrix, simulate
 from brcore.laws import bands
 from brcore.likelihood import kernel
 from brcore.search import newton
@@ -40,6 +40,10 @@ CALLS = [
     (bands.survivor_band, ["modified-nb", 0.5, 0.0, [1, 50], 40]),
     (bands.negative_binomial_band, [[1, 200], 0.01, 40]),
     (loops.convolve_directly, [np.ones((3, 5)), np.ones((2, 2))]),
+    (log_steps.log_survivors, ["binomial", 0.5, 0.0, np.zeros((2, 5)), 7]),
+    (log_steps.log_survivors, ["beta-nb", 2.0, 3.0, np.zeros((2, 5)), 3]),
+    (log_steps.log_add, [np.zeros((2, 4)), np.zeros(4)]),
+    (newton.undo_moves, [[[1, 0, 1, 0]], [[0.5] * 4]]),
     (convolution.shifts, [np.ones(4), 3]),
     (loops.lagrange, [[0, 1, 3], [0, 2]]),
     (matrix.assemble, [[np.ones(3)] * 2, [SPANS] * 2, np.ones((2, 2)), 0.0, None]),

@@ -90,7 +90,9 @@ def test_every_family_recovers_its_parameters(thinning, innovation):
     assert (np.abs(res.params - truth) < 3.5 * res.bse).all()
     assert np.abs(res.model.score(res.params) * res.bse).max() < 1e-4
     assert_allclose(res.cov_params() @ -res.model.hessian(res.params), np.eye(len(truth)), atol=1e-4)
-    assert_allclose(res.conf_int(0.1)[:, 1], res.params + stats.norm.isf(0.05) * res.bse)
+    # With l estimated the intervals are not normal, so they are checked with l held.
+    known = brinar.Model(res.model.data, thinning, innovation=innovation, l=6).fit()
+    assert_allclose(known.conf_int(0.1)[:, 1], known.params + stats.norm.isf(0.05) * known.bse)
     assert res.aic == pytest.approx(2 * len(truth) - 2 * res.llf)
     assert res.bic == pytest.approx(np.log(4000) * len(truth) - 2 * res.llf)
 
@@ -284,3 +286,13 @@ def test_names_stay_text_in_summaries():
     assert "<b>" not in res._repr_html_() + res.forecast(1)._repr_html_()
     assert "\x1b" not in res.summary()
     assert_array_equal(res.forecast(1)[0].marginal("<b>"), res.forecast(1)[0].marginal(0))
+
+
+@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+def test_a_series_of_survivors_whose_innovations_come_in_few_periods(data_dir):
+    data = pd.read_csv(data_dir / "sydney_2000_offences.csv")["steal_from_vehicle"]
+    assert brinar.Model(data, feedback="log1p").fit().llf > -1324.2275
+    seasonal = brinar.Model(data, season=12).fit()
+    assert seasonal.converged
+    assert seasonal.llf > -1324.3455
+    assert "unidentified" in seasonal.warnings[0]

@@ -33,11 +33,17 @@ def kinds_of_fit():
         "weekly_cls": brinar.Model(weekly, thinning="modified-nb", innovation="negbin").fit("cls"),
         "three_appended": brinar.Model(daily[:50], thinning="binomial", innovation="poisson").fit().append(daily[50:]),
         "threshold": brinar.Model(counts, l=8, threshold=brinar.Threshold(1)).fit(),
+        "categories": brinar.Model(
+            monthly, l=8, exog={"sky": ["sun", None, "=fog", "wet"] * 15, "rain": noise[:, 0]}
+        ).fit(),
+        "durations": brinar.Model(pd.Series(counts[:, 0], pd.timedelta_range("0h", periods=60, freq="6h"))).fit(),
         "everything": brinar.Model(counts, l=8, season=(12, 2), trend=True, feedback="log1p", **outside).fit(),
     }
 
 
 def outside_for(res, rows):
+    if "sky=sun" in res.model.covariate_names:
+        return {"exog": {"rain": np.ones(rows), "sky": ["wet"] * rows}}
     return {"exog": np.ones(rows), "threshold_values": np.ones(rows)} if "rain" in res.model.covariate_names else {}
 
 
@@ -59,7 +65,14 @@ def test_every_kind_of_fit_round_trips(tmp_path):
 
 
 def test_there_are_fixtures():
-    assert len(FIXTURES) >= 6
+    assert len(FIXTURES) >= 8
+    assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2}
+
+
+def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
+    for name, res in kinds_of_fit().items():
+        res.save(tmp_path / "fit.json")
+        assert json.loads((tmp_path / "fit.json").read_text())["version"] == 1 + (name in ("categories", "durations"))
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.name)

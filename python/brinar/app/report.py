@@ -23,8 +23,9 @@ from brinar.app.report_charts import chart
 from brinar.app.report_checks import Finding, Grade
 from brinar.chain.forecast import Forecast
 from brinar.errors import DataError, DataWarning
-from brinar.inference.results import Results, fit_of, parameter_columns
-from brinar.inference.summary import describe_model, parameter_meanings
+from brinar.inference.intervals import confidence_intervals
+from brinar.inference.results import Results, fit_of
+from brinar.inference.summary import describe_model, estimate_rows
 from brinar.workflows.backtesting import Backtest, backtest
 from brinar.workflows.comparison import compare
 
@@ -153,13 +154,8 @@ def _diagnostics_table(fit: Results) -> Table:
 
 
 def _estimates_table(fit: Results) -> Table:
-    meanings, columns = parameter_meanings(fit_of(fit)), parameter_columns(fit)
-    notes = [
-        "; ".join(filter(None, [meanings.get(name), status]))
-        for name, status in zip(fit.param_names, columns["status"], strict=True)
-    ]
-    rows = zip(fit.param_names, fit.params, fit.bse, notes, strict=True)
-    return Table(["Parameter", "Estimate", "Standard error", "Note"], list(rows))
+    rows = estimate_rows(fit_of(fit), confidence_intervals(fit_of(fit), 0.05))
+    return Table(["Parameter", "Estimate", "Standard error", "95% from", "To", "Note"], rows)
 
 
 def _findings(fit: Results, forecast: Attempt[Forecast], tested: Attempt[Backtest]) -> dict[str, Finding]:

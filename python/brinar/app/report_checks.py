@@ -12,6 +12,7 @@ from brinar.app.reading.options import listing
 from brinar.chain.forecast import Forecast
 from brinar.data.placing import Rows
 from brinar.errors import DataError
+from brinar.inference.outlook import far_beyond, stale_levels
 from brinar.inference.results import Results, fit_of
 from brinar.terms.covariates import Covariates
 from brinar.terms.feedback import Feedback
@@ -193,9 +194,11 @@ def stability(fit: Results, forecast: Forecast) -> Finding:
     if (lost := forecast.lost_mass.max()) > 1e-3:
         text = f"The forecast leaves out up to {lost:.1%} of the probability, on counts too large to compute."
         return Finding(Grade.FAILED, text, "Try a simpler model, or fewer steps")
-    if (wild := ~(forecast.mean() <= 3 * highest + 3).all(axis=0)).any():
+    if (wild := far_beyond(forecast.mean(), highest)).any():
         text = f"The forecast mean of {_named(names, wild)} runs far beyond any count in the data."
         return Finding(Grade.FAILED, text, "Try a simpler model, or fewer steps")
+    if stale := stale_levels(fit_of(fit), forecast):
+        return Finding(Grade.FAILED, f"The level has changed: {stale[0]}.")
     if (persistent := fit.process.thinning.alpha >= 1 - 1e-9).any() and fit.threshold is None:
         text = f"The model finds no level for {_named(names, persistent)} to return to, so later periods are a guess."
         return Finding(Grade.DOUBTFUL, text)

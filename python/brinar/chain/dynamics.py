@@ -9,15 +9,12 @@ from brcore.likelihood.kernel import Likelihood
 from brinar._checks import generator
 from brinar._limits import MAX_SIMULATED_VALUES, check_limit
 from brinar._typing import Bools, Floats, Ints, Seed
+from brinar.chain.burn_in import burn_in, require_contraction
 from brinar.errors import LimitError, ParameterError, UnsupportedError
 from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside, Route
+from brinar.terms.base import Outside
 from brinar.terms.feedback import Feedback
 from brinar.terms.specification import Specification
-
-_MAX_BURN_IN = 100_000_000
-# A burn-in shrinks the start's influence by exp(-_FORGETTING), and is longer where the series interact.
-_FORGETTING, _INTERACTING_BURN_IN = 32, 1000
 
 
 class Dynamics:
@@ -46,15 +43,7 @@ class Dynamics:
 
     def require_stationary(self, what: str) -> None:
         self.require_constant(what)
-        self._require_contraction()
-
-    def _require_contraction(self) -> None:
-        """No term can make a series stationary if it fails to forget its past in every regime."""
-        growing = np.all([(law.contraction() >= 1) | (law.tail_index <= 0) for law in self.thinnings], axis=0)
-        if growing.any():
-            j = int(growing.argmax())
-            condition = self.thinning.stationarity_condition(j)
-            raise ParameterError(f"the process has no stationary law: {condition} ({self.names[j]})")
+        require_contraction(self, Outside())
 
     def is_high(self, last: Ints, outside: Outside) -> Bools:
         """Whether the second thinning applies. It broadcasts against the leading axes of `last`."""
@@ -81,26 +70,26 @@ class Dynamics:
         kernel = Likelihood(last, following, self.thinning.name, self.innovation.name, self.l, terms)
         return np.minimum(kernel.loglikeobs(self.params), 0)
 
-    def burn_in(self) -> int:
-        """How many rows make a path forget that it started at zero."""
-        rates = np.array([thinning.contraction() for thinning in self.thinnings])
-        self._require_contraction()
-        rows = 1 + int(_FORGETTING / -np.log(rates[rates < 1].max(initial=1e-20)))
-        if self.spec.route > Route.EACH_SERIES:
-            rows += _INTERACTING_BURN_IN
-        check_limit(rows, _MAX_BURN_IN, "the burn-in that a stationary start needs", "give start")
-        return rows
-
     def sample(
-        self, rows: int, paths: int, start: Ints | None, outside: Outside, rng: Seed, *, saturate: bool = False
+        self,
+        rows: int,
+        paths: int,
+        start: Ints | None,
+        outside: Outside,
+        rng: Seed,
+        *,
+        saturate: bool = False,
+        discarded: int | None = None,
     ) -> Ints:
-        """Counts of shape (paths, rows, series) after `start`, or after a burn-in."""
+        """Counts of shape (paths, rows, series) after `start`, or after a burn-in, whose length may be known."""
         check_limit(rows * paths * len(self.names), MAX_SIMULATED_VALUES, "the number of counts to simulate")
-        start, burn_in = (np.zeros(len(self.names), dtype=np.int64), self.burn_in()) if start is None else (start, 0)
+        if discarded is None:
+            discarded = burn_in(self, outside) if start is None else 0
+        start = np.zeros(len(self.names), dtype=np.int64) if start is None else start
         laws = self.thinning.name, self.innovation.name, self.l, self.params
         bits, terms = generator(rng).bit_generator, self.spec.for_core(None, outside.rows(slice(rows)))
         try:
-            return sample_paths(bits, *laws, start, paths, rows, burn_in, terms, saturate=saturate)
+            return sample_paths(bits, *laws, start, paths, rows, discarded, terms, saturate=saturate)
         except OverflowError as error:
             where = f"at row {error.args[0]}" if error.args[0] >= 0 else "before its first row"
             advice = '; feedback="log1p" is more stable' if Feedback("identity") in self.spec.terms else ""

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from brinar._checks import whole_number
 from brinar._extras import require
+from brinar._progress import working
 from brinar._tables import html_table
 from brinar._typing import Floats, Frame, Ints, Labels, Seed
 from brinar.chain.distribution import Distribution
@@ -92,7 +93,8 @@ class Forecast(Sequence[Distribution]):
         return np.array([period.mc_error for period in self])
 
     def _stack(self, summary: Callable[[Distribution], Any]) -> np.ndarray[Any, Any]:
-        return np.array([summary(period) for period in self])
+        with working("forecasting"):
+            return np.array([summary(period) for period in self])
 
     def mean(self) -> Floats:
         """The means, which do not depend on M.

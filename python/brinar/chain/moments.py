@@ -37,6 +37,7 @@ def stationary_cov(process: Dynamics, lag: int) -> Floats:
     return lagged if lag >= 0 else lagged.T
 
 
+@np.errstate(over="ignore")
 def step_moments(process: Dynamics, last: Ints, outside: Outside) -> tuple[Floats, Floats]:
     """Each series' mean and variance one period after the counts."""
     mean, variance = process.thinning.mean(last), process.thinning.var(last)
@@ -64,7 +65,8 @@ def future_moments(process: Dynamics, given: Ints, outside: Outside, steps: int)
     diagonal, thinning = np.eye(len(process.names), dtype=bool), process.thinning
     mean, variance = step_moments(process, given, outside.rows(0))
     scales = process.scales(given, outside.rows(0))
-    added_mean, added_cov = process.innovation.means(scales), process.innovation.covariance(scales)
+    with np.errstate(over="ignore"):
+        added_mean, added_cov = process.innovation.means(scales), process.innovation.covariance(scales)
     cov = np.where(diagonal, variance[..., None], added_cov)
     yield Moments(mean, cov)
     for step in range(1, steps):

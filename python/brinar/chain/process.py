@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from brinar._checks import default_names, fraction, real_array, whole_number
 from brinar._limits import MAX_CELLS, check_limit
+from brinar._progress import working
 from brinar._typing import Floats, Ints, Seed, TableLike
 from brinar.chain import moments, transition
 from brinar.chain.distribution import Distribution
@@ -385,7 +386,8 @@ class Process(Frozen):
         shown = range(checked_steps(steps))
         outside = self._outside(len(shown), exog=exog, threshold_values=threshold_values)
         origin = Origin(one_row(given, self.names, "given"), outside, shown)
-        return Forecast(forecast_source(self._dynamics, origin, M, tol, paths, rng), shown)
+        with working("forecasting"):
+            return Forecast(forecast_source(self._dynamics, origin, M, tol, paths, rng), shown)
 
     def stationary(self, M: ArrayLike | None = None, *, tol: float = 1e-6) -> Distribution:
         """The stationary distribution.
@@ -410,7 +412,7 @@ class Process(Frozen):
         """
         self._dynamics.require_stationary("the stationary law")
         tol = fraction(tol, "tol")
-        with within_memory():
+        with within_memory(), working("solving for the stationary law"):
             law = StationaryLaw(self._dynamics, None if M is None else checked_bounds(M, len(self.names)), tol)
         if M is None:
             warn_if_short(law.lost_mass(0), tol, law.tops)

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from brinar._checks import fraction, generator, whole_number
+from brinar._limits import MAX_REPS, check_limit
+from brinar._progress import PATIENCE, with_progress
 from brinar._tables import Tabular
 from brinar._typing import Floats, Seed
 from brinar._warn import warn
@@ -51,7 +53,9 @@ def _replicate(
     problem: Problem, process: Dynamics, reps: int, rng: Seed, statistic: Callable[[Problem], T]
 ) -> tuple[list[T], dict[str, int]]:
     values, failures, stream = [], Counter[str](), generator(rng)
-    for _ in range(whole_number(reps, "reps", 2)):
+    reps = whole_number(reps, "reps", 2)
+    check_limit(reps, MAX_REPS, "reps")
+    for _ in with_progress(range(reps), reps, None, "fit", PATIENCE):
         try:
             values.append(statistic(_resample(problem, process, stream)))
         except FIT_ERRORS as error:

@@ -22,15 +22,21 @@ ENOUGH_FOR_EACH = 5
 def _check_data(problem: Problem, free: int) -> tuple[str, ...]:
     """Refuse data that cannot be fitted, and return any doubts about the rest."""
     transitions, each, notes = len(problem.last), free / problem.spec.series, []
+    if costly := problem.costly_columns():
+        notes.append(costly)
     if transitions <= each + 1:
-        raise DataError(f"too few rows: {free} parameters need more than {each + 1:.0f} transitions, not {transitions}")
+        need = f"too few rows: {free} parameters need more than {each + 1:.0f} transitions, not {transitions}"
+        raise DataError("; ".join([need, *notes]))
     if transitions < ENOUGH_FOR_EACH * each:
         notes.append(f"only {transitions} transitions support {free} parameters, too few rows to trust")
     first, names = problem.last[0], problem.counts.names
     for j in np.flatnonzero((problem.following == first).all(axis=0)):
         if (problem.last[:, j] == first[j]).all():
             if first[j] == 0:
-                raise DataError(f"the series {names[j]!r} is all zero, so there is nothing to fit; leave it out")
+                advice = (
+                    f"in the rows that are used, but {costly}" if costly else "so there is nothing to fit; leave it out"
+                )
+                raise DataError(f"the series {names[j]!r} is all zero, {advice}")
             notes.append(f"the series {names[j]!r} is constant at {first[j]}, which this model describes poorly")
     return tuple(notes)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brinar._checks import one_of, real_array, whole_number
+from brinar._progress import working
 from brinar._typing import Floats, Labels, TableLike
 from brinar.data.counts import Counts
 from brinar.errors import ParameterError
@@ -33,7 +34,8 @@ class Model:
     Parameters
     ----------
     data : array_like, mapping or data frame
-        Counts of shape (n, K), or (n,) for one series. Transitions that touch a missing value or a gap in the dates are
+        Counts of shape (n, K), or (n,) for one series. A column of dates or years dates the rows. Transitions that
+        touch a missing value or a gap in the dates are
         left out.
     thinning : {"beta-nb", "modified-nb", "binomial"}, default "beta-nb"
         How counts carry over.
@@ -42,7 +44,8 @@ class Model:
     l : float or (float, float), default (2, 10000)
         Under "beta-nb", a number fixes l and a pair is the range to estimate it in.
     exog : array_like or data frame, optional
-        Covariates of the innovation means. Row t acts on the transition into row t.
+        Covariates of the innovation means, matched to the data by period or else by position. Row t acts on the
+        transition into row t. A categorical or text column becomes indicators against its first level.
     season : float or (float, int), optional
         The rows in one cycle, or that and the number of harmonics.
     trend : bool, default False
@@ -250,8 +253,9 @@ class Model:
         start = None if start_params is None else self._vector(start_params, "start_params")
         if start is not None:
             check_in_domain(self._problem.spec, start, "start_params")
-        fit = estimate(self._problem, method, fixed_positions(self._problem.spec, fixed), start).warned()
-        return Results(fit, self if fit.problem is self._problem else None)
+        with working("fitting"):
+            fit = estimate(self._problem, method, fixed_positions(self._problem.spec, fixed), start)
+        return Results(fit.warned(), self if fit.problem is self._problem else None)
 
     def profile_l(self, grid: ArrayLike | None = None, *, alpha: float = 0.05) -> Profile:
         """The profile likelihood of l.

@@ -99,12 +99,16 @@ class FirstStep:
         fitted = self._project(for_slope, 0.0)[0] * regressor + self._project(for_intercept, 0.0)[0]
         return self._project(for_slope, fitted), self._project(for_intercept, fitted)
 
-    def estimate_l(self, low: float, high: float) -> Floats:
-        """Each coefficient's variance over alpha (1 + alpha) estimates 1/(l - 1). On a bound l has no influence."""
+    def inverse_l(self) -> Floats:
+        """Each coefficient's variance over alpha (1 + alpha) estimates 1/(l - 1)."""
         offspring, slope = self._offspring()
         ratios = self.variances()[0] / offspring
         ratios[1:] -= ratios[0] * slope / offspring * self.alpha[1:]
-        inverse = ratios.mean(axis=1)
+        return np.asarray(ratios.mean(axis=1))
+
+    def estimate_l(self, low: float, high: float) -> Floats:
+        """On a bound l has no influence."""
+        inverse = self.inverse_l()
         l = 1 + 1 / inverse[0] if inverse[0] > 0 else np.inf
         return _stack(
             np.clip(l, low, high), -((l - 1) ** 2) * inverse[1:] if low < l < high else np.zeros(len(self.units))

@@ -13,6 +13,8 @@ from brinar.terms.base import Outside, Term
 from brinar.terms.covariates import Covariates
 from brinar.terms.specification import Specification
 
+_MOST_NAMED = 6
+
 
 @dataclass(eq=False)
 class Problem:
@@ -36,7 +38,10 @@ class Problem:
         self.following: Ints = self.counts.values[1:][self.used]
         self.acting = self.outside.rows(slice(1, None)).rows(self.used)
         if not len(self.last):
-            raise DataError("too few rows: the data has no two complete rows in a row, so no transition to model")
+            advice = f"; {costly}" if (costly := self.costly_columns()) else ""
+            raise DataError(
+                f"too few rows: the data has no two complete rows in a row, so no transition to model{advice}"
+            )
 
     def __reduce__(self) -> tuple[object, ...]:
         return Problem, (self.spec, self.counts, self.outside)
@@ -46,6 +51,33 @@ class Problem:
         if covariates := self.spec.find(Covariates):
             covariates.check_not_collinear(self.acting[covariates.argument])
         return self
+
+    def costly_columns(self) -> str:
+        """Words for the series or outside values whose gaps cost the others most of their transitions, if any do."""
+        if 2 * len(self.last) >= len(self.counts) - 1:
+            return ""
+        counts = self.counts
+        missing = np.zeros(counts.values.shape, dtype=bool) if counts.missing is None else counts.missing
+        gaps = dict(zip(counts.names, (missing[:-1] | missing[1:]).T, strict=True))
+        gaps |= {argument: np.isnan(values[1:]).any(axis=1) for argument, values in self.outside.items()}
+        # Columns join in order of their own gaps. One that would halve what is left is costly.
+        order = sorted(gaps, key=lambda name: (name not in counts.names, np.count_nonzero(gaps[name])))
+        kept, costly = ~gaps[order[0]], []
+        most = np.count_nonzero(kept)
+        for name in order[1:]:
+            if 2 * np.count_nonzero(kept & ~gaps[name]) < most:
+                costly.append(name)
+            else:
+                kept &= ~gaps[name]
+        if not costly:
+            return ""
+        shown = ", ".join(map(repr, costly[::-1][:_MOST_NAMED])) + (
+            f" and {len(costly) - _MOST_NAMED} more" if costly[_MOST_NAMED:] else ""
+        )
+        return (
+            f"the gaps in {shown} cost most of the rows: the other series have {np.count_nonzero(kept):,} transitions, "
+            f"and all together {len(self.last):,}; pick the others (with --columns, for a file)"
+        )
 
     def head(self, rows: int) -> "Problem":
         return Problem(self.spec, self.counts.head(rows), self.outside.rows(slice(rows)))

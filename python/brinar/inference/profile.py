@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from brinar._checks import real_array
 from brinar._extras import require
+from brinar._progress import working
 from brinar._typing import Floats, Frame
 from brinar._warn import warn
 from brinar.errors import UnsupportedError
@@ -59,6 +60,7 @@ class Profile:
         return require("pandas").DataFrame({"l": self.l, "llf": self.llf})
 
 
+@working("profiling l")
 def profile_l(problem: Problem, fixed: Mapping[int, float], grid: ArrayLike | None, alpha: float) -> Profile:
     from scipy.optimize import brentq
 

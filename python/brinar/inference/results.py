@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import count_array, series_position, whole_number
+from brinar._checks import count_array, fraction, series_position, whole_number
 from brinar._extras import require
 from brinar._limits import check_limit
+from brinar._progress import working
 from brinar._typing import Floats, Frame, Seed, TableLike
 from brinar.chain.forecast import Forecast
 from brinar.chain.moments import step_moments
@@ -25,6 +26,8 @@ from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, thre
 from brinar.inference.diagnostics import Diagnostics, diagnose
 from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
+from brinar.inference.intervals import Intervals, confidence_intervals
+from brinar.inference.outlook import warn_of_runaway
 from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.summary import Summary, summarise
@@ -41,6 +44,7 @@ class Results:
 
     def __init__(self, fit: Fit, model: Model | None = None) -> None:
         self._fit, self._problem, self._model = fit, fit.problem, model
+        self._known_intervals: dict[float, Intervals] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         return Results, (self._fit, self._model)
@@ -90,7 +94,10 @@ class Results:
         return self._fit.cov.copy()
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
-        """Normal confidence intervals. Near a bound, `bootstrap` gives better ones.
+        """Confidence intervals, which stay inside the domain.
+
+        With l estimated, and for a parameter on a bound, they come from the profile likelihood. Otherwise they are
+        normal. An unidentified parameter has its whole domain.
 
         Parameters
         ----------
@@ -100,9 +107,15 @@ class Results:
         Returns
         -------
         ndarray of shape (p, 2)
-            The lower and upper ends.
+            The lower and upper ends; NaN for a fixed parameter.
         """
-        return self._fit.params[:, None] + np.outer(self.bse, [-1, 1]) * delta.normal_quantile(alpha)
+        return self._intervals(alpha).ends.copy()
+
+    def _intervals(self, alpha: float) -> Intervals:
+        if (alpha := fraction(alpha, "alpha")) not in self._known_intervals:
+            with working("finding the intervals"):
+                self._known_intervals[alpha] = confidence_intervals(self._fit, alpha)
+        return self._known_intervals[alpha]
 
     @property
     def llf(self) -> float:
@@ -163,7 +176,7 @@ class Results:
         str
             It shows itself as a table in a notebook.
         """
-        return summarise(self._fit, self.bse, self.conf_int(), self.aic, self.bic)
+        return summarise(self._fit, self._intervals(0.05), self.aic, self.bic)
 
     def to_frame(self, alpha: float = 0.05) -> Frame:
         """The estimates as a table.
@@ -222,7 +235,8 @@ class Results:
         spec, (counts, rows) = self._problem.spec, self._problem.counts.extended(new_rows)
         later = spec.read_outside({"exog": exog, "threshold_values": threshold_values}, rows)
         longer = Problem(spec, counts, self._problem.outside.followed_by(later))
-        return Results(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
+        with working("fitting"):
+            return Results(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
 
     def _origin(self, steps: int, given: ArrayLike | None, **coming: TableLike) -> Origin:
         counts, steps = self._problem.counts, checked_steps(steps)
@@ -243,7 +257,8 @@ class Results:
     ) -> Forecast:
         """The distribution of each period after the last row, as `Process.forecast` gives it.
 
-        Seasons and trends carry on by themselves. The estimates are taken as known.
+        Seasons and trends carry on by themselves. The estimates are taken as known. A forecast that a trend,
+        a covariate or feedback drives far beyond the data gives a `FitWarning`.
 
         Parameters
         ----------
@@ -279,7 +294,10 @@ class Results:
         process, periods = self._fit.dynamics, self._problem.counts.periods
         origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values)
         index = partial(periods.index, len(periods), len(periods) + len(origin.shown))
-        return Forecast(forecast_source(process, origin, M, tol, paths, rng), origin.shown, index)
+        with working("forecasting"):
+            forecast = Forecast(forecast_source(process, origin, M, tol, paths, rng), origin.shown, index)
+            warn_of_runaway(self._fit, origin, forecast)
+        return forecast
 
     def pmf_interval(
         self,
@@ -333,8 +351,9 @@ class Results:
             position, counts = None, counts_by_name(y, process.names, "y")
         else:
             position, counts = series_position(series, process.names), count_array(np.asarray(y)[..., None], 1, "y")
-        log_probability = log_probability_function(process, counts, position, origin)
-        return delta.probability_interval(self._fit, log_probability, alpha, scale)
+        with working("finding the interval"):
+            log_probability = log_probability_function(process, counts, position, origin)
+            return delta.probability_interval(self._fit, log_probability, alpha, scale)
 
     @property
     def fittedvalues(self) -> Floats:

@@ -2,9 +2,11 @@
 
 import html
 
+import numpy as np
+
 from brinar._tables import html_table, printable, text_table
-from brinar._typing import Floats
 from brinar.inference.fit import Fit
+from brinar.inference.intervals import Intervals
 
 METHOD_NAMES = {"cml": "conditional maximum likelihood", "yw": "Yule-Walker", "cls": "conditional least squares"}
 HEADER = ["parameter", "estimate", "std err", "2.5%", "97.5%", "note"]
@@ -25,10 +27,7 @@ class Summary(str):
 def parameter_meanings(fit: Fit) -> dict[str, str]:
     spec, names = fit.problem.spec, fit.problem.counts.names
     meanings = {spec.names[i]: names[n % spec.series] for n, i in enumerate(spec.coefficients)}
-    if l := spec.l_of(fit.params):
-        for i in spec.coefficients:
-            meanings[spec.names[i]] += f", alpha = m/l = {fit.params[i] / l:.3g}"
-    if spec.l_range and l == spec.l_range[1]:
+    if spec.l_range and fit.params[-1] == spec.l_range[1]:
         meanings["l"] = "no sign of a heavy tail, so modified-nb may do as well"
     meanings |= dict(zip(spec.names[spec.mu], names, strict=True))
     causes = [cause for term in spec.terms for cause in term.causes(names)]
@@ -52,11 +51,29 @@ def describe_model(fit: Fit) -> list[str]:
     ]
 
 
-def summarise(fit: Fit, errors: Floats, intervals: Floats, aic: float, bic: float) -> Summary:
-    meanings, rows = parameter_meanings(fit), []
-    for name, value, *numbers in zip(fit.problem.spec.names, fit.params, errors, *intervals.T, strict=True):
-        why = fit.status(name)
-        rows.append([name, value, *(["-"] * 3 if why else numbers), "; ".join(filter(None, (why, meanings.get(name))))])
+def estimate_rows(fit: Fit, intervals: Intervals) -> list[list[object]]:
+    """A row of HEADER for each parameter, and under beta-nb for each alpha = m/l."""
+    spec, meanings = fit.problem.spec, parameter_meanings(fit)
+    names = list(spec.names)
+    numbers = np.column_stack([fit.params, np.sqrt(fit.cov.diagonal()), intervals.ends])
+    notes = [[fit.status(name), meanings.get(name, "")] for name in names]
+    if spec.thinning.has_l:
+        numbers = np.vstack(
+            [numbers, np.column_stack([intervals.alphas, intervals.alpha_errors, intervals.alpha_ends])]
+        )
+        for i in spec.coefficients:
+            names.append("alpha" + names[i].removeprefix("m"))
+            notes.append([*notes[i], f"{names[i]}/l"])
+            if "l" in fit.at_bound and not notes[i][0]:
+                numbers[i, 1], notes[i][0] = np.nan, "a standard error would take l as known"
+    return [
+        [name, value, *("-" if np.isnan(number) else number for number in others), "; ".join(filter(None, words))]
+        for name, (value, *others), words in zip(names, numbers.tolist(), notes, strict=True)
+    ]
+
+
+def summarise(fit: Fit, intervals: Intervals, aic: float, bic: float) -> Summary:
+    rows = estimate_rows(fit, intervals)
     above = [*map(printable, describe_model(fit)), f"Log-likelihood {fit.llf:.3f}, AIC {aic:.3f}, BIC {bic:.3f}"]
     below = [printable(f"Note: {doubt}.") for doubt in fit.doubts()]
     summary = Summary("\n\n".join(filter(None, ["\n".join(above), text_table(HEADER, rows), "\n".join(below)])))

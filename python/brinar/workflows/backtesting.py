@@ -13,6 +13,7 @@ from brcore.laws.bands import negative_binomial_band
 from brinar._checks import fraction, one_of, whole_number
 from brinar._extras import require
 from brinar._limits import MAX_M
+from brinar._progress import with_progress
 from brinar._tables import Tabular
 from brinar._typing import Floats, Frame, Ints, Labels, TableLike
 from brinar._warn import gathering, warn
@@ -27,7 +28,6 @@ from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.fit import Fit
 from brinar.inference.model import Model, problem_of
 from brinar.inference.scoring import SCORES, dawid_sebastiani
-from brinar.workflows.running import with_progress
 
 MEASURES = ("mean", "median", "lower", "upper", *SCORES)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from brinar._progress import working
 from brinar._tables import Tabular
 from brinar._typing import Frame, TableLike
 from brinar._warn import warn
@@ -133,7 +134,8 @@ def compare(data: TableLike, models: Iterable[object] | None = None, **model_opt
         problem = problem_of(Model(data, **model_options | own))
         name = _name(problem.spec.label, own, [*fits, *errors])
         try:
-            fits[name] = Results(estimate(problem, "cml", {}))
+            with working(f"fitting {problem.spec.label}"):
+                fits[name] = Results(estimate(problem, "cml", {}))
         except FIT_ERRORS as error:
             errors[name] = error
     if not fits:

@@ -1,11 +1,11 @@
 """Running many small jobs, in this process or through joblib, with a progress bar."""
 
-import importlib.util
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from brinar._extras import require
+from brinar._progress import with_progress
 from brinar.errors import ParameterError
 
 Job = TypeVar("Job")
@@ -41,11 +41,3 @@ def run_jobs(
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise ParameterError(f"n_jobs must be a number of processes, or -1 for all cores, not {n_jobs!r}")
     return with_progress(_outcomes(work, jobs, n_jobs), len(jobs), progress, unit)
-
-
-def with_progress(items: Iterable[Job], total: int, progress: bool | None, unit: str) -> Iterable[Job]:
-    """With `progress=None` there is a bar only on a terminal."""
-    if progress is None:
-        progress = bool(sys.stderr) and sys.stderr.isatty() and importlib.util.find_spec("tqdm") is not None
-    shown: Iterable[Job] = require("tqdm").tqdm(items, total=total, unit=unit) if progress else items
-    return shown

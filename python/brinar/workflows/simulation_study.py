@@ -14,6 +14,7 @@ from brinar._limits import MAX_ROWS, check_limit
 from brinar._tables import Tabular
 from brinar._typing import Floats, Seed
 from brinar._warn import gathering, warn
+from brinar.chain.burn_in import burn_in
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.process import Process, dynamics_of
 from brinar.data.counts import Counts
@@ -104,6 +105,7 @@ class MonteCarlo(Tabular):
 class _Design:
     process: Dynamics
     outside: Outside
+    discarded: int
     n: int
     methods: Sequence[str]
     variances: bool
@@ -114,7 +116,9 @@ def _replicate(design: _Design, number: int) -> list[tuple[Floats, Floats] | str
     """For each method, the estimates and standard errors, or why there are none."""
     stream = np.random.default_rng(np.random.SeedSequence(design.entropy, spawn_key=[number]))
     try:
-        counts = Counts.parse(design.process.sample(design.n, 1, None, design.outside, stream)[0])[0]
+        counts = Counts.parse(
+            design.process.sample(design.n, 1, None, design.outside, stream, discarded=design.discarded)[0]
+        )[0]
         problem = Problem(design.process.spec, counts, design.outside).checked()
     except FIT_ERRORS as error:
         return [str(error)] * len(design.methods)
@@ -196,7 +200,7 @@ def monte_carlo(
     # What would fail in every replication is raised here instead.
     delta.normal_quantile(alpha)
     outside = truth.spec.read_outside({"exog": exog, "threshold_values": threshold_values}, Rows(n))
-    truth.burn_in()
+    discarded = burn_in(truth, outside)
     usual = ["cml"] if truth.spec.terms else ["yw", "cls", "cml"]
     methods = [methods] if isinstance(methods, str) else list(methods or usual)
     for method in methods:
@@ -207,7 +211,7 @@ def monte_carlo(
     if variances:
         names += [f"var_{part}{j + 1}" for part in ("alpha", "z") for j in range(truth.spec.series)]
         true = np.concatenate([true, truth.thinning.coefficient_variance, truth.innovation.variances()])
-    design = _Design(truth, outside, n, methods, variances, generator(rng).integers(2**32, size=4).tolist())
+    design = _Design(truth, outside, discarded, n, methods, variances, generator(rng).integers(2**32, size=4).tolist())
     values = {method: np.full((2, reps, len(names)), np.nan) for method in methods}
     failures = {method: Counter[str]() for method in methods}
     for number, outcomes in run_jobs(partial(_replicate, design), range(reps), n_jobs, progress, "series"):

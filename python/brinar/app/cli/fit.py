@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from brinar._limits import MAX_REPS, check_limit
 from brinar.app.cli.console import print_json, say
 from brinar.app.cli.flags import add_file_argument, add_json_flag, add_model_and_reader_flags, at_least, new_command
 from brinar.app.cli.inputs import read_inputs
@@ -29,7 +30,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     add_json_flag(parser)
     add = parser.add_argument
     add("--save", metavar="FILE", help="write the fit, for brinar forecast and brinar simulate")
-    add("--bootstrap", type=at_least(2), metavar="REPS", help="add intervals that hold near a bound")
+    add("--bootstrap", type=at_least(2), metavar="REPS", help="add intervals from refitting simulated series")
     add(
         "--threshold-test",
         type=at_least(2),
@@ -67,6 +68,7 @@ def run(flags: argparse.Namespace) -> None:
         raise ParameterError("--threshold-test needs --threshold")
     if flags.save == "-":
         raise ParameterError("--save needs the name of a file")
+    check_limit(max(flags.bootstrap or 0, flags.threshold_test or 0), MAX_REPS, "the number of replications")
     check_outputs([flags.file], [flags.save])
     fit = read_inputs(flags.file, flags).fit(flags)
     if flags.save is not None:

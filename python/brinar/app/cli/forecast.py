@@ -5,6 +5,7 @@ from typing import Any
 
 from brinar._extras import require
 from brinar._tables import printable, records, text_table
+from brinar._warn import warn
 from brinar.app.cli.console import print_json, say
 from brinar.app.cli.fit import describe
 from brinar.app.cli.flags import (
@@ -20,6 +21,7 @@ from brinar.app.cli.paths import check_outputs, check_text_format, is_saved_fit,
 from brinar.app.writing import write_csv
 from brinar.chain.forecast import Forecast, forecast_columns
 from brinar.errors import ParameterError
+from brinar.inference.outlook import stale_levels
 from brinar.inference.results import Results, fit_of
 from brinar.inference.summary import describe_model
 from brinar.terms.covariates import Covariates
@@ -63,8 +65,7 @@ def _saved_fit_options(fit: Results, flags: argparse.Namespace) -> dict[str, Any
         raise ParameterError(
             "this fit's threshold is a column; give its coming values: --future FILE --threshold COLUMN"
         )
-    columns = (problem.spec.find(Covariates) or Covariates()).columns
-    return forecast_options(flags, problem.counts.periods, columns, flags.threshold)
+    return forecast_options(flags, problem.counts.periods, problem.spec.find(Covariates), flags.threshold)
 
 
 def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
@@ -75,9 +76,12 @@ def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
             fit_of(fit).warned()
         else:
             inputs = read_inputs(source, flags)
-            options = forecast_options(flags, periods_of(inputs.counts), inputs.exog_columns, inputs.threshold_column)
+            options = forecast_options(flags, periods_of(inputs.counts), inputs.covariates, inputs.threshold_column)
             fit = inputs.fit(flags)
-    return fit, fit.forecast(**options)
+    forecast = fit.forecast(**options)
+    for words in stale_levels(fit_of(fit), forecast):
+        warn(words)
+    return fit, forecast
 
 
 def _table(fit: Results, forecast: Forecast, columns: dict[str, Any], confidence: float) -> str:

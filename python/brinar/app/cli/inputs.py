@@ -14,9 +14,11 @@ from brinar.app.cli.paths import is_saved_fit, rereadable
 from brinar.app.reading import read_from_arguments
 from brinar.app.reading.options import listing, matching, quoted
 from brinar.data.periods import Periods
+from brinar.data.tables import read_table
 from brinar.errors import DataError, ParameterError
 from brinar.inference.model import Model
 from brinar.inference.results import Results
+from brinar.terms.covariates import Covariates
 from brinar.terms.threshold import RULES, Threshold
 
 
@@ -29,8 +31,10 @@ class Inputs:
     threshold_column: str | None = None
 
     @property
-    def exog_columns(self) -> list[str]:
-        return list(self.options.get("exog", ()))
+    def covariates(self) -> Covariates | None:
+        """The names and levels of the --exog columns."""
+        exog = self.options.get("exog")
+        return None if exog is None else Covariates.of(read_table(exog, "exog", outside=True), None, trend=False)
 
     def fit(self, flags: argparse.Namespace) -> Results:
         return Model(self.counts, **self.options).fit(**fit_options(flags))
@@ -72,18 +76,21 @@ def _after(periods: Periods, future: Frame, dated: bool, path: str) -> Frame:
     if not (dated and periods.dated):
         return future.reset_index(drop=True)
     try:
-        ahead = periods.locate(future.index) - len(periods)
+        ahead = periods.match(future.index) - len(periods)
     except DataError as error:
         raise DataError(f"in {path}, {error}") from None
     return future.set_axis(ahead).reindex(range(max(int(ahead.max()) + 1, 0)))
 
 
 def forecast_options(
-    flags: argparse.Namespace, periods: Periods, exog_columns: list[str], threshold_column: str | None
+    flags: argparse.Namespace, periods: Periods, covariates: Covariates | None, threshold_column: str | None
 ) -> dict[str, Any]:
     """The arguments of `Results.forecast`, for data on these periods."""
     options = {"steps": flags.steps or DEFAULT_STEPS, "tol": flags.tol, "paths": flags.paths, "rng": flags.seed}
     check_limit(options["steps"], MAX_STEPS, "the number of steps")
+    covariates = covariates or Covariates()
+    exog_columns = covariates.columns
+    text = [name for name, levels in zip(exog_columns, covariates.levels, strict=False) if levels]
     needed = list(dict.fromkeys([*exog_columns, *filter(None, [threshold_column])]))
     if not needed:
         if flags.future is not None:
@@ -91,7 +98,7 @@ def forecast_options(
         return options
     if flags.future is None:
         raise ParameterError(f"the forecast needs the coming values of {listing(needed)}; give them with --future FILE")
-    future = _after(periods, *read_future(flags.future, needed, flags), flags.future)
+    future = _after(periods, *read_future(flags.future, needed, flags, text), flags.future)
     options["steps"] = steps = flags.steps or max(len(future), 1)
     future = future.reindex(range(min(steps, len(future) + 1)))
     if (lacking := future.isna().to_numpy()).any():

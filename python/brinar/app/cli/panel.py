@@ -4,11 +4,12 @@ import argparse
 import os
 import re
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from brinar._extras import require
+from brinar._files import is_stream
 from brinar._tables import text_table
 from brinar._warn import gathering
 from brinar.app.cli.console import print_json, say
@@ -114,8 +115,8 @@ def _read_long(flags: argparse.Namespace) -> tuple[dict[str, Any], Inputs]:
 def _checkpoint(flags: argparse.Namespace) -> str | None:
     if flags.checkpoint is not None or flags.no_checkpoint:
         return None if flags.no_checkpoint else os.path.expanduser(flags.checkpoint)
-    files = [Path(path).expanduser() for path in (flags.output, flags.forecasts) if path not in (None, "-")]
-    return next((f"{path}.checkpoint" for path in files if path.is_file() or not path.exists()), None)
+    files = [os.path.expanduser(path) for path in (flags.output, flags.forecasts) if path not in (None, "-")]
+    return next((f"{path}.checkpoint" for path in files if not is_stream(path)), None)
 
 
 @contextmanager
@@ -132,6 +133,21 @@ def _workers(flags: argparse.Namespace) -> Iterator[int | None]:
         if sum(client.nthreads().values()) == 1:
             say("warning: the cluster has only one thread, so joblib runs the fits in this process")
         yield -1
+
+
+@contextmanager
+def _resumable(checkpoint: str | None) -> Iterator[None]:
+    """Turn the loss of a worker or of the scheduler into one line."""
+    try:
+        yield
+    except Exception as error:
+        of_the_cluster = type(error).__module__.partition(".")[0] in ("distributed", "tornado")
+        if not (of_the_cluster or isinstance(error, BrokenExecutor | CancelledError)):
+            raise
+        advice = "with -o FILE or --checkpoint FILE, a rerun resumes"
+        if checkpoint is not None:
+            advice = f"a rerun resumes from the fits in {checkpoint}"
+        raise OSError(f"a worker was killed or the scheduler stopped ({type(error).__name__}); {advice}") from None
 
 
 def _report_fits(panel: Panel, checkpoint: str | None) -> None:
@@ -176,8 +192,8 @@ def run(flags: argparse.Namespace) -> None:
     groups, inputs = _read_wide(flags) if flags.group is None else _read_long(flags)
     ahead = {}
     if flags.forecasts is not None:
-        ahead = forecast_options(flags, periods_of(inputs.counts), inputs.exog_columns, inputs.threshold_column)
-    with _workers(flags) as jobs:
+        ahead = forecast_options(flags, periods_of(inputs.counts), inputs.covariates, inputs.threshold_column)
+    with _resumable(checkpoint), _workers(flags) as jobs:
         # The library's summary points at Python attributes, so the command gives its own.
         with gathering():
             options = fit_options(flags) | inputs.options

@@ -46,7 +46,7 @@ def run(flags: argparse.Namespace) -> None:
     # Whoever gets the page should also learn what was left out of the file.
     with warnings.catch_warnings(record=True) as caught:
         inputs = read_inputs(flags.file, flags)
-        ahead = forecast_options(flags, periods_of(inputs.counts), inputs.exog_columns, inputs.threshold_column)
+        ahead = forecast_options(flags, periods_of(inputs.counts), inputs.covariates, inputs.threshold_column)
     notes = [str(warning.message) for warning in caught]
     for note in notes:
         say(f"warning: {note}")

@@ -1,0 +1,77 @@
+"""Signs that a forecast should not be believed, from the data that it follows."""
+
+import numpy as np
+
+from brinar._typing import Bools, Floats
+from brinar._warn import warn
+from brinar.chain.forecast import Forecast
+from brinar.chain.routes import Origin
+from brinar.inference.fit import Fit
+
+# A mean is far beyond the data above this many times the largest count, plus as much again.
+_FAR = 3
+# A new level must have lasted this many rows, differ by this ratio, and stand this many standard errors off the old.
+_FEWEST_AT_A_LEVEL, _LEVEL_RATIO, _LEVEL_ERRORS = 12, 1.5, 6
+
+
+def far_beyond(means: Floats, highest: Floats) -> Bools:
+    """For each series, whether some step's mean runs far beyond its highest count."""
+    return np.asarray(~(means <= _FAR * (highest + 1)).all(axis=0))
+
+
+def warn_of_runaway(fit: Fit, origin: Origin, forecast: Forecast) -> None:
+    """Say which terms drive a forecast far beyond the data."""
+    problem, names = fit.problem, fit.problem.counts.names
+    if not problem.spec.effects.size:
+        return
+    means, highest = forecast.mean(), np.maximum(problem.counts.values.max(axis=0), origin.given)
+    for j in np.flatnonzero(far_beyond(means, highest)).tolist():
+        blocks = problem.spec.blocks.items()
+        causes = [term.runaway(fit.params[block], j, names, problem.acting, origin.outside) for term, block in blocks]
+        if any(causes):
+            size = (
+                "its mean becomes infinite"
+                if np.isinf(means[:, j].max())
+                else f"its mean reaches {means[:, j].max():,.0f}"
+            )
+            warn(
+                f"the forecast of {names[j]!r} explodes far beyond the data: {size}, where no count was above "
+                f"{highest[j]:,}, because {' and '.join(filter(None, causes))}; use fewer steps or a simpler model"
+            )
+
+
+def _last_shift(counts: Floats) -> int | None:
+    """Where the step between two constant levels best lies, if it is beyond doubt and the later level has lasted."""
+    roots, splits = np.sqrt(counts), np.arange(_FEWEST_AT_A_LEVEL, len(counts) - _FEWEST_AT_A_LEVEL + 1)
+    if not len(splits):
+        return None
+    sums = np.cumsum(roots - roots.mean())[splits - 1]
+    explained = sums**2 * len(counts) / (splits * (len(counts) - splits))
+    split = int(splits[explained.argmax()])
+    rest = np.concatenate([part - part.mean() for part in np.split(roots, [split])])
+    # Neighbouring counts are alike, so there are in effect fewer of them.
+    memory = min(max(rest[1:] @ rest[:-1] / max(rest @ rest, 1e-12), 0), 0.99)
+    return split if explained.max() > _LEVEL_ERRORS**2 * rest.var() * (1 + memory) / (1 - memory) else None
+
+
+def stale_levels(fit: Fit, forecast: Forecast) -> list[str]:
+    """Words for each series whose forecast heads back to a level that the data has left."""
+    counts, said = fit.problem.counts, []
+    for name, column, means in zip(counts.names, counts.with_nan().T, forecast.mean().T, strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        if (split := _last_shift(column[rows])) is None:
+            continue
+        before, since, latest = (
+            part.mean() for part in (column[rows[:split]], column[rows[split:]], column[rows[-_FEWEST_AT_A_LEVEL:]])
+        )
+        ahead = means[len(means) // 2 :].mean()
+        # It is off both the new level and the latest counts, on the side of the old level.
+        low, high = (min(since, latest), max(since, latest))
+        if ahead + 1 > _LEVEL_RATIO * (high + 1) if before > since else _LEVEL_RATIO * (ahead + 1) < low + 1:
+            label = counts.periods.labels(rows[split], rows[split] + 1)[0]
+            advice = f"--since {label}" if counts.periods.dated else "--since, or drop the rows before it"
+            said.append(
+                f"{name!r} has averaged {since:.3g} since {label}, and {before:.3g} before; the forecast heads back to "
+                f"about {ahead:.3g}. To fit the new level alone, use {advice}"
+            )
+    return said
