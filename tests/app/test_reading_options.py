@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import brinar
 from brinar import Model
 from brinar.app.cli import main
 from brinar.app.reading import read_counts, read_groups, read_reals
@@ -447,3 +448,17 @@ def test_the_flags_reach_a_command(save, capsys):
         "mmwr_week": ["2021-W01", "2021-W02", "2021-W03"],
         "count": [2, 0, 1],
     }
+
+
+@pytest.mark.filterwarnings("ignore::brinar.DataWarning")
+@pytest.mark.parametrize("days", [[1, 4, 9, 11, 18], [1, 3, 5, 9]])
+def test_scattered_days_with_absent_zeros_are_daily(tmp_path, days):
+    (tmp_path / "days.csv").write_text("date,n\n" + "".join(f"2021-01-{day:02},2\n" for day in days))
+    found = brinar.read_counts(tmp_path / "days.csv", absent="zero")
+    assert found["n"].tolist() == [2 * (day in days) for day in range(1, days[-1] + 1)]
+
+
+def test_counted_rows_keep_the_calendar_that_their_columns_name(tmp_path):
+    (tmp_path / "cases.csv").write_text("MMWR year,MMWR week,age\n2025,52,30\n2025,52,41\n2026,1,8\n")
+    found = brinar.read_counts(tmp_path / "cases.csv", count_rows="week")
+    assert found.iloc[:, 0].to_dict() == {"2025-W52": 2, "2025-W53": 0, "2026-W01": 1}

@@ -79,3 +79,10 @@ def test_a_high_regime_that_never_shrinks_has_no_stationary_law():
         unbounded.simulate(1)
     assert unbounded.simulate(3, start=9, rng=1).min() >= 9
     assert Process(Binomial(1.0), Poisson(2), Binomial(0.5), threshold=Threshold(0, 5)).simulate(99, rng=1).max() < 30
+
+
+def test_a_low_regime_that_only_climbs_lengthens_the_burn_in():
+    process, counts = Process(Binomial(1.0), Poisson(0.01), Binomial(0.5), threshold=Threshold(0, 50)), np.arange(70)
+    thin = stats.binom.pmf(counts, counts[:, None], np.where(counts > 50, 0.5, 1)[:, None])
+    law = np.linalg.matrix_power(thin @ stats.poisson.pmf(counts - counts[:, None], 0.01), 2**20)[0]
+    assert process.simulate(1, 200, rng=1).mean() == pytest.approx(law @ counts, abs=2.5)

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -112,7 +112,7 @@ def labelled(draw, columns, rows, periods, *, outside, first):
     return (pl.from_pandas if container == "polars" else pa.table)(frame)
 
 
-@settings(max_examples=60)
+@settings(max_examples=60, phases=[Phase.generate])  # shrinking eight tables takes minutes
 @given(st.sampled_from(list(SPELLINGS)), st.sampled_from(["1995-12-11", "2020-03-02"]), st.data())
 def test_shuffling_or_respelling_labels_changes_no_result(freq, start, data):
     periods = pd.period_range(start, periods=len(COUNTS), freq=freq)
@@ -305,3 +305,81 @@ def test_limits_name_the_column_and_what_to_do():
     for row in ([1, 100_001, 1], [70_000, 80_000, 70_000]):
         with pytest.raises(brinar.LimitError, match=r"column 'y'.*--columns"):
             Model(pd.DataFrame([[1, 1, 1], row], columns=list("xyz")))
+
+
+PARAMS = [3, 4, 2, 4, 1, 0.2, -0.2]
+EXPECTED = Model(FRAME, l=8, exog=RAIN[:ROWS]).loglike(PARAMS)
+
+
+@pytest.mark.parametrize("first", [100, 1600])
+def test_row_numbers_beside_a_date_column_only_pair_up_rows(first):
+    table = FRAME.assign(rain=RAIN[:ROWS], date=stamps(FRAME.index)).set_axis(first + np.arange(ROWS))
+    newest_first = table[::-1]
+    for exog in (table.rain, table[["date", "rain"]], newest_first.rain.to_numpy()):
+        assert Model(newest_first[["date", "a", "b"]], l=8, exog=exog).loglike(PARAMS) == EXPECTED
+    assert Model(FRAME, l=8, exog=table.rain).loglike(PARAMS) == EXPECTED
+
+
+def test_financial_quarters_as_text_are_the_datas_own():
+    quarters = pd.period_range("2010Q1", periods=ROWS + 4, freq="Q-MAR")
+    model = with_exog(quarters.astype(str), FRAME.set_axis(quarters[:ROWS]))
+    assert model.loglike(PARAMS) == EXPECTED
+    with pytest.raises(DataError, match="financial year"):
+        with_exog(quarters, FRAME.set_axis(quarters[:ROWS].astype(str)))
+
+
+def test_midnights_written_in_utc_never_land_a_day_early():
+    days = pd.date_range("2020-01-01", periods=ROWS + 2, tz="Asia/Tokyo")
+    written, naive = days.tz_convert("UTC").astype(str), days.tz_localize(None)
+    assert with_exog(written, FRAME.set_axis(days[:ROWS])).loglike(PARAMS) == EXPECTED
+    for exog, data in ((written, naive[:ROWS]), (naive - pd.Timedelta("1D"), days[:ROWS].tz_convert("UTC"))):
+        with pytest.raises(DataError, match="either of two"):
+            with_exog(exog, FRAME.set_axis(data))
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y %I:%M:%S %p", "%Y-%m-%d %H:%M:%S UTC", "%d%b%Y", "%b%Y", "%B, %Y"])
+def test_further_spellings_are_put_in_order(form):
+    assert_array_equal(Model(FRAME.set_axis(last_days(FRAME.index).strftime(form))[::-1]).data, FRAME)
+
+
+def test_dates_of_an_unknown_form_are_warned_of():
+    for index in (2010 + np.arange(ROWS) / 12, FRAME.index.strftime("month %m of %Y")):
+        with pytest.warns(brinar.DataWarning, match="order given"):
+            Model(FRAME.set_axis(index))
+
+
+def test_the_next_period_settles_whether_the_day_comes_first():
+    days = pd.date_range(end="2021-03-01", periods=ROWS)
+    res = Model(FRAME.set_axis(days.strftime("%d/%m/%Y")), l=8).fit()
+    assert res.append(FRAME[:1].set_axis(["02/03/2021"])).model.index[-1] == pd.Timestamp("2021-03-02")
+
+
+def test_rows_with_names_are_matched_wherever_they_go():
+    exog = pd.DataFrame({"rain": RAIN, "level": LEVEL})
+    res, swapped = Model(FRAME, l=8, exog=exog[:ROWS]).fit(), pd.Series({"b": 7, "a": 1})
+    for rows in ([swapped], [swapped.to_dict()], list(swapped.to_frame().T.itertuples(index=False))):
+        assert_array_equal(res.append(rows, exog=[0, 0]).model.data[-1], [1, 7])
+    ahead = res.forecast(1, exog=exog.iloc[0].rename("scenario"))
+    assert_array_equal(ahead.sf(swapped), ahead.sf((1, 7)))
+    reordered, process = exog[:1][["level", "rain"]], res.process
+    assert_allclose(process.conditional_mean(COUNTS[ROWS - 1], exog=reordered), ahead.mean()[0])
+    assert process.logpmf((1, 7), (2, 2), exog=reordered) == process.logpmf((1, 7), (2, 2), exog=exog[:1].to_numpy())
+    with pytest.raises(DataError, match="must have the columns"):
+        Model(FRAME.a, l=8).fit().append(pd.Series([3], MONTHS[ROWS:][:1], name="b"))
+
+
+def test_other_containers_keep_their_periods():
+    for table in (pa.Table.from_pandas(FRAME), FRAME.to_dict(), FRAME.to_timestamp().reset_index().to_dict("records")):
+        model = Model(table)
+        assert (model.names, str(model.index[0])[:7]) == (("a", "b"), "2010-01")
+    with pytest.warns(brinar.DataWarning, match="'month'"):
+        assert Model(FRAME.assign(month=FRAME.index.month).to_timestamp().reset_index()).names == ("a", "b")
+    with pytest.raises(DataError, match="each name to a column"):
+        Model(FRAME, exog=dict(zip(MONTHS, RAIN, strict=True)))
+
+
+def test_a_backtest_leaves_out_a_category_that_its_fit_has_not_seen():
+    sky = [*SKY[: ROWS - 2], "hail", "sun"]
+    found = brinar.backtest(FRAME, start=-3, l=8, exog={"sky": sky})
+    assert len(found.observed) == 2
+    assert "'hail'" in next(iter(found.failures))

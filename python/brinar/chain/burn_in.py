@@ -9,6 +9,7 @@ from brinar._typing import Bools, Floats
 from brinar._warn import warn
 from brinar.errors import ParameterError
 from brinar.terms.base import Outside, Route
+from brinar.terms.threshold import Regimes
 
 if TYPE_CHECKING:
     from brinar.chain.dynamics import Dynamics
@@ -19,6 +20,8 @@ _FORGETTING, _INTERACTING_BURN_IN = 32, 1000
 # Trial paths agree if their shares of time in the high regime have a smaller standard deviation than this. They may
 # grow to this many times the plain burn-in.
 _TRIAL_PATHS, _AGREED, _LONGEST_TRIAL = 6, 0.1, 64
+# Their levels agree if they vary by no more than this share of the variance within a path.
+_BETWEEN_PATHS = 0.1
 _HIGHEST_START = 1e12
 
 
@@ -46,19 +49,25 @@ def require_contraction(process: "Dynamics", outside: Outside) -> None:
 
 
 def _high_start(process: "Dynamics") -> Floats:
-    """About where the high regime alone would settle."""
-    high = process.thinnings[1]
-    return np.minimum((high.mean(0) + process.innovation.mu) / np.maximum(1 - high.alpha, 0.01), _HIGHEST_START)
+    """About where the high regime alone would settle, but surely within it."""
+    high, regimes = process.thinnings[1], process.spec.find(Regimes)
+    level = (high.mean(0) + process.innovation.mu) / np.maximum(1 - high.alpha, 0.01)
+    return np.clip(level, min(regimes.r + 1 if regimes and regimes.r else 1, _HIGHEST_START), _HIGHEST_START)
 
 
 def _regimes_mix(process: "Dynamics", outside: Outside, rows: int) -> bool:
-    """Whether paths this long, from low and from high, spend like shares of their time in the high regime."""
-    repeated, shares = outside.rows(np.zeros(rows, dtype=np.int64)), []
+    """Whether paths this long, from low and from high, agree on their time in the high regime and on their level."""
+    repeated, shares, levels = outside.rows(np.zeros(rows, dtype=np.int64)), [], []
     for seed, start in enumerate((np.zeros(len(process.names)), np.ceil(_high_start(process)))):
         for path in range(_TRIAL_PATHS):
             drawn = process.sample(rows, 1, start.astype(np.int64), repeated, [seed, path])[0]
             shares.append(process.is_high(drawn, repeated).mean())
-    return bool(np.std(shares) < _AGREED)
+            late = np.log1p(drawn[rows // 2 :])
+            levels.append([late.mean(axis=0), late.var(axis=0)])
+    means, variances = np.swapaxes(levels, 0, 1)
+    return bool(
+        np.std(shares) < _AGREED and (means.var(axis=0) <= _BETWEEN_PATHS * variances.mean(axis=0) + 1e-12).all()
+    )
 
 
 def burn_in(process: "Dynamics", outside: Outside) -> int:

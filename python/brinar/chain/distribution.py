@@ -11,6 +11,7 @@ from brinar._limits import MAX_JOINT_CELLS, MAX_M, check_limit
 from brinar._typing import Floats, Ints, Seed
 from brinar._warn import warn
 from brinar.chain.sources import Source
+from brinar.data.placing import in_series_order
 from brinar.errors import ParameterError, SimulationWarning, TruncationWarning
 
 # Sums of a pmf are this far from exact, so a quantile at a jump of the cdf should not depend on them.
@@ -155,7 +156,8 @@ class Distribution:
         ndarray of shape (..., K)
             Too low by `lost_mass` at most.
         """
-        points = np.floor(per_series(real_array(k, "k"), len(self.names), "k", ParameterError))
+        counts = real_array(in_series_order(k, self.names, "k"), "k")
+        points = np.floor(per_series(counts, len(self.names), "k", ParameterError))
         if np.isnan(points).any():
             raise ParameterError("k must not be NaN")
         out = np.empty(points.shape)

@@ -25,6 +25,7 @@ from brinar.laws.base import Frozen
 from brinar.laws.innovations import Innovation
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Outside, Route
+from brinar.terms.covariates import Covariates
 from brinar.terms.options import process_terms
 from brinar.terms.specification import specify
 from brinar.terms.threshold import Threshold
@@ -144,6 +145,8 @@ class Process(Frozen):
         last = counts_by_name(given, self.names, "given")
         arrays: dict[str, Any] = {"y": following, "given": last}
         if exog is not None:
+            if (covariates := self._dynamics.spec.find(Covariates)) and hasattr(exog, "columns"):
+                exog = covariates.read(exog, Rows(len(exog)))
             columns = np.atleast_1d(real_array(exog, "exog", DataError))
             single = self.gamma is not None and self.gamma.shape[1] == 1
             arrays["exog"] = columns[..., None] if single and columns.shape[-1] != 1 else columns
@@ -451,6 +454,13 @@ class Process(Frozen):
             With products from either side.
         """
         return transition.transition_operator(self._dynamics, checked_bounds(M, len(self.names)))
+
+
+def process_of(dynamics: Dynamics, outside: Outside) -> Process:
+    process = Process(**dynamics.arguments(outside))
+    spec = dynamics_of(process).spec.changed(terms=tuple(term.for_process() for term in dynamics.spec.terms))
+    process._set(_dynamics=Dynamics(spec, dynamics.params.copy(), dynamics.names))  # noqa: SLF001
+    return process
 
 
 def dynamics_of(process: Process) -> Dynamics:

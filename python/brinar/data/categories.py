@@ -31,12 +31,12 @@ def categories(columns: Floats, levels: tuple[str, ...]) -> list[str | None]:
     return [None if np.isnan(code) else levels[int(code)] for code in columns @ np.arange(1, len(levels))]
 
 
-def as_numbers(values: Floats, given: tuple[str, ...], name: str) -> Floats:
+def as_numbers(values: Floats, given: tuple[str, ...], what: str) -> Floats:
     """Categories where the model has a column of numbers."""
     out = values.copy()
     for value, text in _texts(values, given).items():
         try:
             out[values == value] = float(text)
         except ValueError:
-            raise DataError(f"the covariate {name!r} must be numbers, as in the fit, but has {text!r:.40}") from None
+            raise DataError(f"{what} must be numbers, but has {text!r:.40}") from None
     return out

@@ -9,10 +9,11 @@ import numpy as np
 from brinar._checks import default_names
 from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, check_limit
 from brinar._typing import Bools, Floats, Ints, TableLike
-from brinar.data.periods import Periods
+from brinar._warn import warn
+from brinar.data.periods import Periods, looks_dated
 from brinar.data.placing import Rows, known_names, read_rows
 from brinar.data.tables import Table, read_table
-from brinar.errors import DataError, LimitError
+from brinar.errors import DataError, DataWarning, LimitError
 
 _LEAVE_OUT = "leave that series out (for a file, pick the others with --columns)"
 
@@ -59,8 +60,11 @@ class Counts:
         if not table.values.size:
             raise DataError(f"the data has too few rows or columns: its shape is {table.values.shape}")
         periods, positions = Periods.of(table.index, len(table.values))
+        if table.index is not None and not periods.dated and looks_dated(table.index):
+            advice = "so the rows are taken in the order given; pandas.to_datetime can turn them into dates"
+            warn(f"labels such as {str(table.index[0])!r:.40} are in no known form of date, {advice}", DataWarning)
         _check_length(len(periods), table.values.shape[1])
-        rows = Rows(len(periods), 0, positions, table.index, periods, may_be_missing=True)
+        rows = Rows(len(periods), 0, positions, table.index, periods, may_be_missing=True, row_labels=table.row_labels)
         return cls.on_calendar(table, periods, rows), rows
 
     @classmethod

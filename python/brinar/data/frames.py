@@ -30,12 +30,26 @@ def have_different_labels(columns: Mapping[Any, TableLike]) -> bool:
     return any(not index.equals(indexes[0]) for index in indexes[1:])
 
 
+def _is_named_row(row: TableLike) -> bool:
+    return hasattr(row, "_asdict") or isinstance(row, Mapping) or (is_pandas(row) and row.index.dtype.kind == "O")
+
+
 def as_columns(data: TableLike) -> TableLike:
-    """A record array, or a table or series of polars or Arrow, as a mapping of columns. Anything else stays."""
+    """Whatever else has named columns, such as a table of polars or Arrow, as a mapping of them or a pandas frame."""
+    if hasattr(data, "_asdict"):
+        return data._asdict()
+    if isinstance(data, list | tuple) and data and _is_named_row(data[0]):
+        return require("pandas").DataFrame(list(data))
+    if isinstance(data, Mapping) and any(isinstance(column, Mapping) for column in data.values()):
+        return {name: require("pandas").Series(column) for name, column in data.items()}
     if isinstance(data, np.ndarray) and data.dtype.names:
         return {name: data[name] for name in data.dtype.names}
     if type(data).__module__.partition(".")[0] not in ("polars", "pyarrow"):
         return data
+    if len(set(names := getattr(data, "column_names", ()))) < len(names):
+        raise DataError(f"the table has two columns named {max(names, key=names.count)!r}")
+    if getattr(getattr(data, "schema", None), "pandas_metadata", None):
+        return data.to_pandas()  # which turns the columns that were an index back into one
     if importlib.util.find_spec("narwhals") is None and (columns := _numbers_alone(data)) is not None:
         return columns
     narwhals = require("narwhals")
@@ -92,8 +106,11 @@ def as_frame(data: TableLike, what: str) -> Frame:
 
 
 def check_lengths(columns: Mapping[Any, TableLike], what: str) -> None:
-    if len({np.shape(column) for column in columns.values()}) != 1:
+    shapes = {np.shape(column) for column in columns.values()}
+    if len(shapes) != 1:
         raise DataError(f"the columns of {what} must all have the same length")
+    if len(shapes.pop()) != 1:
+        raise DataError(f"{what} must map each name to a column, with a value for each period")
 
 
 def _joined(columns: Mapping[Any, TableLike], what: str) -> Frame:

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Collection, Sequence
 
-import numpy as np
-
 from brinar._extras import require
 from brinar._typing import Frame, Index
 from brinar._warn import warn
@@ -20,6 +18,8 @@ _PART = re.compile(
 _ABBREVIATED = {"yr": "year", "qtr": "quarter", "wk": "week"}
 _WITHIN_A_YEAR = {"month": "-", "week": "-W", "quarter": "-Q"}
 _MOST_IN_A_YEAR = 53
+# A categorical covariate with a different date in each of more rows than this holds their periods.
+_MOST_CATEGORIES_OF_DATES = 12
 
 
 def part_named(name: object) -> str:
@@ -138,7 +138,11 @@ def _unstacked(frame: Frame) -> Frame:
 
 
 def _holds_periods(column: Index, *, outside: bool) -> bool:
-    if outside and column.dtype.name == "category":
+    if (
+        outside
+        and column.dtype.name == "category"
+        and not (column.is_unique and len(column) > _MOST_CATEGORIES_OF_DATES)
+    ):
         return False
     values = plain_index(column)
     if values.dtype.kind in "biuf":
@@ -163,7 +167,8 @@ def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collectio
     if not suspects:
         return frame
     columns = [require("pandas").Index(frame.iloc[:, position], tupleize_cols=False) for position in suspects]
-    indexed = names_periods(frame.index) and not np.array_equal(frame.index, np.arange(len(frame)))
+    # Beside a column of periods, an index of numbers is what is left of the row numbers, even if they look like years.
+    indexed = (frame.index.dtype.kind not in "iu" or part_named(frame.index.name)) and names_periods(frame.index)
     dated = [at for at, column in enumerate(columns) if _holds_periods(column, outside=outside)]
     if outside and indexed:
         dated = [at for at in dated if columns[at].is_unique or columns[at].dtype.kind == "M"]
@@ -178,6 +183,9 @@ def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collectio
     else:
         periods, used = _combined(columns, parts), list(parts.values())
     taken = {*dated, *parts.values()}
+    if not (indexed or outside):
+        within_a_year = [at for at, column in enumerate(columns) if part_named(column.name) in _WITHIN_A_YEAR]
+        taken |= {at for at in within_a_year if _are_within(_as_numbers(columns[at]), 0, _MOST_IN_A_YEAR)}
     if spare := [str(columns[at].name) for at in sorted(taken.difference(used))]:
         warn(f"the rows of {what} are dated already, so its columns {spare!r:.200} are left out", DataWarning)
     kept = sorted(set(range(frame.shape[1])) - {suspects[at] for at in taken})

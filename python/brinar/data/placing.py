@@ -10,7 +10,7 @@ import numpy as np
 from brinar._checks import count_array, default_names
 from brinar._typing import Floats, Index, Ints, TableLike
 from brinar.data.frames import as_columns, have_different_labels, is_pandas
-from brinar.data.periods import Periods
+from brinar.data.periods import Periods, names_periods
 from brinar.data.tables import Table, read_table
 from brinar.errors import DataError
 
@@ -29,6 +29,7 @@ class Rows:
     labels: "Index | None" = None
     periods: Periods | None = None
     may_be_missing: bool = False
+    row_labels: "Index | None" = None  # the data's own index, if a column dates its rows
 
     @property
     def given(self) -> int:
@@ -50,9 +51,11 @@ def read_rows(values: TableLike, what: str, width: int, names: Sequence[str] | N
         values = {name: [column] if np.ndim(column) == 0 else column for name, column in values.items()}
     elif is_pandas(values) and values.ndim == 1:
         if width > 1 or (names and names[0] in map(str, values.index)):
+            # A row's name is its period, unless it is only a row number or a caption.
             row = values.to_frame().T.infer_objects()
+            row = row if names_periods(row.index) else row.reset_index(drop=True)
             values = row if values.index.dtype.kind == "O" or names == tuple(map(str, row)) else _unnamed(row, what)
-        elif values.name not in (names or ()):
+        elif outside and values.name not in (names or ()):
             values = values.rename(None)  # the name of a lone series is often a leftover of how it was computed
     elif isinstance(values, numbers.Number | str) or (isinstance(values, np.ndarray) and not values.ndim):
         values = [values]
@@ -78,6 +81,10 @@ def _rows_by_label(index: Index, rows: Rows, what: str) -> Ints | slice:
         return slice(None)
     if labels is not None and index.dtype == labels.dtype and index.is_unique:
         found: Ints = index.get_indexer(labels)
+        if (found >= 0).all():
+            return found
+    if rows.row_labels is not None and index.is_unique and not np.array_equal(index, np.arange(len(index))):
+        found = index.get_indexer(rows.row_labels)
         if (found >= 0).all():
             return found
     if periods is None or not periods.takes_as_periods(index):
@@ -122,25 +129,21 @@ def known_names(names: tuple[str, ...]) -> tuple[str, ...] | None:
     return None if names == default_names(len(names)) else names
 
 
-def counts_by_name(values: TableLike, names: tuple[str, ...], what: str, *, limited: bool = True) -> Ints:
-    """Counts with these series along the last axis. Named ones are put in that order."""
+def in_series_order(values: TableLike, names: tuple[str, ...], what: str) -> TableLike:
+    """Numbers with these series along the last axis. Named ones are put in that order. Rows keep theirs."""
     values = as_columns(values)
     if not (isinstance(values, Mapping) or is_pandas(values)):
-        return count_array(values, len(names), what, limited=limited)
-    table = read_rows(values, what, len(names), names if _could_match(values, names) else None, outside=False)
-    one_row = (
-        all(np.ndim(column) == 0 for column in values.values()) if isinstance(values, Mapping) else values.ndim == 1
-    )
-    counts = table.values[0] if one_row and len(table.values) == 1 else table.values
-    return count_array(counts, len(names), what, limited=limited)
+        return values
+    labels, is_series = list(values.keys()), getattr(values, "ndim", 2) == 1
+    text = all(isinstance(label, str) for label in labels) and not (is_series and len(names) == 1)
+    named = set(map(str, labels)) == set(names) or (text and known_names(names) is not None)
+    table = read_rows(values, what, len(names), names if named else None, outside=False)
+    single = is_series or (isinstance(values, Mapping) and all(np.ndim(column) == 0 for column in values.values()))
+    return table.values[0] if single and len(table.values) == 1 else table.values
 
 
-def _could_match(values: TableLike, names: tuple[str, ...]) -> bool:
-    """Whether the labels are the series' names, or else are text that ought to be."""
-    labels = list(values.keys())
-    return set(map(str, labels)) == set(names) or (
-        known_names(names) is not None and all(isinstance(label, str) for label in labels)
-    )
+def counts_by_name(values: TableLike, names: tuple[str, ...], what: str, *, limited: bool = True) -> Ints:
+    return count_array(in_series_order(values, names, what), len(names), what, limited=limited)
 
 
 def one_row(values: TableLike, names: tuple[str, ...], what: str) -> Ints:

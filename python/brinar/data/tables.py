@@ -31,6 +31,7 @@ class Table:
     names: tuple[str, ...] | None = None
     index: "Index | None" = None
     levels: Levels = ()
+    row_labels: "Index | None" = None  # the frame's own index, if a column dates its rows
 
     def first(self, faulty: Bools) -> tuple[object, str]:
         """The value in the first faulty cell, and words for its place."""
@@ -66,7 +67,7 @@ def read_table(data: TableLike, what: str, *, outside: bool = False, keep: Colle
     data, most = as_columns(data), MAX_PARAMETERS if outside else MAX_SERIES
     names = tuple(map(str, data)) if isinstance(data, Mapping) else None
     if is_pandas(data) or (names and any(map(_needs_pandas, names, data.values()))):
-        named = names is not None or data.ndim == 2 or data.name is not None or data.index.nlevels > 1
+        named = names is not None or data.ndim == 2 or data.name is not None
         indexed = names is None or any(labels_of(column) is not None for column in data.values())
         return _read_frame(as_frame(data, what), what, named=named, outside=outside, keep=keep, indexed=indexed)
     if names is not None:
@@ -121,11 +122,13 @@ def _check_columns(shape: Sequence[int], names: Sequence[str] | None, what: str,
 def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Collection[str], indexed: bool) -> Table:
     check_limit(frame.size, 2 * MAX_CELLS, f"the number of cells of {what}")
     dated = with_period_index(frame, what, outside=outside, keep=keep)
-    names = tuple(map(str, dated.columns)) if named else None
+    unstacked = not dated.columns.isin(frame.columns).all()
+    names = tuple(map(str, dated.columns)) if named or unstacked else None
     _check_columns(dated.shape, names, what, MAX_PARAMETERS if outside else MAX_SERIES)
     index = dated.index if indexed or dated is not frame else None
+    row_labels = frame.index if indexed and dated is not frame and frame.index.nlevels == 1 else None
     if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in dated.dtypes):
-        return Table(dated.to_numpy(), names, index)
+        return Table(dated.to_numpy(), names, index, row_labels=row_labels)
     values, levels = np.empty(dated.shape), []
     for position, (_, column) in enumerate(dated.items()):
         cells = column.astype(object).where(column.notna(), None).to_numpy()
@@ -138,7 +141,7 @@ def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Co
             faulty = np.outer(_likeliest_slips(column, others), np.arange(dated.shape[1]) == position)
             raise _not_a_number(Table(dated.to_numpy(dtype=object), names, index), faulty, what)
         levels.append(categories)
-    return Table(values, names, index, tuple(levels) if any(each is not None for each in levels) else ())
+    return Table(values, names, index, tuple(levels) if any(each is not None for each in levels) else (), row_labels)
 
 
 def _reads_as_number(column: Any) -> Bools:

@@ -18,7 +18,7 @@ from brinar._typing import Floats, Frame, Seed, TableLike
 from brinar.chain.forecast import Forecast
 from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import log_probability_function
-from brinar.chain.process import Process
+from brinar.chain.process import Process, process_of
 from brinar.chain.routes import Origin, checked_steps, forecast_source
 from brinar.data.placing import counts_by_name, one_row
 from brinar.inference import delta, saved, scoring
@@ -166,7 +166,7 @@ class Results:
     @cached_property
     def process(self) -> Process:
         """The `Process` with these estimates. Its `exog` has a column for each of `model.covariate_names`."""
-        return Process(**self._fit.dynamics.arguments(self._problem.outside))
+        return process_of(self._fit.dynamics, self._problem.outside)
 
     def summary(self) -> Summary:
         """The fit in words and one table.

@@ -94,6 +94,10 @@ class Term:
         """What brcore needs of it: for these transitions, or with `last=None` for a simulation."""
         raise NotImplementedError
 
+    def for_process(self) -> "Term":
+        """The term as a fit's `Process` has it, which is given all its outside values."""
+        return self
+
     def process_arguments(self, block: Floats, thinnings: Sequence[Thinning], outside: Outside) -> dict[str, Any]:
         """The keywords that give it to a `Process`."""
         raise NotImplementedError

@@ -36,6 +36,7 @@ class Covariates(Term):
     season: Season | None = None
     trend: bool = False
     levels: Levels = ()
+    known_as: tuple[str, ...] = ()  # names that exog may have, in any order, though it need not
 
     @classmethod
     def of(cls, exog: Table, season: Season | None, trend: bool) -> "Covariates":
@@ -79,12 +80,17 @@ class Covariates(Term):
         columns += [wave(2 * np.pi * frequency * time) for wave, frequency in self._waves()]
         return np.column_stack([*columns, time] if self.trend else columns)
 
+    def for_process(self) -> "Covariates":
+        return Covariates(len(self.causes()), known_as=tuple(self.causes()))
+
     def _exog_columns(self, table: Table, rows: Rows) -> list[Floats]:
+        if table.names is not None and set(table.names) == set(self.known_as):
+            table = table.in_order(self.known_as, "exog")
         columns = []
         for position, (name, levels) in enumerate(self._columns_with_levels()):
             values, given = table.values[:, position], table.levels[position] if table.levels else None
             if levels is None:
-                columns.append(values if given is None else as_numbers(values, given, name))
+                columns.append(values if given is None else as_numbers(values, given, f"the covariate {name!r}"))
             else:
                 columns.append(indicators(values, given, levels, name, first_unused=rows.start == 0))
         return columns
@@ -122,6 +128,15 @@ class Covariates(Term):
         exog = list(self.supplied(outside).values()) or None
         entries = {"season": self.season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
         return entries | ({"exog_levels": self.levels} if self.levels else {})
+
+    def check_known(self, past: Outside, coming: Outside) -> None:
+        """Refuse coming rows with a category that the past rows did not have, so that its effect is unknown."""
+        before, after = self.supplied(past), self.supplied(coming)
+        for name, levels in self._columns_with_levels():
+            if levels is not None and (new := set(after[name]) - set(before[name]) - {None}):
+                raise DataError(
+                    f"the covariate {name!r} is {min(new)!r:.60}, which the rows that were fitted never are"
+                )
 
     def check_not_collinear(self, design: Floats) -> None:
         """Refuse a column that the others and a constant explain. The means are the constant."""

@@ -56,9 +56,14 @@ def _read_variable(variable: TableLike) -> Table:
         if variable is None or np.isscalar(variable)
         else read_table(variable, "the threshold variable", outside=True)
     )
-    if table is None or table.values.shape[1] != 1 or table.levels:
+    if table is None or table.values.shape[1] != 1:
         raise ParameterError('the threshold variable must be "max", "sum", a series, or one number for each row')
-    return replace(table, values=table.values.astype(float))
+    return _numbers(table, "the threshold variable")
+
+
+def _numbers(table: Table, what: str) -> Table:
+    values, given = table.values.astype(float), table.levels[0] if table.levels else None
+    return replace(table, values=values if given is None else as_numbers(values, given, what), levels=())
 
 
 def labelled_variable(threshold: Threshold) -> Table | None:
@@ -136,8 +141,7 @@ class OutsideRegimes(Regimes):
 
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
         what = "the threshold variable" if rows.start == 0 and rows.periods is not None else self.argument
-        table = place(given, what, rows, 1)
-        return as_numbers(table.values, table.levels[0], what) if table.levels and table.levels[0] else table.values
+        return _numbers(place(given, what, rows, 1), what).values
 
     def level(self, last: Ints | None, outside: Outside) -> Floats:
         return outside[self.argument][..., 0]

@@ -29,6 +29,7 @@ from brinar.inference.fit import Fit
 from brinar.inference.model import Model, problem_of
 from brinar.inference.problem import Problem
 from brinar.inference.scoring import SCORES, dawid_sebastiani
+from brinar.terms.covariates import Covariates
 
 MEASURES = ("mean", "median", "lower", "upper", *SCORES)
 # A refit searches from all starts after this many rows, or when the new rows raise the last maximum by this much.
@@ -244,6 +245,8 @@ def backtest(
                 fit, searched_at = (followed, searched_at) if followed else (estimate(known, method, held), origin)
                 if not fit.converged:
                     doubts["the fit did not converge"] += 1
+            if covariates := whole.spec.find(Covariates):
+                covariates.check_known(fit.problem.acting, coming)
             with gathering() as caught:
                 modelled.append(_modelled(fit, fit.carried_to(known).origin(steps, coming), levels, observed))
         except FIT_ERRORS as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,7 @@ from brinar.app.reading.roles import role_of
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import Table, are_years
 from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, week_scale
-from brinar.data.periods import EPOCH_YEAR, PeriodError, period_index
+from brinar.data.periods import EPOCH_YEAR, PeriodError, period_index, week_calendar_named
 from brinar.errors import DataError
 
 if TYPE_CHECKING:
@@ -64,6 +65,7 @@ def check_event_columns(
 def count_by(stamps: pd.Index, events: int, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
     """Every period from the first event's to the last's, and each stamp's place among them."""
     unit = str(options.count_rows)
+    options = replace(options, weeks=options.weeks or week_calendar_named(stamps.name) or None)
     own_unit, days = _days(stamps, options)
     if UNITS.index(own_unit) > UNITS.index(unit) or (own_unit == "week" and unit != "week"):
         raise PeriodError(0, str(stamps[0]), f"is a {own_unit}, so the rows cannot be counted by {unit}")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinar._extras import require
+from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
 from brinar.app.reading import weeks
 from brinar.app.reading.events import count_by
@@ -97,6 +99,8 @@ def _on_calendar_if_needed(stamps: pd.Index, options: Options, notes: list[str])
 
 def _on_calendar(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
     """The frame's index, and each stamp's row in it."""
+    if options.fills and (days := _every_day(stamps)) is not None:
+        return days.rename(stamps.name or "date"), days.get_indexer(stamps)
     periods, positions = Periods.of(stamps, len(stamps))
     if options.fills and positions is not None:
         stamps = _with_every_week(stamps, notes)
@@ -112,6 +116,24 @@ def _on_calendar(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[
     if stamps.name is None or "-W" not in str(stamps[0]):
         weeks.note_undecided_calendar(index, notes)
     return index, rows
+
+
+def _every_day(stamps: pd.Index) -> pd.Index | None:
+    """All the days or weeks that scattered dates span. With the zeros left out, their gaps show no other step."""
+    if stamps.dtype.kind != "M" or len(stamps) < 2 or (stamps != stamps.normalize()).any():
+        return None
+    gaps = np.diff(stamps.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64))
+    usual = int(np.median(gaps))
+    if len(stamps) >= _STAMPS_TO_JUDGE_GAPS and usual > 1 and (gaps == usual).mean() > 0.5:
+        return None  # a step of its own, from which a stray date should be refused
+    with contextlib.suppress(PeriodError):
+        if Periods.of(stamps, len(stamps))[0].to_json().get("unit") != "clock":
+            return None
+    if len(stamps) >= _STAMPS_TO_JUDGE_GAPS and (stamps.day == np.median(stamps.day)).mean() > 0.5:
+        return None  # months, with a stray date
+    check_limit(gaps.sum() + 1, MAX_ROWS, f"the number of days from {stamps[0]} to {stamps[-1]}")
+    step = "D" if (gaps % 7).any() else "7D"
+    return require("pandas").date_range(stamps[0], stamps[-1], freq=step, unit=stamps.unit)
 
 
 def _with_every_week(stamps: pd.Index, notes: list[str]) -> pd.Index:

@@ -73,7 +73,7 @@ def _start(since: _Since, calendar: str, options: Options) -> np.datetime64:
 
 
 def not_earlier(index: pd.Index, options: Options) -> Bools:
-    """Which periods of a frame's index `since` keeps. A period that holds its date is kept."""
+    """Which periods of a frame's index `since` keeps. A span that holds its date is kept, but no earlier date."""
     if index.dtype.kind == "i" and not are_years(np.asarray(index, dtype=float)):
         number = whole_numbers([str(options.since)])[0]
         if np.isnan(number):

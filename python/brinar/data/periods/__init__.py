@@ -19,6 +19,7 @@ from brinar.data.periods.indexes import (
     plain_index,
     week_calendar_named,
 )
+from brinar.data.periods.respelling import looks_dated
 from brinar.data.periods.scales import WEEK_CALENDARS, YearParts, split_years
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "PeriodError",
     "Periods",
     "YearParts",
+    "looks_dated",
     "names_periods",
     "period_index",
     "plain_index",

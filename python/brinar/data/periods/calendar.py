@@ -11,9 +11,9 @@ import numpy as np
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
 from brinar.data.periods.detection import names_periods, read_index
-from brinar.data.periods.indexes import holds_dates, plain_index, refuse, refuse_repeats, week_calendar_named
-from brinar.data.periods.matching import Grid, matched_ordinals
-from brinar.data.periods.respelling import respelled
+from brinar.data.periods.indexes import LAST_YEAR, holds_dates, plain_index, refuse, refuse_repeats, week_calendar_named
+from brinar.data.periods.matching import Grid, is_yearly, matched_ordinals
+from brinar.data.periods.respelling import readings, respelled
 from brinar.data.periods.scales import LARGEST_ORDINAL, SCALES, WEEK_CALENDARS, Numbers, YearParts, ordinal_limit
 from brinar.errors import DataError, LimitError
 
@@ -112,12 +112,25 @@ class Periods:
         index = plain_index(index)
         if index.dtype.kind not in "iu":
             return True
-        yearly = self.year_parts is not None and self.year_parts.per_year == 1
-        return (yearly or type(index).__name__ != "RangeIndex") and names_periods(index)
+        packed = type(index).__name__ != "RangeIndex" and index.min() > LAST_YEAR  # as in 202001
+        return (is_yearly(self._grid) or packed or "year" in str(index.name).lower()) and names_periods(index)
 
     def match(self, index: pd.Index) -> Ints:
         """The position of each label, in any spelling. Each must name a different period, before the start or after."""
-        index, (_, origin, step, _) = respelled(plain_index(index)), self._grid
+        index = plain_index(index)
+        possible = readings(index)
+        if len(possible) == 1:
+            return self._match(possible[0])
+        # Dates that could have the day or the month first are settled if one reading carries the calendar on.
+        found = []
+        for reading in possible:
+            with contextlib.suppress(DataError):
+                found.append(self._match(reading))
+        found = [positions for positions in found if len(self) in positions]
+        return found[0] if len(found) == 1 else self._match(respelled(index))
+
+    def _match(self, index: pd.Index) -> Ints:
+        _, origin, step, _ = self._grid
         refuse(np.asarray(index.isna()), index, "is missing")
         ordinals = matched_ordinals(self._grid, index)
         refuse((ordinals - origin) % step != 0, index, "is not on the data's calendar")

@@ -4,6 +4,7 @@ A label is an instant, or a span such as a month. It names the period that holds
 it. What could mean either of two periods is refused.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from brinar.data.periods.indexes import (
 from brinar.data.periods.scales import Moments, Scale, Spans, YearParts, split_years
 
 _OFF_THE_CALENDAR = "is not on the data's calendar"
+_HAS_UTC_OFFSET = re.compile(r":\d\d(Z|\+00:?00)$")
 _SHORTEST_MONTH, _LONGEST_MONTH = 28 * DAY, 31 * DAY
 
 
@@ -66,10 +68,20 @@ def _length(grid: Grid) -> float:
     return float(np.diff(microseconds(starts))[0])
 
 
+def is_yearly(grid: Grid) -> bool:
+    return isinstance(grid.scale, YearParts | Spans | Moments) and _length(grid) >= 365 * DAY
+
+
+def _own_freq(grid: Grid, letter: str) -> str:
+    """Beside financial years or quarters, "2020Q1" is one of those."""
+    own = grid.scale.freq.lstrip("0123456789") if isinstance(grid.scale, Spans) else ""
+    return own if own.startswith(f"{letter}-") else letter
+
+
 def _numbered_spans(grid: Grid, index: Index) -> Index:
     """Years, or numbered parts of years, as pandas periods. A bare number is a part as long as the calendar's."""
     if matches(DIGITS, index).all() and len(str(index[0]).strip()) == len("2020"):
-        return period_index(np.asarray(index.astype("int64")) - EPOCH_YEAR, "Y")
+        return period_index(np.asarray(index.astype("int64")) - EPOCH_YEAR, _own_freq(grid, "Y"))
     years, parts, written = split_years(index)
     usual = {1: "W", 4: "M", 13: "Q"}.get(round(_length(grid) / (7 * DAY)), "")
     letter = "M" if "name" in written.style else written.separator.upper().strip("-/_ ") or usual
@@ -77,7 +89,7 @@ def _numbered_spans(grid: Grid, index: Index) -> Index:
     if letter != "W":
         per_year = 12 if letter == "M" else 4
         refuse((parts < 1) | (parts > per_year), index, _OFF_THE_CALENDAR)
-        return period_index((years - EPOCH_YEAR) * per_year + parts - 1, letter)
+        return period_index((years - EPOCH_YEAR) * per_year + parts - 1, _own_freq(grid, letter))
     ends_on_saturday = isinstance(grid.scale, Spans) and grid.scale.freq.endswith("SAT")
     calendar = (
         week_calendar_named(index.name) or week_calendar_named(grid.name) or ("mmwr" if ends_on_saturday else "iso")
@@ -97,6 +109,9 @@ def _of_spans(grid: Grid, index: Index) -> Ints:
     scale, origin, step, _ = grid
     first, last = microseconds(index.to_timestamp()), microseconds((index + 1).to_timestamp()) - 1
     refuse(last - first > _length(grid) * _LONGEST_MONTH / _SHORTEST_MONTH, index, "is longer than the data's periods")
+    if isinstance(scale, YearParts) and _freq(index)[0] in "QY":
+        financial = np.full(len(index), not _freq(index).endswith("DEC"))
+        refuse(financial, index, "is of a financial year, and the data's labels do not say when theirs ends")
     if not isinstance(scale, Moments):
         ordinals = scale.ordinals(_as_dates(first), origin, step)
         refuse(ordinals != scale.ordinals(_as_dates(last), origin, step), index, "lies in two of the data's periods")
@@ -126,6 +141,8 @@ def _local_times(dates: Index, index: Index, zone: str, time_of_day: int) -> Int
 def _of_instants(grid: Grid, index: Index) -> Ints:
     scale, origin, step, _ = grid
     dates = timestamps(index)
+    if dates.tz is None and (microseconds(dates) % DAY).any() and _HAS_UTC_OFFSET.search(str(index[0])):
+        dates = dates.tz_localize("UTC")  # and so perhaps the midnights of another zone
     if _length(grid) < DAY or (isinstance(scale, Moments) and scale.unit == "clock" and step % DAY):
         return scale.ordinals(dates, origin, step)
     if not isinstance(scale, Moments):
@@ -133,7 +150,11 @@ def _of_instants(grid: Grid, index: Index) -> Ints:
     if scale.unit == "utc":
         return scale.ordinals(dates, origin, step)
     time_of_day = origin % DAY if scale.unit == "clock" else scale.time
-    days = _as_dates(_local_times(dates, index, scale.zone, time_of_day) // DAY * DAY + time_of_day)
+    times = _local_times(dates, index, scale.zone, time_of_day)
+    if scale.zone in ("UTC", "0") and time_of_day:
+        advice = "convert the data to its own time zone"
+        refuse(times % DAY != time_of_day, index, f"may stand for either of two of the data's days; {advice}")
+    days = _as_dates(times // DAY * DAY + time_of_day)
     ordinals, missed = scale.count(days)
     if scale.unit != "month":
         refuse(missed, index, _OFF_THE_CALENDAR)

@@ -7,51 +7,78 @@ import numpy as np
 
 from brinar._extras import require
 from brinar._typing import Index
-from brinar.data.periods.indexes import matches, microseconds, refuse
+from brinar.data.periods.indexes import FIRST_YEAR, LAST_YEAR, matches, microseconds, refuse
 from brinar.errors import DataError
 
 _PART_AND_YEAR = re.compile(r"([QW]\d\d?)[-/ ]?(\d{4})", re.IGNORECASE)
 _WEEK_SPAN = re.compile(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")
 _MONTHS = ["%m/%Y", "%m-%Y", "%m.%Y", "%b-%y", "%b %y", "%b/%Y", "%Y %b", "%Y-%b", "%Y %B", "%Y-%B"]
+_MONTHS += ["%b%Y", "%b%y", "%B, %Y", "%b, %Y"]
 _DAYS = ["%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y"]
+_DAYS += ["%d%b%Y", "%d%b%y"]
 _DAYS += [
     mark.join([*order, year]) for mark in "/-." for order in (("%d", "%m"), ("%m", "%d")) for year in ("%Y", "%y")
 ]
-_FORMATS = _MONTHS + [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S")]
+_FORMATS = _MONTHS + [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")]
 _LAST_SHORT_YEAR = 2050
-_LOOKS_LIKE_A_DATE = re.compile(r"\w+[-/., ]+\w+([-/., ]+\d+)?( [\d:]+)?")
+_LOOKS_LIKE_A_DATE = re.compile(r"\d\d")
+_HOLDS_A_DATE = re.compile(r".*((?<!\d)(19|20)\d\d(?!\d)|\d[/.]\d\d).*")
+_IN_UTC = re.compile(r"(?<=:\d\d) ?(UTC|GMT)\s*$")
 _OWN_SPELLING = re.compile(r"\d{4}-\d.*|\d{4}[-/_ ]?[QWM]?\d\d?", re.IGNORECASE)
 
 
 def respelled(index: Index) -> Index:
     """Text labels as dates or periods, if they are written in one of these ways. Any other index stays as it is."""
+    best, *rivals = readings(index)
+    if rivals:
+        raise DataError(
+            f"dates such as {index[np.argmax(rivals[0] != best)]!r} may have the day or the month first; "
+            "turn them into dates with pandas.to_datetime"
+        )
+    return best
+
+
+def readings(index: Index) -> list[Index]:
+    """What `respelled` may give: more than one index only for dates that could have the day or the month first."""
+    if index.inferred_type == "interval" and index.left.dtype.kind == "M":
+        return [index.left]
     if index.inferred_type != "string" or index.hasnans or not len(index):
-        return index
-    first, pandas = index[0].strip(), require("pandas")
+        return [index]
+    first = index[0].strip()
     if _PART_AND_YEAR.fullmatch(first):
-        return index.str.strip().str.replace(_PART_AND_YEAR, r"\2-\1", regex=True)
+        return [index.str.strip().str.replace(_PART_AND_YEAR, r"\2-\1", regex=True)]
     if _WEEK_SPAN.fullmatch(first):
-        return _weeks(index)
-    if _OWN_SPELLING.fullmatch(first) or not _LOOKS_LIKE_A_DATE.fullmatch(first):
-        return index
-    forms = [form for form in _FORMATS if _is_written_as(first, form)]
-    readings = {form: pandas.to_datetime(index.str.strip(), format=form, errors="coerce") for form in forms}
-    whole = {
-        form: _in_the_past(dates) if "%y" in form else dates for form, dates in readings.items() if not dates.hasnans
-    }
-    if not whole:
-        best = min(readings.values(), key=lambda dates: dates.isna().sum(), default=None)
-        if best is not None and best.isna().mean() < 0.5:
-            refuse(np.asarray(best.isna()), index, "is not written like the other periods")
-        return index
-    form, *rivals = sorted(whole, key=lambda form: _unevenness(whole[form]))
-    for rival in rivals:
-        if _unevenness(whole[rival]) < 2 * _unevenness(whole[form]) and not whole[rival].equals(whole[form]):
-            raise DataError(
-                f"dates such as {index[np.argmax(whole[rival] != whole[form])]!r} may have the day or the month first; "
-                "turn them into dates with pandas.to_datetime"
-            )
-    return whole[form].to_period("M") if form in _MONTHS else whole[form]
+        return [_weeks(index)]
+    if _IN_UTC.search(first):
+        return [index.str.replace(_IN_UTC, "Z", regex=True)]
+    if _OWN_SPELLING.fullmatch(first) or not _LOOKS_LIKE_A_DATE.search(first):
+        return [index]
+    return _formatted(index, [form for form in _FORMATS if _is_written_as(first, form)]) or [index]
+
+
+def _formatted(index: Index, forms: list[str]) -> list[Index]:
+    found, faulty = [], []
+    for form in forms:
+        dates = require("pandas").to_datetime(index.str.strip(), format=form, errors="coerce")
+        if dates.hasnans:
+            faulty.append(np.asarray(dates.isna()))
+        else:
+            dates = _in_the_past(dates) if "%y" in form else dates
+            found.append((_unevenness(dates), dates.to_period("M") if form in _MONTHS else dates))
+    if not found and faulty and (fewest := min(faulty, key=np.count_nonzero)).mean() < 0.5:
+        refuse(fewest, index, "is not written like the other periods")
+    likely: list[Index] = []
+    for unevenness, dates in found:
+        if unevenness < 2 * min(each for each, _ in found) and not any(map(dates.equals, likely)):
+            likely.append(dates)
+    return likely
+
+
+def looks_dated(index: Index) -> bool:
+    """Whether labels that no calendar takes seem to be dates all the same."""
+    if index.dtype.kind == "f":
+        return bool(len(index)) and FIRST_YEAR <= index.min() <= index.max() <= LAST_YEAR
+    return index.inferred_type == "string" and bool(matches(_HOLDS_A_DATE, index[:100]).all())
 
 
 def _is_written_as(text: str, form: str) -> bool:
