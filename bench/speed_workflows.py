@@ -1,7 +1,7 @@
 """Many series, panels and the simulation study."""
 
 import brinar
-from harness import best_time, costs, real_data, yardstick_fit
+from harness import best_time, best_times, costs, real_data, workload, yardstick_fit
 from paper_tables import SCENARIOS
 
 
@@ -30,4 +30,25 @@ def study() -> None:
     costs("8,000 series by three methods, in yardstick fits of a1", ours, yardstick_fit("a1"), 500)
 
 
-SECTIONS = {"many": many_series, "panel": panel, "study": study}
+def refits() -> None:
+    if (data := real_data("germany_influenza_meningococcus.csv")) is not None:
+        res, unit = brinar.Model(data).fit(), yardstick_fit("crime")
+        costs("influenza, profile_l in yardstick fits of crime", best_time(res.profile_l), unit, 20)
+        costs(
+            "influenza, backtest in yardstick fits of crime",
+            best_time(lambda: brinar.backtest(data, progress=False)),
+            unit,
+            20,
+        )
+
+
+def summaries() -> None:
+    for name in ("crime", "a1", "high"):
+        data = workload(name)[0]
+        fit, both = best_times(
+            lambda data=data: brinar.Model(data).fit(), lambda data=data: brinar.Model(data).fit().summary()
+        )
+        costs(f"{name} with l estimated, a summary in fits", both - fit, fit)
+
+
+SECTIONS = {"many": many_series, "panel": panel, "study": study, "refits": refits, "summaries": summaries}
