@@ -91,3 +91,27 @@ def test_a_killed_run_resumes_without_refitting(tmp_path, monkeypatch, capsys):
     assert len(fitted) == groups - finished and f"{finished} of them taken from" in capsys.readouterr().err
     assert main([*arguments[:-1], "whole.csv", "--no-checkpoint"]) == 0
     assert Path("e.csv").read_text() == Path("whole.csv").read_text()
+
+
+def test_a_scheduler_that_stops_is_one_line(tmp_path):
+    script = """
+from distributed import LocalCluster
+local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+cluster = LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local)
+print(cluster.scheduler_address, flush=True)
+input()
+"""
+    kept = tmp_path / "e.csv.checkpoint"
+    pd.DataFrame(np.random.default_rng(0).poisson(8, (100, 4000))).add_prefix("s").to_csv(
+        tmp_path / "w.csv", index=False
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as cluster:
+        arguments = f"panel w.csv --group-size 2 -o e.csv --scheduler {cluster.stdout.readline()}".split()
+        with subprocess.Popen([sys.executable, "-m", "brinar", *arguments], cwd=tmp_path, **pipes) as command:
+            while command.poll() is None and not (kept.exists() and kept.read_bytes().count(b"\n") > 3):
+                time.sleep(0.01)
+            cluster.kill()
+            said = command.communicate(timeout=120)[1]
+    assert (command.returncode, said.count("\n")) == (2, 1), said
+    assert "a rerun resumes" in said

@@ -1,6 +1,7 @@
 """`brinar panel`."""
 
 import argparse
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -126,6 +127,10 @@ def _workers(flags: argparse.Namespace) -> Iterator[int | None]:
         yield flags.jobs
         return
     distributed, joblib = require("distributed", "cluster"), require("joblib", "cluster")
+    # Dask logs a traceback for each attempt to reach a scheduler that has gone. The error that follows says it all.
+    for name in ("distributed", "tornado", "asyncio"):
+        for logger in (name, *(known for known in logging.root.manager.loggerDict if known.startswith(f"{name}."))):
+            logging.getLogger(logger).setLevel(logging.CRITICAL + 1)
     with distributed.Client(flags.scheduler) as client, joblib.parallel_config(backend="dask"):
         if not client.nthreads():
             say("waiting for the cluster to have a worker")
