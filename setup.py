@@ -19,15 +19,20 @@ DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False, "bin
 
 # Modules that spend their time in NumPy or in other modules, where -O3 would take most of the build and gain nothing.
 LIGHTLY_OPTIMISED = {
+    "brcore.chain.banded": "-Og",
     "brcore.chain.convolution": "-Og",
     "brcore.chain.grid": "-Og",
     "brcore.chain.joint": "-Og",
     "brcore.chain.marginal": "-Og",
     "brcore.chain.matrix": "-Og",
+    "brcore.chain.pilot": "-Og",
     "brcore.chain.products": "-Og",
+    "brcore.chain.sampled": "-Og",
     "brcore.chain.scores": "-Og",
+    "brcore.chain.shifted": "-Og",
     "brcore.chain.simulate": "-O1",
     "brcore.chain.stationary": "-Og",
+    "brcore.chain.window": "-Og",
     "brcore.likelihood.kernel": "-O1",
     "brcore.search.newton": "-Og",
 }

@@ -5,13 +5,17 @@ from scipy import signal, sparse
 
 import brinar
 import yardstick
-from harness import A1, best_time, costs, faster, in_fresh_process, real_data, report, yardstick_forecast
+from harness import A1, best_time, costs, faster, in_fresh_process, real_data, report, yardstick_fit, yardstick_forecast
+
+CHICKENPOX, INFLUENZA = "more/hungary_chickenpox_weekly.csv", "germany_influenza_meningococcus.csv"
 
 
 def forecast() -> None:
-    for M, target in ((40, 1), (200, 1), (2000, 20)):
+    for M, target in ((40, 2), (200, 4), (2000, 80)):
         ours = best_time(lambda M=M: A1.forecast(10, given=(12, 18), M=M)[-1].joint(), 1)
         faster(f"ten steps and the last joint pmf, M = {M:,}", yardstick_forecast(M), ours, target)
+    ours = best_time(lambda: A1.forecast(10, given=(12, 18), M=100_000)[-1].joint(199), 1)
+    faster("ten steps at M = 100,000, against M = 2,000", yardstick_forecast(2000), ours, 40)
 
 
 def huge() -> None:
@@ -54,4 +58,27 @@ def default_forecasts() -> None:
             report(f"{name[:9]}, lost mass over tol", made.lost_mass.max() / 1e-6, f"M = {made.M}", most=1)
 
 
-SECTIONS = {"forecast": forecast, "huge": huge, "matrix": matrix, "defaults": default_forecasts}
+def heavy_tails() -> None:
+    """Each job runs once, in a fresh process, and is counted in yardstick fits of `crime`."""
+    # A backtest's time is mostly in its fits, so its forecasts are timed by themselves: one step from each origin.
+    origins = "for row in np.asarray(data)[-len(data) // 4 - 1 : -1]"
+    summaries = "lambda made: (made.marginal(0), made.marginal(1), made.ppf([0.025, 0.5, 0.975]))"
+    jobs = {
+        "chickenpox, negbin, 12 steps and intervals": (CHICKENPOX, "negbin", "res.forecast(12).interval(0.95)", 20),
+        "influenza, the stationary law": (INFLUENZA, "bvnb", "res.process.stationary()", 20),
+        "influenza, a backtest's forecasts": (
+            INFLUENZA,
+            "bvnb",
+            f"[({summaries})(res.process.forecast(1, given=row)[0]) {origins}]",
+            None,
+        ),
+    }
+    for what, (name, innovation, call, most) in jobs.items():
+        if real_data(name) is not None:
+            setup = f"data = real_data({name!r}); res = brinar.Model(data, innovation={innovation!r}).fit()"
+            seconds, peak = in_fresh_process(setup, call)
+            costs(f"{what}, in units", seconds, yardstick_fit("crime"), most)
+            report(f"{what}, peak GB", peak / 1e9, most=1)
+
+
+SECTIONS = {"forecast": forecast, "huge": huge, "matrix": matrix, "defaults": default_forecasts, "tails": heavy_tails}

@@ -7,6 +7,8 @@ from brcore.chain.loops import convolve_directly
 # Beyond these, a Fourier transform is quicker: products for one series, and cells of the innovations' table for two.
 DIRECT_PRODUCTS = 4e9
 DIRECT_CELLS = 2500
+# Below this many products, NumPy's convolution has less to set up.
+FEW_PRODUCTS = 10_000
 
 
 def add_band(pmf, band):
@@ -16,8 +18,12 @@ def add_band(pmf, band):
     out = np.zeros(len(pmf))
     if count <= 0 or not len(values):
         return out
-    if count * min(count, len(values)) < DIRECT_PRODUCTS:
+    products = count * min(count, len(values))
+    if products < FEW_PRODUCTS:
         out[first:] = np.convolve(pmf[:count], values[:count])[:count]
+        return out
+    if products < DIRECT_PRODUCTS:
+        out[first:] = convolve_directly(pmf[None, :count], values[None, :count][:, ::-1])[0]
         return out
     from scipy import fft
 
@@ -31,6 +37,12 @@ def shifts(pmf, count):
     padded = np.concatenate([np.zeros(count), pmf])
     step = padded.itemsize  # each row of the view starts one place earlier
     return np.ndarray((count, len(pmf)), float, padded, offset=step * count, strides=(-step, step)).copy()
+
+
+def windows(rows, count):
+    """A view of each run of `count` rows of a C-ordered matrix."""
+    shape = len(rows) - count + 1, count, rows.shape[1]
+    return np.ndarray(shape, float, rows, strides=(rows.strides[0], *rows.strides))
 
 
 class Convolver:

@@ -22,7 +22,7 @@ class JointPath:
         tables: Tables,
         given: Sequence[int],
         schedule: Sequence[tuple[int | None, int]],
-        reaches: Sequence[Floats | None] = ...,
+        reaches: Sequence[Floats | float | None] = ...,
         is_high: Callable[[NDArray[np.int64], NDArray[np.int64]], NDArray[np.bool_]] | None = None,
     ) -> None: ...
     def parts(self, step: int) -> dict[int, Floats]: ...

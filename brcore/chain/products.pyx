@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from brcore.chain.banded import BandedRows
 from brcore.chain.convolution import Convolver, add_band
-from brcore.chain.marginal import Axis
+from brcore.chain.grid import Grid
+from brcore.chain.marginal import spread
 
 # Every count up to this is a node: so many rows cost little.
 FEWEST_EXACT = 2000
@@ -25,7 +27,10 @@ class Products:
         if self._factors is None:
             # Rows cost no more than the vector does, unless one series is far longer than the other.
             exact = max(4 * min(self.tops), FEWEST_EXACT)
-            axes = [Axis(laws, [], top, exact) for laws, top in zip(self.thinnings, self.tops)]
+            axes = []
+            for laws, top in zip(self.thinnings, self.tops):
+                rows = [BandedRows(law, top) for law in laws]
+                axes.append((Grid(rows, [], top, exact), rows))
             table = self.tables(0)
             self._factors = axes, self.masks(), Convolver(table, self.shape) if len(axes) == 2 else table[:, 0]
         return self._factors
@@ -38,8 +43,8 @@ class Products:
         grid, survivors = np.asarray(vector, dtype=float).reshape(self.shape), np.zeros(self.shape)
         for regime, mask in enumerate(masks):
             part = grid if mask is None else grid * mask
-            for axis in reversed(axes):
-                part = axis.survivors(regime, axis.to_nodes(part), axis.top).T
+            for axis, rows in reversed(axes):
+                part = rows[regime].survivors(axis, spread(axis.project(0, part), len(axis.nodes)), axis.top).T
             survivors += part
         return _innovate(innovation, survivors).ravel()
 
@@ -52,8 +57,8 @@ class Products:
         after = np.flip(_innovate(innovation, np.flip(grid)))
         for regime, mask in enumerate(masks):
             part = np.ascontiguousarray(after)
-            for axis in reversed(axes):
-                part = axis.mean_over_survivors(regime, part).T
+            for axis, rows in reversed(axes):
+                part = rows[regime].mean_over_survivors(axis, part).T
             out += part if mask is None else part * mask
         return out.ravel()
 

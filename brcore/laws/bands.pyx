@@ -7,9 +7,9 @@ where differences of log-gamma functions would be good to 1e-9.
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport M_LN2, exp, floor, frexp, isfinite, ldexp, log1p
+from libc.math cimport M_LN2, M_PI, exp, floor, frexp, isfinite, ldexp, log1p, sqrt
 
-from brcore.support.arrays cimport doubles
+from brcore.support.arrays cimport doubles, with_axes
 from brcore.laws.thinning cimport BETA_NB, BINOMIAL, is_valid, thinning_code
 
 cnp.import_array()
@@ -18,6 +18,18 @@ cnp.import_array()
 cdef double CUT = 1e-35
 # Below this, a product of two parameters cannot overflow.
 cdef double MODERATE = 1e100
+# A factor this near to 1 is formed as 1 plus a step.
+cdef double SMALL_STEP = 0.25
+# A running product below this is split into a fraction and an exponent. Below LEAST_EXPONENT it would underflow.
+cdef double RESCALE_BELOW = 1e-5, LEAST_EXPONENT = -1000
+# Below this beta * mean, two terms of a series give log p(0).
+cdef double TINY_SPREAD = 1e-8
+# From a log p(0) below the first, a band is filled from its peak. Below the second, no bound reaches the band.
+cdef double FAR_START = -100, UNREACHABLE_START = -1e15
+# Likewise for beta-nb with a light tail, from a mean above this.
+cdef double FAR_MEAN = 50
+# A peak is within reach up to REACH times the bound, with a margin for small bounds.
+cdef double REACH = 4, REACH_MARGIN = 100
 cdef enum:
     MAX_TOP = 10000000
     BLOCK = 32
@@ -39,15 +51,16 @@ cdef inline double _ratio(const Law* law, double k) noexcept nogil:
     cdef double below = law.x + k + law.a + law.l + 2
     # As one plus a small step, the rounding does not lean the same way for a million terms.
     cdef double step = ((law.a - 1) * law.x - (law.l + 2) * (k + 1)) / ((k + 1) * below)
-    if step > -0.25 and law.a + law.l < MODERATE:
+    if step > -SMALL_STEP and law.a + law.l < MODERATE:
         return 1 + step
     return (k + law.a) / below * (law.x + k + 1) / (k + 1)
 
 
 cdef inline void _fill_ratios(double* out, const Law* law, double k) noexcept nogil:
     cdef double gain = (law.a - 1) * law.x, loss = law.l + 2, below = law.x + law.a + law.l + 1
+    cdef bint small_steps = loss * (k + BLOCK) - gain < SMALL_STEP * (k + 1) * (below + k + 1)
     cdef int i
-    if law.mixed and k > 0 and below < MODERATE and 4 * (loss * (k + BLOCK) - gain) < (k + 1) * (below + k + 1):
+    if law.mixed and k > 0 and below < MODERATE and small_steps:
         for i in range(BLOCK):
             out[i] = 1 + (gain - loss * (k + 1 + i)) / ((k + 1 + i) * (below + (k + 1 + i)))
     else:
@@ -61,7 +74,7 @@ cdef Span _from_zero(double* out, const Law* law, double term, double exponent, 
     cdef double ratio
     cdef double ratios[BLOCK]
     cdef int shift, i
-    while k <= top and not (exponent > -1000 and ldexp(term, <int>exponent) >= CUT):
+    while k <= top and not (exponent > LEAST_EXPONENT and ldexp(term, <int>exponent) >= CUT):
         ratio = _ratio(law, k)
         if ratio < 1:
             return Span(0, 0)
@@ -108,17 +121,17 @@ cdef Span _from_peak(double* out, const Law* law, Py_ssize_t peak, Py_ssize_t to
 
 cdef inline bint _within_reach(double mean, Py_ssize_t top) noexcept nogil:
     """Whether a walk outwards from the mean costs little more than the band itself."""
-    return mean < 4 * (top + 100)
+    return mean < REACH * (top + REACH_MARGIN)
 
 
 cdef Span _negative_binomial(double* out, double mean, double beta, Py_ssize_t top) noexcept nogil:
     cdef double spread = beta * mean, rate = mean / (1 + spread)
-    cdef double log_start = -log1p(spread) / beta if spread > 1e-8 else -mean * (1 - spread / 2)
+    cdef double log_start = -log1p(spread) / beta if spread > TINY_SPREAD else -mean * (1 - spread / 2)
     cdef double exponent = floor(log_start / M_LN2)
     cdef Law law = Law(False, rate, rate * beta, 0, 0)
-    if not log_start > -1e15:
+    if not log_start > UNREACHABLE_START:
         return Span(0, 0)
-    if log_start < -100 and _within_reach(mean, top):
+    if log_start < FAR_START and _within_reach(mean, top):
         return _from_peak(out, &law, <Py_ssize_t>mean, top)
     return _from_zero(out, &law, exp(log_start - exponent * M_LN2), exponent, top)
 
@@ -170,15 +183,15 @@ def survivor_band(str thinning, double coefficient, double l, last, Py_ssize_t t
                 found = _binomial(out, x, coefficient, top)
             elif kind != BETA_NB:
                 found = _negative_binomial(out, coefficient * (x + 1), 1.0 / (x + 1), top)
-            elif l >= LIGHT_TAIL and mean > 50 and _within_reach(mean, top):
+            elif l >= LIGHT_TAIL and mean > FAR_MEAN and _within_reach(mean, top):
                 found = _from_peak(out, &law, <Py_ssize_t>mean, top)
             else:
                 # p(0 | x) = start * 2^exponent is a product over 0..x, which goes on from the row before.
                 while reached <= x:
                     lost = coefficient / (coefficient + l + 1 + reached)
-                    start *= 1 - lost if lost < 0.25 else (l + 1 + reached) / (coefficient + l + 1 + reached)
+                    start *= 1 - lost if lost < SMALL_STEP else (l + 1 + reached) / (coefficient + l + 1 + reached)
                     reached += 1
-                    if start < 1e-5:
+                    if start < RESCALE_BELOW:
                         start = frexp(start, &shift)
                         exponent += shift
                 found = _from_zero(out, &law, start, exponent, top)
@@ -187,9 +200,20 @@ def survivor_band(str thinning, double coefficient, double l, last, Py_ssize_t t
     return span.first, block[:, span.first:span.end]
 
 
+class SurvivorLaw:
+    """One series' thinning. Called with last counts and a bound, it gives their `survivor_band`."""
+
+    def __init__(self, name, coefficient, l):
+        self.name, self.coefficient, self.l = name, float(coefficient), float(l)
+
+    def __call__(self, last, top):
+        return survivor_band(self.name, self.coefficient, self.l, last, top)
+
+
 def negative_binomial_band(means, betas, Py_ssize_t top):
     """A row up to `top` for each mean and beta, where the variance is mean + beta * mean^2."""
-    cdef cnp.ndarray pairs = np.array(np.broadcast_arrays(means, betas), dtype=np.float64).reshape(2, -1)
+    both = (means, betas) if np.shape(means) == np.shape(betas) else np.broadcast_arrays(means, betas)
+    cdef cnp.ndarray pairs = np.array(both, dtype=np.float64).reshape(2, -1)
     cdef Py_ssize_t rows = pairs.shape[1], i
     cdef const double* values = doubles(pairs)
     cdef Span span = Span(0, 0)
@@ -203,3 +227,6 @@ def negative_binomial_band(means, betas, Py_ssize_t top):
         for i in range(rows):
             span = _union(span, _negative_binomial(out + i * (top + 1), values[i], values[rows + i], top))
     return span.first, block[:, span.first:span.end]
+
+
+include "bands_points.pxi"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from brinar._typing import Floats, Ints
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.moments import Moments, future_moments
 from brinar.chain.sources import Source
-from brinar.chain.truncation import first_guess, grow
+from brinar.chain.truncation import first_guess, grow, piloted_start, within_memory
 from brinar.errors import LimitError
 from brinar.laws.innovations import TABLE_TAIL, Innovation
 from brinar.laws.thinnings import Thinning
@@ -44,6 +44,13 @@ class PairTables:
         if len(law.mu) == 1:
             return spread(law.band(0, self.tops[0]), self.tops[0] + 1)[:, None]
         return (law if len(law.mu) == 2 else law.subset(self.pair)).table(self.tops, self.tail)
+
+    def shared_total(self, index: int) -> tuple[Floats, float, float] | None:
+        """The pmf of the pair's total and each series' share, if the innovations share it out unit by unit."""
+        law = self.innovations[index]
+        if len(law.mu) == 1:
+            return None
+        return (law if len(law.mu) == 2 else law.subset(self.pair)).shared_total(self.tops, self.tail)
 
 
 class ExactForecast(Source):
@@ -76,7 +83,9 @@ class ExactForecast(Source):
 
     @cached_property
     def _paths(self) -> list[Path]:
-        return [Path(axis, int(last), self.schedule).run() for axis, last in zip(self._axes, self.given, strict=True)]
+        starts = zip(self._axes, self.given.tolist(), strict=True)
+        with within_memory():
+            return [Path(axis, last, self.schedule).run() for axis, last in starts]
 
     @cached_property
     def _moments(self) -> list[Moments]:
@@ -101,7 +110,10 @@ class ExactForecast(Source):
             path = Path(self._axis(j, int(tops[0])), int(self.given[j]), self.schedule).run()
             return path, np.array([sum(path.escaped)])
 
-        return grow(attempt, np.array([guess]), target)
+        laws = [thinning.survivors(j) for thinning in self.process.thinnings]
+        bands = [partial(law.band, j) for law in self.innovations]
+        start = piloted_start(guess, target, laws, bands, int(self.given[j]), self.schedule)
+        return grow(attempt, np.array([start.bound]), target, first_jump=start.jump)
 
     def lost_mass(self, step: int) -> float:
         return float(self._lost[step])

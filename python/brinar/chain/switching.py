@@ -92,7 +92,7 @@ class SwitchingForecast(ExactForecast):
         others = [_survivor_powers(law, 1 - i) for law in thinnings]
         is_low, low = axis.grid.nodes <= self._r, []
         regime = self.schedule[0].regime or 0
-        row = axis.to_nodes(axis.first_survivors(regime, int(self.given[i]), top))
+        row = axis.first_weights(regime, int(self.given[i]))
         survivors = np.outer(others[regime] @ _powers(self.given[[1 - i]])[0], row)
         for _, innovation in self.schedule[:-1]:
             plain, once, twice = (survivors @ innovate(3 * innovation + power) for power in range(3))

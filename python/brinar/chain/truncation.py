@@ -1,17 +1,19 @@
 """Choosing the bound M, and saying when a limit stops it short."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from brcore.chain import pilot
 from brcore.chain.marginal import TooLarge
+from brcore.laws.bands import SurvivorLaw
 from brinar._checks import per_series, real_array
 from brinar._limits import MAX_M, check_limit
-from brinar._typing import Floats, Ints
+from brinar._typing import Band, Floats, Ints
 from brinar._warn import warn
 from brinar.errors import LimitError, ParameterError, TruncationWarning
 
@@ -19,6 +21,17 @@ T = TypeVar("T")
 
 # A smaller loss is rounding, which no larger bound would mend.
 ROUNDING = 3e-14
+# Up to this guess, chains are cheaper than a pilot. It aims at a share of the target, as a miss costs another chain.
+_PILOT_FROM, _PILOT_AIM = 200, 0.85
+# Aiming so near leaves little of tol for interpolation error, so the target must be above this for each step.
+_PILOT_LEAST_TARGET = 5e-10
+# A bound that falls short is first multiplied by these. A pilot's is never far off.
+_JUMP_AFTER_GUESS, _JUMP_AFTER_PILOT = 2.0, 1.25
+
+
+class Start(NamedTuple):
+    bound: int
+    jump: float  # by which to multiply it, if it falls short
 
 
 def checked_bounds(M: ArrayLike, series: int) -> Ints:
@@ -36,11 +49,33 @@ def first_guess(mean: Floats, variance: Floats) -> Ints:
     return np.asarray(np.where(np.isfinite(reach), np.minimum(reach, MAX_M), 1000), dtype=np.int64)
 
 
-def grow(attempt: Callable[[Ints], tuple[T, Floats]], bounds: Ints, target: float, longest_jump: float = 6) -> T:
+def piloted_start(
+    guess: int,
+    target: float,
+    laws: Sequence[SurvivorLaw],
+    innovations: Sequence[Callable[[int], Band]],
+    given: int,
+    schedule: Sequence[tuple[int | None, int]],
+) -> Start:
+    """A heavy tail's bound lies far beyond the guess, and growing to it would take many chains."""
+    has_room = target > _PILOT_LEAST_TARGET * len(schedule)
+    if not (len(schedule) > 1 and has_room and _PILOT_FROM < guess < MAX_M and pilot.suits(laws)):
+        return Start(guess, _JUMP_AFTER_GUESS)
+    bands, aim = [band_upto(MAX_M) for band_upto in innovations], _PILOT_AIM * target
+    return Start(max(guess, pilot.bound_for_loss(laws, bands, given, schedule, aim, MAX_M)), _JUMP_AFTER_PILOT)
+
+
+def grow(
+    attempt: Callable[[Ints], tuple[T, Floats]],
+    bounds: Ints,
+    target: float,
+    longest_jump: float = 6,
+    first_jump: float = _JUMP_AFTER_GUESS,
+) -> T:
     """Raise each bound until its series' loss is within the target or a limit is met. Returns the last attempt."""
     target = max(target, ROUNDING)
     result, losses = attempt(bounds)
-    factors = np.full(len(bounds), 2.0)
+    factors = np.full(len(bounds), first_jump)
     while (short := (losses > target) & (bounds < MAX_M)).any():
         larger = np.where(short, np.minimum(np.ceil((bounds + 1) * factors), MAX_M), bounds).astype(np.int64)
         try:

@@ -130,6 +130,10 @@ class Innovation(Frozen):
         check_limit(ends[0] * ends[1], MAX_JOINT_CELLS, "the number of likely pairs of innovations")
         return self._joint(*ends)
 
+    def shared_total(self, tops: Sequence[int], tail: float = TABLE_TAIL) -> tuple[Floats, float, float] | None:
+        """If each unit of two series' total picks its series independently: that total's pmf, and the two chances."""
+        return None
+
     def _joint(self, rows: int, columns: int) -> Floats:
         return np.outer(spread(self.band(0, rows - 1), rows), spread(self.band(1, columns - 1), columns))
 
@@ -197,6 +201,15 @@ class BVNB(Innovation):
 
     def total(self, top: int) -> Floats:
         return spread(_band(self.mu.sum(), self.beta, top), top + 1)
+
+    def shared_total(self, tops: Sequence[int], tail: float = TABLE_TAIL) -> tuple[Floats, float, float] | None:
+        first, second = self.mu.tolist()
+        mean = first + second
+        if not 0 < mean < np.inf:
+            return None
+        totals = self.total(sum(tops))
+        # It reaches as far as a table's far corner would, so that the tails keep as many digits.
+        return totals[: 2 * np.count_nonzero(np.cumsum(totals[::-1]) > tail) + 1], first / mean, second / mean
 
     def _joint(self, rows: int, columns: int) -> Floats:
         # Given the first count, G is gamma again, so the second is negative binomial again.

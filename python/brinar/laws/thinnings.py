@@ -4,15 +4,13 @@ With e = x + shift, every thinning has mean alpha * e and variance s * e^2 + (s 
 the coefficient and c that of one unit's offspring.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brcore.laws.bands import survivor_band
-from brinar._typing import Band, Floats
+from brcore.laws.bands import SurvivorLaw
+from brinar._typing import Floats
 from brinar.errors import ParameterError
 from brinar.laws.base import Frozen, series_values, single_value
 
@@ -83,8 +81,8 @@ class Thinning(Frozen):
         offspring = self.alpha * (1 + self.offspring_sign * self.alpha)
         return np.asarray((self.coefficient_variance * (units + 1) + offspring) * units)
 
-    def survivors(self, j: int) -> Callable[[ArrayLike, int], Band]:
-        return partial(survivor_band, self.name, self.coefficients[j], getattr(self, "l", 0.0))
+    def survivors(self, j: int) -> SurvivorLaw:
+        return SurvivorLaw(self.name, self.coefficients[j], getattr(self, "l", 0.0))
 
     def contraction(self) -> Floats:
         """Each series' rate of forgetting its start. It is below 1 exactly when a stationary law exists."""
