@@ -12,13 +12,15 @@ from brcore.laws.bands import beta_nb_at, beta_nb_head
 HEAD = 20
 LOG_WIDTH = 0.15
 # Beyond these, tails are light enough for a bound to be found in a few tries.
-LARGEST_L, SMALLEST_M = 20, 0.01
+LARGEST_L, SMALLEST_ALPHA = 20, 0.2
 # The bins go this many times as far as the bound can, so that they hold nearly all of each row.
 OVERHANG = 8
 
 
 def suits(laws):
-    return all([law.name == "beta-nb" and law.l <= LARGEST_L and law.coefficient >= SMALLEST_M for law in laws])
+    return all(
+        [law.name == "beta-nb" and law.l <= LARGEST_L and law.coefficient >= SMALLEST_ALPHA * law.l for law in laws]
+    )
 
 
 def _rows(law, last, states):
