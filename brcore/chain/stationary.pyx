@@ -134,7 +134,7 @@ class StationaryJoint:
     @staticmethod
     def _solve(steps, independent, masses, powers):
         state, states, updates = independent, deque(maxlen=MEMORY), deque(maxlen=MEMORY)
-        for _ in range(MAX_ITERATIONS):
+        for iteration in range(2 * MAX_ITERATIONS):
             moved = steps.advance(state, 0, 0)
             held = masses[0] @ moved @ masses[1]
             if not abs(held) > LEAST_RETAINED:
@@ -143,6 +143,9 @@ class StationaryJoint:
             size = np.linalg.norm(residual) / np.linalg.norm(state)
             if size < TOLERANCE:
                 return state + residual
+            if iteration >= MAX_ITERATIONS:  # the sum over time magnifies rounding, and plain steps do not
+                state = state + residual
+                continue
             update = _sum_over_time(residual, *powers)
             update -= independent * (masses[0] @ update @ masses[1])
             states.append((state + update).ravel())

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
@@ -78,6 +78,7 @@ def test_reference_stationary_law():
 
 
 @given(processes(series=(2, 2), alpha=0.98), st.sampled_from([(4, 7), (25, 40), (140, 90), (50, 700)]))
+@example(brinar.Process(brinar.Binomial((0.98, 0.98)), brinar.BP((1, 1), 1)), (4, 7))  # most of the mass leaks
 def test_pi_p_is_proportional_to_pi(process, tops):
     law = process.stationary(tops)
     pmf = law.joint()
