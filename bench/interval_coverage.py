@@ -59,7 +59,7 @@ def profile_width(res: brinar.Results, name: str) -> float:
     return ends[1] - ends[0]
 
 
-def with_l_estimated(reps: int = 1000, profiled: int = 100) -> None:
+def with_l_estimated(reps: int = 1000, profiled: int = 25) -> None:
     """Coverage, where NaN is a miss, and in brackets the median width over that of the profile-likelihood interval."""
     header("process", "rows", "m1", "m2", "mu1", "mu2", "beta or phi", "l")
     for seed, (name, process) in enumerate(WITH_L.items()):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from brcore.chain import convolution, log_steps, loops, matrix, simulate
+from brcore.chain import convolution, log_steps, loops, low_rank, matrix, shared_total, simulate
 from brcore.laws import bands
 from brcore.likelihood import kernel
 from brcore.search import newton
@@ -45,6 +45,12 @@ CALLS = [
     (log_steps.log_add, [np.zeros((2, 4)), np.zeros(4)]),
     (newton.undo_moves, [[[1, 0, 1, 0]], [[0.5] * 4]]),
     (convolution.shifts, [np.ones(4), 3]),
+    (bands.beta_nb_at, [2.0, 3.0, [1, 50], [70.0, 700.5]]),
+    (bands.beta_nb_head, [2.0, 3.0, [1, 50], 6]),
+    (loops.chebyshev, [[-1.0, 0.3], 4]),
+    (loops.block_moments, [np.ones(64), 64, np.ones((1, 24)), np.ones(24), 64, [0], 50]),
+    (shared_total.add_shared_total, [np.ones((3, 5)), np.ones(7), 0.4, 0.6]),
+    (low_rank.split, [np.eye(3)]),
     (loops.lagrange, [[0, 1, 3], [0, 2]]),
     (matrix.assemble, [[np.ones(3)] * 2, [SPANS] * 2, np.ones((2, 2)), 0.0, None]),
 ]

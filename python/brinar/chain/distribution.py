@@ -16,7 +16,7 @@ from brinar.errors import ParameterError, SimulationWarning, TruncationWarning
 
 # Sums of a pmf are this far from exact, so a quantile at a jump of the cdf should not depend on them.
 _ROUNDING = 1e-13
-_FIRST_HEAD = 4096
+_FIRST_HEAD = 512
 
 
 class Distribution:
