@@ -1,4 +1,4 @@
-from brcore.support.slopes cimport Slopes
+from brcore.support.columns cimport Columns
 from brcore.support.workspace cimport Arena
 
 cdef enum:
@@ -19,16 +19,19 @@ ctypedef struct Shape:
     bint own_betas  # whether each series has a beta of its own
     int dependence  # parameters after the means
 
-# A series' own mean, without any count that all share. It is value * exp(log_scale), and derivatives are taken in the
-# value, which keeps them in range however large or small the scale.
-ctypedef struct Mean:
-    double value, log_scale
+# Each series' own mean, without any count that all share, in some rows. It is value * exp(log_scale), and derivatives
+# are taken in the value, which keeps them in range however large or small the scale.
+ctypedef struct Means:
+    int rows, stride  # series j's column starts at j * stride
+    double* values
+    double* log_scales
+    double* scales  # exp(log_scale)
 
 # rate^n (1)(1 + beta)...(1 + (n - 1) beta) / n!, or the same without n!. In its jet, a is the rate and b is beta.
 ctypedef struct Factor:
     double rate, beta
     bint has_rate, has_beta
-    double mean, log_scale  # the Mean that the rate is made from
+    double mean, log_scale  # the mean that the rate is made from
     double scale  # exp(log_scale)
     double* growth  # the first derivative ratio in beta, for each n
     double* bend  # the second
@@ -44,10 +47,11 @@ cdef int innovation_code(str name) except -1
 cdef bint set_shape(Shape* shape, int kind, int series) noexcept nogil
 cdef bint is_valid(const Shape* shape, const double* means, const double* dependence) noexcept nogil
 cdef void set_dependence(Innovation* law, const Shape* shape, const double* dependence, double edge) noexcept nogil
-cdef void set_means(Innovation* law, const Shape* shape, const Mean* means, double edge) noexcept nogil
+cdef void set_means(Innovation* law, const Shape* shape, const Means* means, int row, double edge) noexcept nogil
 cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept nogil
-cdef void to_means(
-    Slopes* slopes, const Innovation* law, const Shape* shape, double weight, int first, int stride
+cdef bint to_means(
+    const Columns* slopes, const Innovation* law, const Shape* shape, const Means* means, const double* weights,
+    int mean_at, int width, Arena* arena
 ) noexcept nogil
 cdef double plain_terms(double* out, const Factor* factor, double tilt, int count) noexcept nogil
 cdef void log_terms(double* out, const Factor* factor, const double* inverse_factorials, int count) noexcept nogil

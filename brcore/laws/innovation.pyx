@@ -10,11 +10,12 @@ S is the sum of the means. The dependence is beta, the betas, phi or nothing.
 
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, exp, log, log1p
+from libc.string cimport memset
 
+from brcore.support.columns cimport first_column, part_of, second_column
 from brcore.support.compensated cimport compensated_add
-from brcore.support.jets cimport BY_A, BY_AA, BY_AB, BY_B, BY_BB
-from brcore.support.slopes cimport add_mixed, substitute
-from brcore.support.workspace cimport take
+from brcore.support.jets cimport BY_A, BY_AA, BY_AB, BY_B, BY_BB, EDGE
+from brcore.support.workspace cimport Mark, release, take
 
 NAMES = ("bvnb", "bp", "negbin", "poisson")
 
@@ -26,6 +27,19 @@ cdef enum:
 
 # Rates and terms below these may have lost digits to underflow.
 cdef double SMALLEST_RATE = 1e-300, SMALLEST_TERM = 1e-290
+
+# Series that share one gamma variable, on the way back from their rates to their means. Each pointer is to columns.
+ctypedef struct Mixed:
+    int rows, series
+    int mean_at, width, beta_at  # series j's mean is variable mean_at + j * width, and beta is the last
+    double beta
+    const double* scales
+    const double* weights
+    double* total  # S
+    double* shrink  # 1 / (1 + beta S)
+    double* rates
+    double* pull  # the sum of each rate times the slope in it
+    double* rises  # for each variable, the derivative of log(1 + beta S)
 
 
 cdef int innovation_code(str name) except -1:
@@ -107,17 +121,17 @@ cdef void set_dependence(Innovation* law, const Shape* shape, const double* depe
         law.own[j].beta = dependence[j] if shape.own_betas else 0
 
 
-cdef void set_means(Innovation* law, const Shape* shape, const Mean* means, double edge) noexcept nogil:
-    """Fill in the rest, as often as wanted. Tables of growth stay valid."""
+cdef void set_means(Innovation* law, const Shape* shape, const Means* means, int row, double edge) noexcept nogil:
+    """Fill in the rest from one row of means, as often as wanted. Tables of growth stay valid."""
     cdef Factor* own
     cdef int j
     law.margin = law.shared.rate
     law.log_norm = -law.shared.rate if shape.coupling == BY_COMMON else 0
     for j in range(shape.series):
         own = law.own + j
-        own.mean = max(means[j].value, edge)
-        own.log_scale = means[j].log_scale
-        own.scale = exp(own.log_scale) if own.log_scale != 0 else 1
+        own.mean = max(means.values[j * means.stride + row], edge)
+        own.log_scale = means.log_scales[j * means.stride + row]
+        own.scale = means.scales[j * means.stride + row]
         law.margin = min(law.margin, own.mean)
         if shape.coupling != BY_TOTAL:
             law.log_norm += _mix_over_gamma(own, 1, own.beta)
@@ -135,71 +149,173 @@ cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept 
     return log(own.mean) - _log_spread(own, 1, own.beta, own.log_scale)
 
 
-cdef void _gamma_to_means(
-    Slopes* slopes, const Factor* own, int count, double beta, double weight, int first, int stride, int beta_at
-) noexcept nogil:
-    """`to_means` for series that share one gamma variable. Each rate is mean / (1 + beta S), and the spare holds S."""
-    cdef double total = _total_mean(own, count), spread = beta * total, shrink = 1 / (1 + spread)
-    cdef double slope = 0, curve = 0, power = 1, rate, gap
-    cdef double partials[3]
-    cdef double seconds[6]
-    cdef int at[3]
-    cdef int total_at = slopes.size - 1, j
-    # The norm's derivatives in beta are differences that cancel near beta = 0, where their series is used.
-    if spread < SMALL_SPREAD:
-        for j in range(SERIES_TERMS):
-            slope += power * (j + 1.0) / (j + 2)
-            curve -= power * (j + 1.0) * (j + 2) / (j + 3)
-            power *= -spread
-        slope *= total * total
-        curve *= total * total * total
-    else:
-        gap = log1p(spread) - spread * shrink
-        slope = gap / (beta * beta)
-        curve = (spread * shrink * spread * shrink - 2 * gap) / (beta * beta * beta)
-    for j in range(count):
-        at[:] = [first + j * stride, beta_at, total_at]
-        rate = own[j].rate
-        partials[:] = [shrink, -rate * total * shrink, -rate * beta * shrink]
-        seconds[:] = [
-            0,
-            -total * shrink * shrink, -2 * partials[1] * total * shrink,
-            -beta * shrink * shrink, rate * (spread - 1) * shrink * shrink, -2 * partials[2] * beta * shrink,
-        ]
-        substitute(slopes, 3, at, partials, seconds)
-    slopes.gradient[beta_at] += weight * slope
-    slopes.gradient[total_at] -= weight * shrink
-    if slopes.hessian:
-        add_mixed(slopes, beta_at, beta_at, weight * curve)
-        add_mixed(slopes, beta_at, total_at, weight * total * shrink * shrink)
-        add_mixed(slopes, total_at, total_at, weight * beta * shrink * shrink)
-    # S is handed out to the means one at a time, and the last step clears its variable.
-    for j in range(count):
-        at[0], at[1] = total_at, first + j * stride
-        partials[0] = 1 if j + 1 < count else 0
-        partials[1] = own[j].scale
-        substitute(slopes, 2, at, partials, NULL)
+cdef bint _open_mixed(Mixed* mixed, const double* values, int stride, Arena* arena) noexcept nogil:
+    cdef int rows = mixed.rows, j, row
+    cdef double beta = mixed.beta
+    cdef double* total = take(arena, (mixed.series + mixed.beta_at + 4) * stride)
+    cdef double* rate
+    cdef double* rise
+    cdef const double* scale
+    if not total:
+        return False
+    memset(total, 0, (mixed.series + mixed.beta_at + 4) * stride * sizeof(double))
+    cdef double* shrink = total + stride
+    mixed.total, mixed.shrink, mixed.pull, mixed.rates = total, shrink, total + 2 * stride, total + 3 * stride
+    mixed.rises = mixed.rates + mixed.series * stride
+    for j in range(mixed.series):
+        rate, scale = mixed.rates + j * stride, mixed.scales + j * stride
+        for row in range(rows):
+            rate[row] = max(values[j * stride + row], EDGE)
+            total[row] += rate[row] * scale[row]
+    rise = mixed.rises + mixed.beta_at * stride
+    for row in range(rows):
+        shrink[row] = 1 / (1 + beta * total[row])
+        rise[row] = total[row] * shrink[row]
+    for j in range(mixed.series):
+        rate, scale = mixed.rates + j * stride, mixed.scales + j * stride
+        rise = mixed.rises + (mixed.mean_at + j * mixed.width) * stride
+        for row in range(rows):
+            rate[row] *= shrink[row]
+            rise[row] = beta * (scale[row] * shrink[row])
+    return True
 
 
-cdef void to_means(
-    Slopes* slopes, const Innovation* law, const Shape* shape, double weight, int first, int stride
-) noexcept nogil:
-    """Turn derivatives in the rates into derivatives in the means, and add those of `weight` times the log norm.
+cdef inline void _add_products(double* out, const double* a, const double* b, int rows) noexcept nogil:
+    cdef int row
+    for row in range(rows):
+        out[row] += a[row] * b[row]
 
-    Series j's rate is variable first + j * stride. The last two are the shared parameter and a spare that holds zeros.
-    """
-    cdef int shared_at = slopes.size - 2, j, at
-    if shape.coupling == BY_TOTAL:
-        _gamma_to_means(slopes, law.own, shape.series, law.shared.beta, weight, first, stride, shared_at)
-        return
-    for j in range(shape.series):
-        at = first + j * stride
-        if law.own[j].has_beta:
-            _gamma_to_means(slopes, law.own + j, 1, law.own[j].beta, weight, at, stride, at + 1)
+
+cdef inline void _multiply(double* out, const double* factors, int rows) noexcept nogil:
+    cdef int row
+    for row in range(rows):
+        out[row] *= factors[row]
+
+
+cdef bint _hessian_to_means(const Columns* slopes, const Mixed* mixed, Arena* arena) noexcept nogil:
+    """Each rate is mean * exp(-t), with t = log(1 + beta S). All that goes through t is one update of rank two."""
+    cdef int rows = mixed.rows, stride = slopes.stride, size = mixed.beta_at + 1, j, u, v, at, row
+    cdef double* bend = take(arena, (size + 1) * stride)
+    cdef double* out
+    cdef const double* slope
+    cdef const double* rise
+    if not bend:
+        return False
+    memset(bend, 0, (size + 1) * stride * sizeof(double))
+    cdef double* crossed = bend + stride  # for each variable, minus the second derivative in it and t
+    for j in range(mixed.series):
+        at = mixed.mean_at + j * mixed.width
+        for u in range(size):
+            _add_products(crossed + u * stride, second_column(slopes, u, at), mixed.rates + j * stride, rows)
+    for j in range(mixed.series):
+        at = mixed.mean_at + j * mixed.width
+        out, slope = crossed + at * stride, first_column(slopes, at)
+        _add_products(bend, out, mixed.rates + j * stride, rows)
+        for row in range(rows):
+            out[row] = (out[row] + slope[row]) * mixed.shrink[row]
+        for u in range(size):
+            _multiply(second_column(slopes, u, at), mixed.shrink, rows)
+        _multiply(second_column(slopes, at, at), mixed.shrink, rows)
+    for u in range(size):
+        out, rise = crossed + u * stride, mixed.rises + u * stride
+        for row in range(rows):
+            out[row] = (bend[row] / 2 + mixed.pull[row]) * rise[row] - out[row]
+    for j in range(mixed.series + 1):  # t depends on the means and on beta
+        v = mixed.mean_at + j * mixed.width if j < mixed.series else mixed.beta_at
+        for u in range(size):
+            _add_products(second_column(slopes, u, v), crossed + u * stride, mixed.rises + v * stride, rows)
+        _add_products(second_column(slopes, v, v), crossed + v * stride, mixed.rises + v * stride, rows)
+    # What is left of t's own second derivatives, and the norm's in the means.
+    for j in range(mixed.series):
+        at = mixed.mean_at + j * mixed.width
+        out, rise = second_column(slopes, at, mixed.beta_at), mixed.rises + mixed.beta_at * stride
+        for row in range(rows):
+            bend[row] = mixed.scales[j * stride + row] * mixed.shrink[row]
+            out[row] += (mixed.weights[row] * rise[row] - mixed.pull[row]) * bend[row]
+        _multiply(bend, mixed.weights, rows)
+        for u in range(j + 1):
+            v = mixed.mean_at + u * mixed.width
+            _add_products(second_column(slopes, at, v), bend, mixed.rises + v * stride, rows)
+    return True
+
+
+cdef void _add_norm_in_beta(const Columns* slopes, const Mixed* mixed) noexcept nogil:
+    """The derivatives are differences that cancel near beta = 0, where their series is used."""
+    cdef double beta = mixed.beta, total, spread, slope, curve, share, gap
+    cdef int row, n
+    for row in range(mixed.rows):
+        total = mixed.total[row]
+        spread = beta * total
+        if spread < SMALL_SPREAD:
+            slope = curve = 0
+            for n in range(SERIES_TERMS, 0, -1):
+                slope = n / (n + 1.0) - spread * slope
+                curve = n * (n + 1.0) / (n + 2) - spread * curve
+            slope *= total * total
+            curve *= -total * total * total
         else:
-            slopes.gradient[at] -= weight * law.own[j].scale
+            share = spread * mixed.shrink[row]
+            gap = log1p(spread) - share
+            slope = gap / (beta * beta)
+            curve = (share * share - 2 * gap) / (beta * beta * beta)
+        first_column(slopes, mixed.beta_at)[row] += mixed.weights[row] * slope
+        if slopes.hessian:
+            second_column(slopes, mixed.beta_at, mixed.beta_at)[row] += mixed.weights[row] * curve
+
+
+cdef bint _gamma_to_means(const Columns* slopes, Mixed* mixed, const double* values, Arena* arena) noexcept nogil:
+    """`to_means` for series that share one gamma variable."""
+    cdef int rows = mixed.rows, stride = slopes.stride, j, row
+    cdef Mark mark = arena.top
+    cdef double* out
+    cdef const double* scale
+    if not _open_mixed(mixed, values, stride, arena):
+        return False
+    for j in range(mixed.series):
+        _add_products(mixed.pull, first_column(slopes, mixed.mean_at + j * mixed.width), mixed.rates + j * stride, rows)
+    if slopes.hessian and not _hessian_to_means(slopes, mixed, arena):
+        return False
+    for j in range(mixed.series):
+        out, scale = first_column(slopes, mixed.mean_at + j * mixed.width), mixed.scales + j * stride
+        for row in range(rows):
+            out[row] = (out[row] - (mixed.beta * mixed.pull[row] + mixed.weights[row]) * scale[row]) * mixed.shrink[row]
+    out = first_column(slopes, mixed.beta_at)
+    for row in range(rows):
+        out[row] -= mixed.pull[row] * mixed.rises[mixed.beta_at * stride + row]
+    _add_norm_in_beta(slopes, mixed)
+    release(arena, mark)
+    return True
+
+
+cdef bint to_means(
+    const Columns* slopes, const Innovation* law, const Shape* shape, const Means* means, const double* weights,
+    int mean_at, int width, Arena* arena
+) noexcept nogil:
+    """Turn each row's derivatives in the rates into derivatives in the means, and add its weight times the log norm's.
+
+    Each series has `width` variables, with its rate at `mean_at` and any beta after it. The shared parameter is last.
+    Returns False if memory runs out.
+    """
+    cdef int shared_at = shape.series * width, j, row
+    cdef Columns own
+    cdef Mixed mixed
+    mixed.rows, mixed.mean_at, mixed.width, mixed.weights = means.rows, mean_at, width, weights
+    if shape.coupling == BY_TOTAL:
+        mixed.series, mixed.beta_at, mixed.beta, mixed.scales = shape.series, shared_at, law.shared.beta, means.scales
+        return _gamma_to_means(slopes, &mixed, means.values, arena)
+    for j in range(shape.series):
+        own, mixed.scales = part_of(slopes, 0, j * width), means.scales + j * means.stride
+        if shape.own_betas:
+            mixed.series, mixed.beta_at, mixed.beta = 1, mean_at + 1, law.own[j].beta
+            if not _gamma_to_means(&own, &mixed, means.values + j * means.stride, arena):
+                return False
+        else:
+            for row in range(means.rows):
+                first_column(&own, mean_at)[row] -= weights[row] * mixed.scales[row]
     if shape.coupling == BY_COMMON:
-        slopes.gradient[shared_at] -= weight
+        for row in range(means.rows):
+            first_column(slopes, shared_at)[row] -= weights[row]
+    return True
 
 
 cdef double plain_terms(double* out, const Factor* factor, double tilt, int count) noexcept nogil:

@@ -4,118 +4,146 @@ With v the local variables, J their Jacobian in the parameters, and g and H a su
 
     score = J' g        Hessian = J' H J + sum over i of g[i] * (the second derivatives of v[i]).
 
-The Hessian is gathered as a half A, and `complete_hessian` turns that into A + A'. So a pair of parameters is added
-once, on either side of the diagonal, and a parameter with itself at half its value.
+Every factor is a column over the block's rows, so each entry of either is one dot product. The Hessian is gathered as a
+half A, and `complete_hessian` turns that into A + A'. So a pair of parameters is added once, on either side of the
+diagonal, and a parameter with itself at half its value.
 """
 
 from brcore.laws.innovation cimport BY_COMMON, INDEPENDENT
 from brcore.likelihood.layout cimport coefficients_at, effect_at, l_at, regressor_count
 from brcore.likelihood.sums.family cimport Family, beta_var, coefficient_var, l_var, mean_var, shared_var
+from brcore.support.columns cimport Columns, first_column, second_column
 from brcore.support.jets cimport EDGE
-from brcore.support.workspace cimport Mark, release, take_bytes
+from brcore.support.workspace cimport Mark, release, take, take_bytes
 
 cdef enum:
     LAW_ENTRIES = 5  # at most, for each series: its coefficient, l, mean, phi and beta
 
-# One non-zero of J.
+# One non-zero of J, in every row.
 ctypedef struct Entry:
     int local, parameter
-    double slope
+    const double* slope
 
 ctypedef struct Jacobian:
     Entry* entries
-    int count
+    int count, rows
+    const double* ones
+    double* spare  # room for the slopes that are not columns already
 
 
-cdef inline void _append(Jacobian* jacobian, int local, int parameter, double slope) noexcept nogil:
+cdef inline void _append(Jacobian* jacobian, int local, int parameter, const double* slope) noexcept nogil:
     jacobian.entries[jacobian.count] = Entry(local, parameter, slope)
     jacobian.count += 1
 
 
-cdef inline void _list_laws(Jacobian* jacobian, const Layout* layout, int regime, const double* gains) noexcept nogil:
+cdef inline double* _new_column(Jacobian* jacobian) noexcept nogil:
+    jacobian.spare += jacobian.rows
+    return jacobian.spare - jacobian.rows
+
+
+cdef inline void _list_laws(
+    Jacobian* jacobian, const Layout* layout, int regime, int j, const double* gains
+) noexcept nogil:
     cdef const Family* family = &layout.family
-    cdef int j
-    for j in range(family.series):
-        _append(jacobian, coefficient_var(family, j), coefficients_at(layout, regime) + j, 1)
-        _append(jacobian, mean_var(family, j), layout.means_at + j, gains[j])
-        if family.by_l:
-            _append(jacobian, l_var(family, j), l_at(layout), 1)
-        if family.innovation.coupling == BY_COMMON:
-            _append(jacobian, mean_var(family, j), layout.dependence_at, -gains[j])
-        if family.innovation.own_betas:
-            _append(jacobian, beta_var(family, j), layout.dependence_at + j, 1)
-    if family.innovation.coupling != INDEPENDENT:
-        _append(jacobian, shared_var(family), layout.dependence_at, 1)
+    cdef double* losses
+    cdef int row
+    _append(jacobian, coefficient_var(family, j), coefficients_at(layout, regime) + j, jacobian.ones)
+    _append(jacobian, mean_var(family, j), layout.means_at + j, gains)
+    if family.by_l:
+        _append(jacobian, l_var(family, j), l_at(layout), jacobian.ones)
+    if family.innovation.coupling == BY_COMMON:
+        losses = _new_column(jacobian)
+        for row in range(jacobian.rows):
+            losses[row] = -gains[row]
+        _append(jacobian, mean_var(family, j), layout.dependence_at, losses)
+    if family.innovation.own_betas:
+        _append(jacobian, beta_var(family, j), layout.dependence_at + j, jacobian.ones)
+
+
+cdef inline const double* _regressor(const Trace* trace, int i) noexcept nogil:
+    return trace.regressors + i * trace.regressor_stride
 
 
 cdef inline void _list_effects(
-    Jacobian* jacobian, const Layout* layout, int j, double mean, const double* regressors
+    Jacobian* jacobian, const Layout* layout, const Trace* trace, int j, const double* means
 ) noexcept nogil:
-    cdef int i
+    cdef const double* regressor
+    cdef double* slope
+    cdef int i, row
     for i in range(regressor_count(layout)):
-        _append(jacobian, mean_var(&layout.family, j), effect_at(layout, j, i), mean * regressors[i])
+        slope, regressor = _new_column(jacobian), _regressor(trace, i)
+        for row in range(jacobian.rows):
+            slope[row] = max(means[row], EDGE) * regressor[row]  # where the sum took its derivatives
+        _append(jacobian, mean_var(&layout.family, j), effect_at(layout, j, i), slope)
 
 
 cdef inline void _add_effects_curvature(
-    Slopes* total, const Layout* layout, int j, double mean, double gain, const double* regressors, double by_mean
+    Slopes* total, const Block* block, const Trace* trace, const Layout* layout, int j, const Entry* effects,
+    const Loops* loops
 ) noexcept nogil:
-    """The second derivatives of series j's mean, all of which involve an effect, times the slope `by_mean`."""
+    """The second derivatives of series j's mean, all of which involve an effect, times the slope in that mean."""
+    cdef const double* by_mean = first_column(&block.slopes, mean_var(&layout.family, j))
     cdef double* half
-    cdef double slope
-    cdef int i, k
+    cdef double term
+    cdef int rows = block.means.rows, i, k
     for i in range(regressor_count(layout)):
-        half = total.hessian + effect_at(layout, j, i) * total.size
-        slope = by_mean * regressors[i]
-        half[layout.means_at + j] += slope * gain
+        half = total.hessian + effects[i].parameter * total.size
+        term = loops.triple_dot(trace.gains + j * block.means.stride, _regressor(trace, i), by_mean, rows)
+        half[layout.means_at + j] += term
         if layout.family.innovation.coupling == BY_COMMON:
-            half[layout.dependence_at] -= slope * gain
-        for k in range(i):
-            half[effect_at(layout, j, k)] += slope * mean * regressors[k]
-        half[effect_at(layout, j, i)] += slope * mean * regressors[i] / 2
+            half[layout.dependence_at] -= term
+        for k in range(i + 1):
+            term = loops.triple_dot(_regressor(trace, k), effects[i].slope, by_mean, rows)
+            half[effects[k].parameter] += term if k < i else term / 2
 
 
-cdef inline void _add_through(Slopes* total, const Slopes* local, const Jacobian* jacobian) noexcept nogil:
+cdef void _add_through(
+    Slopes* total, const Columns* local, const Jacobian* jacobian, const Loops* loops
+) noexcept nogil:
     """Add J' g and half of J' H J."""
     cdef const Entry* entries = jacobian.entries
-    cdef const double* second
     cdef double* half
+    cdef double term
     cdef Entry entry
-    cdef int i, k
+    cdef int rows = jacobian.rows, i, k
     for i in range(jacobian.count):
         entry = entries[i]
-        total.gradient[entry.parameter] += entry.slope * local.gradient[entry.local]
+        total.gradient[entry.parameter] += loops.dot(entry.slope, first_column(local, entry.local), rows)
         if total.hessian:
             half = total.hessian + entry.parameter * total.size
-            second = local.hessian + entry.local * local.size
-            for k in range(i):
-                half[entries[k].parameter] += entry.slope * (entries[k].slope * second[entries[k].local])
-            half[entry.parameter] += entry.slope * (entry.slope * second[entry.local]) / 2
+            for k in range(i + 1):
+                term = loops.triple_dot(
+                    entry.slope, entries[k].slope, second_column(local, entry.local, entries[k].local), rows
+                )
+                half[entries[k].parameter] += term if k < i else term / 2
 
 
 cdef bint add_to_parameters(
-    Slopes* total, const Block* block, const Trace* trace, const Layout* layout, Arena* arena
+    Slopes* total, const Block* block, const Trace* trace, const Layout* layout, const Loops* loops, Arena* arena
 ) noexcept nogil:
     """Add a block's slopes to the score and to the half Hessian. Returns False if memory runs out."""
-    cdef int series = layout.family.series, width = regressor_count(layout), row, j
-    cdef const double* regressors
-    cdef const double* gains
-    cdef double mean, by_mean
+    cdef const Family* family = &layout.family
+    cdef int width = regressor_count(layout), rows = block.means.rows, stride = block.means.stride, row, j
     cdef Mark mark = arena.top
     cdef Jacobian jacobian
-    jacobian.entries = <Entry*>take_bytes(arena, (series * (LAW_ENTRIES + width) + 1) * sizeof(Entry))
-    if not jacobian.entries:
+    cdef double* ones = take(arena, (family.series * (1 + width) + 1) * rows)
+    jacobian.entries = <Entry*>take_bytes(arena, (family.series * (LAW_ENTRIES + width) + 1) * sizeof(Entry))
+    if arena.failed:
         return False
-    for row in range(block.rows):
-        regressors, gains = trace.regressors + row * width, trace.gains + row * series
-        jacobian.count = 0
-        _list_laws(&jacobian, layout, trace.regime, gains)
-        for j in range(series):
-            mean = max(block.means[row * series + j].value, EDGE)  # where the sum took its derivatives
-            _list_effects(&jacobian, layout, j, mean, regressors)
-            if total.hessian:
-                by_mean = block.slopes[row].gradient[mean_var(&layout.family, j)]
-                _add_effects_curvature(total, layout, j, mean, gains[j], regressors, by_mean)
-        _add_through(total, block.slopes + row, &jacobian)
+    for row in range(rows):
+        ones[row] = 1
+    jacobian.count, jacobian.rows, jacobian.ones, jacobian.spare = 0, rows, ones, ones + rows
+    for j in range(family.series):
+        _list_laws(&jacobian, layout, trace.regime, j, trace.gains + j * stride)
+        _list_effects(&jacobian, layout, trace, j, block.means.values + j * stride)
+        if total.hessian:
+            _add_effects_curvature(total, block, trace, layout, j, jacobian.entries + jacobian.count - width, loops)
+        if family.innovation.coupling == INDEPENDENT:  # nothing crosses from one series to another
+            _add_through(total, &block.slopes, &jacobian, loops)
+            jacobian.count = 0
+    if family.innovation.coupling != INDEPENDENT:
+        _append(&jacobian, shared_var(family), layout.dependence_at, ones)
+        _add_through(total, &block.slopes, &jacobian, loops)
     release(arena, mark)
     return True
 

@@ -7,33 +7,37 @@
 
 from libc.math cimport INFINITY, NAN
 
-from brcore.laws.innovation cimport Mean
 from brcore.likelihood.chain_rule cimport add_to_parameters, complete_hessian
 from brcore.likelihood.layout cimport Layout, in_domain, on_edge, regime_count, regressor_count
 from brcore.likelihood.sums.choice cimport open_sums, sum_block
 from brcore.likelihood.sums.evaluation cimport Block, Evaluation
+from brcore.likelihood.sums.family cimport Family
 from brcore.likelihood.terms cimport Trace, fill_means, laws_of
-from brcore.support.slopes cimport clear_slopes, fill_slopes, order_of, take_slopes
-from brcore.support.workspace cimport NO_MEMORY, OK, Arena, Mark, release, take, take_bytes
+from brcore.support.columns cimport take_columns
+from brcore.support.loops cimport LANES, whole_vectors
+from brcore.support.slopes cimport clear_slopes, fill_slopes, order_of
+from brcore.support.workspace cimport NO_MEMORY, OK, Arena, Mark, release, take
 
 cdef enum:
     # A block's means and slopes are about this many doubles, so that they stay in the fastest cache between stages.
-    BLOCK_DOUBLES = 1024
+    BLOCK_DOUBLES = 2048
+    ROW_STEP = 2 * LANES  # its rows are a multiple of this, which loops over columns take at a time
 
 
 cdef int _take_block(Block* block, Trace* trace, const Evaluation* state) noexcept nogil:
     """Room for a block. Returns how many transitions it holds, or 0 if memory runs out."""
     cdef Arena* arena = &state.space.arena
-    cdef int series = state.family.series, size = state.family.local_vars, rows = 1, row
+    cdef const Family* family = state.family
+    cdef int rows = 1
     if not state.cohort.pooled:
-        rows = BLOCK_DOUBLES // (size * size if state.order == 2 else 2 * size)
-        rows = min(max(rows, 1), state.cohort.count)
-    block.means = <Mean*>take_bytes(arena, rows * series * sizeof(Mean))
-    trace.gains = take(arena, rows * series)
-    block.slopes = <Slopes*>take_bytes(arena, rows * sizeof(Slopes))
-    if state.order and block.slopes:
-        for row in range(rows):
-            take_slopes(block.slopes + row, size, state.order, arena)
+        rows = BLOCK_DOUBLES // (family.local_vars * (family.band if state.order == 2 else 2))
+        rows = min(max(rows // ROW_STEP, 1) * ROW_STEP, whole_vectors(state.cohort.count))
+    block.means.stride = rows
+    block.means.values = take(arena, rows * family.series)
+    block.means.log_scales = take(arena, rows * family.series)
+    block.means.scales = take(arena, rows * family.series)
+    trace.gains = take(arena, rows * family.series)
+    take_columns(&block.slopes, family.local_vars, family.band, rows, state.order, arena)
     if arena.failed:
         return 0
     return state.cohort.count if state.cohort.pooled else rows
@@ -47,21 +51,21 @@ cdef Status _add_regime(
     cdef Trace trace
     cdef Status status
     cdef int room = _take_block(&block, &trace, state)
-    trace.regime = regime
+    trace.regime, trace.regressor_stride = regime, data.given
     state.laws = laws_of(layout, params, regime)
     if not room or not open_sums(state):
         return NO_MEMORY
     block.first = 0
     while block.first < state.cohort.count:
         block.count = min(room, state.cohort.count - block.first)
-        block.rows = 1 if state.cohort.pooled else block.count
-        trace.regressors = data.regressors + <size_t>(data.starts[regime] + block.first) * regressor_count(layout)
+        block.means.rows = 1 if state.cohort.pooled else block.count
+        trace.regressors = data.regressors + (data.starts[regime] + block.first if regressor_count(layout) else 0)
 
-        fill_means(block.means, &trace, block.rows, layout, params)
+        fill_means(&block.means, &trace, layout, params, state.loops)
         status = sum_block(state, &block)
         if status != OK:
             return status
-        if total and not add_to_parameters(total, &block, &trace, layout, &state.space.arena):
+        if total and not add_to_parameters(total, &block, &trace, layout, state.loops, &state.space.arena):
             return NO_MEMORY
 
         block.first += block.count

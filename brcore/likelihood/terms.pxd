@@ -1,8 +1,9 @@
 from libc.stdint cimport int64_t, uint8_t
 
-from brcore.laws.innovation cimport Mean
+from brcore.laws.innovation cimport Means
 from brcore.likelihood.layout cimport Layout
 from brcore.likelihood.sums.evaluation cimport Laws
+from brcore.support.loops cimport Loops
 
 # What the terms read beside the counts, with a row for each transition. An absent term has NULL.
 ctypedef struct Outside:
@@ -12,12 +13,15 @@ ctypedef struct Outside:
 # How some rows of means came about, which is all that the chain rule needs to go back.
 ctypedef struct Trace:
     int regime
-    const double* regressors  # rows x regressors
-    double* gains  # rows x series: the derivative of each mean's value in its parameter
+    const double* regressors  # a column for each
+    size_t regressor_stride
+    double* gains  # laid out like the means: the derivative of each mean's value in its parameter
 
 cdef void fill_regressors(
     double* out, const Layout* layout, const int64_t* last, const Outside* outside, Py_ssize_t row
 ) noexcept nogil
 cdef double log_scale(const Layout* layout, const double* params, const double* regressors, int j) noexcept nogil
 cdef Laws laws_of(const Layout* layout, const double* params, int regime) noexcept nogil
-cdef void fill_means(Mean* means, Trace* trace, int rows, const Layout* layout, const double* params) noexcept nogil
+cdef void fill_means(
+    const Means* means, const Trace* trace, const Layout* layout, const double* params, const Loops* loops
+) noexcept nogil

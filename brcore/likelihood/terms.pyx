@@ -4,10 +4,11 @@
     feedback, covariates  multiply a series' own mean by exp(effects . regressors)
 """
 
-from libc.math cimport exp, log, log1p
+from libc.math cimport exp, fabs, log, log1p
 
 from brcore.laws.innovation cimport common_mean
 from brcore.likelihood.layout cimport COVARIATES, FEEDBACK, coefficients_at, effect_at, l_of, regressor_count
+from brcore.support.loops cimport whole_vectors
 
 # A mean within this factor of 1 has derivatives in range as it is.
 cdef double MODERATE = 1e20
@@ -43,27 +44,53 @@ cdef Laws laws_of(const Layout* layout, const double* params, int regime) noexce
     return laws
 
 
-cdef inline double _rebalance(Mean* mean) noexcept nogil:
+cdef inline double _rebalance(double* value, double* log_scale) noexcept nogil:
     """Where its scale brings an extreme value back towards 1, as a calendar year does, let it do so first.
 
     Returns the factor by which the value grew.
     """
-    if mean.log_scale == 0 or mean.value == 0 or 1 / MODERATE < mean.value < MODERATE:
-        return 1
-    cdef double least = max(min(mean.log_scale, 0), -LARGEST_SHIFT), most = min(max(mean.log_scale, 0), LARGEST_SHIFT)
-    cdef double shift = min(max(-log(mean.value), least), most), gain = exp(shift)
-    mean.value *= gain
-    mean.log_scale -= shift
+    cdef double least = max(min(log_scale[0], 0), -LARGEST_SHIFT), most = min(max(log_scale[0], 0), LARGEST_SHIFT)
+    cdef double shift = min(max(-log(value[0]), least), most), gain = exp(shift)
+    value[0] *= gain
+    log_scale[0] -= shift
     return gain
 
 
-cdef void fill_means(Mean* means, Trace* trace, int rows, const Layout* layout, const double* params) noexcept nogil:
+cdef void _fill_log_scales(
+    double* out, int rows, const Trace* trace, const Layout* layout, const double* params, int j
+) noexcept nogil:
+    """`log_scale` for a column of rows."""
+    cdef const double* regressor
+    cdef double effect
+    cdef int i, row
+    for row in range(whole_vectors(rows)):
+        out[row] = 0
+    for i in range(regressor_count(layout)):
+        effect, regressor = params[effect_at(layout, j, i)], trace.regressors + i * trace.regressor_stride
+        for row in range(rows):
+            out[row] += effect * regressor[row]
+
+
+cdef void fill_means(
+    const Means* means, const Trace* trace, const Layout* layout, const double* params, const Loops* loops
+) noexcept nogil:
     """The means for each of the trace's rows of regressors, and its gains."""
-    cdef double common = common_mean(&layout.family.innovation, params + layout.dependence_at)
-    cdef int series = layout.family.series, row, j, at
-    for row in range(rows):
-        for j in range(series):
-            at = row * series + j
-            means[at].value = params[layout.means_at + j] - common
-            means[at].log_scale = log_scale(layout, params, trace.regressors + row * regressor_count(layout), j)
-            trace.gains[at] = _rebalance(means + at)
+    cdef double common = common_mean(&layout.family.innovation, params + layout.dependence_at), value
+    cdef int rows = means.rows, j, first, at
+    for j in range(layout.family.series):
+        first, value = j * means.stride, params[layout.means_at + j] - common
+        for at in range(first, first + rows):
+            means.values[at] = value
+            trace.gains[at] = 1
+        if regressor_count(layout) == 0:
+            for at in range(first, first + rows):
+                means.log_scales[at], means.scales[at] = 0, 1
+            continue
+        _fill_log_scales(means.log_scales + first, rows, trace, layout, params, j)
+        if value != 0 and not 1 / MODERATE < value < MODERATE:
+            for at in range(first, first + rows):
+                trace.gains[at] = _rebalance(means.values + at, means.log_scales + at)
+        loops.exponentiate(means.scales + first, means.log_scales + first, 0, rows)
+        for at in range(first, first + rows):
+            if not fabs(means.log_scales[at]) < LARGEST_SHIFT:  # beyond the range of the vector loop
+                means.scales[at] = exp(means.log_scales[at])

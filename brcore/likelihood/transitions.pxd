@@ -20,7 +20,7 @@ ctypedef struct Transitions:
     int count
     int64_t* counts  # the last counts and then the next
     double* weights
-    double* regressors
+    double* regressors  # a column of `given` for each
     int starts[MAX_REGIMES]
     Cohort cohorts[MAX_REGIMES]
 

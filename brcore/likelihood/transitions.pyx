@@ -50,7 +50,8 @@ cdef bint _collect(
 ) noexcept nogil:
     """Append one regime's distinct transitions."""
     cdef const Layout* layout = &data.layout
-    cdef size_t series = layout.family.series, regressors = regressor_count(layout)
+    cdef size_t series = layout.family.series, regressors = regressor_count(layout), i
+    cdef double* row = data.regressors + data.given * regressors  # the spare row after the columns
     # Equal counts have equal means, unless something outside them acts on each row.
     cdef bint merges = layout.terms[<int>COVARIATES].width == 0
     cdef Seen seen = Seen(slots=NULL, bits=4)
@@ -71,8 +72,9 @@ cdef bint _collect(
         if found == data.count:
             data.count += 1
             data.weights[found] = 0
-            if regressors:
-                fill_regressors(data.regressors + found * regressors, layout, fresh, outside, t)
+            fill_regressors(row, layout, fresh, outside, t)
+            for i in range(regressors):
+                data.regressors[i * data.given + found] = row[i]
         data.weights[found] += 1
         data.index[t] = found
     free(seen.slots)

@@ -52,11 +52,13 @@ cdef extern from "loops_types.h" nogil:
         const char* name
         void clear(double* out, int n) noexcept nogil
         double dot(const double* a, const double* b, int n) noexcept nogil
+        double triple_dot(const double* a, const double* b, const double* c, int n) noexcept nogil
         void multiply(double* out, const double* a, const double* b, int n) noexcept nogil
         double add_logs(
             double* out, const double* a, const double* b, const double* c, double slope, int n
         ) noexcept nogil
         void exponentiate(double* out, const double* logs, double shift, int n) noexcept nogil
+        void logarithm(double* out, const double* values, int n) noexcept nogil
         double sum_logs(double* logs, const double* values, const double* weights, double floor, int n) noexcept nogil
         void correlate(
             double* out, int count, const double* taps, int n, const double* signal, int length, int shift

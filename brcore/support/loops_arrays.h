@@ -35,6 +35,19 @@ static BR_TARGET double BR(dot)(const double *a, const double *b, int n) {
     return BR(sum)(add(add(part[0], part[1]), add(part[2], part[3]))) + tail;
 }
 
+/* The sum of a[i] * (b[i] * c[i]). */
+static BR_TARGET double BR(triple_dot)(const double *a, const double *b, const double *c, int n) {
+    vec even = all(0), odd = all(0);
+    double tail = 0;
+    int i = 0;
+    for (; i + 8 <= n; i += 8) {
+        even = madd(load(a + i), mul(load(b + i), load(c + i)), even);
+        odd = madd(load(a + i + 4), mul(load(b + i + 4), load(c + i + 4)), odd);
+    }
+    for (; i < n; i++) tail += a[i] * (b[i] * c[i]);
+    return BR(sum)(add(even, odd)) + tail;
+}
+
 static BR_TARGET void BR(multiply)(double *out, const double *a, const double *b, int n) {
     BR(multiply_vectors)(out, a, b, n & ~3);
     for (int i = n & ~3; i < n; i++) out[i] = a[i] * b[i];
@@ -63,6 +76,11 @@ static BR_TARGET double BR(add_logs)(double *out, const double *a, const double 
 /* out[i] = exp(logs[i] - shift). Both arrays have room for n rounded up to four. */
 static BR_TARGET void BR(exponentiate)(double *out, const double *logs, double shift, int n) {
     for (int i = 0; i < n; i += 4) store(out + i, BR(exp)(add(load(logs + i), all(-shift))));
+}
+
+/* The logs of positive normal values. Both arrays have room for n rounded up to four. */
+static BR_TARGET void BR(logarithm)(double *out, const double *values, int n) {
+    for (int i = 0; i < n; i += 4) store(out + i, BR(log)(load(values + i)));
 }
 
 /* The weighted sum of the logs of n values (a multiple of four), or NaN if one is not finite or is below `floor`. */

@@ -15,7 +15,7 @@
 
 static const br_loops BR(loops) = {
     BR_NAME,
-    BR(clear), BR(dot), BR(multiply), BR(add_logs), BR(exponentiate), BR(sum_logs),
+    BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs),
     BR(correlate),
     BR(fill_rows), BR(row_jets),
     BR(sweep), BR(sweep_back), BR(gather),

@@ -63,9 +63,11 @@ typedef struct {
     const char *name;
     void (*clear)(double *, int);
     double (*dot)(const double *, const double *, int);
+    double (*triple_dot)(const double *, const double *, const double *, int);
     void (*multiply)(double *, const double *, const double *, int);
     double (*add_logs)(double *, const double *, const double *, const double *, double, int);
     void (*exponentiate)(double *, const double *, double, int);
+    void (*logarithm)(double *, const double *, int);
     double (*sum_logs)(double *, const double *, const double *, double, int);
     void (*correlate)(double *, int, const double *, int, const double *, int, int);
     void (*fill_rows)(double *, const br_row *, int, const double *, const double *, const double *, int, int,

@@ -47,19 +47,6 @@ cdef inline void divide_slopes(Slopes* slopes, double divisor) noexcept nogil:
             slopes.hessian[i] *= inverse
 
 
-cdef inline void add_log_slopes(Slopes* total, const Slopes* ratios, double weight) noexcept nogil:
-    """Add the derivatives of weight * log(P), given those of P as ratios to P."""
-    cdef const double* first = ratios.gradient
-    cdef int size = ratios.size, i, j
-    cdef double slope
-    for i in range(size):
-        slope = first[i]
-        total.gradient[i] += weight * slope
-        if total.hessian:
-            for j in range(size):
-                total.hessian[i * size + j] += weight * (ratios.hessian[i * size + j] - slope * first[j])
-
-
 cdef inline void add_mixed(Slopes* slopes, int i, int j, double value) noexcept nogil:
     """Add to a second derivative and to its mirror image."""
     slopes.hessian[i * slopes.size + j] += value

@@ -15,9 +15,10 @@ from brcore.laws cimport innovation as innovations
 from brcore.laws.innovation cimport BY_TOTAL, Factor
 from brcore.likelihood.sums.cohort cimport last_counts, next_counts
 from brcore.likelihood.sums.family cimport MAX_SERIES, mean_var
+from brcore.support.columns cimport Columns, add_log_slopes, clear_columns, part_of
 from brcore.support.compensated cimport compensated_add
 from brcore.support.jets cimport EDGE
-from brcore.support.slopes cimport Slopes, add_log_slopes, clear_slopes, take_slopes
+from brcore.support.slopes cimport clear_slopes, take_slopes
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take_bytes
 
 include "pairing.pxi"
@@ -103,7 +104,7 @@ cdef bint open_sums(Evaluation* state) noexcept nogil:
     return True
 
 
-cdef Status _add_scaled(Evaluation* state, int t, Slopes* slopes) noexcept nogil:
+cdef Status _add_scaled(Evaluation* state, int t, const Columns* slopes) noexcept nogil:
     """Add one transition by a sum that works from logs, which takes any counts and any family."""
     cdef const Family* family = state.family
     cdef const Cohort* cohort = state.cohort
@@ -143,7 +144,7 @@ cdef Status _add_scaled(Evaluation* state, int t, Slopes* slopes) noexcept nogil
     return OK
 
 
-cdef Status _add_pooled(Evaluation* state, Slopes* slopes) noexcept nogil:
+cdef Status _add_pooled(Evaluation* state, const Columns* slopes) noexcept nogil:
     cdef const Cohort* cohort = state.cohort
     cdef Status status = add_paired(state, slopes) if cohort.pairing.count else OK
     cdef int i
@@ -156,28 +157,34 @@ cdef Status _add_pooled(Evaluation* state, Slopes* slopes) noexcept nogil:
     return status
 
 
+cdef Status _add_rows(Evaluation* state, const Block* block) noexcept nogil:
+    cdef Status status = OK
+    cdef Columns slopes
+    cdef int row
+    for row in range(block.count):
+        if status == OK:
+            innovations.set_means(&state.innovation, &state.family.innovation, &block.means, row, state.edge)
+            slopes = part_of(&block.slopes, row, 0)
+            status = _add_scaled(state, block.first + row, &slopes)
+    return status
+
+
 cdef Status sum_block(Evaluation* state, const Block* block) noexcept nogil:
     """Add the block's log-probabilities to the state, and fill in its slopes."""
     cdef const Family* family = state.family
     cdef const Cohort* cohort = state.cohort
-    cdef Slopes* slopes = NULL
+    cdef const double* weights = &cohort.weight if cohort.pooled else cohort.weights + block.first
     cdef Status status
-    cdef double weight
-    cdef int row
-    for row in range(block.rows):
-        innovations.set_means(&state.innovation, &family.innovation, block.means + row * family.series, state.edge)
-        if state.order:
-            slopes = block.slopes + row
-            clear_slopes(slopes)
-        if cohort.pooled:
-            status, weight = _add_pooled(state, slopes), cohort.weight
-        else:
-            status, weight = _add_scaled(state, block.first + row, slopes), cohort.weights[block.first + row]
-        if status != OK:
-            return status
-        if state.order:
-            # Each sum is differentiated in the rates, and without the norm.
-            innovations.to_means(
-                slopes, &state.innovation, &family.innovation, weight, mean_var(family, 0), family.series_vars
-            )
-    return OK
+    clear_columns(&block.slopes)
+    if cohort.pooled:
+        innovations.set_means(&state.innovation, &family.innovation, &block.means, 0, state.edge)
+        status = _add_pooled(state, &block.slopes)
+    else:
+        status = _add_rows(state, block)
+    # Each sum is differentiated in the rates, and without the norm.
+    if status == OK and state.order and not innovations.to_means(
+        &block.slopes, &state.innovation, &family.innovation, &block.means, weights, mean_var(family, 0),
+        family.series_vars, &state.space.arena
+    ):
+        return NO_MEMORY
+    return status

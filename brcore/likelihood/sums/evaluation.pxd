@@ -1,9 +1,10 @@
 # All that a sum is given, and all that it gives back.
 
-from brcore.laws.innovation cimport Innovation, Mean
+from brcore.laws.innovation cimport Innovation, Means
 from brcore.laws.thinning cimport Tables
 from brcore.likelihood.sums.cohort cimport Cohort
 from brcore.likelihood.sums.family cimport Family
+from brcore.support.columns cimport Columns
 from brcore.support.loops cimport Loops
 from brcore.support.slopes cimport Slopes
 from brcore.support.workspace cimport Workspace
@@ -16,9 +17,9 @@ ctypedef struct Laws:
 
 # Consecutive transitions of a cohort, with a row of means for each. A pooled cohort is one block with a single row.
 ctypedef struct Block:
-    int first, count, rows
-    Mean* means  # rows x series
-    Slopes* slopes  # out, for each row: the weighted log-probabilities' derivatives in the local variables
+    int first, count
+    Means means
+    Columns slopes  # out, for each row: the weighted log-probabilities' derivatives in the local variables
 
 # The logs of every factor, which the scaled sums tabulate once for a cohort.
 ctypedef struct Logs:

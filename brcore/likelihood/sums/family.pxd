@@ -1,10 +1,10 @@
 # A thinning and an innovation for some series, and the local variables in which a sum is differentiated.
 #
 # Each series has its coefficient, l if that is wanted, its mean, and its beta if it has one. After the last series
-# come the shared parameter and a spare. A combo is one derivative in a single series' variables: the value, each first
-# derivative, then the lower triangle of the second ones.
+# comes the shared parameter. A combo is one derivative in a single series' variables: the value, each first derivative,
+# then the lower triangle of the second ones.
 
-from brcore.laws.innovation cimport Shape, set_shape
+from brcore.laws.innovation cimport INDEPENDENT, Shape, set_shape
 from brcore.laws.thinning cimport THINNINGS
 from brcore.support.jets cimport slot_of
 
@@ -18,6 +18,7 @@ ctypedef struct Family:
     Shape innovation
     bint by_l  # whether l is a variable
     int thinning_vars, series_vars, local_vars
+    int band  # variables this far apart, or further, have no second derivative in common
     int combos[3]  # how many there are up to each order
     int thinning_slot[MAX_COMBOS]  # each combo's derivative of the survivor row
     int own_slot[MAX_COMBOS]  # and of the own factor
@@ -70,7 +71,8 @@ cdef inline bint set_family(Family* family, int thinning, int innovation, int se
     family.thinning, family.series, family.by_l = thinning, series, by_l
     family.thinning_vars = 2 if by_l else 1
     family.series_vars = family.thinning_vars + (2 if family.innovation.own_betas else 1)
-    family.local_vars = series * family.series_vars + 2
+    family.local_vars = series * family.series_vars + 1
+    family.band = family.series_vars if family.innovation.coupling == INDEPENDENT else family.local_vars
     family.combos[:] = [1, 1 + family.series_vars, (family.series_vars + 1) * (family.series_vars + 2) // 2]
     _set_combo(family, NO_VAR, NO_VAR)
     for u in range(family.series_vars):

@@ -17,11 +17,11 @@ from brcore.laws.thinning cimport Factors, Thinning
 from brcore.likelihood.sums.cohort cimport NO_SERIES, Pairing, Side
 from brcore.likelihood.sums.evaluation cimport Evaluation
 from brcore.likelihood.sums.family cimport MAX_COMBOS, NO_VAR, Family, coefficient_var, combo_of, shared_var
+from brcore.support.columns cimport Columns, first_column, second_column
 from brcore.support.jets cimport BY_A, BY_AA, BY_B, BY_BB, SLOTS, VALUE, slot_wanted
 from brcore.support.loops cimport (
     BATCH, GROUP_MEMBERS, KEPT, LANES, MAX_TERMS, Adjoint, AdjointSide, Loops, Recipe, Row, Step, whole_vectors
 )
-from brcore.support.slopes cimport Slopes, add_mixed
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, Status, interrupted, release, take
 
 cdef enum:
@@ -342,7 +342,7 @@ cdef Status _sum_chunks(
     return OK
 
 
-cdef Status add_paired(Evaluation* state, Slopes* slopes) noexcept nogil:
+cdef Status add_paired(Evaluation* state, const Columns* slopes) noexcept nogil:
     """Add the cohort's paired transitions to the state, and the derivatives of their sums' logs to `slopes`."""
     cdef const Pairing* pairing = &state.cohort.pairing
     cdef Arena* arena = &state.space.arena
@@ -367,8 +367,9 @@ cdef Status add_paired(Evaluation* state, Slopes* slopes) noexcept nogil:
     if not state.order:
         return OK
     for u in range(plan.variables):
-        slopes.gradient[plan.local_at[u]] += gradient[u]
+        first_column(slopes, plan.local_at[u])[0] += gradient[u]
         if state.order == 2:
             for v in range(u + 1):
-                add_mixed(slopes, plan.local_at[u], plan.local_at[v], hessian[u * (u + 1) // 2 + v])
+                if abs(plan.local_at[u] - plan.local_at[v]) < slopes.band:
+                    second_column(slopes, plan.local_at[u], plan.local_at[v])[0] += hessian[u * (u + 1) // 2 + v]
     return OK
