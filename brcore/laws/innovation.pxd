@@ -57,7 +57,7 @@ cdef double plain_terms(double* out, const Factor* factor, double tilt, int coun
 cdef void log_terms(double* out, const Factor* factor, const double* inverse_factorials, int count) noexcept nogil
 cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogil
 cdef void differentiate_terms(
-    double** jet, const double* values, const Factor* factor, int first, int count
+    double** jet, const double* values, const Factor* factor, const double* powers, int first, int count
 ) noexcept nogil
 
 

@@ -24,6 +24,8 @@ ctypedef struct Factors:
 
 # The factors' logs, and their first and second derivatives as ratios to their values.
 ctypedef struct Tables:
+    Thinning law
+    double allowance  # how much larger than a term its derivatives can be, in logs
     Factors logs
     Factors ratios[2]
 
@@ -55,3 +57,26 @@ cdef inline void differentiate_row(
         joint[i] = ratios[i].joint + ratios[i].direction * x - k
         start[i] = ratios[i].start[x]
     loops.row_jets(jet, row, own, joint, start[0], start[1], count)
+
+
+cdef inline double survivor_mean(const Thinning* law, int x) noexcept nogil:
+    if law.kind == BINOMIAL:
+        return law.coefficient * x
+    return (law.coefficient / law.l if law.kind == BETA_NB else law.coefficient) * (x + 1)
+
+
+cdef inline double survivor_variance(const Thinning* law, int x) noexcept nogil:
+    cdef double mean = survivor_mean(law, x)
+    if law.kind == BINOMIAL:
+        return mean * law.complement
+    return (mean + mean * mean / (x + 1)) * (1 + (x + 2) / (law.l - 1) if law.kind == BETA_NB else 1)
+
+
+cdef inline int survivor_mode(const Thinning* law, int x, int most) noexcept nogil:
+    """The likeliest number of survivors up to `most`. Every thinning's probabilities rise to one peak, then fall."""
+    cdef double mode = law.coefficient * x
+    if law.kind == BETA_NB:
+        mode = max(law.coefficient - 1, 0) / (law.l + 2) * x
+    elif law.kind == BINOMIAL:
+        mode = min(law.coefficient * (x + 1), x)
+    return <int>min(mode, most)

@@ -16,6 +16,7 @@ class Likelihood:
         *,
         portable: bool = False,
         paired: bool = True,
+        sampled: bool | None = None,
     ) -> None: ...
     @property
     def size(self) -> int: ...

@@ -11,6 +11,7 @@ from brcore.laws.thinning cimport thinning_code
 from brcore.likelihood cimport transitions
 from brcore.likelihood.layout cimport COVARIATES, FEEDBACK, MAX_PARAMETERS, REGIMES, add_term, set_layout
 from brcore.likelihood.stages cimport differentiate, evaluate
+from brcore.likelihood.sums.family cimport ALWAYS, NEVER
 from brcore.support.arrays cimport as_doubles, doubles
 from brcore.support.loops cimport select_loops
 from brcore.support.slopes cimport Slopes
@@ -84,12 +85,13 @@ cdef class Likelihood:
     `l` is None if it is a parameter. `terms` maps any of "regimes" (whether each transition is above a threshold),
     "feedback" ("identity" or "log1p") and "covariates" (a row for each transition) to its value. The parameters are
     the laws', then each term's in the order of `terms`, then l. For tests, `portable` forgoes the processor's vector
-    instructions and `paired=False` forgoes the fast path.
+    instructions, `paired=False` forgoes the sums in plain doubles, and `sampled` says whether those in logs take a
+    sample of their terms wherever they can (True), never (False), or where that is faster.
     """
 
     def __cinit__(
         self, last, following, str thinning, str innovation, l=None, terms=None, *, bint portable=False,
-        bint paired=True
+        bint paired=True, sampled=None
     ):
         cdef cnp.ndarray before = _checked_counts(last), after = _checked_counts(following)
         cdef Py_ssize_t count = before.shape[0], i
@@ -98,6 +100,8 @@ cdef class Likelihood:
         if after.shape[0] != count or after.shape[1] != before.shape[1]:
             raise ValueError("last and following differ in shape")
         _arrays = read_model(&layout, &outside, thinning, innovation, before.shape[1], l, terms, count)
+        if sampled is not None:
+            layout.family.sampling = ALWAYS if sampled else NEVER
         for i in range(count * layout.terms[<int>COVARIATES].width):
             if not isfinite(outside.covariates[i]):
                 raise ValueError("covariates must be finite")

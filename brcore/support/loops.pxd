@@ -63,6 +63,11 @@ cdef extern from "loops_types.h" nogil:
         void correlate(
             double* out, int count, const double* taps, int n, const double* signal, int length, int shift
         ) noexcept nogil
+        void horner(double* nodes, const double* points, int count, const double* terms, int n) noexcept nogil
+        void power_sums(double* nodes, const double* points, int count, double* sums, int n) noexcept nogil
+        void add_dots(
+            double* out, int stride, const double* row, const double* matrix, int count, int n
+        ) noexcept nogil
         void fill_rows(
             double* out, const Row* rows, int n, const double* starts, const double* own, const double* joint,
             int direction, int reach, double* leaps

@@ -9,6 +9,7 @@
 
 #include "loops_arrays.h"
 #include "loops_correlate.h"
+#include "loops_nodes.h"
 #include "loops_rows.h"
 #include "loops_sweep.h"
 #include "loops_adjoint.h"
@@ -17,6 +18,7 @@ static const br_loops BR(loops) = {
     BR_NAME,
     BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs),
     BR(correlate),
+    BR(horner), BR(power_sums), BR(add_dots),
     BR(fill_rows), BR(row_jets),
     BR(sweep), BR(sweep_back), BR(gather),
 };

@@ -70,6 +70,9 @@ typedef struct {
     void (*logarithm)(double *, const double *, int);
     double (*sum_logs)(double *, const double *, const double *, double, int);
     void (*correlate)(double *, int, const double *, int, const double *, int, int);
+    void (*horner)(double *, const double *, int, const double *, int);
+    void (*power_sums)(double *, const double *, int, double *, int);
+    void (*add_dots)(double *, int, const double *, const double *, int, int);
     void (*fill_rows)(double *, const br_row *, int, const double *, const double *, const double *, int, int,
                       double *);
     void (*row_jets)(double *const *, const double *, const double *const *, const double *const *, double, double,

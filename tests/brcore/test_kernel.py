@@ -22,7 +22,8 @@ from brcore.search.newton import maximise
 CASES = [
     json.loads(line) for line in (Path(__file__).parents[1] / "reference/transitions.jsonl").read_text().splitlines()
 ]
-ROUTES = [{}, {"portable": True}, {"paired": False}, {"paired": False, "portable": True}]
+EXACT = {"paired": False, "sampled": False}
+ROUTES = [{}, {"portable": True}, EXACT, {"paired": False, "sampled": True}, {**EXACT, "portable": True}]
 
 
 @pytest.mark.parametrize("route", ROUTES, ids=str)
@@ -105,10 +106,10 @@ def test_score_and_hessian_match_numerical_derivatives(problem):
 def test_all_routes_agree_at_higher_counts(problem, top, seed):
     (last, _, *laws), _, params = problem
     counts = np.random.default_rng(seed).integers(0, top, (2, 20_000 // top, last.shape[1]))
-    value, score, hessian = Likelihood(*counts, *laws, paired=False, portable=True).derivatives(params)
+    value, score, hessian = Likelihood(*counts, *laws, **EXACT, portable=True).derivatives(params)
     # Slopes on a bound are saturated once they pass about 1e20.
     assume(np.isfinite(value) and np.abs(hessian).max() < 1e20)
-    for route in ROUTES[:3]:
+    for route in ROUTES[:4]:
         kernel = Likelihood(*counts, *laws, **route)
         assert kernel.loglike(params) == pytest.approx(value, rel=1e-12)
         assert_allclose(kernel.derivatives(params, hessian=False)[1], score, rtol=1e-8, atol=1e-9 * np.abs(score).max())
@@ -231,7 +232,7 @@ def test_extreme_parameters_give_no_nan(problem, data):
     family, terms, params = problem
     extreme = st.sampled_from([5e-324, 1e-300, 1e-40, 1 - 1e-16, 1 + 1e-15, 1e9, 1e150, 1e300])
     params = [data.draw(st.one_of(st.just(value), extreme)) for value in params]
-    fast, scaled = (Likelihood(*family, terms, paired=paired) for paired in (True, False))
+    fast, scaled = Likelihood(*family, terms), Likelihood(*family, terms, **EXACT)
     assert (fast.loglikeobs(params) < 1e-9).all()
     assert_allclose(fast.loglikeobs(params), scaled.loglikeobs(params), rtol=1e-9, atol=1e-9)
     assert fast.derivatives(params)[1].shape == (len(params),)

@@ -1,34 +1,59 @@
 """The way into the sums, and the one place that chooses among them.
 
-    paired      one or two series with pooled means and moderate counts; defers what it cannot trust to the others
+    paired      one or two series with pooled means and moderate counts
+    mixture     series coupled through their total, if they are many or their counts high
+    separate    independent series
     total_sum   any other transition whose series are coupled through their total
     common_sum  all the rest
+
+Each of the first three leaves what it cannot trust to a later one. The last two take every term that matters.
 
 The sums are included, not imported: no other module can call them, and the build is spared a module for each.
 """
 
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, NAN, isnan, log
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
 
 from brcore.laws cimport innovation as innovations
-from brcore.laws.innovation cimport BY_TOTAL, Factor
+from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, INDEPENDENT, Factor
 from brcore.likelihood.sums.cohort cimport last_counts, next_counts
-from brcore.likelihood.sums.family cimport MAX_SERIES, mean_var
+from brcore.likelihood.sums.family cimport ALWAYS, MAX_SERIES, NEVER, mean_var
 from brcore.support.columns cimport Columns, add_log_slopes, clear_columns, part_of
 from brcore.support.compensated cimport compensated_add
 from brcore.support.jets cimport EDGE
+from brcore.support.loops cimport PAD
 from brcore.support.slopes cimport clear_slopes, take_slopes
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take_bytes
 
 include "pairing.pxi"
 include "paired.pxi"
 include "window.pxi"
+include "strides.pxi"
+include "nodes.pxi"
+include "mixture.pxi"
+include "separate.pxi"
 include "total_sum.pxi"
 include "common_sum.pxi"
 
 # Terms this far below a sum, in logs, do not reach its last bit even if there are hundreds of them.
 cdef double NEGLIGIBLE = 42
+
+cdef enum Route:
+    EXACT
+    MIXTURE
+    SEPARATE
+
+# A double sum of more terms than this is slower than the sums that sample them.
+cdef double PAIRED_TERMS = 60000
+# Below this, beta times the square of the total changes no digit.
+cdef double NO_COUPLING = 1e-17
+# The mixture's grid grows with log(beta), and its derivatives in beta lose digits as beta S falls.
+cdef double LARGEST_BETA = 1e4, LEAST_SPREAD = 1e-3
+# Its guesses and bounds use the means as plain doubles.
+cdef double LARGEST_MEAN = 1e12
+# For each order of derivatives, the mixture is faster once series * total is above this.
+cdef double[3] MIXTURE_FROM = [400, 200, 60]
 
 
 cdef inline int _next_total(const Cohort* cohort, int t) noexcept nogil:
@@ -40,7 +65,7 @@ cdef inline int _next_total(const Cohort* cohort, int t) noexcept nogil:
 
 cdef bint _measure(Cohort* cohort) noexcept nogil:
     """Find the largest counts, which size every table."""
-    cdef int longest = 0, t, j, n
+    cdef int longest = 0, reach, t, j, n
     cdef double running = 0, carry = 0
     for t in range(cohort.count):
         for j in range(cohort.series):
@@ -51,8 +76,12 @@ cdef bint _measure(Cohort* cohort) noexcept nogil:
     for j in range(cohort.series):
         longest = max(longest, cohort.last[j] + cohort.most[j])
     cohort.inverse_factorials = <double*>calloc(longest + 1, sizeof(double))
-    if not cohort.inverse_factorials:
+    reach = 2 * longest + PAD  # a group of the paired sum may join the largest counts of both series
+    cohort.naturals = <double*>malloc(reach * sizeof(double))
+    if not (cohort.inverse_factorials and cohort.naturals):
         return False
+    for n in range(reach):
+        cohort.naturals[n] = n
     for n in range(2, longest + 1):
         cohort.inverse_factorials[n] = -compensated_add(&running, &carry, log(n))
     return True
@@ -61,6 +90,8 @@ cdef bint _measure(Cohort* cohort) noexcept nogil:
 cdef inline bint _can_pair(const Cohort* cohort, int t) noexcept nogil:
     cdef const int64_t* last = last_counts(cohort, t)
     if not cohort.pooled or cohort.series > 2:
+        return False
+    if cohort.series == 2 and (next_counts(cohort, t)[0] + 1) * (next_counts(cohort, t)[1] + 1) > PAIRED_TERMS:
         return False
     return max(_next_total(cohort, t), last[0], last[cohort.series - 1]) <= PAIRED_COUNT
 
@@ -88,13 +119,14 @@ cdef void discard_cohort(Cohort* cohort) noexcept nogil:
     free(cohort.pairing.ids)
     free(cohort.unpaired)
     free(cohort.inverse_factorials)
+    free(cohort.naturals)
 
 
 cdef bint open_sums(Evaluation* state) noexcept nogil:
     """Begin a cohort. What this and its blocks take from the arena must stay until the last block is done."""
     cdef Arena* arena = &state.space.arena
     state.edge = EDGE if state.order else 0
-    state.logs.thinning = NULL
+    state.logs.thinning, state.nodes.count = NULL, 0
     state.innovation.own = <Factor*>take_bytes(arena, state.family.series * sizeof(Factor))
     state.deferred = <int*>take_bytes(arena, state.cohort.pairing.count * sizeof(int))
     state.deferred_count = 0
@@ -104,43 +136,79 @@ cdef bint open_sums(Evaluation* state) noexcept nogil:
     return True
 
 
-cdef Status _add_scaled(Evaluation* state, int t, const Columns* slopes) noexcept nogil:
-    """Add one transition by a sum that works from logs, which takes any counts and any family."""
+cdef Route _route(Evaluation* state, int total) noexcept nogil:
+    """The sum to try first for a transition that needs logs."""
     cdef const Family* family = state.family
-    cdef const Cohort* cohort = state.cohort
-    cdef Arena* arena = &state.space.arena
-    cdef double depth = NEGLIGIBLE, value
-    cdef Move moves[MAX_SERIES]
+    cdef double beta = state.innovation.shared.beta, means = 0
     cdef int j
-    if not state.logs.thinning and not tabulate(state):
-        return NO_MEMORY
-    cdef Mark mark = arena.top
+    if family.sampling == NEVER or family.innovation.coupling == BY_COMMON:
+        return EXACT
+    if family.innovation.coupling == INDEPENDENT or beta * (total + 1) * (total + 1) < NO_COUPLING:
+        return SEPARATE
     for j in range(family.series):
+        means += state.innovation.own[j].mean * state.innovation.own[j].scale
+    if beta > LARGEST_BETA or not means < LARGEST_MEAN or (state.order and beta * max(means, 1) < LEAST_SPREAD):
+        return EXACT
+    return MIXTURE if family.sampling == ALWAYS or family.series * total > MIXTURE_FROM[state.order] else EXACT
+
+
+cdef void _fill_moves(Move* moves, Evaluation* state, int t) noexcept nogil:
+    cdef const Tables* tables
+    cdef double mean
+    cdef int j
+    for j in range(state.family.series):
+        tables, mean = state.logs.thinning + j, state.innovation.own[j].mean
         moves[j] = Move(
-            series=j, x=last_counts(cohort, t)[j], y=next_counts(cohort, t)[j], thinning=state.logs.thinning + j,
-            log_rate=innovations.log_rate(&state.innovation, &family.innovation, j),
+            series=j, x=last_counts(state.cohort, t)[j], y=next_counts(state.cohort, t)[j], thinning=tables,
+            law=&tables.law, log_rate=innovations.log_rate(&state.innovation, &state.family.innovation, j),
+            allowance=max(tables.allowance, -state.order * log(mean) if state.order and mean < 1 else 0),
         )
+
+
+cdef double _sum_exactly(Evaluation* state, const Move* moves, const Columns* slopes, double weight) noexcept nogil:
+    cdef double depth = NEGLIGIBLE, value
     if state.order:
         # Near a bound a negligible term can have a large derivative.
         depth -= state.order * log(min(state.logs.margin, state.innovation.margin))
         clear_slopes(&state.local)
-    if not state.innovation.log_norm > -INFINITY:
-        value = -INFINITY
-    elif family.innovation.coupling == BY_TOTAL:
+    if state.family.innovation.coupling == BY_TOTAL:
         value = sum_by_total(state, moves, depth)
     else:
         value = sum_by_common(state, moves, depth)
+    if state.order:
+        add_log_slopes(slopes, &state.local, weight)
+    return value
+
+
+cdef Status _add_scaled(Evaluation* state, int t, const Columns* slopes) noexcept nogil:
+    """Add one transition by a sum that works from logs. Between them they take any counts and any family."""
+    cdef Arena* arena = &state.space.arena
+    cdef Route route = _route(state, _next_total(state.cohort, t))
+    cdef double weight = state.cohort.weights[t], value = NAN
+    cdef Move moves[MAX_SERIES]
+    if not state.logs.thinning and not tabulate(state):
+        return NO_MEMORY
+    if route == MIXTURE and not state.nodes.count and not tabulate_nodes(state):
+        return NO_MEMORY
+    cdef Mark mark = arena.top
+    _fill_moves(moves, state, t)
+    if not state.innovation.log_norm > -INFINITY:
+        value = -INFINITY
+    elif route == MIXTURE:
+        value = sum_by_mixture(state, moves, slopes, weight)
+    elif route == SEPARATE:
+        value = sum_separately(state, moves, slopes, weight)
+    if isnan(value) and not arena.failed and not state.space.stopped:
+        value = _sum_exactly(state, moves, slopes, weight)
     release(arena, mark)
     if arena.failed:
         return NO_MEMORY
-    if interrupted(state.space, 100 * family.series):
+    if interrupted(state.space, 100 * state.family.series):
         return INTERRUPTED
     value = value + state.innovation.log_norm if value > -INFINITY else -INFINITY
-    state.value += cohort.weights[t] * value
+    state.value += weight * value
     if state.each:
         state.each[t] = value
-    if state.order:
-        add_log_slopes(slopes, &state.local, cohort.weights[t])
     return OK
 
 

@@ -38,6 +38,7 @@ ctypedef struct Cohort:
     int most[MAX_SERIES]  # the largest next count
     int most_total
     double* inverse_factorials  # -log(n!)
+    double* naturals  # n itself, as far as any factor reaches
     Pairing pairing
     int* unpaired
     int unpaired_count

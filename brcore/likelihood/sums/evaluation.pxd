@@ -27,7 +27,19 @@ ctypedef struct Logs:
     double** own  # for each series
     double* shared
     double* zeros
+    double* ones
     double margin  # the thinnings' distance from a bound at which probabilities vanish
+
+# The grid on which the mixture integrates over the gamma variable g, tabulated once for a cohort.
+ctypedef struct Nodes:
+    int count  # 0 until tabulated
+    double size  # r = 1/beta
+    double spacing, centre  # in the root of r g; and the position of g = 1
+    double* values
+    double* logs
+    double* log_weights
+    double* drops  # r (g - 1 - log g): how far the log density is below its peak
+    double mean_drop, drop_variance
 
 # One cohort's evaluation.
 ctypedef struct Evaluation:
@@ -45,6 +57,7 @@ ctypedef struct Evaluation:
     double edge  # how far the laws are kept from their bounds
     Innovation innovation
     Logs logs
+    Nodes nodes
     Slopes local  # the derivatives of one transition's sum
     int* deferred  # transitions that the paired sum could not trust
     int deferred_count

@@ -13,8 +13,15 @@ cdef enum:
     MAX_COMBOS = 15  # for four variables
     NO_VAR = -1  # in place of a variable, for a derivative of lower order
 
+# Whether transitions that need logs are summed from a sample of their terms. Only tests ask for either.
+cdef enum Sampling:
+    WHERE_FASTER = 0
+    ALWAYS = 1
+    NEVER = 2
+
 ctypedef struct Family:
     int thinning, series
+    Sampling sampling
     Shape innovation
     bint by_l  # whether l is a variable
     int thinning_vars, series_vars, local_vars
@@ -69,6 +76,7 @@ cdef inline bint set_family(Family* family, int thinning, int innovation, int se
     if not (0 <= thinning < THINNINGS and series <= MAX_SERIES and set_shape(&family.innovation, innovation, series)):
         return False
     family.thinning, family.series, family.by_l = thinning, series, by_l
+    family.sampling = WHERE_FASTER
     family.thinning_vars = 2 if by_l else 1
     family.series_vars = family.thinning_vars + (2 if family.innovation.own_betas else 1)
     family.local_vars = series * family.series_vars + 1

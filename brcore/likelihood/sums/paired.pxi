@@ -9,7 +9,7 @@
 # count. A sum so small that terms may have underflowed is deferred to the scaled sum.
 
 from libc.float cimport DBL_MAX
-from libc.math cimport M_E, NAN, isnan, log
+from libc.math cimport INFINITY, M_E, NAN, isnan, log
 
 from brcore.laws cimport innovation as innovations, thinning as thinnings
 from brcore.laws.innovation cimport BY_TOTAL, INDEPENDENT, Factor
@@ -31,6 +31,8 @@ cdef enum:
 
 # Underflow loses at most 1e-290 of a factor. A sum this far above that, times the other factors, is safe.
 cdef double TRUSTED = 1e-268
+# With factors above this, a sum's derivatives could overflow though the sum does not.
+cdef double CROWDED = 1e280
 
 ctypedef struct Half:
     double* rows[SLOTS]
@@ -62,7 +64,7 @@ cdef double _fill_terms(double** jet, Factor* factor, double tilt, int count, Ev
         return 0
     largest = innovations.plain_terms(jet[VALUE], factor, tilt, count)
     if state.order:
-        innovations.differentiate_terms(jet, jet[VALUE], factor, 0, count)
+        innovations.differentiate_terms(jet, jet[VALUE], factor, state.cohort.naturals, 0, count)
     return largest
 
 
@@ -152,6 +154,8 @@ cdef bint _fill_plan(Plan* plan, const Pairing* pairing, Evaluation* state) noex
     if not _fill_half(&plan.inner, &pairing.inner, tilt, &largest, &margin, state):
         return False
     plan.floor = TRUSTED * largest / (margin * margin) if state.order else TRUSTED * largest
+    if state.order and largest > CROWDED:
+        plan.floor = INFINITY
     return True
 
 

@@ -1,0 +1,113 @@
+"""Each fast sum against the sums that take every term, which test_kernel.py holds to the definition."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import oracle
+from brcore.likelihood.kernel import Likelihood
+
+EXACT = {"paired": False, "sampled": False}
+SAMPLED = {"paired": False, "sampled": True}
+
+
+def magnitudes(low, high, *edges):
+    inside = st.floats(np.log(low), np.log(high)).map(np.exp)
+    return st.one_of(inside, inside, inside, st.sampled_from(edges)) if edges else inside
+
+
+@st.composite
+def problems(draw, innovations, series, levels, rows=3):
+    """Counts near the model's own or far from them, and parameters that may sit on a bound or a hair from it."""
+    thinning, innovation = draw(st.sampled_from(oracle.THINNINGS)), draw(st.sampled_from(innovations))
+    count, rng = draw(st.sampled_from(series)), np.random.default_rng(draw(st.integers(0, 999)))
+
+    def many(strategy, size=count):
+        return np.array(draw(st.lists(strategy, min_size=size, max_size=size)), dtype=float)
+
+    level, scatter = many(magnitudes(*levels)), draw(st.sampled_from([0.05, 0.5, 3]))
+    last, following = rng.poisson(level * np.exp(-scatter * rng.random((2, rows, count))))
+    l = 1 + draw(magnitudes(0.05, 1000, 1e-9, 1e12))
+    params = [
+        many(magnitudes(0.02, 0.99, 0, 1e-12, 1)) * (l if thinning == "beta-nb" else 1),
+        level * many(magnitudes(0.02, 3, 0, 1e-12)),
+        many(magnitudes(1e-4, 30, 0, 1e-25, 1e-9, 5000, 1e6), oracle.dependence_count(innovation, count)),
+    ]
+    terms = {}
+    if draw(st.booleans()):
+        terms["covariates"] = rng.normal(size=(rows, 1))
+        params.append(many(st.floats(-1, 1)))
+    if thinning == "beta-nb" and draw(st.booleans()):
+        params, l = [*params, [l]], None
+    return (last, following, thinning, innovation, l, terms), np.concatenate(params)
+
+
+def check(problem, **route):
+    arguments, params = problem
+    exact, fast = Likelihood(*arguments, **EXACT), Likelihood(*arguments, **route)
+    assert_allclose(fast.loglikeobs(params), exact.loglikeobs(params), rtol=1e-10, atol=1e-10)
+    value, score, hessian = exact.derivatives(params)
+    if not np.abs(hessian).max() < 1e20:  # slopes on a bound are saturated from there on
+        return
+    # Either Hessian is a difference of squared slopes, so errors count against those too.
+    scale = np.sqrt(np.abs(hessian.diagonal()) + score**2 + 1 / np.maximum(params, 1) ** 2)
+    found = fast.derivatives(params)
+    assert found[0] == pytest.approx(value, rel=1e-10, abs=1e-10)
+    for ours in (found[1], fast.derivatives(params, hessian=False)[1]):
+        assert_allclose(ours / scale, score / scale, rtol=0, atol=1e-8)
+    assert_allclose((found[2] - hessian) / np.outer(scale, scale), 0, atol=1e-6)
+
+
+@settings(max_examples=150)
+@given(problems(["bvnb"], [1, 2, 3, 5, 12], (0.3, 60)), st.booleans())
+def test_the_mixture_of_many_series(problem, portable):
+    check(problem, **SAMPLED, portable=portable)
+
+
+@settings(max_examples=100)
+@given(problems(["bvnb"], [1, 2], (100, 3000), rows=2), st.booleans())
+def test_the_mixture_at_high_counts(problem, portable):
+    check(problem, **SAMPLED, portable=portable)
+
+
+@settings(max_examples=150)
+@given(problems(["negbin", "poisson"], [1, 3], (1, 3000)), st.booleans())
+def test_separate_series(problem, portable):
+    check(problem, **SAMPLED, portable=portable)
+
+
+@pytest.mark.parametrize("innovation", ["bvnb", "negbin"])
+@pytest.mark.parametrize("count", [150, 435, 437, 1207, 1209, 3381, 10_720, 10_723, 36_760, 100_000])
+def test_every_blend_of_strides(innovation, count):
+    """Both laws are so broad that every innovation from 0 to the count matters."""
+    arguments, params = ([[count]], [[count]], "beta-nb", innovation, 1.5), [0.7, count / 2, 1.3]
+    assert Likelihood(*arguments, **SAMPLED).loglike(params) == pytest.approx(
+        Likelihood(*arguments, **EXACT).loglike(params), rel=1e-10
+    )
+
+
+@pytest.mark.parametrize("beta", np.geomspace(0.002, 0.05, 12))
+def test_an_outbreak_with_two_explanations(beta):
+    """Either the survivors or the innovations are far above their mean, and the integrand has a peak for each."""
+    arguments = [[10, 10, 10]], [[300, 280, 330]], "beta-nb", "bvnb", 30, {}
+    check((arguments, np.array([6, 6, 6, 20, 20, 20, beta])), **SAMPLED)
+
+
+@given(problems(["bvnb", "negbin", "poisson"], [1, 2, 4], (1, 300)), st.sampled_from([{}, SAMPLED]), st.data())
+@settings(max_examples=150)
+def test_extreme_parameters(problem, route, data):
+    arguments, params = problem
+    extreme = st.sampled_from([5e-324, 1e-300, 1e-40, 1 - 1e-16, 1 + 1e-15, 700, 1e9, 1e150, 1e300])
+    params = [data.draw(st.one_of(st.just(value), st.just(value), extreme)) for value in params]
+    exact, fast = Likelihood(*arguments, **EXACT), Likelihood(*arguments, **route)
+    assert_allclose(fast.loglikeobs(params), exact.loglikeobs(params), rtol=1e-9, atol=1e-9)
+    assert fast.derivatives(params)[1].shape == (len(params),)
+
+
+@given(problems(["bvnb", "negbin"], [1, 2, 4], (1, 300), rows=9))
+def test_a_vector_has_one_value_in_any_batch(problem):
+    arguments, params = problem
+    kernel, batch = Likelihood(*arguments), params * np.random.default_rng(0).uniform(0.5, 1, (11, len(params)))
+    assert_array_equal(kernel.loglike(batch), np.concatenate([kernel.loglike(batch[:3]), kernel.loglike(batch[3:])]))
