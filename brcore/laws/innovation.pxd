@@ -1,4 +1,5 @@
 from brcore.support.columns cimport Columns
+from brcore.support.loops cimport Loops
 from brcore.support.workspace cimport Arena
 
 cdef enum:
@@ -48,13 +49,19 @@ cdef bint set_shape(Shape* shape, int kind, int series) noexcept nogil
 cdef bint is_valid(const Shape* shape, const double* means, const double* dependence) noexcept nogil
 cdef void set_dependence(Innovation* law, const Shape* shape, const double* dependence, double edge) noexcept nogil
 cdef void set_means(Innovation* law, const Shape* shape, const Means* means, int row, double edge) noexcept nogil
+cdef void fill_rates(
+    double* rates, double* log_norms, const Means* means, int first, int count, int rows, double beta, double edge,
+    const Loops* loops
+) noexcept nogil
 cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept nogil
 cdef bint to_means(
     const Columns* slopes, const Innovation* law, const Shape* shape, const Means* means, const double* weights,
     int mean_at, int width, Arena* arena
 ) noexcept nogil
 cdef double plain_terms(double* out, const Factor* factor, double tilt, int count) noexcept nogil
-cdef void log_terms(double* out, const Factor* factor, const double* inverse_factorials, int count) noexcept nogil
+cdef void log_terms(
+    double* out, const Factor* factor, const double* inverse_factorials, int count, const Loops* loops
+) noexcept nogil
 cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogil
 cdef void differentiate_terms(
     double** jet, const double* values, const Factor* factor, const double* powers, int first, int count

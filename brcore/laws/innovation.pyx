@@ -13,8 +13,8 @@ from libc.math cimport INFINITY, exp, log, log1p
 from libc.string cimport memset
 
 from brcore.support.columns cimport first_column, part_of, second_column
-from brcore.support.compensated cimport compensated_add
 from brcore.support.jets cimport BY_A, BY_AA, BY_AB, BY_B, BY_BB, EDGE
+from brcore.support.loops cimport whole_vectors
 from brcore.support.workspace cimport Mark, release, take
 
 NAMES = ("bvnb", "bp", "negbin", "poisson")
@@ -27,6 +27,8 @@ cdef enum:
 
 # Rates and terms below these may have lost digits to underflow.
 cdef double SMALLEST_RATE = 1e-300, SMALLEST_TERM = 1e-290
+# From here on 1 + n beta is n beta, and may overflow.
+cdef double HUGE_BETA = 1e300
 
 # Series that share one gamma variable, on the way back from their rates to their means. Each pointer is to columns.
 ctypedef struct Mixed:
@@ -137,6 +139,40 @@ cdef void set_means(Innovation* law, const Shape* shape, const Means* means, int
             law.log_norm += _mix_over_gamma(own, 1, own.beta)
     if shape.coupling == BY_TOTAL:
         law.log_norm = _mix_over_gamma(law.own, shape.series, law.shared.beta)
+
+
+cdef void fill_rates(
+    double* rates, double* log_norms, const Means* means, int first, int count, int rows, double beta, double edge,
+    const Loops* loops
+) noexcept nogil:
+    """`set_means` for columns, and for `count` series from `first` on that share one gamma variable.
+
+    `rates` has room for a column more than it receives. Where S is out of range, so are the results.
+    """
+    cdef double* totals = rates + count * means.stride
+    cdef const double* values
+    cdef const double* scales
+    cdef double* rate
+    cdef double spread
+    cdef int j, row
+    memset(totals, 0, whole_vectors(rows) * sizeof(double))
+    for j in range(count):
+        values, scales = means.values + (first + j) * means.stride, means.scales + (first + j) * means.stride
+        rate = rates + j * means.stride
+        for row in range(rows):
+            rate[row] = max(values[row], edge)
+            totals[row] += rate[row] * scales[row]
+    for row in range(whole_vectors(rows)):
+        log_norms[row] = 1 + beta * totals[row]
+    for j in range(count):
+        rate = rates + j * means.stride
+        for row in range(rows):
+            rate[row] /= log_norms[row]
+    loops.logarithm(log_norms, log_norms, rows)
+    for row in range(rows):
+        # Dividing by the spread as it was rounded undoes that rounding in the log.
+        spread = (1 + beta * totals[row]) - 1
+        log_norms[row] = -totals[row] * (log_norms[row] / spread if spread > 0 else 1)
 
 
 cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept nogil:
@@ -336,15 +372,21 @@ cdef double plain_terms(double* out, const Factor* factor, double tilt, int coun
     return max(1, out[count - 1]) if smallest > SMALLEST_TERM else INFINITY
 
 
-cdef void log_terms(double* out, const Factor* factor, const double* inverse_factorials, int count) noexcept nogil:
+cdef void log_terms(
+    double* out, const Factor* factor, const double* inverse_factorials, int count, const Loops* loops
+) noexcept nogil:
     """The logs of the first terms, with the rate left out."""
-    cdef double total = 0, carry = 0, spread
+    cdef double beta = factor.beta, log_beta
     cdef int n
-    for n in range(count):
-        out[n] = total + inverse_factorials[n] if factor.has_rate else total
-        if factor.beta > 0:
-            spread = factor.beta * n
-            compensated_add(&total, &carry, log1p(spread) if spread <= DBL_MAX else log(factor.beta) + log(n))
+    memset(out, 0, count * sizeof(double))
+    if 0 < beta < HUGE_BETA:
+        loops.running_logs(out + 1, 1, 1, beta, count - 1)
+    elif beta > 0:
+        log_beta = log(beta)
+        for n in range(2, count):
+            out[n] = out[n - 1] + log_beta + log(n - 1)
+    for n in range(count if factor.has_rate else 0):
+        out[n] += inverse_factorials[n]
 
 
 cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogil:

@@ -35,6 +35,10 @@ cdef double set_thinning(Thinning* law, int kind, double coefficient, double l, 
 cdef bint log_factors(
     Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, Arena* arena
 ) noexcept nogil
+cdef bint fill_log_factors(
+    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, const Loops* loops,
+    Arena* arena
+) noexcept nogil
 cdef bint ratio_factors(
     Factors* ratios, const Thinning* law, int last, int most, int order, Arena* arena
 ) noexcept nogil

@@ -11,14 +11,15 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, log, log1p
 from libc.string cimport memset
 
-from brcore.support.compensated cimport compensated_add
-from brcore.support.loops cimport LANES
+from brcore.support.loops cimport LANES, select_loops
 from brcore.support.workspace cimport Mark, release, take
 
 NAMES = ("beta-nb", "modified-nb", "binomial")
 
 # A row that starts lower than this is left as zeros, which sends its transitions to the sum in logs.
 cdef double SMALLEST_START = 1e-290
+# Its inverse is still a normal double.
+cdef double HUGE_UNIT = 1e300
 
 
 cdef int thinning_code(str name) except -1:
@@ -59,22 +60,40 @@ cdef inline bint _allocate(Factors* factors, int kind, int last, int most, Arena
 cdef bint log_factors(
     Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, Arena* arena
 ) noexcept nogil:
+    """`fill_log_factors` on this processor's fastest loops."""
+    return fill_log_factors(logs, law, inverse_factorials, last, most, select_loops(False), arena)
+
+
+cdef void _beta_nb_logs(
+    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, const Loops* loops
+) noexcept nogil:
+    """Every rising factorial is counted in units of m + l + 1, which cancel, so a huge l costs no digits."""
+    cdef double theta = law.coefficient, unit = theta + law.l + 1, first = log(theta) - log(unit)
+    cdef double scale = 1 / min(unit, HUGE_UNIT), rest = log(min(HUGE_UNIT / unit, 1))  # 1/unit = scale exp(rest)
+    cdef int n
+    # m alone may be too small for the vector loop.
+    loops.running_logs(logs.own - 2, -1, (theta + 1) * scale, scale, most - 1)
+    for n in range(1, most + 1):
+        logs.own[-n] += first + (n - 1) * rest + inverse_factorials[n]
+    loops.running_logs(logs.joint, -1, 1, 1 / unit, last + most + 1)
+    for n in range(last + most + 1):
+        logs.joint[-n] = -logs.joint[-n] - inverse_factorials[n]
+    loops.running_logs(logs.start, 1, (law.l + 1) * scale, scale, last + 1)
+    for n in range(last + 1):
+        logs.start[n] += (n + 1) * rest + inverse_factorials[n]
+
+
+cdef bint fill_log_factors(
+    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, const Loops* loops,
+    Arena* arena
+) noexcept nogil:
     """`inverse_factorials` holds -log(n!) up to last + most."""
-    cdef double theta = law.coefficient, unit = theta + law.l + 1, total = 0, carry = 0, step
+    cdef double theta = law.coefficient, step
     cdef int n
     if not _allocate(logs, law.kind, last, most, arena):
         return False
     if law.kind == BETA_NB:
-        # Every rising factorial is counted in units of m + l + 1, which cancel, so a huge l costs no digits.
-        for n in range(1, most + 1):
-            step = log(theta + (n - 1)) - log(unit)
-            logs.own[-n] = compensated_add(&total, &carry, step) + inverse_factorials[n] if theta > 0 else -INFINITY
-        total = carry = 0
-        for n in range(last + most + 1):
-            logs.joint[-n] = -compensated_add(&total, &carry, log1p(n / unit)) - inverse_factorials[n]
-        total = carry = 0
-        for n in range(last + 1):
-            logs.start[n] = compensated_add(&total, &carry, log((law.l + 1 + n) / unit)) + inverse_factorials[n]
+        _beta_nb_logs(logs, law, inverse_factorials, last, most, loops)
         return True
     step = log(theta)
     for n in range(1, most + 1):

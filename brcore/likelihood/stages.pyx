@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, NAN
 from brcore.likelihood.chain_rule cimport add_to_parameters, complete_hessian
 from brcore.likelihood.layout cimport Layout, in_domain, on_edge, regime_count, regressor_count
 from brcore.likelihood.sums.choice cimport open_sums, sum_block
-from brcore.likelihood.sums.evaluation cimport Block, Evaluation
+from brcore.likelihood.sums.evaluation cimport MAX_BLOCK_ROWS, Block, Evaluation
 from brcore.likelihood.sums.family cimport Family
 from brcore.likelihood.terms cimport Trace, fill_means, laws_of
 from brcore.support.columns cimport take_columns
@@ -19,7 +19,7 @@ from brcore.support.slopes cimport clear_slopes, fill_slopes, order_of
 from brcore.support.workspace cimport NO_MEMORY, OK, Arena, Mark, release, take
 
 cdef enum:
-    # A block's means and slopes are about this many doubles, so that they stay in the fastest cache between stages.
+    # The slopes of series that are summed together are about this many doubles, so that they stay in the fastest cache.
     BLOCK_DOUBLES = 2048
     ROW_STEP = 2 * LANES  # its rows are a multiple of this, which loops over columns take at a time
 
@@ -30,8 +30,8 @@ cdef int _take_block(Block* block, Trace* trace, const Evaluation* state) noexce
     cdef const Family* family = state.family
     cdef int rows = 1
     if not state.cohort.pooled:
-        rows = BLOCK_DOUBLES // (family.local_vars * (family.band if state.order == 2 else 2))
-        rows = min(max(rows // ROW_STEP, 1) * ROW_STEP, whole_vectors(state.cohort.count))
+        rows = BLOCK_DOUBLES // (family.band * (family.band if state.order == 2 else 2))
+        rows = min(max(rows // ROW_STEP, 1) * ROW_STEP, <int>MAX_BLOCK_ROWS, whole_vectors(state.cohort.count))
     block.means.stride = rows
     block.means.values = take(arena, rows * family.series)
     block.means.log_scales = take(arena, rows * family.series)

@@ -16,7 +16,7 @@ ctypedef struct Transitions:
     int given  # transitions as given
     int* index  # the distinct transition for each one given
 
-    # The distinct transitions, regime by regime, and within a regime in the order given.
+    # The distinct transitions, regime by regime, and within a regime in an order that suits the sums.
     int count
     int64_t* counts  # the last counts and then the next
     double* weights

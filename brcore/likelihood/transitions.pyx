@@ -1,17 +1,22 @@
 """The data of a likelihood, prepared once: distinct transitions with weights, in a cohort for each regime."""
 
 from libc.stdint cimport uint64_t
-from libc.stdlib cimport calloc, free, malloc
+from libc.stdlib cimport calloc, free, malloc, qsort
 from libc.string cimport memcmp, memcpy
 
 from brcore.likelihood.layout cimport COVARIATES, regime_count, regressor_count
-from brcore.likelihood.sums.choice cimport discard_cohort, prepare_cohort
+from brcore.likelihood.sums.choice cimport discard_cohort, place_of, prepare_cohort, should_pool
 from brcore.likelihood.terms cimport fill_regressors
+from brcore.support.loops cimport LANES
 
 # The distinct transitions met so far, by open addressing. A slot holds a position plus one, or 0 if it is empty.
 ctypedef struct Seen:
     int* slots
     int bits
+
+ctypedef struct Placed:
+    uint64_t place
+    int given
 
 
 cdef bint counts_are_valid(const int64_t* counts, Py_ssize_t rows, int series) noexcept nogil:
@@ -45,10 +50,31 @@ cdef inline int _find(Seen* seen, const int64_t* counts, size_t width, int candi
     return candidate
 
 
+cdef int _by_place(const void* a, const void* b) noexcept nogil:
+    cdef const Placed* left = <const Placed*>a
+    cdef const Placed* right = <const Placed*>b
+    if left.place == right.place:
+        return left.given - right.given
+    return 1 if left.place > right.place else -1
+
+
+cdef Placed* _arrange(const Transitions* data, const int64_t* last, const int64_t* following) noexcept nogil:
+    """The transitions in the order in which the sums want them, or NULL if memory runs out."""
+    cdef size_t series = data.layout.family.series
+    cdef Placed* order = <Placed*>malloc((data.given + 1) * sizeof(Placed))
+    cdef int t
+    if order:
+        for t in range(data.given):
+            order[t] = Placed(place_of(&data.layout.family, last + t * series, following + t * series), t)
+        qsort(order, data.given, sizeof(Placed), _by_place)
+    return order
+
+
 cdef bint _collect(
-    Transitions* data, const int64_t* last, const int64_t* following, const Outside* outside, int regime
+    Transitions* data, const int64_t* last, const int64_t* following, const Outside* outside, const Placed* order,
+    int regime
 ) noexcept nogil:
-    """Append one regime's distinct transitions."""
+    """Append one regime's distinct transitions, as they were given if `order` is NULL."""
     cdef const Layout* layout = &data.layout
     cdef size_t series = layout.family.series, regressors = regressor_count(layout), i
     cdef double* row = data.regressors + data.given * regressors  # the spare row after the columns
@@ -56,13 +82,14 @@ cdef bint _collect(
     cdef bint merges = layout.terms[<int>COVARIATES].width == 0
     cdef Seen seen = Seen(slots=NULL, bits=4)
     cdef int64_t* fresh
-    cdef int t, found
+    cdef int position, t, found
     while merges and 1 << seen.bits < 2 * data.given:
         seen.bits += 1
     seen.slots = <int*>calloc(1 << seen.bits, sizeof(int))
     if not seen.slots:
         return False
-    for t in range(data.given):
+    for position in range(data.given):
+        t = order[position].given if order else position
         if outside.regimes and (outside.regimes[t] != 0) != regime:
             continue
         fresh = data.counts + 2 * series * data.count
@@ -82,26 +109,28 @@ cdef bint _collect(
 
 
 cdef bint _fill(
-    Transitions* data, const int64_t* last, const int64_t* following, const Outside* outside, bint paired
+    Transitions* data, const int64_t* last, const int64_t* following, const Outside* outside, const Placed* order,
+    bint paired
 ) noexcept nogil:
+    """The cohorts are pooled unless they have an order."""
     # One more than is needed, since malloc(0) may return NULL.
     cdef size_t room = data.given + 1, series = data.layout.family.series, regressors = regressor_count(&data.layout)
     cdef Cohort* cohort
     cdef int regime, start
     data.index = <int*>malloc(room * sizeof(int))
     data.counts = <int64_t*>malloc(room * 2 * series * sizeof(int64_t))
-    data.weights = <double*>malloc(room * sizeof(double))
+    data.weights = <double*>calloc(room + LANES, sizeof(double))
     data.regressors = <double*>malloc((room * regressors + 1) * sizeof(double))
     if not (data.index and data.counts and data.weights and data.regressors):
         return False
     for regime in range(regime_count(&data.layout)):
         start = data.starts[regime] = data.count
-        if not _collect(data, last, following, outside, regime):
+        if not _collect(data, last, following, outside, order, regime):
             return False
         cohort = data.cohorts + regime
         cohort.count, cohort.series = data.count - start, series
         cohort.counts, cohort.weights = data.counts + 2 * series * start, data.weights + start
-        if not prepare_cohort(cohort, &data.layout.family, pooled=regressors == 0, paired=paired):
+        if not prepare_cohort(cohort, &data.layout.family, pooled=order == NULL, paired=paired):
             return False
     return True
 
@@ -109,13 +138,17 @@ cdef bint _fill(
 cdef Transitions* prepare(
     const Layout* layout, const int64_t* last, const int64_t* following, int given, const Outside* outside, bint paired
 ) noexcept nogil:
-    """Copy and index valid counts. Without `paired` all take the scaled sums. Returns NULL if memory runs out."""
+    """Copy and index valid counts. Without `paired` all are summed in logs. Returns NULL if memory runs out."""
     cdef Transitions* data = <Transitions*>calloc(1, sizeof(Transitions))
     if not data:
         return NULL
     data.layout = layout[0]
     data.given = given
-    if _fill(data, last, following, outside, paired):
+    cdef bint pooled = regressor_count(layout) == 0 and should_pool(&layout.family, following, given)
+    cdef Placed* order = NULL if pooled else _arrange(data, last, following)
+    cdef bint filled = (pooled or order != NULL) and _fill(data, last, following, outside, order, paired)
+    free(order)
+    if filled:
         return data
     discard(data)
     return NULL

@@ -53,6 +53,14 @@ cdef inline void clear_columns(const Columns* slopes) noexcept nogil:
         memset(slopes.hessian, 0, slopes.size * slopes.band * slopes.stride * sizeof(double))
 
 
+cdef inline void clear_row(const Columns* slopes, int row) noexcept nogil:
+    cdef int column
+    for column in range(slopes.size if slopes.gradient else 0):
+        slopes.gradient[column * slopes.stride + row] = 0
+    for column in range(slopes.size * slopes.band if slopes.hessian else 0):
+        slopes.hessian[column * slopes.stride + row] = 0
+
+
 cdef inline void add_log_slopes(const Columns* total, const Slopes* ratios, double weight) noexcept nogil:
     """Add to the first row the derivatives of weight * log(P), given those of P as ratios to P."""
     cdef const double* first = ratios.gradient

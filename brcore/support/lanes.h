@@ -21,6 +21,7 @@
 #undef BR
 #undef BR_NAME
 #undef BR_IN_REGISTER
+#undef BR_FORGET
 
 #if defined(__GNUC__) && defined(__x86_64__) && defined(__linux__)
 #include "lanes_avx2.h"

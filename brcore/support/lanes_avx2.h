@@ -5,6 +5,7 @@
 #define BR(name) br_avx2_##name
 #define BR_NAME "avx2"
 #define BR_IN_REGISTER(value) __asm__("" : "+x"(value)) /* or the compiler loads it again for each use */
+#define BR_FORGET(pointer) __asm__("" : "+r"(pointer)) /* or it shuffles values it has read, where loads are free */
 #define BR_LN2_HIGH 0.693147180369123816490 /* few enough bits that its product with an exponent is exact */
 #define BR_LN2_LOW 1.90821492927058770002e-10
 
@@ -15,6 +16,7 @@ BR_INLINE __m256d BR(all)(double x) { return _mm256_set1_pd(x); }
 BR_INLINE __m256d BR(four)(double a, double b, double c, double d) { return _mm256_setr_pd(a, b, c, d); }
 BR_INLINE __m256d BR(add)(__m256d a, __m256d b) { return a + b; }
 BR_INLINE __m256d BR(mul)(__m256d a, __m256d b) { return a * b; }
+BR_INLINE __m256d BR(divide)(__m256d a, __m256d b) { return a / b; }
 BR_INLINE __m256d BR(max)(__m256d a, __m256d b) { return _mm256_max_pd(a, b); }
 BR_INLINE __m256d BR(fma)(__m256d a, __m256d b, __m256d c) { return _mm256_fmadd_pd(a, b, c); }
 BR_INLINE void BR(store)(double *p, __m256d a) { _mm256_storeu_pd(p, a); }
@@ -26,6 +28,14 @@ BR_INLINE __m256d BR(sums)(const __m256d *a) {
     __m256d low = _mm256_unpacklo_pd(a[0], a[1]) + _mm256_unpackhi_pd(a[0], a[1]);
     __m256d high = _mm256_unpacklo_pd(a[2], a[3]) + _mm256_unpackhi_pd(a[2], a[3]);
     return _mm256_permute2f128_pd(low, high, 0x21) + _mm256_blend_pd(low, high, 12);
+}
+BR_INLINE void BR(transpose)(__m256d *a) {
+    __m256d even = _mm256_unpacklo_pd(a[0], a[1]), odd = _mm256_unpackhi_pd(a[0], a[1]);
+    __m256d later_even = _mm256_unpacklo_pd(a[2], a[3]), later_odd = _mm256_unpackhi_pd(a[2], a[3]);
+    a[0] = _mm256_permute2f128_pd(even, later_even, 0x20);
+    a[1] = _mm256_permute2f128_pd(odd, later_odd, 0x20);
+    a[2] = _mm256_permute2f128_pd(even, later_even, 0x31);
+    a[3] = _mm256_permute2f128_pd(odd, later_odd, 0x31);
 }
 BR_INLINE int BR(within)(__m256d a, double low) {
     __m256d above = _mm256_cmp_pd(a, BR(all)(low), _CMP_GE_OQ), finite = _mm256_cmp_pd(a, BR(all)(DBL_MAX), _CMP_LE_OQ);

@@ -10,6 +10,7 @@ cdef extern from "loops_types.h" nogil:
         BATCH "BR_BATCH"
         KEPT "BR_KEPT"
         MAX_TERMS "BR_MAX_TERMS"
+        LANE_COMBOS "BR_LANE_COMBOS"
 
     ctypedef struct Row "br_row":
         int count, zero, vectors, pad
@@ -48,6 +49,27 @@ cdef extern from "loops_types.h" nogil:
         bint by_l
         double* gradient
 
+    ctypedef struct LaneSide "br_lane_side":
+        const double** rows
+        const int* at
+        const int* counts
+        const double* rates
+        const double* inverse_rates
+
+    ctypedef struct AbreastJob "br_abreast":
+        int series, thinning_vars, order
+        LaneSide* sides
+        const double** shared
+        const double* inverses
+        const double* weights
+        double* scratch
+        int room
+        double* sums
+        double* largest
+        double* gradient
+        double* hessian
+        int stride, band
+
     ctypedef struct Loops "br_loops":
         const char* name
         void clear(double* out, int n) noexcept nogil
@@ -60,6 +82,7 @@ cdef extern from "loops_types.h" nogil:
         void exponentiate(double* out, const double* logs, double shift, int n) noexcept nogil
         void logarithm(double* out, const double* values, int n) noexcept nogil
         double sum_logs(double* logs, const double* values, const double* weights, double floor, int n) noexcept nogil
+        void running_logs(double* out, int step, double start, double slope, int n) noexcept nogil
         void correlate(
             double* out, int count, const double* taps, int n, const double* signal, int length, int shift
         ) noexcept nogil
@@ -86,6 +109,7 @@ cdef extern from "loops_types.h" nogil:
         void gather(
             double* gradient, double* hessian, double** terms, const double* weights, int count, int n
         ) noexcept nogil
+        void abreast(const AbreastJob* job, int rows) noexcept nogil
 
 cdef const Loops* select_loops(bint portable) noexcept nogil
 

@@ -95,3 +95,20 @@ static BR_TARGET double BR(sum_logs)(double *logs, const double *values, const d
     }
     return trusted ? BR(sum)(total) : NAN;
 }
+
+/* out[i * step] = the sum of log(start + k * slope) over k from 0 to i, for i below n. Each must be a normal double. */
+static BR_TARGET void BR(running_logs)(double *out, int step, double start, double slope, int n) {
+    vec index = BR(four)(0, 1, 2, 3);
+    double total = 0, carry = 0, logs[4];
+    for (int i = 0; i < n; i += 4, index = add(index, all(4))) {
+        store(logs, BR(log)(madd(index, all(slope), all(start))));
+        const double two = logs[0] + logs[1], parts[4] = {logs[0], two, two + logs[2], two + (logs[2] + logs[3])};
+        BR_UNROLL for (int v = 0; v < 4; v++) {
+            if (i + v < n) out[(i + v) * step] = total + (parts[v] - carry);
+        }
+        /* Kahan's sum, a vector at a time. */
+        const double corrected = parts[3] - carry, updated = total + corrected;
+        carry = (updated - total) - corrected;
+        total = updated;
+    }
+}

@@ -13,14 +13,17 @@
 #include "loops_rows.h"
 #include "loops_sweep.h"
 #include "loops_adjoint.h"
+#include "loops_abreast.h"
 
 static const br_loops BR(loops) = {
     BR_NAME,
     BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs),
+    BR(running_logs),
     BR(correlate),
     BR(horner), BR(power_sums), BR(add_dots),
     BR(fill_rows), BR(row_jets),
     BR(sweep), BR(sweep_back), BR(gather),
+    BR(abreast),
 };
 
 #undef vec

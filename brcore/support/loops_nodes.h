@@ -33,7 +33,7 @@ BR_INLINE void BR(power_tile)(double *weights, const int width, const double *po
         BR_CASE(tile, 10, __VA_ARGS__) BR_CASE(tile, 11, __VA_ARGS__) BR_CASE(tile, 12, __VA_ARGS__)    \
     }
 
-/* nodes[k] = nodes[k] * points[k]^n + sum over i of terms[i] * points[k]^i. `count` is whole vectors, a tile at most. */
+/* nodes[k] = nodes[k] * points[k]^n + sum over i of terms[i] * points[k]^i, for whole vectors up to a tile. */
 static BR_TARGET void BR(horner)(double *nodes, const double *points, int count, const double *terms, int n) {
     BR_ANY_WIDTH(horner_tile, points, terms, n)
 }

@@ -2,6 +2,8 @@
 #ifndef BRCORE_LOOPS_TYPES_H
 #define BRCORE_LOOPS_TYPES_H
 
+#include "jets.h"
+
 #define BR_LANES 4            /* doubles in a vector; the loops are written for this number */
 #define BR_TILE 12            /* vectors held in registers by a correlation */
 #define BR_PAD (4 * BR_TILE)  /* zeros that a correlation may read on either side of its signal */
@@ -9,6 +11,8 @@
 #define BR_BATCH 8            /* groups that the adjoint sweep takes together */
 #define BR_KEPT 3             /* arrays that it keeps for each */
 #define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
+#define BR_LANE_COMBOS 10     /* a value with its derivatives in a series' coefficient, l and rate */
+#define BR_LANE_VARS 7        /* those variables for two series, and beta */
 
 /* The survivor row of one last count. It runs backwards in memory from p(0) at `zero`, then come zeros. */
 typedef struct {
@@ -59,6 +63,27 @@ typedef struct {
     double gradient[BR_ADJOINT_VARS]; /* out: in the order above, but without the two l unless `by_l` */
 } br_adjoint;
 
+/* One series of the transitions that are summed abreast. All but `rows` have an entry for each transition. */
+typedef struct {
+    const double *rows[BR_SLOTS];
+    const int *at, *counts;              /* where its row has p(y), and y */
+    const double *rates, *inverse_rates; /* with the scale and the tilt; and without, for derivatives */
+} br_lane_side;
+
+/* Transitions of one or two series to be summed abreast. The variables are each series' and then beta. */
+typedef struct {
+    int series, thinning_vars, order;
+    br_lane_side sides[2];
+    const double *shared[3]; /* with its derivatives in beta, or NULL if there is no beta */
+    const double *inverses;  /* 1/n */
+    const double *weights;
+    double *scratch; /* arrays of `room`: one, and one for each combo of two series */
+    int room;
+    double *sums, *largest;     /* out: the sum, and about the largest product of own terms in it */
+    double *gradient, *hessian; /* out: the weighted derivatives of its log, laid out as in columns.pxd */
+    int stride, band;
+} br_abreast;
+
 typedef struct {
     const char *name;
     void (*clear)(double *, int);
@@ -69,6 +94,7 @@ typedef struct {
     void (*exponentiate)(double *, const double *, double, int);
     void (*logarithm)(double *, const double *, int);
     double (*sum_logs)(double *, const double *, const double *, double, int);
+    void (*running_logs)(double *, int, double, double, int);
     void (*correlate)(double *, int, const double *, int, const double *, int, int);
     void (*horner)(double *, const double *, int, const double *, int);
     void (*power_sums)(double *, const double *, int, double *, int);
@@ -80,6 +106,7 @@ typedef struct {
     void (*sweep)(const br_recipe *, const br_group *, int, const br_member *, int);
     void (*sweep_back)(br_adjoint *, const br_group *, int, const br_member *, int, const double *, double *);
     void (*gather)(double *, double *, double *const *, const double *, int, int);
+    void (*abreast)(const br_abreast *, int);
 } br_loops;
 
 #endif

@@ -78,6 +78,12 @@ def test_separate_series(problem, portable):
     check(problem, **SAMPLED, portable=portable)
 
 
+@settings(max_examples=200)
+@given(problems(["bvnb", "negbin", "poisson"], [1, 2, 2, 3], (0.3, 600), rows=11), st.booleans())
+def test_transitions_abreast_and_beside_those_too_high_for_it(problem, portable):
+    check(problem, portable=portable)
+
+
 @pytest.mark.parametrize("innovation", ["bvnb", "negbin"])
 @pytest.mark.parametrize("count", [150, 435, 437, 1207, 1209, 3381, 10_720, 10_723, 36_760, 100_000])
 def test_every_blend_of_strides(innovation, count):

@@ -1,33 +1,36 @@
 """The way into the sums, and the one place that chooses among them.
 
     paired      one or two series with pooled means and moderate counts
+    abreast     means that vary, and moderate counts: two series coupled through their total, or any independent ones
     mixture     series coupled through their total, if they are many or their counts high
     separate    independent series
     total_sum   any other transition whose series are coupled through their total
     common_sum  all the rest
 
-Each of the first three leaves what it cannot trust to a later one. The last two take every term that matters.
+Each of the first four leaves what it cannot trust to a later one. The last two take every term that matters.
 
 The sums are included, not imported: no other module can call them, and the build is spared a module for each.
 """
 
 from libc.math cimport INFINITY, NAN, isnan, log
-from libc.stdint cimport int64_t
+from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport calloc, free, malloc
 
 from brcore.laws cimport innovation as innovations
 from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, INDEPENDENT, Factor
 from brcore.likelihood.sums.cohort cimport last_counts, next_counts
+from brcore.likelihood.sums.evaluation cimport MAX_BLOCK_ROWS
 from brcore.likelihood.sums.family cimport ALWAYS, MAX_SERIES, NEVER, mean_var
-from brcore.support.columns cimport Columns, add_log_slopes, clear_columns, part_of
+from brcore.support.columns cimport Columns, add_log_slopes, clear_columns, clear_row, part_of
 from brcore.support.compensated cimport compensated_add
 from brcore.support.jets cimport EDGE
-from brcore.support.loops cimport PAD
+from brcore.support.loops cimport PAD, whole_vectors
 from brcore.support.slopes cimport clear_slopes, take_slopes
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take_bytes
 
 include "pairing.pxi"
 include "paired.pxi"
+include "abreast.pxi"
 include "window.pxi"
 include "strides.pxi"
 include "nodes.pxi"
@@ -45,7 +48,13 @@ cdef enum Route:
     SEPARATE
 
 # A double sum of more terms than this is slower than the sums that sample them.
-cdef double PAIRED_TERMS = 60000
+cdef double PAIRED_TERMS = 60000, ABREAST_TERMS = 40000
+# Abreast, a series takes every term up to its count, which beyond this is slower than a window.
+cdef int ABREAST_COUNT = 500
+# A high guess at the time for each series there, to pace the looks for Ctrl-C.
+cdef double ABREAST_NANOSECONDS = 300
+# The paired sum convolves whole rows of independent series, which pays up to this mean count.
+cdef double POOLED_MEAN = 20
 # Below this, beta times the square of the total changes no digit.
 cdef double NO_COUPLING = 1e-17
 # The mixture's grid grows with log(beta), and its derivatives in beta lose digits as beta S falls.
@@ -77,11 +86,12 @@ cdef bint _measure(Cohort* cohort) noexcept nogil:
         longest = max(longest, cohort.last[j] + cohort.most[j])
     cohort.inverse_factorials = <double*>calloc(longest + 1, sizeof(double))
     reach = 2 * longest + PAD  # a group of the paired sum may join the largest counts of both series
-    cohort.naturals = <double*>malloc(reach * sizeof(double))
+    cohort.naturals = <double*>calloc(2 * reach, sizeof(double))
     if not (cohort.inverse_factorials and cohort.naturals):
         return False
-    for n in range(reach):
-        cohort.naturals[n] = n
+    cohort.inverses = cohort.naturals + reach
+    for n in range(1, reach):
+        cohort.naturals[n], cohort.inverses[n] = n, 1.0 / n
     for n in range(2, longest + 1):
         cohort.inverse_factorials[n] = -compensated_add(&running, &carry, log(n))
     return True
@@ -94,6 +104,32 @@ cdef inline bint _can_pair(const Cohort* cohort, int t) noexcept nogil:
     if cohort.series == 2 and (next_counts(cohort, t)[0] + 1) * (next_counts(cohort, t)[1] + 1) > PAIRED_TERMS:
         return False
     return max(_next_total(cohort, t), last[0], last[cohort.series - 1]) <= PAIRED_COUNT
+
+
+cdef bint should_pool(const Family* family, const int64_t* following, int count) noexcept nogil:
+    """Whether transitions that have the same means gain from it. Independent series gain only in the paired sum."""
+    cdef double total = 0
+    cdef size_t i
+    if family.innovation.coupling != INDEPENDENT:
+        return True
+    for i in range(<size_t>count * family.series):
+        total += following[i]
+    return family.series <= 2 and total <= POOLED_MEAN * count * family.series
+
+
+cdef bint _can_go_abreast(const Family* family, const int64_t* last, const int64_t* following) noexcept nogil:
+    cdef int j
+    if family.innovation.coupling == BY_COMMON or (family.innovation.coupling == BY_TOTAL and family.series > 2):
+        return False
+    for j in range(family.series):
+        if last[j] > PAIRED_COUNT or following[j] > ABREAST_COUNT:
+            return False
+    return _joined(family) == 1 or (following[0] + 1) * (following[1] + 1) <= ABREAST_TERMS
+
+
+cdef uint64_t place_of(const Family* family, const int64_t* last, const int64_t* following) noexcept nogil:
+    """A key by which to sort the transitions of a cohort that is not pooled."""
+    return abreast_key(following, family.series) if _can_go_abreast(family, last, following) else UINT64_MAX
 
 
 cdef bint prepare_cohort(Cohort* cohort, const Family* family, bint pooled, bint paired) noexcept nogil:
@@ -111,11 +147,18 @@ cdef bint prepare_cohort(Cohort* cohort, const Family* family, bint pooled, bint
         else:
             cohort.unpaired[cohort.unpaired_count] = t
             cohort.unpaired_count += 1
+    for t in range(cohort.count if paired and not pooled else 0):
+        if not _can_go_abreast(family, last_counts(cohort, t), next_counts(cohort, t)):
+            break
+        cohort.abreast_count += 1
+    if cohort.abreast_count:
+        return build_abreast(cohort)
     return cohort.pairing.count == 0 or build_pairing(cohort, family.innovation.coupling)
 
 
 cdef void discard_cohort(Cohort* cohort) noexcept nogil:
     discard_pairing(&cohort.pairing)
+    discard_abreast(cohort)
     free(cohort.pairing.ids)
     free(cohort.unpaired)
     free(cohort.inverse_factorials)
@@ -133,7 +176,7 @@ cdef bint open_sums(Evaluation* state) noexcept nogil:
     if not take_slopes(&state.local, state.family.local_vars, state.order, arena):
         return False
     innovations.set_dependence(&state.innovation, &state.family.innovation, state.laws.dependence, state.edge)
-    return True
+    return state.cohort.abreast_count == 0 or open_abreast(state)
 
 
 cdef Route _route(Evaluation* state, int total) noexcept nogil:
@@ -225,16 +268,44 @@ cdef Status _add_pooled(Evaluation* state, const Columns* slopes) noexcept nogil
     return status
 
 
+cdef Status _add_row(Evaluation* state, const Block* block, int row) noexcept nogil:
+    cdef Columns slopes = part_of(&block.slopes, row, 0)
+    innovations.set_means(&state.innovation, &state.family.innovation, &block.means, row, state.edge)
+    return _add_scaled(state, block.first + row, &slopes)
+
+
 cdef Status _add_rows(Evaluation* state, const Block* block) noexcept nogil:
-    cdef Status status = OK
-    cdef Columns slopes
-    cdef int row
-    for row in range(block.count):
-        if status == OK:
-            innovations.set_means(&state.innovation, &state.family.innovation, &block.means, row, state.edge)
-            slopes = part_of(&block.slopes, row, 0)
-            status = _add_scaled(state, block.first + row, &slopes)
-    return status
+    """Add transitions that each have a row of means: first those that go abreast, then all that are left."""
+    cdef Arena* arena = &state.space.arena
+    cdef int abreast = min(max(state.cohort.abreast_count - block.first, 0), block.count), row
+    cdef const double* weights = state.cohort.weights + block.first
+    cdef double logs[MAX_BLOCK_ROWS]
+    cdef Mark mark = arena.top
+    cdef Status status
+    cdef double value = NAN
+    if abreast:
+        if not sum_abreast(logs, state, block, abreast):
+            return NO_MEMORY
+        release(arena, mark)
+        value = state.loops.dot(logs, weights, abreast)
+        if interrupted(state.space, abreast * state.family.series * ABREAST_NANOSECONDS * (1 + 4 * state.order)):
+            return INTERRUPTED
+    if not isnan(value):
+        state.value += value
+        for row in range(abreast if state.each else 0):
+            state.each[block.first + row] = logs[row]
+    for row in range(0 if isnan(value) else abreast, block.count):
+        if row < abreast and not isnan(logs[row]):
+            state.value += weights[row] * logs[row]
+            if state.each:
+                state.each[block.first + row] = logs[row]
+            continue
+        if row < whole_vectors(abreast):
+            clear_row(&block.slopes, row)
+        status = _add_row(state, block, row)
+        if status != OK:
+            return status
+    return OK
 
 
 cdef Status sum_block(Evaluation* state, const Block* block) noexcept nogil:

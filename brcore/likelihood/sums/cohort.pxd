@@ -25,20 +25,29 @@ ctypedef struct Pairing:
     double* weights
     int* ids  # each member's position in the cohort
 
+# One series of the transitions that are summed abreast.
+ctypedef struct Abreast:
+    Side side
+    int* at  # where each transition's row has p(y)
+    int* counts  # y
+
 # Transitions that have the same coefficients, l and dependence. Their means may differ.
 ctypedef struct Cohort:
     int count, series
     const int64_t* counts  # for each transition, the last counts and then the next
-    const double* weights  # how often each occurs
+    const double* weights  # how often each occurs; a whole vector may be read
 
     # The rest is filled in by `prepare_cohort`.
-    bint pooled  # whether they have the same means too
+    bint pooled  # whether they have the same means too, and are summed as one block
     double weight
     int last[MAX_SERIES]  # the largest last count of each series
     int most[MAX_SERIES]  # the largest next count
     int most_total
     double* inverse_factorials  # -log(n!)
     double* naturals  # n itself, as far as any factor reaches
+    double* inverses  # 1/n
+    Abreast* abreast  # for each series
+    int abreast_count  # these transitions come first
     Pairing pairing
     int* unpaired
     int unpaired_count

@@ -5,9 +5,13 @@ from brcore.laws.thinning cimport Tables
 from brcore.likelihood.sums.cohort cimport Cohort
 from brcore.likelihood.sums.family cimport Family
 from brcore.support.columns cimport Columns
+from brcore.support.jets cimport SLOTS
 from brcore.support.loops cimport Loops
 from brcore.support.slopes cimport Slopes
 from brcore.support.workspace cimport Workspace
+
+cdef enum:
+    MAX_BLOCK_ROWS = 128
 
 # What the transitions of a cohort have in common.
 ctypedef struct Laws:
@@ -29,6 +33,14 @@ ctypedef struct Logs:
     double* zeros
     double* ones
     double margin  # the thinnings' distance from a bound at which probabilities vanish
+
+# One series' factors in plain doubles, which the sum abreast tabulates once for a cohort.
+ctypedef struct PlainTables:
+    double* rows[SLOTS]
+    double margin
+    # The rest belongs to the first series of each sum.
+    double* shared[3]  # with its derivatives in beta
+    double beta, tilt, largest
 
 # The grid on which the mixture integrates over the gamma variable g, tabulated once for a cohort.
 ctypedef struct Nodes:
@@ -56,6 +68,7 @@ ctypedef struct Evaluation:
     # The sums' own, from `open_sums` on.
     double edge  # how far the laws are kept from their bounds
     Innovation innovation
+    PlainTables* plain  # for each series
     Logs logs
     Nodes nodes
     Slopes local  # the derivatives of one transition's sum

@@ -55,7 +55,7 @@ cdef inline void _take_jet(double** jet, bint has_a, bint has_b, int order, int 
         jet[slot] = take(arena, size) if slot_wanted(slot, has_a, has_b, order) else NULL
 
 
-cdef double _fill_terms(double** jet, Factor* factor, double tilt, int count, Evaluation* state) noexcept nogil:
+cdef double fill_terms(double** jet, Factor* factor, double tilt, int count, Evaluation* state) noexcept nogil:
     """The jet of an innovation factor. Returns its largest term."""
     cdef Arena* arena = &state.space.arena
     cdef double largest
@@ -68,7 +68,7 @@ cdef double _fill_terms(double** jet, Factor* factor, double tilt, int count, Ev
     return largest
 
 
-cdef bint _differentiate_rows(Half* half, const Side* side, const Thinning* law, Evaluation* state) noexcept nogil:
+cdef bint _differentiate_rows(double** rows, const Side* side, const Thinning* law, Evaluation* state) noexcept nogil:
     cdef Factors ratios[2]
     cdef double* jet[SLOTS]
     cdef const Row* row
@@ -82,11 +82,20 @@ cdef bint _differentiate_rows(Half* half, const Side* side, const Thinning* law,
         length = LANES * row.vectors
         start = row.zero + 1 - length
         for slot in range(SLOTS):
-            jet[slot] = half.rows[slot] + start if half.rows[slot] else NULL
+            jet[slot] = rows[slot] + start if rows[slot] else NULL
             if slot != VALUE and jet[slot]:
                 state.loops.clear(jet[slot] + length, row.pad)
         thinnings.differentiate_row(jet, jet[VALUE], ratios, row.count, length - 1, length, state.loops)
     return True
+
+
+cdef bint fill_rows(double** rows, const Side* side, const Thinning* law, Evaluation* state) noexcept nogil:
+    """The jet of a side's survivor rows. Returns False if this or an earlier request for memory has failed."""
+    cdef Arena* arena = &state.space.arena
+    _take_jet(rows, True, state.family.by_l, state.order, side.size, arena)
+    if arena.failed or not thinnings.plain_rows(rows[VALUE], law, side.rows, side.count, side.most, state.loops, arena):
+        return False
+    return state.order == 0 or _differentiate_rows(rows, side, law, state)
 
 
 cdef bint _convolve_rows(Half* half, const Side* side, Evaluation* state) noexcept nogil:
@@ -113,7 +122,6 @@ cdef bint _fill_half(
 ) noexcept nogil:
     """One series' rows and own terms. Multiplies `largest` by their largest, and lowers `margin` to their own."""
     cdef const Family* family = state.family
-    cdef Arena* arena = &state.space.arena
     cdef Factor own = state.innovation.own[max(side.series, 0)]
     cdef Thinning law
     cdef double coefficient, distance
@@ -124,13 +132,8 @@ cdef bint _fill_half(
         coefficient = state.laws.coefficients[side.series]
         distance = thinnings.set_thinning(&law, family.thinning, coefficient, state.laws.l, state.edge)
         margin[0] = min(margin[0], distance)
-    _take_jet(half.rows, True, family.by_l, state.order, side.size, arena)
-    largest[0] *= _fill_terms(half.own, &own, tilt, side.most + 1, state)
-    if arena.failed:
-        return False
-    if not thinnings.plain_rows(half.rows[VALUE], &law, side.rows, side.count, side.most, state.loops, arena):
-        return False
-    if state.order and not _differentiate_rows(half, side, &law, state):
+    largest[0] *= fill_terms(half.own, &own, tilt, side.most + 1, state)
+    if not fill_rows(half.rows, side, &law, state):
         return False
     return family.innovation.coupling == BY_TOTAL or _convolve_rows(half, side, state)
 
@@ -144,7 +147,7 @@ cdef bint _fill_plan(Plan* plan, const Pairing* pairing, Evaluation* state) noex
         # Independent series share a count that is zero for certain.
         shared.rate = 0
         shared.has_rate = True
-    cdef double largest = _fill_terms(jet, &shared, 1 / tilt, pairing.reach, state)
+    cdef double largest = fill_terms(jet, &shared, 1 / tilt, pairing.reach, state)
     if shared.has_beta:
         plan.shared[:] = [jet[VALUE], jet[BY_B], jet[BY_BB]]
     else:

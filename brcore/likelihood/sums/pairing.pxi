@@ -65,7 +65,9 @@ cdef bint _sort(Cohort* cohort) noexcept nogil:
     return True
 
 
-cdef bint _lay_out_rows(const Cohort* cohort, Coupling coupling, Side* side, int* zero_of) noexcept nogil:
+cdef bint lay_out_rows(
+    const Cohort* cohort, const int* ids, int count, Coupling coupling, Side* side, int* zero_of
+) noexcept nogil:
     """Give each distinct last count a row as long as it needs. `zero_of` receives where each has its p(0)."""
     cdef int last = 0 if side.series == NO_SERIES else min(cohort.last[side.series], <int>PAIRED_COUNT)
     cdef int needed[PAIRED_COUNT + 1]
@@ -75,8 +77,8 @@ cdef bint _lay_out_rows(const Cohort* cohort, Coupling coupling, Side* side, int
         return False
     for x in range(last + 1):
         needed[x] = 0
-    for t in range(cohort.pairing.count):
-        id = cohort.pairing.ids[t]
+    for t in range(count):
+        id = ids[t]
         x = _last(cohort, id, side)
         needed[x] = max(needed[x], _next(cohort, id, side) + 1)
     for x in range(last + 1):
@@ -141,9 +143,9 @@ cdef bint build_pairing(Cohort* cohort, Coupling coupling) noexcept nogil:
     pairing.weights = <double*>calloc(pairing.count + LANES, sizeof(double))
     if not (pairing.group and pairing.member and pairing.weights and _sort(cohort)):
         return False
-    if not _lay_out_rows(cohort, coupling, &pairing.outer, outer_zero):
+    if not lay_out_rows(cohort, pairing.ids, pairing.count, coupling, &pairing.outer, outer_zero):
         return False
-    if not _lay_out_rows(cohort, coupling, &pairing.inner, inner_zero):
+    if not lay_out_rows(cohort, pairing.ids, pairing.count, coupling, &pairing.inner, inner_zero):
         return False
     _group(cohort, coupling, outer_zero, inner_zero)
     return True

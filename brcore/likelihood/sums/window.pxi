@@ -48,7 +48,7 @@ cdef double* _tabulate_factor(Factor* factor, int count, Evaluation* state) noex
     cdef double* out = take(&state.space.arena, count)
     if not out or (state.order and not innovations.tabulate_growth(factor, count, &state.space.arena)):
         return NULL
-    innovations.log_terms(out, factor, state.cohort.inverse_factorials, count)
+    innovations.log_terms(out, factor, state.cohort.inverse_factorials, count, state.loops)
     return out
 
 
@@ -80,7 +80,9 @@ cdef bint tabulate(Evaluation* state) noexcept nogil:
         margin = thinnings.set_thinning(law, family.thinning, state.laws.coefficients[j], state.laws.l, state.edge)
         logs.margin = min(logs.margin, margin)
         tables.allowance = -state.order * log(margin) if state.order else 0
-        thinnings.log_factors(&tables.logs, law, cohort.inverse_factorials, cohort.last[j], cohort.most[j], arena)
+        thinnings.fill_log_factors(
+            &tables.logs, law, cohort.inverse_factorials, cohort.last[j], cohort.most[j], state.loops, arena
+        )
         if state.order:
             thinnings.ratio_factors(tables.ratios, law, cohort.last[j], cohort.most[j], state.order, arena)
     return not arena.failed
