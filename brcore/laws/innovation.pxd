@@ -64,7 +64,7 @@ cdef void log_terms(
 ) noexcept nogil
 cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogil
 cdef void differentiate_terms(
-    double** jet, const double* values, const Factor* factor, const double* powers, int first, int count
+    double** jet, const double* values, const Factor* factor, int first, int count
 ) noexcept nogil
 
 

@@ -408,17 +408,17 @@ cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogi
 
 
 cdef void differentiate_terms(
-    double** jet, const double* values, const Factor* factor, const double* powers, int first, int count
+    double** jet, const double* values, const Factor* factor, int first, int count
 ) noexcept nogil:
-    """Fill the derivatives of `count` values, with these powers of the rate, and growth from `first` on."""
+    """Fill the derivatives of `count` values, which stand for the terms from n = first on."""
     cdef double inverse = 1 / factor.rate
     cdef int i
     if jet[BY_A]:
         for i in range(count):
-            jet[BY_A][i] = values[i] * (powers[i] * inverse)
+            jet[BY_A][i] = values[i] * ((first + i) * inverse)
     if jet[BY_AA]:
         for i in range(count):
-            jet[BY_AA][i] = jet[BY_A][i] * ((powers[i] - 1) * inverse)
+            jet[BY_AA][i] = jet[BY_A][i] * ((first + i - 1) * inverse)
     if jet[BY_B]:
         for i in range(count):
             jet[BY_B][i] = values[i] * factor.growth[first + i]

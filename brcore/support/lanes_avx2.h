@@ -24,6 +24,10 @@ BR_INLINE double BR(sum)(__m256d a) {
     __m128d half = _mm256_castpd256_pd128(a) + _mm256_extractf128_pd(a, 1);
     return _mm_cvtsd_f64(half + _mm_unpackhi_pd(half, half));
 }
+BR_INLINE double BR(largest)(__m256d a) {
+    __m128d half = _mm_max_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
+    return _mm_cvtsd_f64(_mm_max_pd(half, _mm_unpackhi_pd(half, half)));
+}
 BR_INLINE __m256d BR(sums)(const __m256d *a) {
     __m256d low = _mm256_unpacklo_pd(a[0], a[1]) + _mm256_unpackhi_pd(a[0], a[1]);
     __m256d high = _mm256_unpacklo_pd(a[2], a[3]) + _mm256_unpackhi_pd(a[2], a[3]);
@@ -47,10 +51,14 @@ BR_INLINE __m256d BR(exp)(__m256d x) {
     const double round = 0x1.8p52;
     __m256d shifted = BR(fma)(x, BR(all)(1.4426950408889634), BR(all)(round)), n = shifted - round;
     __m256d r = BR(fma)(n, BR(all)(-BR_LN2_LOW), BR(fma)(n, BR(all)(-BR_LN2_HIGH), x));
+    /* The terms from r^2 on, odd and even apart, so that each half waits on only half as many steps. */
     double coefficient = 1.0 / 6227020800.0;
-    __m256d series = BR(all)(coefficient);
-    BR_UNROLL for (int k = 13; k > 2; k--) series = BR(fma)(series, r, BR(all)(coefficient *= k));
-    series = BR(fma)(BR(fma)(series, r, BR(all)(1)), r, BR(all)(1));
+    __m256d square = r * r, odd = BR(all)(coefficient), even = BR(all)(coefficient *= 13);
+    BR_UNROLL for (int k = 12; k > 2; k -= 2) {
+        odd = BR(fma)(odd, square, BR(all)(coefficient *= k));
+        even = BR(fma)(even, square, BR(all)(coefficient *= k - 1));
+    }
+    __m256d series = BR(fma)(BR(fma)(odd, r, even), square, r) + 1;
     __m256i bits = _mm256_add_epi64(_mm256_castpd_si256(series), _mm256_slli_epi64(_mm256_castpd_si256(shifted), 52));
     return _mm256_and_pd(_mm256_castsi256_pd(bits), _mm256_cmp_pd(x, BR(all)(-708), _CMP_GE_OQ));
 }

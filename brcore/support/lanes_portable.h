@@ -28,6 +28,11 @@ BR_INLINE BR(vec) BR(exp)(BR(vec) a) { BR_EACH_LANE(a.lane[i] < -708 ? 0 : exp(a
 BR_INLINE BR(vec) BR(log)(BR(vec) a) { BR_EACH_LANE(log(a.lane[i])); }
 BR_INLINE void BR(store)(double *p, BR(vec) a) { BR_UNROLL for (int i = 0; i < 4; i++) p[i] = a.lane[i]; }
 BR_INLINE double BR(sum)(BR(vec) a) { return (a.lane[0] + a.lane[2]) + (a.lane[1] + a.lane[3]); }
+BR_INLINE double BR(largest)(BR(vec) a) {
+    double most = a.lane[0];
+    for (int i = 1; i < 4; i++) most = a.lane[i] > most ? a.lane[i] : most;
+    return most;
+}
 BR_INLINE BR(vec) BR(sums)(const BR(vec) *a) { BR_EACH_LANE(BR(sum)(a[i])); }
 BR_INLINE void BR(transpose)(BR(vec) *a) {
     const BR(vec) old[4] = {a[0], a[1], a[2], a[3]};

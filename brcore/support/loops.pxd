@@ -49,6 +49,13 @@ cdef extern from "loops_types.h" nogil:
         bint by_l
         double* gradient
 
+    ctypedef struct Ratios "br_ratios":
+        const double** own
+        const double** joint
+        const double* powers
+        double* start
+        double inverse_rate
+
     ctypedef struct LaneSide "br_lane_side":
         const double** rows
         const int* at
@@ -76,6 +83,7 @@ cdef extern from "loops_types.h" nogil:
         double dot(const double* a, const double* b, int n) noexcept nogil
         double triple_dot(const double* a, const double* b, const double* c, int n) noexcept nogil
         void multiply(double* out, const double* a, const double* b, int n) noexcept nogil
+        void invert(double* out, const double* values, int n) noexcept nogil
         double add_logs(
             double* out, const double* a, const double* b, const double* c, double slope, int n
         ) noexcept nogil
@@ -86,10 +94,19 @@ cdef extern from "loops_types.h" nogil:
         void correlate(
             double* out, int count, const double* taps, int n, const double* signal, int length, int shift
         ) noexcept nogil
+        double outline_end(
+            double* end, const double* at, const double* logs, int n, double slope, double depth, int direction
+        ) noexcept nogil
+        void pick(double* out, const double* table, int stride, int n) noexcept nogil
+        void exp_terms(double* out, const double** tables, double start, double slope, int stride, int n) noexcept nogil
+        void first_terms(double** out, const double* terms, const Ratios* ratios, int n) noexcept nogil
+        void second_sums(
+            double* sums, const double* weights, const double* terms, const Ratios* ratios, int n
+        ) noexcept nogil
         void horner(double* nodes, const double* points, int count, const double* terms, int n) noexcept nogil
         void power_sums(double* nodes, const double* points, int count, double* sums, int n) noexcept nogil
         void add_dots(
-            double* out, int stride, const double* row, const double* matrix, int count, int n
+            double** out, int stride, const double* rows, int height, const double* matrix, int count, int n
         ) noexcept nogil
         void fill_rows(
             double* out, const Row* rows, int n, const double* starts, const double* own, const double* joint,

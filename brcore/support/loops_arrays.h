@@ -53,6 +53,11 @@ static BR_TARGET void BR(multiply)(double *out, const double *a, const double *b
     for (int i = n & ~3; i < n; i++) out[i] = a[i] * b[i];
 }
 
+/* For n rounded up to four. */
+static BR_TARGET void BR(invert)(double *out, const double *values, int n) {
+    for (int i = 0; i < n; i += 4) store(out + i, BR(divide)(all(1), load(values + i)));
+}
+
 /* out[i] = a[i] + b[i] + c[i] + slope * i. Returns the largest. */
 static BR_TARGET double BR(add_logs)(double *out, const double *a, const double *b, const double *c, double slope,
                                      int n) {

@@ -9,6 +9,7 @@
 
 #include "loops_arrays.h"
 #include "loops_correlate.h"
+#include "loops_window.h"
 #include "loops_nodes.h"
 #include "loops_rows.h"
 #include "loops_sweep.h"
@@ -17,9 +18,10 @@
 
 static const br_loops BR(loops) = {
     BR_NAME,
-    BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs),
-    BR(running_logs),
+    BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(invert),
+    BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs), BR(running_logs),
     BR(correlate),
+    BR(outline_end), BR(pick), BR(exp_terms), BR(first_terms), BR(second_sums),
     BR(horner), BR(power_sums), BR(add_dots),
     BR(fill_rows), BR(row_jets),
     BR(sweep), BR(sweep_back), BR(gather),

@@ -11,17 +11,29 @@ BR_INLINE void BR(horner_tile)(double *values, const int width, const double *po
     BR_UNROLL for (int v = 0; v < width; v++) store(values + 4 * v, total[v]);
 }
 
-/* The transpose of Horner's rule. */
+/* The transpose of Horner's rule, four powers at a time. The sums are written to the end of their last vector. */
 BR_INLINE void BR(power_tile)(double *weights, const int width, const double *points, double *sums, int n) {
-    vec power[BR_TILE];
-    BR_UNROLL for (int v = 0; v < width; v++) power[v] = load(weights + 4 * v);
-    for (int i = 0; i < n; i++) {
-        vec total = power[0];
-        BR_UNROLL for (int v = 1; v < width; v++) total = add(total, power[v]);
-        sums[i] = BR(sum)(total);
-        BR_UNROLL for (int v = 0; v < width; v++) power[v] = mul(power[v], load(points + 4 * v));
+    double powers[4][4 * BR_TILE]; /* the first to the fourth */
+    vec weight[BR_TILE];
+    BR_UNROLL for (int v = 0; v < width; v++) {
+        const vec point = load(points + 4 * v), square = mul(point, point);
+        store(powers[0] + 4 * v, point);
+        store(powers[1] + 4 * v, square);
+        store(powers[2] + 4 * v, mul(square, point));
+        store(powers[3] + 4 * v, mul(square, square));
+        weight[v] = load(weights + 4 * v);
     }
-    BR_UNROLL for (int v = 0; v < width; v++) store(weights + 4 * v, power[v]);
+    for (int i = 0; i < n; i += 4) {
+        const double *leap = powers[n - i < 4 ? n - i - 1 : 3];
+        vec total[4] = {all(0), all(0), all(0), all(0)};
+        BR_UNROLL for (int v = 0; v < width; v++) {
+            total[0] = add(total[0], weight[v]);
+            BR_UNROLL for (int k = 1; k < 4; k++) total[k] = madd(weight[v], load(powers[k - 1] + 4 * v), total[k]);
+            weight[v] = mul(weight[v], load(leap + 4 * v));
+        }
+        store(sums + i, BR(sums)(total));
+    }
+    BR_UNROLL for (int v = 0; v < width; v++) store(weights + 4 * v, weight[v]);
 }
 
 #define BR_CASE(tile, width, ...) case width: BR(tile)(nodes, width, __VA_ARGS__); break;
@@ -46,21 +58,38 @@ static BR_TARGET void BR(power_sums)(double *nodes, const double *points, int co
 #undef BR_CASE
 #undef BR_ANY_WIDTH
 
-/* out[i * stride] += row . (row i of `matrix`), for i below `count`. Rows have n values, in whole vectors, and the
-   matrix has `count` rows rounded up to four. */
-static BR_TARGET void BR(add_dots)(double *out, int stride, const double *row, const double *matrix, int count, int n) {
+BR_INLINE void BR(dots_tile)(double *const *out, int stride, const double *rows, const int height,
+                             const double *matrix, int count, int n) {
     for (int i = 0; i < count; i += 4, matrix += 4 * n) {
-        double four[4];
-        vec total[4];
-        BR_UNROLL for (int v = 0; v < 4; v++) total[v] = mul(load(row), load(matrix + v * n));
-        for (int k = 4; k < n; k += 4) {
-            BR_UNROLL for (int v = 0; v < 4; v++) total[v] = madd(load(row + k), load(matrix + v * n + k), total[v]);
+        vec total[3][4];
+        BR_UNROLL for (int v = 0; v < 4 * height; v++) total[v / 4][v % 4] = all(0);
+        for (int k = 0; k < n; k += 4) {
+            vec row[3];
+            BR_UNROLL for (int u = 0; u < height; u++) row[u] = load(rows + u * n + k);
+            BR_UNROLL for (int v = 0; v < 4; v++) {
+                vec other = load(matrix + v * n + k);
+                BR_IN_REGISTER(other);
+                BR_UNROLL for (int u = 0; u < height; u++) total[u][v] = madd(row[u], other, total[u][v]);
+            }
         }
-        if (stride == 1 && i + 4 <= count) {
-            store(out + i, add(load(out + i), BR(sums)(total)));
-            continue;
+        BR_UNROLL for (int u = 0; u < height; u++) {
+            const vec sums = BR(sums)(total[u]);
+            double four[4];
+            if (stride == 1 && i + 4 <= count) {
+                store(out[u] + i, add(load(out[u] + i), sums));
+                continue;
+            }
+            store(four, sums);
+            for (int v = 0; v < 4 && i + v < count; v++) out[u][(i + v) * stride] += four[v];
         }
-        store(four, BR(sums)(total));
-        for (int v = 0; v < 4 && i + v < count; v++) out[(i + v) * stride] += four[v];
     }
+}
+
+/* out[u][i * stride] += (row u of `rows`) . (row i of `matrix`), for u below a height of 1 to 3 and i below `count`.
+   Rows have n values, in whole vectors, and the matrix has `count` rows rounded up to four. */
+static BR_TARGET void BR(add_dots)(double *const *out, int stride, const double *rows, int height, const double *matrix,
+                                   int count, int n) {
+    if (height == 1) BR(dots_tile)(out, stride, rows, 1, matrix, count, n);
+    else if (height == 2) BR(dots_tile)(out, stride, rows, 2, matrix, count, n);
+    else BR(dots_tile)(out, stride, rows, 3, matrix, count, n);
 }

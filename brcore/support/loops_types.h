@@ -63,6 +63,13 @@ typedef struct {
     double gradient[BR_ADJOINT_VARS]; /* out: in the order above, but without the two l unless `by_l` */
 } br_adjoint;
 
+/* What differentiates a window's terms: the first and second derivatives of each of the thinning's factors as ratios
+   to their values, and the powers of the rate. */
+typedef struct {
+    const double *own[2], *joint[2], *powers;
+    double start[2], inverse_rate;
+} br_ratios;
+
 /* One series of the transitions that are summed abreast. All but `rows` have an entry for each transition. */
 typedef struct {
     const double *rows[BR_SLOTS];
@@ -90,15 +97,21 @@ typedef struct {
     double (*dot)(const double *, const double *, int);
     double (*triple_dot)(const double *, const double *, const double *, int);
     void (*multiply)(double *, const double *, const double *, int);
+    void (*invert)(double *, const double *, int);
     double (*add_logs)(double *, const double *, const double *, const double *, double, int);
     void (*exponentiate)(double *, const double *, double, int);
     void (*logarithm)(double *, const double *, int);
     double (*sum_logs)(double *, const double *, const double *, double, int);
     void (*running_logs)(double *, int, double, double, int);
     void (*correlate)(double *, int, const double *, int, const double *, int, int);
+    double (*outline_end)(double *, const double *, const double *, int, double, double, int);
+    void (*pick)(double *, const double *, int, int);
+    void (*exp_terms)(double *, const double *const *, double, double, int, int);
+    void (*first_terms)(double *const *, const double *, const br_ratios *, int);
+    void (*second_sums)(double *, const double *, const double *, const br_ratios *, int);
     void (*horner)(double *, const double *, int, const double *, int);
     void (*power_sums)(double *, const double *, int, double *, int);
-    void (*add_dots)(double *, int, const double *, const double *, int, int);
+    void (*add_dots)(double *const *, int, const double *, int, const double *, int, int);
     void (*fill_rows)(double *, const br_row *, int, const double *, const double *, const double *, int, int,
                       double *);
     void (*row_jets)(double *const *, const double *, const double *const *, const double *const *, double, double,

@@ -24,7 +24,7 @@ from brcore.likelihood.sums.family cimport ALWAYS, MAX_SERIES, NEVER, mean_var
 from brcore.support.columns cimport Columns, add_log_slopes, clear_columns, clear_row, part_of
 from brcore.support.compensated cimport compensated_add
 from brcore.support.jets cimport EDGE
-from brcore.support.loops cimport PAD, whole_vectors
+from brcore.support.loops cimport LANES, PAD, whole_vectors
 from brcore.support.slopes cimport clear_slopes, take_slopes
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take_bytes
 
@@ -84,12 +84,13 @@ cdef bint _measure(Cohort* cohort) noexcept nogil:
         cohort.weight += cohort.weights[t]
     for j in range(cohort.series):
         longest = max(longest, cohort.last[j] + cohort.most[j])
-    cohort.inverse_factorials = <double*>calloc(longest + 1, sizeof(double))
-    reach = 2 * longest + PAD  # a group of the paired sum may join the largest counts of both series
-    cohort.naturals = <double*>calloc(2 * reach, sizeof(double))
-    if not (cohort.inverse_factorials and cohort.naturals):
+    cohort.inverse_factorials = <double*>calloc(longest + LANES, sizeof(double))
+    reach = longest + PAD
+    cohort.inverses = <double*>calloc(2 * reach + 1, sizeof(double))
+    if not (cohort.inverse_factorials and cohort.inverses):
         return False
-    cohort.inverses = cohort.naturals + reach
+    cohort.naturals = cohort.inverses + reach + 1
+    cohort.naturals[-1] = -1
     for n in range(1, reach):
         cohort.naturals[n], cohort.inverses[n] = n, 1.0 / n
     for n in range(2, longest + 1):
@@ -162,7 +163,7 @@ cdef void discard_cohort(Cohort* cohort) noexcept nogil:
     free(cohort.pairing.ids)
     free(cohort.unpaired)
     free(cohort.inverse_factorials)
-    free(cohort.naturals)
+    free(cohort.inverses)
 
 
 cdef bint open_sums(Evaluation* state) noexcept nogil:

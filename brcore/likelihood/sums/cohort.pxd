@@ -44,7 +44,7 @@ ctypedef struct Cohort:
     int most[MAX_SERIES]  # the largest next count
     int most_total
     double* inverse_factorials  # -log(n!)
-    double* naturals  # n itself, as far as any factor reaches
+    double* naturals  # n itself, from -1 on
     double* inverses  # 1/n
     Abreast* abreast  # for each series
     int abreast_count  # these transitions come first

@@ -15,9 +15,9 @@ from libc.math cimport INFINITY, NAN, exp, log, sqrt
 from brcore.laws cimport thinning as thinnings
 from brcore.laws.innovation cimport Factor
 from brcore.likelihood.sums.evaluation cimport Evaluation, Nodes
-from brcore.likelihood.sums.family cimport Family, combo_of, shared_var
+from brcore.likelihood.sums.family cimport Family, shared_var
 from brcore.support.columns cimport Columns, first_column, second_column
-from brcore.support.loops cimport LANES, PAD, Loops, whole_vectors
+from brcore.support.loops cimport LANES, PAD, Loops, Ratios, whole_vectors
 from brcore.support.workspace cimport Arena, Mark, interrupted, release, take, take_bytes
 
 cdef enum:
@@ -30,12 +30,10 @@ cdef enum Direction:
     LEFT = 0
     RIGHT = 1
 
-# A series with more than this share of r + S needs narrow panels at high counts.
-cdef double LARGE_SHARE = 0.4
 # What the integral may lose on either side, in logs.
 cdef double TAIL_DEPTH = 31
 # The first panel reaches this many standard deviations, as guessed, on either side of the guessed peak.
-cdef double GUESSED_REACH = 8.6
+cdef double GUESSED_REACH = 9.5
 # Below this root of u the grid bends, so a first panel that reaches it starts at the first node.
 cdef double BENT_ROOT = 1.5
 # A polynomial, whose largest term is 1 at its panel's last node, is raised to this where it may have underflowed.
@@ -49,7 +47,7 @@ ctypedef struct Panel:
     Panel* next
     int first, count  # of its nodes
     int doubtful  # how many of them, from the first, have a polynomial that may have underflowed
-    Window* windows  # for each series, at the last node
+    Sample* samples  # for each series, at the last node
     double* shifts  # log g, less that of the last node
     double* points  # exp(shifts)
     double* polynomials  # series x nodes
@@ -83,22 +81,20 @@ cdef inline const double* _points(
 
 
 cdef void _evaluate(
-    double* out, int out_stride, const Window* window, int combos, int first_combo, const Panel* panel, int first,
+    double* out, int out_stride, double** terms, int polynomials, const Sample* sample, const Panel* panel, int first,
     int count, const Loops* loops
 ) noexcept nogil:
-    """Some combos' polynomials at some of a panel's nodes, each into a row of `out`."""
+    """Polynomials with the sample's powers at some of a panel's nodes, each into a row of `out`."""
     cdef double scratch[WIDE_PANEL]
     cdef const double* points
-    cdef int end = window.count, run, i
-    for i in range(combos):
+    cdef int end = sample.count, run, i
+    for i in range(polynomials):
         loops.clear(out + i * out_stride, count)
-    for run in range(window.run_count - 1, -1, -1):
-        end -= window.runs[run].count
-        points = _points(scratch, panel, first, count, window.runs[run].stride, loops)
-        for i in range(combos):
-            loops.horner(
-                out + i * out_stride, points, count, window.terms[first_combo + i] + end, window.runs[run].count
-            )
+    for run in range(sample.run_count - 1, -1, -1):
+        end -= sample.runs[run].count
+        points = _points(scratch, panel, first, count, sample.runs[run].stride, loops)
+        for i in range(polynomials):
+            loops.horner(out + i * out_stride, points, count, terms[i] + end, sample.runs[run].count)
 
 
 cdef inline void _move_to_logs(Panel* panel, double* product, const Loops* loops) noexcept nogil:
@@ -116,21 +112,21 @@ cdef bint _fill_panel(Panel* panel, const Mixture* mixture, Evaluation* state) n
     cdef double product[WIDE_PANEL]
     cdef double least = 1, most = 1, tilt = logs[count - 1]
     cdef double* polynomial
-    cdef Window* window
+    cdef Sample* sample
     for n in range(count):
         panel.shifts[n], panel.logs[n], product[n] = logs[n] - tilt, 0, 1
     loops.exponentiate(panel.points, panel.shifts, 0, count)
     for j in range(state.family.series):
-        window, polynomial = panel.windows + j, panel.polynomials + j * count
-        if not sample_window(
-            window, state, mixture.moves + j, state.cohort.inverse_factorials, mixture.outlines + j, logs[0], tilt
+        sample, polynomial = panel.samples + j, panel.polynomials + j * count
+        if not take_sample(
+            sample, state, mixture.moves + j, state.cohort.inverse_factorials, mixture.outlines + j, logs[0], tilt
         ):
             return False
-        panel.offset += window.peak
-        powers += window.first
-        _evaluate(polynomial, 0, window, 1, 0, panel, 0, count, loops)
+        panel.offset += sample.peak
+        powers += sample.runs[0].first
+        _evaluate(polynomial, 0, &sample.terms, 1, sample, panel, 0, count, loops)
         n = 0
-        while polynomial[n] < POLYNOMIAL_FLOOR:  # it rises from node to node, to at least 1
+        while n < count and polynomial[n] < POLYNOMIAL_FLOOR:  # it rises from node to node, to about 1
             polynomial[n] = POLYNOMIAL_FLOOR
             n += 1
         panel.doubtful = max(panel.doubtful, n)
@@ -151,12 +147,12 @@ cdef Panel* _add_panel(Mixture* mixture, int first, int count, Evaluation* state
     cdef Arena* arena = &state.space.arena
     cdef int series = state.family.series, n
     cdef Panel* panel = <Panel*>take_bytes(arena, sizeof(Panel))
-    cdef Window* windows = <Window*>take_bytes(arena, series * sizeof(Window))
+    cdef Sample* samples = <Sample*>take_bytes(arena, series * sizeof(Sample))
     cdef double* columns = take(arena, (4 + series) * count)
     cdef double peak = -INFINITY
     if arena.failed:
         return NULL
-    panel.next, panel.first, panel.count, panel.windows = mixture.panels, first, count, windows
+    panel.next, panel.first, panel.count, panel.samples = mixture.panels, first, count, samples
     panel.shifts, panel.points, panel.logs = columns, columns + count, columns + 2 * count
     panel.shares, panel.polynomials = columns + 3 * count, columns + 4 * count
     panel.offset, panel.doubtful = 0, 0
@@ -177,7 +173,7 @@ cdef double _tail_bound(const Mixture* mixture, Direction side, double* scratch,
     """
     cdef const Panel* panel = mixture.ends[<int>side]
     cdef const Nodes* nodes = &state.nodes
-    cdef const Window* window
+    cdef const Sample* sample
     cdef int series = state.family.series, outer = panel.count - 1 if side == RIGHT else 0, j
     cdef int inner = outer - 1 if side == RIGHT else 1
     cdef double value = nodes.values[panel.first + outer], log_norm = state.innovation.log_norm
@@ -192,13 +188,13 @@ cdef double _tail_bound(const Mixture* mixture, Direction side, double* scratch,
         scratch[2 * j + 1] = panel.polynomials[j * panel.count + inner]
     state.loops.logarithm(scratch, scratch, 2 * series)
     for j in range(series):
-        window, rate = panel.windows + j, state.innovation.own[j].rate * state.innovation.own[j].scale
+        sample, rate = panel.samples + j, state.innovation.own[j].rate * state.innovation.own[j].scale
         largest = mixture.ceilings[j]
         if (
-            scratch[2 * j] - scratch[2 * j + 1] + window.first * log_step - rate * step < -CLEAR_FALL
+            scratch[2 * j] - scratch[2 * j + 1] + sample.runs[0].first * log_step - rate * step < -CLEAR_FALL
             and panel.polynomials[j * panel.count + inner] > POLYNOMIAL_FLOOR
         ):
-            largest = window.peak + scratch[2 * j] + window.first * panel.shifts[outer] - rate * value
+            largest = sample.peak + scratch[2 * j] + sample.runs[0].first * panel.shifts[outer] - rate * value
         total += largest
         with_slopes += min(largest + mixture.moves[j].allowance, 0)
     return bound + min(total + mixture.allowance, with_slopes)
@@ -228,12 +224,14 @@ cdef void _guess_nodes(double* guess, const Mixture* mixture, int total, Evaluat
 
 
 cdef inline int _widest_panel(const Mixture* mixture, Evaluation* state) noexcept nogil:
+    """Across a panel, a polynomial's log falls by its series' share of r + S times the square of the width."""
     cdef const Factor* own = state.innovation.own
+    cdef double rate = 0
     cdef int j
     for j in range(state.family.series):
-        if mixture.moves[j].y > HIGH_COUNT and own[j].rate * own[j].scale > LARGE_SHARE * state.nodes.size:
-            return NARROW_PANEL
-    return WIDE_PANEL
+        if mixture.moves[j].y > HIGH_COUNT:
+            rate = max(rate, own[j].rate * own[j].scale)
+    return whole_vectors(<int>min(NARROW_PANEL * sqrt(state.nodes.size / rate), <double>WIDE_PANEL))
 
 
 cdef bint _cover(Mixture* mixture, int total, double depth, Evaluation* state) noexcept nogil:
@@ -246,7 +244,8 @@ cdef bint _cover(Mixture* mixture, int total, double depth, Evaluation* state) n
     _guess_nodes(guess, mixture, total, state)
     first, last = <int>max(guess[0], 0) & -LANES, min(whole_vectors(<int>guess[1] + 1), end)
     first = min(first, last - LANES)
-    count = min(last - first, widest)
+    # Panels of even width have the fewest terms.
+    count = whole_vectors((last - first) // ((last - first + widest - 1) // widest))
     mixture.ends[0] = mixture.ends[1] = _add_panel(mixture, last - count, count, state)
     if not mixture.panels:
         return False
@@ -292,36 +291,35 @@ cdef double _add_up(Mixture* mixture, double depth, Evaluation* state) noexcept 
 cdef bint _differentiate_series(
     double* firsts, int stride, double* seconds, const Panel* panel, const Move* move, Evaluation* state
 ) noexcept nogil:
-    """Fill a row of f'/f at the live nodes for each variable, and add the weighted f''/f to `seconds`, by combo."""
-    cdef const Family* family = state.family
+    """Fill a row of f'/f at the live nodes for each variable, and add the weighted f''/f to a lower triangle."""
     cdef const Loops* loops = state.loops
-    cdef Window* window = panel.windows + move.series
-    cdef int first = panel.live_first, count = panel.live_count, at = 0, i
-    cdef const double* polynomial = panel.polynomials + move.series * panel.count + first
+    cdef const Sample* sample = panel.samples + move.series
+    cdef int first = panel.live_first, count = panel.live_count, width = state.family.series_vars, at = 0, i
     cdef double inverses[WIDE_PANEL]
     cdef double scratch[WIDE_PANEL]
-    cdef double* weights = take(&state.space.arena, window.count)
-    if not differentiate_window(window, state, move, BOTH, state.order):
+    cdef double* terms[3]
+    cdef double* weights = take(&state.space.arena, sample.count + LANES)
+    cdef Ratios ratios
+    if not differentiate_sample(terms, &ratios, sample, move, state):
         return False
-    for i in range(count):
-        inverses[i] = 1 / polynomial[i]
+    loops.invert(inverses, panel.polynomials + move.series * panel.count + first, count)
     for i in range(min(panel.doubtful - first, count)):
         inverses[i] = 0
-    _evaluate(firsts, stride, window, family.series_vars, 1, panel, first, count, loops)
-    for i in range(family.series_vars):
+    _evaluate(firsts, stride, terms, width, sample, panel, first, count, loops)
+    for i in range(width):
         loops.multiply(firsts + i * stride, firsts + i * stride, inverses, count)
     if state.order == 1:
         return True
-    # Only the mean is wanted, so the nodes are summed once for all combos.
+    # Only the mean is wanted, so the nodes are summed once for all second derivatives.
     loops.multiply(inverses, inverses, panel.shares + first, count)
-    for i in range(window.run_count):
+    loops.clear(weights + sample.count, LANES)
+    for i in range(sample.run_count):
         loops.power_sums(
-            inverses, _points(scratch, panel, first, count, window.runs[i].stride, loops), count, weights + at,
-            window.runs[i].count
+            inverses, _points(scratch, panel, first, count, sample.runs[i].stride, loops), count, weights + at,
+            sample.runs[i].count
         )
-        at += window.runs[i].count
-    for i in range(family.combos[1], family.combos[2]):
-        seconds[i] += loops.dot(weights, window.terms[i], window.count)
+        at += sample.runs[i].count
+    add_second_sums(seconds, weights, &ratios, sample, state)
     return True
 
 
@@ -334,8 +332,8 @@ cdef bint _add_series_slopes(
     cdef const Panel* panel = mixture.panels
     cdef Mark mark = state.space.arena.top
     cdef int start = j * family.series_vars, at = 0, u, v
-    cdef double seconds[MAX_COMBOS]
-    for u in range(family.combos[2]):
+    cdef double seconds[TRIANGLE]
+    for u in range(TRIANGLE):
         seconds[u] = 0
     while panel:
         if panel.live_count and not _differentiate_series(
@@ -348,7 +346,7 @@ cdef bint _add_series_slopes(
         means[u] = state.loops.dot(firsts + u * live, shares, live)
         for v in range(start, u + 1 if state.order == 2 else start):
             second_column(slopes, u, v)[0] += weight * (
-                seconds[combo_of(family, u - start, v - start)] / total - means[u] * means[v]
+                seconds[(u - start) * (u - start + 1) // 2 + v - start] * (1 / total) - means[u] * means[v]
             )
     return True
 
@@ -359,20 +357,23 @@ cdef void _add_covariances(
 ) noexcept nogil:
     """The second derivatives across series, and all in beta. This overwrites `firsts` and `shares`."""
     cdef const Nodes* nodes = &state.nodes
-    cdef int beta_at = shared_var(state.family), width = state.family.series_vars, u, n
+    cdef int beta_at = shared_var(state.family), width = state.family.series_vars, j, u, n
+    cdef double* out[3]
     cdef double* row
+    cdef double mean
     for n in range(live):
         shares[n] = sqrt(weight * shares[n])
     for u in range(beta_at + 1):
-        row = firsts + u * live
+        row, mean = firsts + u * live, means[u]
         for n in range(live):
-            row[n] = (row[n] - means[u]) * shares[n]
+            row[n] = (row[n] - mean) * shares[n]
     state.loops.clear(firsts + (beta_at + 1) * live, (LANES - 1) * live)
-    for u in range(width, beta_at + 1):
-        state.loops.add_dots(
-            second_column(slopes, u, 0), slopes.stride, firsts + u * live, firsts,
-            u + 1 if u == beta_at else u - u % width, live
-        )
+    for j in range(1, state.family.series):
+        for u in range(width):
+            out[u] = second_column(slopes, j * width + u, 0)
+        state.loops.add_dots(out, slopes.stride, firsts + j * width * live, width, firsts, j * width, live)
+    out[0] = second_column(slopes, beta_at, 0)
+    state.loops.add_dots(out, slopes.stride, firsts + beta_at * live, 1, firsts, beta_at + 1, live)
     second_column(slopes, beta_at, beta_at)[0] -= (
         weight * nodes.size * (nodes.size * nodes.drop_variance + 2 * means[beta_at])
     )

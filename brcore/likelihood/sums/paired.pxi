@@ -64,7 +64,7 @@ cdef double fill_terms(double** jet, Factor* factor, double tilt, int count, Eva
         return 0
     largest = innovations.plain_terms(jet[VALUE], factor, tilt, count)
     if state.order:
-        innovations.differentiate_terms(jet, jet[VALUE], factor, state.cohort.naturals, 0, count)
+        innovations.differentiate_terms(jet, jet[VALUE], factor, 0, count)
     return largest
 
 

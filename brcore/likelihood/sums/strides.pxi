@@ -1,4 +1,4 @@
-# A window from a sample of its terms:  sum over z of t(z) = s * sum over every s-th z of t(z), all but exactly.
+# A sample of one series' terms:  sum over z of t(z) = s * sum over every s-th z of t(z), all but exactly.
 #
 # Every survivor law but the binomial, and every own factor, is a mixture of Poisson laws. So at any parameters the
 # terms t(z) = p(y - z | x) own(z) are a positive mixture of Binomial(y, theta) laws, whose variance near z is
@@ -9,18 +9,21 @@
 #
 # v vanishes at both ends of the range. A window that comes near one blends strides that double, with erfc steps.
 
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, sqrt
+from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, fabs, log, sqrt
 
 from brcore.laws.thinning cimport BINOMIAL, Factors
 from brcore.likelihood.sums.evaluation cimport Evaluation
-from brcore.support.loops cimport LANES, clear_tail
-from brcore.support.workspace cimport Arena, take, take_bytes
+from brcore.support.loops cimport LANES, Loops, Ratios, whole_vectors
+from brcore.support.workspace cimport take
 
 cdef enum:
-    SHORT_RANGE = 24  # up to this many terms, taking all is cheaper than an outline
+    SHORT_RANGE = 64  # up to this many terms, an outline of them all is the cheapest
     LEVELS = 7  # of blended strides: 1, 2, 4, ...
+    MAX_RUNS = 2 * LEVELS
     STEP_WIDTHS = 8  # on either side of its centre, a step is 0 or 1 to the last bit
     STEP_VALUES = 4600  # in all steps together
+    TRIANGLE = 6  # second derivatives in the coefficient, l and the rate
+    RATE_ROW = 3  # where those in the rate start
 
 # What a sample may lose, in logs: exp(-32) is 1e-14.
 cdef double SAMPLE_DEPTH = 32
@@ -28,6 +31,8 @@ cdef double SAMPLE_DEPTH = 32
 cdef double OUTLINE_DENSITY = 1.75
 # A sampled term costs about as much as this many consecutive ones.
 cdef double SAMPLE_COST = 1.5
+# Beyond this, rounding in the logs could move a term by much of the depth.
+cdef double LARGEST_PEAK = 1e12
 
 # How a stride gives way to twice itself, by the distance from the nearer end of the range.
 ctypedef struct Blend:
@@ -37,8 +42,19 @@ ctypedef struct Blend:
 # The logs of some of a series' terms, from the lowest innovation that is possible to the highest.
 ctypedef struct Outline:
     int low, high, count
-    double* at
-    double* logs
+    const double* at
+    const double* logs
+
+# Innovations at an even stride. The next run starts one stride after the last of them.
+ctypedef struct Run:
+    int first, count, stride
+
+# The weighted terms, in units of exp(peak), which is about the largest. A vector of zeros follows them.
+ctypedef struct Sample:
+    int count, run_count
+    double peak
+    double* terms
+    Run runs[MAX_RUNS]
 
 cdef Blend BLENDS[LEVELS]  # into each level from the one below
 cdef double BLEND_SHARES[STEP_VALUES]
@@ -67,9 +83,17 @@ cdef inline double _log_term(const Move* move, const double* own, int z) noexcep
     return factors.own[z - move.y] + factors.joint[factors.direction * move.x + z - move.y] + own[z]
 
 
+cdef inline void _point_at(const double** tables, const Move* move, const double* own, int z) noexcept nogil:
+    """The three tables of `_log_term`, from z on."""
+    cdef const Factors* factors = &move.thinning.logs
+    tables[0], tables[2] = factors.own + z - move.y, own + z
+    tables[1] = factors.joint + factors.direction * move.x + z - move.y
+
+
 cdef bint draw_outline(Outline* outline, Evaluation* state, const Move* move, const double* own) noexcept nogil:
     """`own` holds the logs of the own factor. Returns False if no innovation is possible, or memory runs out."""
-    cdef int low = max(move.y - move.x, 0) if state.family.thinning == BINOMIAL else 0, high = move.y, i, z
+    cdef int low = max(move.y - move.x, 0) if move.law.kind == BINOMIAL else 0, high = move.y, count, i
+    cdef const double* tables[3]
     cdef double share, step
     if move.log_rate == -INFINITY:
         high = 0
@@ -77,44 +101,30 @@ cdef bint draw_outline(Outline* outline, Evaluation* state, const Move* move, co
         low = move.y
     if move.law.complement == 0:
         high = min(high, move.y - move.x)
-    outline.low, outline.high, outline.count = low, high, 0
-    if high - low < SHORT_RANGE:
-        return low <= high
-    outline.count = <int>(OUTLINE_DENSITY * sqrt(high - low)) + 2
-    outline.at = take(&state.space.arena, 2 * outline.count)
-    if not outline.at:
+    if high < low:
         return False
-    outline.logs, step = outline.at + outline.count, 1.0 / (outline.count - 1)
-    for i in range(outline.count):
+    count = high - low + 1 if high - low < SHORT_RANGE else whole_vectors(<int>(OUTLINE_DENSITY * sqrt(high - low)) + 2)
+    cdef double* logs = take(&state.space.arena, 2 * (count + LANES))
+    if not logs:
+        return False
+    cdef double* at = logs + count + LANES
+    outline.low, outline.high, outline.count, outline.logs, outline.at = low, high, count, logs, at
+    if high - low < SHORT_RANGE:
+        _point_at(tables, move, own, low)
+        for i in range(count):
+            logs[i] = tables[0][i] + tables[1][i] + tables[2][i]
+        for i in range(count, count + LANES - 1):
+            logs[i] = -INFINITY
+        outline.at = state.cohort.naturals + low
+        return True
+    step = 1.0 / (count - 1)
+    for i in range(count):
         share = i * step
-        z = low + <int>((high - low) * share * share * (3 - 2 * share) + 0.5)
-        outline.at[i], outline.logs[i] = z, _log_term(move, own, z)
+        at[i] = <int>((high - low) * share * share * (3 - 2 * share) + (low + 0.5))
+    for i in range(count):
+        logs[i] = _log_term(move, own, <int>at[i])
+    at[-1], at[count] = low, high
     return True
-
-
-cdef inline void _find_ends(
-    int* ends, const Outline* outline, double least_slope, double slope, double depth
-) noexcept nogil:
-    """The first and the last innovation that matter, with terms multiplied by exp(z * any slope between the two)."""
-    cdef const double* at = outline.at
-    cdef const double* logs = outline.logs
-    cdef double low_peak = -INFINITY, high_peak = -INFINITY
-    cdef int first = 0, last = outline.count - 1, i
-    ends[0], ends[1] = outline.low, outline.high
-    if not outline.count:
-        return
-    for i in range(outline.count):
-        low_peak = max(low_peak, logs[i] + least_slope * at[i])
-        high_peak = max(high_peak, logs[i] + slope * at[i])
-    while first < last and logs[first + 1] + least_slope * at[first + 1] < low_peak - depth:
-        if not logs[first] + least_slope * at[first] < low_peak - depth:
-            break
-        first += 1
-    while first < last and logs[last - 1] + slope * at[last - 1] < high_peak - depth:
-        if not logs[last] + slope * at[last] < high_peak - depth:
-            break
-        last -= 1
-    ends[0], ends[1] = <int>at[first], <int>at[last]
 
 
 cdef inline int _even_stride(const Move* move, const Outline* outline, const int* ends) noexcept nogil:
@@ -139,108 +149,150 @@ cdef inline int _level_at(int distance) noexcept nogil:
     return level
 
 
-cdef inline void _add_run(Window* window, int z, int stride, int count, double* weights) noexcept nogil:
-    cdef int i
-    window.runs[window.run_count] = Run(count, stride)
-    window.run_count += 1
-    for i in range(count):
-        window.at[window.count + i] = z + i * stride
-        weights[window.count + i] = stride
-    window.count += count
+cdef inline void _add_run(Sample* sample, int first, int stride, int count) noexcept nogil:
+    if count > 0:
+        sample.runs[sample.run_count] = Run(first, count, stride)
+        sample.run_count += 1
+        sample.count += count
 
 
-cdef void _blend(Window* window, double* weights, int y, const int* ends) noexcept nogil:
-    """Sample the multiples of each stride. Within a step, those of twice the stride take over the others' weight."""
-    cdef int top = _level_at(y // 2), z = ends[0], level, stride, stop, count, i, at
-    cdef const Blend* blend
-    cdef double share
-    level = min(_level_at(min(z, y - z)), top)
+cdef void _add_blended_runs(Sample* sample, int y, const int* ends) noexcept nogil:
+    """The multiples of each stride, up the levels from one end of the range and down them to the other."""
+    cdef int top = _level_at(y // 2), z = ends[0], level = min(_level_at(min(z, y - z)), top), stride, stop, count
+    cdef bint rising
     z -= z % (1 << level)
     while z <= ends[1]:
-        stride, blend = 1 << level, BLENDS + min(level + 1, top)
-        if level < top and 2 * z < y:
-            stop = blend.end + (-blend.end & (2 * stride - 1))  # the next run starts on a multiple of its stride
+        stride, rising = 1 << level, level < top and 2 * z < y
+        if rising:
+            stop = BLENDS[level + 1].end
+            stop += -stop & (2 * stride - 1)  # the next run starts on a multiple of its stride
         else:
             stop = y - BLENDS[level].end + 1
         count = max((min(stop, ends[1] + 1) - z + stride - 1) // stride, 0)
-        _add_run(window, z, stride, count, weights)
-        for i in range(window.count - count, window.count if level < top else 0):
-            at = window.at[i]
-            share = blend.shares[min(max(min(at, y - at), blend.start), blend.end) - blend.start]
-            weights[i] *= 1 - share if at & stride else 1 + share
-        level += 1 if level < top and 2 * z < y else -1
+        _add_run(sample, z, stride, count)
+        level += 1 if rising else -1
         z += count * stride
 
 
-cdef bint _sample(
-    Window* window, Evaluation* state, const Move* move, const double* own, const int* ends, int stride, double slope
-) noexcept nogil:
-    """Fill in a window at an even stride, or blended if that is 0."""
-    cdef Arena* arena = &state.space.arena
-    cdef int room = (ends[1] - ends[0]) // max(stride, 1) + 1 + LANES, i
-    cdef double* weights = take(arena, room)
-    cdef double* values = take(arena, room)
-    cdef double peak = -INFINITY
-    window.at = <int*>take_bytes(arena, room * sizeof(int))
-    if arena.failed:
-        return False
-    window.count = window.run_count = 0
-    if stride:
-        _add_run(window, ends[0], stride, (ends[1] - ends[0]) // stride + 1, weights)
-    else:
-        _blend(window, weights, move.y, ends)
-    for i in range(window.count):
-        values[i] = _log_term(move, own, window.at[i]) + slope * window.at[i]
-        peak = max(peak, values[i])
-    clear_tail(values + window.count)
-    state.loops.exponentiate(values, values, peak, window.count)
-    state.loops.multiply(values, values, weights, window.count)
-    window.first, window.peak, window.terms[0] = window.at[0], peak, values
-    return True
+cdef void _blend(double* terms, Run run, int y) noexcept nogil:
+    """Within a step, the multiples of twice the stride take over the others' weight."""
+    cdef const Blend* blend
+    cdef int level = 1, i, z, distance
+    cdef double share
+    while 1 << level <= run.stride:
+        level += 1
+    if level > _level_at(y // 2):
+        return
+    blend = BLENDS + level
+    for i in range(run.count):
+        z = run.first + i * run.stride
+        distance = min(z, y - z)
+        if distance > blend.start:
+            share = blend.shares[min(distance, blend.end) - blend.start]
+            terms[i] *= 1 - share if z & run.stride else 1 + share
 
 
-cdef bint _take_all(
-    Window* window, Evaluation* state, const Move* move, const double* own, const int* ends, double slope
-) noexcept nogil:
-    cdef const Factors* factors = &move.thinning.logs
-    cdef int first = ends[0], count = ends[1] - first + 1
-    cdef double* values = take(&state.space.arena, count + LANES)
-    if not values:
-        return False
-    cdef double peak = state.loops.add_logs(
-        values, factors.own + first - move.y, factors.joint + factors.direction * move.x + first - move.y, own + first,
-        slope, count
-    )
-    clear_tail(values + count)
-    state.loops.exponentiate(values, values, peak, count)
-    window.first, window.count, window.peak, window.terms[0] = first, count, peak + slope * first, values
-    window.at, window.run_count, window.runs[0] = NULL, 1, Run(count, 1)
-    return True
+cdef bint _plan_runs(Sample* sample, const Move* move, const Outline* outline, const int* ends) noexcept nogil:
+    """Returns whether the strides are blended."""
+    cdef int stride = _even_stride(move, outline, ends), longest = 1
+    sample.count = sample.run_count = 0
+    if move.law.kind != BINOMIAL and outline.high - outline.low >= SHORT_RANGE:
+        longest <<= _level_at(min(ends[1], move.y - ends[0], move.y // 2))
+    if longest > 2 * SAMPLE_COST * stride:  # over a window, blended strides average about half their longest
+        _add_blended_runs(sample, move.y, ends)
+        return True
+    _add_run(sample, ends[0], stride, (ends[1] - ends[0]) // stride + 1 if stride > 1 else ends[1] - ends[0] + 1)
+    return False
 
 
-cdef bint sample_window(
-    Window* window, Evaluation* state, const Move* move, const double* own, const Outline* outline, double least_tilt,
+cdef bint take_sample(
+    Sample* sample, Evaluation* state, const Move* move, const double* own, const Outline* outline, double least_tilt,
     double tilt
 ) noexcept nogil:
-    """The terms times exp(tilt * z), with weights. They serve every tilt down to `least_tilt`.
+    """A sample of the terms times exp(tilt * z), which serves every tilt down to `least_tilt`.
 
     Returns False if they are out of range, or memory runs out.
     """
-    cdef double log_rate = move.log_rate if outline.high else 0
+    cdef const Loops* loops = state.loops
+    cdef double log_rate = move.log_rate if outline.high else 0, slope = log_rate + tilt, first, last, start
+    cdef double depth = SAMPLE_DEPTH + move.allowance
+    cdef const double* tables[3]
     cdef int ends[2]
-    cdef int stride, longest = 1
-    cdef bint filled
-    _find_ends(ends, outline, log_rate + least_tilt, log_rate + tilt, SAMPLE_DEPTH + move.allowance)
-    stride = _even_stride(move, outline, ends)
-    if move.law.kind != BINOMIAL and outline.count:
-        longest <<= _level_at(min(ends[1], move.y - ends[0], move.y // 2))
-    if longest > 2 * SAMPLE_COST * stride:  # over a window, blended strides average about half their longest
-        filled = _sample(window, state, move, own, ends, 0, log_rate + tilt)
-    elif stride > SAMPLE_COST:
-        filled = _sample(window, state, move, own, ends, stride, log_rate + tilt)
-    else:
-        filled = _take_all(window, state, move, own, ends, log_rate + tilt)
-    if not filled:
+    cdef Run run
+    cdef int i
+    cdef double peak = loops.outline_end(&last, outline.at, outline.logs, outline.count, slope, depth, 1)
+    loops.outline_end(&first, outline.at, outline.logs, outline.count, log_rate + least_tilt, depth, -1)
+    if not (fabs(peak) < LARGEST_PEAK and -1 <= first <= last <= outline.high + 1):
         return False
-    window.peak += move.thinning.logs.start[move.x]
-    return -INFINITY < window.peak < INFINITY
+    ends[:] = [max(<int>first, outline.low), min(<int>last, outline.high)]
+    cdef bint blended = _plan_runs(sample, move, outline, ends)
+    cdef double* terms = take(&state.space.arena, sample.count + LANES)
+    if not terms:
+        return False
+    sample.terms, sample.peak = terms, peak + move.thinning.logs.start[move.x]
+    for i in range(sample.run_count):
+        run = sample.runs[i]
+        _point_at(tables, move, own, run.first)
+        start = slope * run.first - peak + (log(run.stride) if run.stride > 1 else 0)
+        loops.exp_terms(terms, tables, start, slope, run.stride, run.count)
+        if blended:
+            _blend(terms, run, move.y)
+        terms += run.count
+    return True
+
+
+cdef const double* at_sample(const double* table, const Sample* sample, Evaluation* state) noexcept nogil:
+    """A table's entries at the sample's innovations, in whole vectors; or NULL if memory runs out."""
+    if sample.run_count == 1 and sample.runs[0].stride == 1:
+        return table + sample.runs[0].first
+    cdef double* out = take(&state.space.arena, sample.count + LANES)
+    cdef int at = 0, i
+    if out:
+        state.loops.clear(out + sample.count, LANES)
+        for i in range(sample.run_count):
+            state.loops.pick(out + at, table + sample.runs[i].first, sample.runs[i].stride, sample.runs[i].count)
+            at += sample.runs[i].count
+    return out
+
+
+cdef bint differentiate_sample(
+    double** firsts, Ratios* ratios, const Sample* sample, const Move* move, Evaluation* state
+) noexcept nogil:
+    """The terms' derivatives in the thinning's variables and then the rate, and the ratios that give second ones.
+
+    Returns False if memory runs out.
+    """
+    cdef const Factors* factors
+    cdef int size = whole_vectors(sample.count), rate = state.family.thinning_vars, i
+    cdef double* room = take(&state.space.arena, (rate + 1) * size)
+    cdef double* out[3]
+    for i in range(state.order):
+        factors = &move.thinning.ratios[i]
+        ratios.own[i] = at_sample(factors.own - move.y, sample, state)
+        ratios.joint[i] = at_sample(factors.joint + factors.direction * move.x - move.y, sample, state)
+        ratios.start[i] = factors.start[move.x]
+    ratios.powers = at_sample(state.cohort.naturals, sample, state)
+    ratios.inverse_rate = 1 / state.innovation.own[move.series].rate
+    if state.space.arena.failed:
+        return False
+    for i in range(rate + 1):
+        firsts[i] = room + i * size
+    out[0], out[1], out[2] = firsts[0], firsts[1] if state.family.by_l else NULL, firsts[rate]
+    state.loops.first_terms(out, sample.terms, ratios, size)
+    return True
+
+
+cdef inline void add_second_sums(
+    double* seconds, const double* weights, const Ratios* ratios, const Sample* sample, Evaluation* state
+) noexcept nogil:
+    """Add the weighted sums of the terms' second derivatives in the same variables to a lower triangle."""
+    cdef double sums[TRIANGLE]
+    cdef int i
+    state.loops.second_sums(sums, weights, sample.terms, ratios, sample.count)
+    if state.family.by_l:
+        for i in range(TRIANGLE):
+            seconds[i] += sums[i]
+    else:
+        seconds[0] += sums[0]
+        seconds[1] += sums[RATE_ROW]
+        seconds[2] += sums[TRIANGLE - 1]

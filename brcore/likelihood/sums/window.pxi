@@ -21,21 +21,11 @@ ctypedef struct Move:
     double log_rate
     double allowance  # near a bound a negligible term can have a large derivative; by this much, in logs
 
-# Terms at an even stride. The next run starts one stride after the last.
-ctypedef struct Run:
-    int count, stride
-
-cdef enum:
-    MAX_RUNS = 14
-
 # The terms that matter of a sum over the innovation a, from a = first on, in units of exp(peak).
 ctypedef struct Window:
     int first, count
     double peak
     double* terms[MAX_COMBOS]
-    int* at  # the innovation of each term if they are a sample, or NULL
-    int run_count  # only strides.pxi fills in the runs
-    Run runs[MAX_RUNS]
 
 # Which factors a window multiplies, as bits.
 cdef enum Part:
@@ -45,9 +35,10 @@ cdef enum Part:
 
 
 cdef double* _tabulate_factor(Factor* factor, int count, Evaluation* state) noexcept nogil:
-    cdef double* out = take(&state.space.arena, count)
-    if not out or (state.order and not innovations.tabulate_growth(factor, count, &state.space.arena)):
+    cdef double* out = take(&state.space.arena, count + LANES)
+    if not out or (state.order and not innovations.tabulate_growth(factor, count + LANES, &state.space.arena)):
         return NULL
+    clear_tail(out + count)
     innovations.log_terms(out, factor, state.cohort.inverse_factorials, count, state.loops)
     return out
 
@@ -112,37 +103,7 @@ cdef double peak_of(Evaluation* state, const Move* move, double tilt, double* sc
     return _scan(scratch, state, move, BOTH, tilt) + move.thinning.logs.start[move.x]
 
 
-cdef inline double* _pick(const double* table, const Window* window, Arena* arena) noexcept nogil:
-    """A table's entries at a sampled window's innovations."""
-    cdef double* out = take(arena, window.count + LANES)
-    cdef int i
-    if out:
-        for i in range(window.count):
-            out[i] = table[window.at[i]]
-        clear_tail(out + window.count)
-    return out
-
-
-cdef bint _differentiate_sample(
-    double** jet, const Window* window, Evaluation* state, const Move* move
-) noexcept nogil:
-    """`differentiate_row` for a sampled window."""
-    cdef const Factors* ratios = &move.thinning.ratios[0]
-    cdef const double* own[2]
-    cdef const double* joint[2]
-    cdef double start[2]
-    cdef int i
-    start[1] = 0
-    for i in range(state.order):
-        own[i] = _pick(ratios[i].own - move.y, window, &state.space.arena)
-        joint[i] = _pick(ratios[i].joint + ratios[i].direction * move.x - move.y, window, &state.space.arena)
-        start[i] = ratios[i].start[move.x]
-    if not state.space.arena.failed:
-        state.loops.row_jets(jet, jet[VALUE], own, joint, start[0], start[1], window.count)
-    return not state.space.arena.failed
-
-
-cdef bint differentiate_window(
+cdef inline bint _differentiate_window(
     Window* window, Evaluation* state, const Move* move, Part part, int order
 ) noexcept nogil:
     """Fill in the combos from the values: first the survivor row's derivatives, then the own factor's of each."""
@@ -150,14 +111,7 @@ cdef bint differentiate_window(
     cdef double* values = window.terms[0]
     cdef double* jets[SLOTS][SLOTS]  # by the row's slot, then by the own factor's
     cdef double* survivor_jet[SLOTS]
-    cdef Factor own = state.innovation.own[move.series]
-    cdef const double* powers = state.cohort.naturals + window.first
-    cdef int first = window.first, combo, slot, own_slot
-    if window.at:
-        powers, first = _pick(state.cohort.naturals, window, &state.space.arena), 0
-        if own.has_beta:
-            own.growth = _pick(own.growth, window, &state.space.arena)
-            own.bend = _pick(own.bend, window, &state.space.arena)
+    cdef int combo, slot, own_slot
     for slot in range(SLOTS):  # one long memset would be slower
         memset(jets[slot], 0, sizeof(jets[slot]))
     jets[VALUE][VALUE] = values
@@ -170,15 +124,14 @@ cdef bint differentiate_window(
     if part & SURVIVORS:
         for slot in range(SLOTS):
             survivor_jet[slot] = jets[slot][VALUE]
-        if not window.at:
-            thinnings.differentiate_row(
-                survivor_jet, values, move.thinning.ratios, move.x, move.y - window.first, window.count, state.loops
-            )
-        elif not _differentiate_sample(survivor_jet, window, state, move):
-            return False
+        thinnings.differentiate_row(
+            survivor_jet, values, move.thinning.ratios, move.x, move.y - window.first, window.count, state.loops
+        )
     for slot in range(1 + family.thinning_vars if order == 2 else 1):
         if part & OWN and jets[slot][VALUE]:
-            innovations.differentiate_terms(jets[slot], jets[slot][VALUE], &own, powers, first, window.count)
+            innovations.differentiate_terms(
+                jets[slot], jets[slot][VALUE], state.innovation.own + move.series, window.first, window.count
+            )
     return True
 
 
@@ -201,11 +154,11 @@ cdef bint open_window(
         first += 1
     while not values[end - 1] >= window.peak - depth:
         end -= 1
-    window.first, window.count, window.at = first, end - first, NULL
+    window.first, window.count = first, end - first
     values += first
     clear_tail(values + window.count)
     state.loops.exponentiate(values, values, window.peak, window.count)
     window.terms[0] = values
     if part & SURVIVORS:
         window.peak += move.thinning.logs.start[move.x]
-    return order == 0 or differentiate_window(window, state, move, part, order)
+    return order == 0 or _differentiate_window(window, state, move, part, order)
