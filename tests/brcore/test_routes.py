@@ -61,19 +61,19 @@ def check(problem, **route):
 
 
 @settings(max_examples=150)
-@given(problems(["bvnb"], [1, 2, 3, 5, 12], (0.3, 60)), st.booleans())
+@given(problems(["bvnb"], [2, 3, 5, 12], (0.3, 60)), st.booleans())
 def test_the_mixture_of_many_series(problem, portable):
     check(problem, **SAMPLED, portable=portable)
 
 
 @settings(max_examples=100)
-@given(problems(["bvnb"], [1, 2], (100, 3000), rows=2), st.booleans())
+@given(problems(["bvnb"], [2], (100, 3000), rows=2), st.booleans())
 def test_the_mixture_at_high_counts(problem, portable):
     check(problem, **SAMPLED, portable=portable)
 
 
 @settings(max_examples=150)
-@given(problems(["negbin", "poisson"], [1, 3], (1, 3000)), st.booleans())
+@given(problems(["bvnb", "negbin", "poisson"], [1, 1, 3], (1, 3000)), st.booleans())
 def test_separate_series(problem, portable):
     check(problem, **SAMPLED, portable=portable)
 
@@ -84,11 +84,12 @@ def test_transitions_abreast_and_beside_those_too_high_for_it(problem, portable)
     check(problem, portable=portable)
 
 
-@pytest.mark.parametrize("innovation", ["bvnb", "negbin"])
 @pytest.mark.parametrize("count", [150, 435, 437, 1207, 1209, 3381, 10_720, 10_723, 36_760, 100_000])
-def test_every_blend_of_strides(innovation, count):
+@pytest.mark.parametrize("series", [1, 2])
+def test_every_blend_of_strides(series, count):
     """Both laws are so broad that every innovation from 0 to the count matters."""
-    arguments, params = ([[count]], [[count]], "beta-nb", innovation, 1.5), [0.7, count / 2, 1.3]
+    counts = [[count, 3][:series]]
+    arguments, params = (counts, counts, "beta-nb", "bvnb", 1.5), [*[0.7] * series, *np.divide(counts[0], 2), 1.3]
     assert Likelihood(*arguments, **SAMPLED).loglike(params) == pytest.approx(
         Likelihood(*arguments, **EXACT).loglike(params), rel=1e-10
     )

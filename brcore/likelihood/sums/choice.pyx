@@ -3,7 +3,7 @@
     paired      one or two series with pooled means and moderate counts
     abreast     means that vary, and moderate counts: two series coupled through their total, or any independent ones
     mixture     series coupled through their total, if they are many or their counts high
-    separate    independent series
+    separate    independent series, or a single one
     total_sum   any other transition whose series are coupled through their total
     common_sum  all the rest
 
@@ -48,21 +48,23 @@ cdef enum Route:
     SEPARATE
 
 # A double sum of more terms than this is slower than the sums that sample them.
-cdef double PAIRED_TERMS = 60000, ABREAST_TERMS = 40000
+cdef double PAIRED_TERMS = 80000, ABREAST_TERMS = 40000
 # Abreast, a series takes every term up to its count, which beyond this is slower than a window.
 cdef int ABREAST_COUNT = 500
 # A high guess at the time for each series there, to pace the looks for Ctrl-C.
 cdef double ABREAST_NANOSECONDS = 300
-# The paired sum convolves whole rows of independent series, which pays up to this mean count.
-cdef double POOLED_MEAN = 20
+# The paired sum convolves whole rows of independent series, at a cost like the cube of the mean count. On that scale a
+# transition abreast costs this much for each term, and has an overhead of this many terms.
+cdef double TERM_COST = 4, TERM_OVERHEAD = 25
 # Below this, beta times the square of the total changes no digit.
 cdef double NO_COUPLING = 1e-17
 # The mixture's grid grows with log(beta), and its derivatives in beta lose digits as beta S falls.
 cdef double LARGEST_BETA = 1e4, LEAST_SPREAD = 1e-3
 # Its guesses and bounds use the means as plain doubles.
 cdef double LARGEST_MEAN = 1e12
-# For each order of derivatives, the mixture is faster once series * total is above this.
-cdef double[3] MIXTURE_FROM = [400, 200, 60]
+# Measured: the mixture beats convolving the series above this total, and for a Hessian once series^3 times the
+# total, with an overhead, is above the second.
+cdef double MIXTURE_TOTAL = 250, MIXTURE_HESSIAN = 600, TOTAL_OVERHEAD = 10
 
 
 cdef inline int _next_total(const Cohort* cohort, int t) noexcept nogil:
@@ -109,13 +111,14 @@ cdef inline bint _can_pair(const Cohort* cohort, int t) noexcept nogil:
 
 cdef bint should_pool(const Family* family, const int64_t* following, int count) noexcept nogil:
     """Whether transitions that have the same means gain from it. Independent series gain only in the paired sum."""
-    cdef double total = 0
+    cdef double total = 0, mean
     cdef size_t i
     if family.innovation.coupling != INDEPENDENT:
         return True
     for i in range(<size_t>count * family.series):
         total += following[i]
-    return family.series <= 2 and total <= POOLED_MEAN * count * family.series
+    mean = total / max(count, 1) / family.series
+    return family.series <= 2 and mean * mean * mean <= TERM_COST * count * (mean + TERM_OVERHEAD)
 
 
 cdef bint _can_go_abreast(const Family* family, const int64_t* last, const int64_t* following) noexcept nogil:
@@ -187,13 +190,17 @@ cdef Route _route(Evaluation* state, int total) noexcept nogil:
     cdef int j
     if family.sampling == NEVER or family.innovation.coupling == BY_COMMON:
         return EXACT
-    if family.innovation.coupling == INDEPENDENT or beta * (total + 1) * (total + 1) < NO_COUPLING:
+    if family.innovation.coupling == INDEPENDENT or family.series == 1:
+        return SEPARATE
+    if beta * (total + 1) * (total + 1) < NO_COUPLING:
         return SEPARATE
     for j in range(family.series):
         means += state.innovation.own[j].mean * state.innovation.own[j].scale
     if beta > LARGEST_BETA or not means < LARGEST_MEAN or (state.order and beta * max(means, 1) < LEAST_SPREAD):
         return EXACT
-    return MIXTURE if family.sampling == ALWAYS or family.series * total > MIXTURE_FROM[state.order] else EXACT
+    if state.order == 2 and family.series * family.series * family.series * (total + TOTAL_OVERHEAD) > MIXTURE_HESSIAN:
+        return MIXTURE
+    return MIXTURE if family.sampling == ALWAYS or total > MIXTURE_TOTAL else EXACT
 
 
 cdef void _fill_moves(Move* moves, Evaluation* state, int t) noexcept nogil:

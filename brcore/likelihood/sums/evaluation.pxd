@@ -30,6 +30,7 @@ ctypedef struct Logs:
     Tables* thinning  # for each series; NULL until tabulated
     double** own  # for each series
     double* shared
+    double* lone  # own times shared, if there is only one series to share it; or NULL
     double* zeros
     double* ones
     double margin  # the thinnings' distance from a bound at which probabilities vanish

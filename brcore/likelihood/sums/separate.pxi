@@ -1,4 +1,5 @@
-# The sum for independent series: a product of single sums, each over a sample from strides.pxi.
+# The sum for independent series: a product of single sums, each over a sample from strides.pxi. A single series
+# has the shared factor to itself.
 #
 # Series coupled through their total are independent too at beta = 0. With Z their total innovation, the shared factor
 # has log = beta Z(Z - 1)/2 - beta^2 Z(Z - 1)(2Z - 1)/12 + ..., so its derivatives there take four cumulants of Z,
@@ -20,11 +21,11 @@ ctypedef struct Cumulants:
 cdef bint _sum_in_beta(
     double* firsts, double* seconds, double** terms, const Sample* sample, const Move* move, Evaluation* state
 ) noexcept nogil:
-    """The sums of a series' derivatives in its own beta, which is its last variable."""
-    cdef const Factor* own = state.innovation.own + move.series
+    """The sums of a series' derivatives in its own beta, the variable after its rate."""
+    cdef const Factor* own = &state.innovation.shared if state.logs.lone else state.innovation.own + move.series
     cdef const double* growth = at_sample(own.growth, sample, state)
     cdef const double* bend = at_sample(own.bend, sample, state) if state.order == 2 else NULL
-    cdef int beta = state.family.series_vars - 1, u
+    cdef int beta = state.family.thinning_vars + 1, u
     if state.space.arena.failed:
         return False
     firsts[beta] = state.loops.dot(sample.terms, growth, sample.count)
@@ -43,6 +44,7 @@ cdef bint _add_own_slopes(
     """`terms` receives the terms' first derivatives. Returns False if memory runs out."""
     cdef const Family* family = state.family
     cdef int start = move.series * family.series_vars, u, v
+    cdef bint has_beta = family.innovation.own_betas or state.logs.lone != NULL
     cdef double firsts[MAX_COMBOS]
     cdef double seconds[MAX_COMBOS]
     cdef Ratios ratios
@@ -54,9 +56,9 @@ cdef bint _add_own_slopes(
         for u in range(TRIANGLE):
             seconds[u] = 0
         add_second_sums(seconds, state.logs.ones, &ratios, sample, state)
-    if family.innovation.own_betas and not _sum_in_beta(firsts, seconds, terms, sample, move, state):
+    if has_beta and not _sum_in_beta(firsts, seconds, terms, sample, move, state):
         return False
-    for u in range(family.series_vars):
+    for u in range(family.thinning_vars + (2 if has_beta else 1)):
         firsts[u] /= total
         first_column(slopes, start + u)[0] += weight * firsts[u]
         for v in range(u + 1 if state.order == 2 else 0):
@@ -115,16 +117,18 @@ cdef double sum_separately(Evaluation* state, const Move* moves, const Columns* 
     cdef Arena* arena = &state.space.arena
     cdef Sample* samples = <Sample*>take_bytes(arena, family.series * sizeof(Sample))
     cdef double* crossed = take(arena, 2 * family.local_vars)
-    cdef bint coupled = family.innovation.coupling == BY_TOTAL
+    cdef bint coupled = family.innovation.coupling == BY_TOTAL and not state.logs.lone
+    cdef const double* own
     cdef Cumulants cumulants = Cumulants(0, 0, 0, 0)
     cdef double value = 0, total
     cdef double* firsts[3]
     cdef Outline outline
     cdef int j, start
     for j in range(family.series):
-        if arena.failed or not draw_outline(&outline, state, moves + j, state.logs.own[j]):
+        own = state.logs.lone if state.logs.lone else state.logs.own[j]
+        if arena.failed or not draw_outline(&outline, state, moves + j, own):
             return NAN
-        if not take_sample(samples + j, state, moves + j, state.logs.own[j], &outline, 0, 0):
+        if not take_sample(samples + j, state, moves + j, own, &outline, 0, 0):
             return NAN
     for j in range(family.series):
         total, start = state.loops.dot(samples[j].terms, state.logs.ones, samples[j].count), j * family.series_vars

@@ -177,19 +177,21 @@ cdef void _add_blended_runs(Sample* sample, int y, const int* ends) noexcept nog
 cdef void _blend(double* terms, Run run, int y) noexcept nogil:
     """Within a step, the multiples of twice the stride take over the others' weight."""
     cdef const Blend* blend
-    cdef int level = 1, i, z, distance
-    cdef double share
+    cdef int level = 1, first, end, i, z
+    cdef double sign
     while 1 << level <= run.stride:
         level += 1
     if level > _level_at(y // 2):
         return
     blend = BLENDS + level
-    for i in range(run.count):
+    # Terms nearer an end of the range than the step keep their weight.
+    first = max(blend.start - run.first, 0) // run.stride
+    end = min(max(y - blend.start - run.first, 0) // run.stride + 1, run.count)
+    sign = -1 if (run.first + first * run.stride) & run.stride else 1
+    for i in range(first, end):
         z = run.first + i * run.stride
-        distance = min(z, y - z)
-        if distance > blend.start:
-            share = blend.shares[min(distance, blend.end) - blend.start]
-            terms[i] *= 1 - share if z & run.stride else 1 + share
+        terms[i] *= 1 + sign * blend.shares[min(max(min(z, y - z), blend.start), blend.end) - blend.start]
+        sign = -sign
 
 
 cdef bint _plan_runs(Sample* sample, const Move* move, const Outline* outline, const int* ends) noexcept nogil:

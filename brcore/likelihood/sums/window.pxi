@@ -76,6 +76,11 @@ cdef bint tabulate(Evaluation* state) noexcept nogil:
         )
         if state.order:
             thinnings.ratio_factors(tables.ratios, law, cohort.last[j], cohort.most[j], state.order, arena)
+    logs.lone = NULL
+    if family.series == 1 and family.innovation.coupling == BY_TOTAL:
+        logs.lone = take(arena, shared_most + 1 + LANES)
+        for j in range(0 if arena.failed else shared_most + LANES):
+            logs.lone[j] = logs.own[0][j] + logs.shared[j]
     return not arena.failed
 
 
