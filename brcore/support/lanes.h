@@ -8,9 +8,14 @@
 
 #if defined(__GNUC__)
 #define BR_INLINE static inline __attribute__((always_inline)) BR_TARGET
-#define BR_UNROLL _Pragma("GCC unroll 16")
 #else
 #define BR_INLINE static inline
+#endif
+
+/* AddressSanitizer takes minutes to instrument the unrolled loops. */
+#if defined(__GNUC__) && !defined(BRCORE_CHECKED)
+#define BR_UNROLL _Pragma("GCC unroll 16")
+#else
 #define BR_UNROLL
 #endif
 

@@ -2,7 +2,7 @@
 
    An array here holds a vector for each innovation, so entry a starts at 4 * a. */
 
-#define BR_LANE_TILE 8
+#define BR_LANE_TILE 12
 
 /* One series' terms in four transitions: an array for each combo. */
 typedef struct {
@@ -70,11 +70,20 @@ BR_INLINE vec BR(fill_lanes)(BR(lane_terms) *out, double *own, const br_abreast 
 BR_INLINE void BR(lane_tile)(double *out, const int width, const double *terms, int n, const double *shared) {
     vec total[BR_LANE_TILE];
     BR_UNROLL for (int b = 0; b < width; b++) total[b] = mul(load(terms), all(shared[b]));
-    for (int a = 1; a < n; a++) {
-        const vec term = load(terms + 4 * a);
-        const double *next = shared + a;
-        BR_FORGET(next);
-        BR_UNROLL for (int b = 0; b < width; b++) total[b] = madd(term, all(next[b]), total[b]);
+    int a = 1;
+    /* Neighbouring terms meet the same entries of the shared factor, so two at a time halve the loads. */
+    for (; a + 1 < n; a += 2) {
+        const vec term = load(terms + 4 * a), next_term = load(terms + 4 * a + 4);
+        const double *from = shared + a;
+        BR_FORGET(from);
+        BR_UNROLL for (int b = 0; b <= width; b++) {
+            const vec value = all(from[b]);
+            if (b < width) total[b] = madd(term, value, total[b]);
+            if (b > 0) total[b - 1] = madd(next_term, value, total[b - 1]);
+        }
+    }
+    if (a < n) {
+        BR_UNROLL for (int b = 0; b < width; b++) total[b] = madd(load(terms + 4 * a), all(shared[a + b]), total[b]);
     }
     BR_UNROLL for (int b = 0; b < width; b++) store(out + 4 * b, total[b]);
 }
@@ -82,8 +91,9 @@ BR_INLINE void BR(lane_tile)(double *out, const int width, const double *terms, 
 /* out(b) = sum over a of terms(a) * shared[a + b], for `count` rounded up to four. */
 static BR_TARGET void BR(lane_pass)(double *out, int count, const double *terms, int n, const double *shared) {
     int b = 0;
-    for (; b + 4 < count; b += BR_LANE_TILE) BR(lane_tile)(out + 4 * b, BR_LANE_TILE, terms, n, shared + b);
-    if (b < count) BR(lane_tile)(out + 4 * b, 4, terms, n, shared + b);
+    for (; b + 8 < count; b += BR_LANE_TILE) BR(lane_tile)(out + 4 * b, BR_LANE_TILE, terms, n, shared + b);
+    if (b + 4 < count) BR(lane_tile)(out + 4 * b, 8, terms, n, shared + b);
+    else if (b < count) BR(lane_tile)(out + 4 * b, 4, terms, n, shared + b);
 }
 
 /* sums[i] = weights . terms[i], for `width` combos. The width is a constant once inlined. */

@@ -35,6 +35,8 @@ def problems(draw, innovations, series, levels, rows=3):
         level * many(magnitudes(0.02, 3, 0, 1e-12)),
         many(magnitudes(1e-4, 30, 0, 1e-25, 1e-9, 5000, 1e6), oracle.dependence_count(innovation, count)),
     ]
+    if innovation == "bp":
+        params[2] = params[1].min() * many(magnitudes(0.1, 0.99, 0, 1e-12, 1), 1)
     terms = {}
     if draw(st.booleans()):
         terms["covariates"] = rng.normal(size=(rows, 1))
@@ -51,8 +53,9 @@ def check(problem, **route):
     value, score, hessian = exact.derivatives(params)
     if not np.abs(hessian).max() < 1e20:  # slopes on a bound are saturated from there on
         return
-    # Either Hessian is a difference of squared slopes, so errors count against those too.
-    scale = np.sqrt(np.abs(hessian.diagonal()) + score**2 + 1 / np.maximum(params, 1) ** 2)
+    # Either Hessian is a difference of squared slopes, whose parts are as large as the counts and rounded like them.
+    parts = (1 + np.max(arguments[:2]) / 300) / np.maximum(params, 1)
+    scale = np.sqrt(np.abs(hessian.diagonal()) + score**2 + parts**2)
     found = fast.derivatives(params)
     assert found[0] == pytest.approx(value, rel=1e-10, abs=1e-10)
     for ours in (found[1], fast.derivatives(params, hessian=False)[1]):
@@ -76,6 +79,12 @@ def test_the_mixture_at_high_counts(problem, portable):
 @given(problems(["bvnb", "negbin", "poisson"], [1, 1, 3], (1, 3000)), st.booleans())
 def test_separate_series(problem, portable):
     check(problem, **SAMPLED, portable=portable)
+
+
+@settings(max_examples=80)
+@given(problems(["bp"], [2, 3], (700, 3000), rows=1))
+def test_strides_over_the_common_count(problem):
+    check(problem, **SAMPLED)
 
 
 @settings(max_examples=200)
@@ -113,8 +122,15 @@ def test_extreme_parameters(problem, route, data):
     assert fast.derivatives(params)[1].shape == (len(params),)
 
 
-@given(problems(["bvnb", "negbin"], [1, 2, 4], (1, 300), rows=9))
-def test_a_vector_has_one_value_in_any_batch(problem):
+@settings(max_examples=150)
+@given(problems(["bvnb", "bvnb", "negbin"], [2, 2, 3], (0.3, 40), rows=30), st.booleans(), st.data())
+def test_a_batch_has_the_exact_values_however_it_is_split(problem, portable, data):
     arguments, params = problem
-    kernel, batch = Likelihood(*arguments), params * np.random.default_rng(0).uniform(0.5, 1, (11, len(params)))
-    assert_array_equal(kernel.loglike(batch), np.concatenate([kernel.loglike(batch[:3]), kernel.loglike(batch[3:])]))
+    batch = params * np.random.default_rng(0).uniform(0.9, 1, (11, len(params)))
+    for row in range(0, len(batch), 2):
+        extreme = st.sampled_from([-1, np.nan, 0, 5e-324, 1e-100, 1e-20, 300, 1e9, 1e300])
+        batch[row, data.draw(st.integers(0, len(params) - 1))] = data.draw(extreme)
+    kernel = Likelihood(*arguments, portable=portable)
+    values = kernel.loglike(batch)
+    assert_allclose(values, Likelihood(*arguments, **EXACT).loglike(batch), rtol=1e-10, atol=1e-10)
+    assert_array_equal(values, np.concatenate([kernel.loglike(part) for part in np.split(batch, [1, 4, 6])]))

@@ -7,7 +7,8 @@
     total_sum   any other transition whose series are coupled through their total
     common_sum  all the rest
 
-Each of the first four leaves what it cannot trust to a later one. The last two take every term that matters.
+Each of the first four leaves what it cannot trust to a later one. The last two take every term that matters,
+but for a stride over a high common count.
 
 The sums are included, not imported: no other module can call them, and the build is spared a module for each.
 """
@@ -225,7 +226,7 @@ cdef double _sum_exactly(Evaluation* state, const Move* moves, const Columns* sl
     if state.family.innovation.coupling == BY_TOTAL:
         value = sum_by_total(state, moves, depth)
     else:
-        value = sum_by_common(state, moves, depth)
+        value = sum_by_common(state, moves, depth, strides=state.family.sampling != NEVER)
     if state.order:
         add_log_slopes(slopes, &state.local, weight)
     return value

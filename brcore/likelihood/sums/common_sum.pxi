@@ -1,10 +1,14 @@
 # The scaled sum for series that are independent given a common count c, which may be zero for certain.
 #
-# Its terms come from window.pxi.
+#     sum over c of shared(c) * product over j of F_j(y_j - c),    F_j(n) = sum over z of p_j(n - z | x_j) own_j(z).
+#
+# Its terms come from window.pxi. Unless the thinning is binomial each F_j is a mixture of Poisson laws, so where no c
+# near either end of its range matters, c may go at a stride, as in strides.pxi.
 
-from libc.math cimport INFINITY, NAN, exp, floor, log
+from libc.math cimport INFINITY, NAN, exp, floor, log, sqrt
 
 from brcore.laws.innovation cimport BY_COMMON
+from brcore.laws.thinning cimport BINOMIAL
 from brcore.likelihood.sums.evaluation cimport Evaluation
 from brcore.likelihood.sums.family cimport MAX_COMBOS, Family, combo_of, shared_var
 from brcore.support.jets cimport VALUE
@@ -129,13 +133,27 @@ cdef double _log_product(
     return total + log(product)
 
 
-cdef double sum_by_common(Evaluation* state, const Move* moves, double depth) noexcept nogil:
+cdef int _common_stride(Evaluation* state, const Move* moves, double depth) noexcept nogil:
+    """A stride that suits every c whose own probability is above exp(-depth), by Bernstein's bounds on its tails."""
+    cdef double rate = state.innovation.shared.rate, reach = sqrt(2 * rate * depth)
+    cdef double low = rate - reach, high = rate + reach + depth, precision = 1 / low
+    cdef int j
+    if state.family.thinning == BINOMIAL or not low > 1:
+        return 1
+    for j in range(state.family.series):
+        if high + 1 > moves[j].y:
+            return 1
+        precision += 1 / (moves[j].y - high)
+    return longest_stride(precision)
+
+
+cdef double sum_by_common(Evaluation* state, const Move* moves, double depth, bint strides) noexcept nogil:
     """The log of one transition's sum, with its derivatives as ratios in the state. NaN means no memory, or Ctrl-C."""
     cdef const Family* family = state.family
     cdef Arena* arena = &state.space.arena
     cdef double rate = state.innovation.shared.rate, log_rate = log(rate), smallest = exp(depth - PLAIN_DEPTH)
     cdef int most = moves[0].y if family.innovation.coupling == BY_COMMON and rate > 0 else 0
-    cdef int j, common, mode, step, length = 0
+    cdef int j, common, mode, step, length = 0, stride = 1
     cdef double reference = -INFINITY, value = 0, term, share
     cdef Series* series = <Series*>take_bytes(arena, family.series * sizeof(Series))
     cdef double* ratios = take(arena, family.series * MAX_COMBOS)
@@ -157,7 +175,7 @@ cdef double sum_by_common(Evaluation* state, const Move* moves, double depth) no
     mode = <int>min(floor(rate), most)
     # Walk out from the mode of c. Given c the series' probability is at most 1, which bounds all that lies further out.
     for step in range(-1, 2, 2):
-        common = mode + 1 if step > 0 else mode
+        common = mode + stride if step > 0 else mode
         while 0 <= common <= most:
             term = _log_shared(state, common, log_rate)
             if term - rate - state.innovation.log_norm < reference - depth:
@@ -176,8 +194,10 @@ cdef double sum_by_common(Evaluation* state, const Move* moves, double depth) no
                 value += share
                 if state.order:
                     _add_product_slopes(first, ratios, common, share, state)
-            common += step
+            if strides and most and common == mode:  # this term bounds the sum from below
+                stride = _common_stride(state, moves, depth - reference - state.innovation.log_norm)
+            common += step * stride
     if value == 0:
         return -INFINITY
     divide_slopes(&state.local, value)
-    return reference + log(value)
+    return reference + log(stride * value)

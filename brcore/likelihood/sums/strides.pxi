@@ -127,9 +127,15 @@ cdef bint draw_outline(Outline* outline, Evaluation* state, const Move* move, co
     return True
 
 
+cdef inline int longest_stride(double precision) noexcept nogil:
+    """For laws whose variance is at least 1 / precision."""
+    cdef double sine = sqrt(SAMPLE_DEPTH / 2 * precision)  # of pi over the stride
+    return max(<int>(M_PI / (sine * (1 + (M_PI / 2 - 1) * sine * sine))), 1)  # with an upper bound on the arcsine
+
+
 cdef inline int _even_stride(const Move* move, const Outline* outline, const int* ends) noexcept nogil:
     """The longest stride that suits a whole window. Its variance is least at one of its ends."""
-    cdef double precision = 0, z, sine
+    cdef double precision = 0, z
     cdef int i
     if min(ends[0] - outline.low, outline.high - ends[1]) <= SAMPLE_DEPTH / 2:
         return 1
@@ -138,8 +144,7 @@ cdef inline int _even_stride(const Move* move, const Outline* outline, const int
         precision = max(
             precision, 1 / z + 1 / (move.y - z) + (1 / (move.x - move.y + z) if move.law.kind == BINOMIAL else 0)
         )
-    sine = sqrt(SAMPLE_DEPTH / 2 * precision)  # of pi over the stride
-    return max(<int>(M_PI / (sine * (1 + (M_PI / 2 - 1) * sine * sine))), 1)  # with an upper bound on the arcsine
+    return longest_stride(precision)
 
 
 cdef inline int _level_at(int distance) noexcept nogil:
