@@ -5,10 +5,11 @@ import sys
 import harness  # noqa: F401
 import speed_chain
 import speed_likelihood
+import speed_real
 import speed_workflows
 from brcore.support.loops import instruction_set
 
-SECTIONS = speed_likelihood.SECTIONS | speed_chain.SECTIONS | speed_workflows.SECTIONS
+SECTIONS = speed_likelihood.SECTIONS | speed_real.SECTIONS | speed_chain.SECTIONS | speed_workflows.SECTIONS
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -12,7 +13,9 @@ import yardstick
 from harness import best_time, best_times, costs, duration, faster, in_fresh_process, report, workload, yardstick_fit
 
 # Times faster than the yardstick: one call, each vector of a batch, a whole fit.
-TARGETS = {"crime": (25, 60, 30), "a1": (20, 40, 30), "long": (40, 70, 60), "high": (5, 12, 40)}
+TARGETS = {"crime": (25, 100, 60), "a1": (20, 80, 50), "long": (40, 70, 60), "high": (5, 30, 80)}
+# The same for one call with a season.
+SEASON_TARGETS = {"crime": 12, "a1": 12, "high": 18}
 
 
 def batch_around(params: NDArray[np.float64], size: int) -> NDArray[np.float64]:
@@ -37,6 +40,47 @@ def loglike() -> None:
         costs(f"{name}, score in log-likelihoods", score, ours, 3)
         costs(f"{name}, Hessian in log-likelihoods", hessian, ours)
         costs(f"{name}, bp in bvnb log-likelihoods", common, ours, 1.5)
+
+
+def season() -> None:
+    for name, target in SEASON_TARGETS.items():
+        data, params, l = workload(name)
+        model, seasonal = brinar.Model(data, l=l, season=12), np.append(params, [0.1] * 4)
+        theirs, ours, hessian = best_times(
+            partial(yardstick.Likelihood(data, l), params),
+            partial(model.loglike, seasonal),
+            partial(model.hessian, seasonal),
+        )
+        faster(f"{name}, one call with season=12", theirs, ours, target)
+        costs(f"{name}, its Hessian in log-likelihoods", hessian, ours)
+
+
+def simulated(
+    series: int, mean: float, rows: int, innovation: str = "bvnb", l: float = 8, season: int | None = None
+) -> tuple[partial[float], partial[NDArray[np.float64]]]:
+    """The log-likelihood and the Hessian at the true parameters of like series with this mean count."""
+    m, mu = np.full(series, 0.4 * l), np.full(series, 0.6 * mean)
+    dependence = {"bvnb": [0.2], "negbin": [0.2] * series, "bp": [0.1 * mean]}[innovation]
+    law = {"bvnb": brinar.BVNB, "negbin": brinar.NegBin, "bp": brinar.BP}[innovation]
+    process = brinar.Process(brinar.BetaNB(m, l), law(mu, dependence if innovation == "negbin" else dependence[0]))
+    model = brinar.Model(process.simulate(rows, rng=1), innovation=innovation, l=l, season=season)
+    params = np.concatenate([m, mu, dependence, [0.1] * (2 * series if season else 0)])
+    return partial(model.loglike, params), partial(model.hessian, params)
+
+
+def growth() -> None:
+    def compare(what: str, small: tuple[Any, Any], large: tuple[Any, Any], most: tuple[float, float | None]) -> None:
+        value, hessian, large_value, large_hessian = best_times(*small, *large)
+        costs(f"{what}: loglike", large_value, value, most[0])
+        costs(f"{what}: Hessian", large_hessian, hessian, most[1])
+
+    for name in ("bvnb", "negbin", "bp"):
+        compare(f"{name}, 32 series over 8", simulated(8, 20, 200, name), simulated(32, 20, 200, name), (6, 16))
+    for name, l in (("bvnb", 8), ("bvnb", 3), ("negbin", 8), ("bp", 8)):
+        small, large = (simulated(2, mean, 400, name, l) for mean in (1000, 10_000))
+        compare(f"{name}, l = {l}, counts of 10,000 over 1,000", small, large, (3, None))
+    small, large = (simulated(2, 8, rows, season=12) for rows in (2000, 20_000))
+    compare("a season, 20,000 rows over 2,000", small, large, (12, 12))
 
 
 def fit() -> None:
@@ -108,4 +152,12 @@ def terms() -> None:
             )
 
 
-SECTIONS = {"loglike": loglike, "fit": fit, "threads": threads, "rows": rows, "terms": terms}
+SECTIONS = {
+    "loglike": loglike,
+    "season": season,
+    "growth": growth,
+    "fit": fit,
+    "threads": threads,
+    "rows": rows,
+    "terms": terms,
+}
