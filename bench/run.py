@@ -5,11 +5,13 @@ import sys
 import harness  # noqa: F401
 import speed_chain
 import speed_likelihood
+import speed_peers
 import speed_real
 import speed_workflows
 from brcore.support.loops import instruction_set
 
-SECTIONS = speed_likelihood.SECTIONS | speed_real.SECTIONS | speed_chain.SECTIONS | speed_workflows.SECTIONS
+PARTS = speed_likelihood, speed_real, speed_peers, speed_chain, speed_workflows
+SECTIONS = {name: section for part in PARTS for name, section in part.SECTIONS.items()}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
