@@ -29,13 +29,13 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("mode", ["ab", "r+b"])
 @pytest.mark.parametrize(
     "name",
-    ["/dev/fd/{}", "/proc/self/fd/{}", "/proc/thread-self/fd/{}", f"/proc/{os.getpid()}/fd/{{}}", "link", "fds/{}"],
+    ["/dev/fd/{}", "/proc/self/fd/{}", "/proc/thread-self/fd/{}", "/proc/{pid}/fd/{}", "link", "fds/{}"],
 )
 def test_an_open_file_is_added_to(name, mode):
     with open("all.csv", mode, buffering=0) as file:
         Path("fds").symlink_to("/dev/fd")
         Path("link").symlink_to(f"fds/{file.fileno()}")
-        write_csv(pd.DataFrame({"é": [3]}), name.format(file.fileno()))
+        write_csv(pd.DataFrame({"é": [3]}), name.format(file.fileno(), pid=os.getpid()))
         file.write(b"later\n")
     assert Path("all.csv").read_text() == "old\nperiod,é\n0,3\nlater\n"
 
@@ -46,10 +46,11 @@ def test_a_file_that_is_open_for_reading_is_not_written():
     assert Path("all.csv").read_text() == "old\n"
 
 
-@pytest.mark.parametrize("output", ["/dev/stdout", f"/proc/{os.getpid()}/fd/{{}}"])
+@pytest.mark.parametrize("output", ["/dev/stdout", "/proc/{pid}/fd/{}"])
 def test_redirected_output_is_appended(output):
     with open("all.csv", "a") as file:
-        command = [sys.executable, "-m", "brinar", "convert", "in.csv", "-o", output.format(file.fileno())]
+        path = output.format(file.fileno(), pid=os.getpid())
+        command = [sys.executable, "-m", "brinar", "convert", "in.csv", "-o", path]
         subprocess.run(command, stdout=file, stderr=subprocess.PIPE, check=True)
     assert Path("all.csv").read_text() == "old\n" + COUNTS
 
