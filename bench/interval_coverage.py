@@ -91,7 +91,7 @@ def estimates_taken_as_known(reps: int = 1000) -> None:
             for path in process.simulate(rows + 12, reps, rng=[seed, rows]):
                 lower, upper = brinar.Model(path[:rows]).fit().forecast(12, tol=1e-3)[::11].interval(0.95)
                 held.append((lower <= path[rows::11]) & (path[rows::11] <= upper))
-            row(alpha, rows, *marked(np.mean(held, axis=0).ravel(), reps))
+            row(str(alpha), rows, *marked(np.mean(held, axis=0).ravel(), reps))
 
 
 def probabilities(reps: int = 1000) -> None:
