@@ -11,7 +11,7 @@ from brinar.chain.dynamics import Dynamics
 from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
-from brinar.inference.search import Search
+from brinar.inference.search import VANISHING, Search
 from brinar.terms.covariates import Covariates
 from brinar.terms.specification import Specification
 
@@ -86,6 +86,16 @@ def _covariance(peak: Peak, free: Bools) -> tuple[Floats, list[int]]:
     return cov / 2 + cov.T / 2, np.flatnonzero(free & ~informed).tolist()
 
 
+def _on_endless_ridges(spec: Specification, peak: Peak, free: Bools, cov: Floats) -> list[int]:
+    """Each vanishing mean whose log is less than its own standard error, with that series' effects."""
+    found: list[int] = []
+    for at, effects in zip(range(spec.mu.start, spec.mu.stop), spec.effects, strict=True):
+        mean = peak.params[at]
+        if free[at] and effects.size and peak.point[at] < VANISHING and 0 < mean < VANISHING:
+            found += [at, *effects[free[effects]].tolist()] if cov[at, at] > (mean * np.log(mean)) ** 2 else []
+    return found
+
+
 def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None = None, *, search: bool = True) -> Fit:
     """The highest maximum reached from `starts` and, with `search`, from the standard ones."""
     spec, searcher = problem.spec, Search(problem, fixed)
@@ -95,6 +105,7 @@ def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None 
     point, params = peak.point, peak.params
     free, coordinates = searcher.is_free(point), searcher.coordinates
     cov, unidentified = _covariance(peak, free)
+    unidentified = sorted({*unidentified, *_on_endless_ridges(spec, peak, free, cov)})
     notes = _check_origin(problem, params, cov)
     at_bound = [] if free.all() else coordinates.on_bound(point)
     if len(params) - 1 in at_bound and spec.l_range:

@@ -16,6 +16,8 @@ from brinar.terms.covariates import Covariates
 _FEW_SERIES = 8
 # Log-likelihoods this close are the same.
 _TIE = 1e-6
+# A mean between 0 and this lives on its effects, and a climb can stall there as if it had converged.
+VANISHING = 1e-6
 
 
 class Search:
@@ -65,7 +67,7 @@ class Search:
         peak = self.climb(starts)
         if peak is None or not peak.converged:
             peak = self.climb(self._standard(0), beside=peak)
-        return peak if peak is None or peak.converged else self._in_logs(peak)
+        return None if peak is None else self._along_ridge(peak)
 
     def everywhere(self, starts: Floats | None) -> Peak | None:
         spec = self.problem.spec
@@ -81,7 +83,7 @@ class Search:
             return peak
         if spec.series <= _FEW_SERIES:
             peak = self._with_strong_effects(peak)
-        return peak if peak.converged else self._in_logs(peak)
+        return self._along_ridge(peak)
 
     def _with_strong_effects(self, peak: Peak) -> Peak:
         points = strong_effects(self.problem.spec, peak.point, self.regressors, self.problem.following.mean(axis=0))
@@ -91,12 +93,14 @@ class Search:
             self.climb_within(np.vstack([peak.point, points]), self.coordinates.lower, self.coordinates.upper) or peak
         )
 
-    def _in_logs(self, peak: Peak) -> Peak:
+    def _along_ridge(self, peak: Peak) -> Peak:
         """Follow a ridge on which a mean falls as its effects grow. It is straight in the log of the mean."""
         spec = self.problem.spec
         means = [i for i in range(spec.mu.start, spec.mu.stop) if i not in self.fixed and peak.point[i] > 0]
-        found = Search(self.problem, self.fixed, means).climb(peak.params) if means and spec.effects.size else None
-        if found is None or found.llf < peak.llf - _TIE:
+        if not (means and spec.effects.size) or (peak.converged and peak.point[means].min() > VANISHING):
+            return peak
+        found = Search(self.problem, self.fixed, means).climb(peak.params)
+        if found is None or found.llf < peak.llf - _TIE or (peak.converged and not found.converged):
             return peak
         point = found.point.copy()
         point[means] = np.exp(point[means])
