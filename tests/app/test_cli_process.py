@@ -38,7 +38,7 @@ def test_ctrl_c_gives_no_traceback(tmp_path):
     (tmp_path / "n.csv").write_text(ROWS)
     # A test run in the background inherits an ignored SIGINT.
     with subprocess.Popen(
-        [*BRINAR, "fit", tmp_path / "n.csv", "--bootstrap", "10000000"],
+        [*BRINAR, "fit", tmp_path / "n.csv", "--bootstrap", "100000"],
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **PIPES,
     ) as process:

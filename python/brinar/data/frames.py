@@ -44,11 +44,11 @@ def as_columns(data: TableLike) -> TableLike:
         return {name: require("pandas").Series(column) for name, column in data.items()}
     if isinstance(data, np.ndarray) and data.dtype.names:
         return {name: data[name] for name in data.dtype.names}
-    if type(data).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+    if (library := type(data).__module__.partition(".")[0]) not in ("polars", "pyarrow"):
         return data
     if len(set(names := getattr(data, "column_names", ()))) < len(names):
         raise DataError(f"the table has two columns named {max(names, key=names.count)!r}")
-    if getattr(getattr(data, "schema", None), "pandas_metadata", None):
+    if library == "pyarrow" and getattr(getattr(data, "schema", None), "pandas_metadata", None):
         return data.to_pandas()  # which turns the columns that were an index back into one
     if importlib.util.find_spec("narwhals") is None and (columns := _numbers_alone(data)) is not None:
         return columns

@@ -74,10 +74,16 @@ def _unnamed(row: Any, what: str) -> Table:
     return replace(read_table(row, what), names=None)
 
 
+def _are_identical(index: Index, labels: Index) -> bool:
+    # pandas warns when it compares date objects with timestamps. Those are matched as periods instead.
+    mixed = {index.inferred_type, labels.inferred_type} == {"date", "datetime64"}
+    return not mixed and bool(index.equals(labels))
+
+
 def _rows_by_label(index: Index, rows: Rows, what: str) -> Ints | slice:
     """Which of a table's rows stands for each of the user's own."""
     labels, periods = rows.labels, rows.periods
-    if labels is not None and index.equals(labels):
+    if labels is not None and _are_identical(index, labels):
         return slice(None)
     if labels is not None and index.dtype == labels.dtype and index.is_unique:
         found: Ints = index.get_indexer(labels)
