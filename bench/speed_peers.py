@@ -34,7 +34,10 @@ def hhh4() -> None:
             data[columns].to_csv(path := Path(folder, "counts.csv"), index=False)
             theirs = subprocess.check_output(["Rscript", Path(__file__).with_name("hhh4.R"), path], text=True)
         ours = best_time(lambda counts=data[columns]: brinar.Model(counts).fit())
-        costs(f"{name}, the default fit in fits of hhh4", ours, float(theirs))
+        converged, seconds = theirs.split()[-2:]
+        costs(f"{name}, the default fit in fits of hhh4", ours, float(seconds))
+        if converged != "TRUE":
+            print("... where hhh4 did not converge")
 
 
 SECTIONS = {"hhh4": hhh4}
