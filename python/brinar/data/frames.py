@@ -36,6 +36,8 @@ def _is_named_row(row: TableLike) -> bool:
 
 def as_columns(data: TableLike) -> TableLike:
     """Whatever else has named columns, such as a table of polars or Arrow, as a mapping of them or a pandas frame."""
+    if is_pandas(data):  # first, since asking a frame for an attribute that it lacks is slow
+        return data
     if hasattr(data, "_asdict"):
         return data._asdict()
     if isinstance(data, list | tuple) and data and _is_named_row(data[0]):
@@ -97,7 +99,7 @@ def as_frame(data: TableLike, what: str) -> Frame:
     """A frame of a pandas object, of a mapping of columns, or of rows."""
     pandas = require("pandas")
     if not isinstance(data, Mapping):
-        return pandas.DataFrame(data)
+        return data if type(data) is pandas.DataFrame else pandas.DataFrame(data)
     if have_different_labels(data):
         return _joined(data, what)
     check_lengths(data, what)

@@ -122,7 +122,7 @@ def _check_columns(shape: Sequence[int], names: Sequence[str] | None, what: str,
 def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Collection[str], indexed: bool) -> Table:
     check_limit(frame.size, 2 * MAX_CELLS, f"the number of cells of {what}")
     dated = with_period_index(frame, what, outside=outside, keep=keep)
-    unstacked = not dated.columns.isin(frame.columns).all()
+    unstacked = frame.index.nlevels > 1 and not dated.columns.isin(frame.columns).all()
     names = tuple(map(str, dated.columns)) if named or unstacked else None
     _check_columns(dated.shape, names, what, MAX_PARAMETERS if outside else MAX_SERIES)
     index = dated.index if indexed or dated is not frame else None
