@@ -103,7 +103,7 @@ def log_survivors(str thinning, double coefficient, double l, logs, int top):
             for n in range(length + top):
                 inverse_factorials[n] = -lgamma(n + 1.0)
             set_thinning(&law, kind, coefficient, l, 0)
-            log_factors(&factors, &law, inverse_factorials, length - 1, top, &space.arena)
+            log_factors(&factors, &law, inverse_factorials, length - 1, top, adder.loops, &space.arena)
         for _ in range(0 if space.arena.failed else rows):
             _thin(out, top, source, length, &factors, weights, &adder, &space)
             out += top + 1

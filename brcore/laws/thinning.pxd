@@ -33,9 +33,6 @@ cdef int thinning_code(str name) except -1
 cdef bint is_valid(int kind, double coefficient, double l) noexcept nogil
 cdef double set_thinning(Thinning* law, int kind, double coefficient, double l, double edge) noexcept nogil
 cdef bint log_factors(
-    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, Arena* arena
-) noexcept nogil
-cdef bint fill_log_factors(
     Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, const Loops* loops,
     Arena* arena
 ) noexcept nogil

@@ -11,7 +11,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, log, log1p
 from libc.string cimport memset
 
-from brcore.support.loops cimport LANES, select_loops
+from brcore.support.loops cimport LANES
 from brcore.support.workspace cimport Mark, release, take
 
 NAMES = ("beta-nb", "modified-nb", "binomial")
@@ -57,13 +57,6 @@ cdef inline bint _allocate(Factors* factors, int kind, int last, int most, Arena
     return True
 
 
-cdef bint log_factors(
-    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, Arena* arena
-) noexcept nogil:
-    """`fill_log_factors` on this processor's fastest loops."""
-    return fill_log_factors(logs, law, inverse_factorials, last, most, select_loops(False), arena)
-
-
 cdef void _beta_nb_logs(
     Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, const Loops* loops
 ) noexcept nogil:
@@ -83,7 +76,7 @@ cdef void _beta_nb_logs(
         logs.start[n] += (n + 1) * rest + inverse_factorials[n]
 
 
-cdef bint fill_log_factors(
+cdef bint log_factors(
     Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, const Loops* loops,
     Arena* arena
 ) noexcept nogil:

@@ -71,7 +71,7 @@ cdef bint tabulate(Evaluation* state) noexcept nogil:
         margin = thinnings.set_thinning(law, family.thinning, state.laws.coefficients[j], state.laws.l, state.edge)
         logs.margin = min(logs.margin, margin)
         tables.allowance = -state.order * log(margin) if state.order else 0
-        thinnings.fill_log_factors(
+        thinnings.log_factors(
             &tables.logs, law, cohort.inverse_factorials, cohort.last[j], cohort.most[j], state.loops, arena
         )
         if state.order:
