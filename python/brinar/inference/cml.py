@@ -91,8 +91,9 @@ def _on_endless_ridges(spec: Specification, peak: Peak, free: Bools, cov: Floats
     found: list[int] = []
     for at, effects in zip(range(spec.mu.start, spec.mu.stop), spec.effects, strict=True):
         mean = peak.params[at]
-        if effects.size and free[at] and peak.point[at] < VANISHING and 0 < mean < VANISHING:
-            found += [at, *effects[free[effects]].tolist()] if cov[at, at] > (mean * np.log(mean)) ** 2 else []
+        vanishes = effects.size and free[at] and peak.point[at] < VANISHING and 0 < mean < VANISHING
+        if vanishes and cov[at, at] > (mean * np.log(mean)) ** 2:
+            found += [at, *effects[free[effects]].tolist()]
     return found
 
 
