@@ -12,7 +12,7 @@ from brcore.support cimport workspace
 from brcore.support.loops cimport select_loops
 from brcore.support.slopes cimport Slopes
 
-cdef Outside NO_TERMS = Outside(regimes=NULL, covariates=NULL)
+cdef Outside NO_TERMS = Outside(regimes=NULL, covariates=NULL, log_exposures=NULL, past=NULL, past_rows=NULL)
 
 
 cdef int api_version() noexcept nogil:

@@ -76,6 +76,47 @@ def transition(thinning, innovation, l, params, x, y, high=None, feedback=None, 
     )
 
 
+def levels(counts, scales, rho, window=None):
+    """L after each row of one series, in which None is missing. `scales` is e."""
+    seen = [(x, e) for x, e in list(zip(counts, scales, strict=True))[:window] if x is not None and e is not None][:24]
+    weights = [mp.mpf("0.9") ** i for i in range(len(seen))]
+    level, after = mp.fdot(weights, [x for x, _ in seen]) / mp.fdot(weights, [e for _, e in seen]), []
+    for x, e in zip(counts, scales, strict=True):
+        if x is not None and e is not None:
+            level = rho * level + (1 - rho) * x / e
+        after.append(level)
+    return after
+
+
+def loglike_with_level(thinning, innovation, named, counts, exog, exposure, feedback=None, r=None):
+    """`named` maps each parameter's name to its value. The tables are lists of rows, in which None is missing."""
+    series, symbol = range(1, len(counts[0]) + 1), "m" if thinning == "beta-nb" else "alpha"
+    dependence = [value for name, value in named.items() if name.startswith(("beta", "phi"))]
+    common = named.get("phi", 0)
+
+    def scale(t, j):
+        if None in exog[t] or exposure[t][j - 1] is None:
+            return None
+        return exposure[t][j - 1] * mp.exp(mp.fsum(named[f"gamma{j}_{c}"] * w for c, w in enumerate(exog[t], 1)))
+
+    e = {j: [scale(t, j) for t in range(len(counts))] for j in series}
+    level = {j: levels([row[j - 1] for row in counts], e[j], named.get(f"rho{j}", 0)) for j in series}
+    total = 0
+    for t in range(1, len(counts)):
+        x, y = counts[t - 1], counts[t]
+        if None in (*x, *y, *(e[j][t] for j in series)):
+            continue
+        fed_back = [] if feedback is None else x if feedback == "identity" else [mp.log(1 + v) for v in x]
+        means = []
+        for j in series:
+            growth = mp.exp(mp.fsum(named[f"zeta{j}_{i}"] * v for i, v in enumerate(fed_back, 1)))
+            own = (named[f"mu{j}"] - common) * growth + named.get(f"delta{j}", 0) * level[j][t - 1]
+            means.append(common + e[j][t] * own)
+        coefficients = [named[f"{symbol}{j}{'_high' if r is not None and max(x) > r else ''}"] for j in series]
+        total += mp.log(transition(thinning, innovation, named.get("l"), [*coefficients, *means, *dependence], x, y))
+    return total
+
+
 def derivatives(function, point):
     """Gradient and Hessian by central differences, which 60 digits make exact to double precision."""
     point, step, size = [mp.mpf(value) for value in point], mp.mpf("1e-15"), len(point)

@@ -13,7 +13,10 @@ from numpy.random.c_distributions cimport binomial_t, random_binomial, random_po
 from brcore.laws.innovation cimport BY_TOTAL, common_mean
 from brcore.laws.thinning cimport BETA_NB, BINOMIAL
 from brcore.likelihood.kernel cimport read_model
-from brcore.likelihood.layout cimport FEEDBACK, Layout, in_domain, regime_count, regressor_count
+from brcore.likelihood.layout cimport (
+    COVARIATES, FEEDBACK, Layout, delta_at, gamma_at, has_level, in_domain, means_vary, regime_count, regressor_count,
+    rho_at
+)
 from brcore.likelihood.sums.evaluation cimport Laws
 from brcore.likelihood.sums.family cimport MAX_SERIES, Family
 from brcore.likelihood.terms cimport Outside, fill_regressors, laws_of, log_scale
@@ -36,7 +39,7 @@ SATURATED = CEILING
 
 # A path has exploded once a count's mean passes this: beyond it a double no longer holds every integer.
 cdef double EXPLODED = 9e15
-cdef double LARGEST_SIZE = 1e300
+cdef double LARGEST_SIZE = 1e300, LARGEST_LOG = 700
 # Below this variance a gamma variable is 1 to the last bit, and its shape could overflow.
 cdef double LEAST_BETA = 1e-100
 
@@ -52,6 +55,8 @@ ctypedef struct Sampler:
     int watched  # the series of ONE_SERIES
     double threshold
     double sizes[<int>MAX_SERIES]  # of the counts that have exploded
+    const double* first_levels
+    double levels[<int>MAX_SERIES]
 
 
 cdef inline double _frailty(Sampler* sampler, double beta) noexcept nogil:
@@ -79,6 +84,19 @@ cdef inline void _fill_regressors(Sampler* sampler, const int64_t* counts, Py_ss
             sampler.regressors[j] = log(sampler.sizes[j]) if layout.feeds_logs else sampler.sizes[j]
 
 
+cdef inline double _log_exposure(const Sampler* sampler, Py_ssize_t row, int j) noexcept nogil:
+    return sampler.outside.log_exposures[row * sampler.layout.family.series + j] if sampler.layout.exposed else 0
+
+
+cdef inline double _outside_scale(const Sampler* sampler, Py_ssize_t row, int j) noexcept nogil:
+    """The e of a level."""
+    cdef int width = sampler.layout.terms[<int>COVARIATES].width, c
+    cdef double total = _log_exposure(sampler, row, j)
+    for c in range(width):
+        total += sampler.params[gamma_at(&sampler.layout, j, c)] * sampler.outside.covariates[row * width + c]
+    return exp(min(max(total, -LARGEST_LOG), LARGEST_LOG)) if total else 1
+
+
 cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexcept nogil:
     """Move the counts on by one period. Returns False if one has exploded.
 
@@ -88,18 +106,21 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
     cdef const Layout* layout = &sampler.layout
     cdef const Family* family = &layout.family
     cdef const Laws* laws = sampler.laws + _regime(sampler, counts, row)
-    cdef bint means_vary = regressor_count(layout) > 0, countable = True
+    cdef bint varies = means_vary(layout), countable = True
     cdef double shared = _frailty(sampler, laws.dependence[0]) if family.innovation.coupling == BY_TOTAL else 1
-    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last
+    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last, scale = 1, rho
     cdef double common = random_poisson(sampler.bits, phi) if phi < EXPLODED else phi
     cdef int64_t kept
     cdef int j
-    if means_vary:
+    if varies:
         _fill_regressors(sampler, counts, row)
     for j in range(family.series):
         mean = (sampler.params[layout.means_at + j] - phi) * shared
-        if means_vary and mean > 0:
-            mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j))
+        if varies and mean > 0:
+            mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j) + _log_exposure(sampler, row, j))
+        if has_level(layout):
+            scale = _outside_scale(sampler, row, j)
+            mean += sampler.params[delta_at(layout, j)] * fmin(scale * sampler.levels[j], LARGEST_SIZE) * shared
         if family.innovation.own_betas:
             mean *= _frailty(sampler, laws.dependence[j])
         alpha, kept = laws.coefficients[j], 0
@@ -118,6 +139,9 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
         else:
             counts[j], countable = CEILING, False
             sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
+        if has_level(layout):
+            rho, last = sampler.params[rho_at(layout, j)], sampler.sizes[j] if counts[j] == CEILING else counts[j]
+            sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(last / scale, LARGEST_SIZE)
     return countable
 
 
@@ -130,6 +154,8 @@ cdef Py_ssize_t _draw_path(
     cdef int64_t counts[MAX_SERIES]
     cdef Py_ssize_t t, row
     memcpy(counts, start, series * sizeof(int64_t))
+    if sampler.first_levels:
+        memcpy(sampler.levels, sampler.first_levels, series * sizeof(double))
     for t in range(-burn_in, rows):
         row = max(t, 0)
         if not (_step(sampler, counts, row) or saturate) or interrupted(space, 100 * series):
@@ -163,9 +189,9 @@ def sample_paths(
     """Paths of shape (paths, rows, series) after `start` and `burn_in` discarded rows.
 
     `terms` is as for a `Likelihood`, but "regimes" may also be a tuple (rule, r): the high regime follows a period in
-    which "max", "sum" or the series at that position exceeds r. The burn-in repeats the first row of regimes and
-    covariates. A count that explodes raises OverflowError, with the row as its argument, or with `saturate` is given
-    as SATURATED.
+    which "max", "sum" or the series at that position exceeds r. "level" is each series' L at the start. The burn-in
+    repeats the first row of outside values. A count that explodes raises OverflowError, with the row as its argument,
+    or with `saturate` is given as SATURATED.
     """
     cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64)
     cdef Sampler sampler
@@ -179,7 +205,12 @@ def sample_paths(
     _arrays = read_model(&sampler.layout, &sampler.outside, thinning, innovation, series, l, terms, rows)
     if vector.shape[0] != sampler.layout.size or sampler.layout.family.by_l:
         raise ValueError(f"expected {sampler.layout.size} parameters and a fixed l")
-    sampler.params = doubles(vector)
+    sampler.params, sampler.first_levels = doubles(vector), NULL
+    if has_level(&sampler.layout):
+        levels = with_axes(terms["level"], 1)
+        if len(levels) != series or not (np.isfinite(levels) & (levels >= 0)).all():
+            raise ValueError("expected a finite level of at least 0 for each series")
+        sampler.first_levels = doubles(levels)
     if not in_domain(&sampler.layout, sampler.params):
         raise ValueError("the parameters are outside their domain")
     for regime in range(regime_count(&sampler.layout)):

@@ -10,7 +10,8 @@ diagonal, and a parameter with itself at half its value.
 """
 
 from brcore.laws.innovation cimport BY_COMMON, INDEPENDENT
-from brcore.likelihood.layout cimport coefficients_at, effect_at, l_at, regressor_count
+from brcore.likelihood.layout cimport COVARIATES, coefficients_at, delta_at, effect_at, l_at, regressor_count, rho_at
+from brcore.likelihood.levels cimport BY_GAMMA, BY_RHO, gather_carried
 from brcore.likelihood.sums.family cimport Family, beta_var, coefficient_var, l_var, mean_var, shared_var
 from brcore.support.columns cimport Columns, first_column, second_column
 from brcore.support.jets cimport EDGE
@@ -18,6 +19,7 @@ from brcore.support.workspace cimport Mark, release, take, take_bytes
 
 cdef enum:
     LAW_ENTRIES = 5  # at most, for each series: its coefficient, l, mean, phi and beta
+    LEVEL_ENTRIES = 2  # its delta and rho
 
 # One non-zero of J, in every row.
 ctypedef struct Entry:
@@ -61,7 +63,7 @@ cdef inline void _list_laws(
 
 
 cdef inline const double* _regressor(const Trace* trace, int i) noexcept nogil:
-    return trace.regressors + i * trace.regressor_stride
+    return trace.regressors + i * trace.stride
 
 
 cdef inline void _list_effects(
@@ -97,6 +99,35 @@ cdef inline void _add_effects_curvature(
             half[effects[k].parameter] += term if k < i else term / 2
 
 
+cdef void _list_level(
+    Jacobian* jacobian, const Block* block, const Trace* trace, const Layout* layout, double delta, int j
+) noexcept nogil:
+    """The level's own entries, and its part of those of the covariates, which are the last ones listed."""
+    cdef int width = layout.terms[<int>COVARIATES].width, mean = mean_var(&layout.family, j), c, row
+    cdef const double* scales = block.means.scales + j * block.means.stride
+    cdef double* carried = _new_column(jacobian)
+    cdef double* slope
+    for c in range(width):
+        slope = <double*>jacobian.entries[jacobian.count - width + c].slope
+        gather_carried(carried, trace.levels, j, BY_GAMMA + c, trace.past_rows, jacobian.rows)
+        for row in range(jacobian.rows):
+            slope[row] += delta * carried[row] / scales[row]
+    gather_carried(carried, trace.levels, j, BY_RHO, trace.past_rows, jacobian.rows)
+    for row in range(jacobian.rows):
+        carried[row] *= delta / scales[row]
+    _append(jacobian, mean, delta_at(layout, j), trace.carried + j * block.means.stride)
+    _append(jacobian, mean, rho_at(layout, j), carried)
+
+
+cdef void _leave_pulls(const Block* block, const Trace* trace, const Layout* layout, int j) noexcept nogil:
+    """The slopes in series j's means, in time order, from which `levels` adds their second derivatives."""
+    cdef const double* by_mean = first_column(&block.slopes, mean_var(&layout.family, j))
+    cdef double* pulls = trace.levels.pulls + <size_t>j * trace.levels.past.rows
+    cdef int row
+    for row in range(block.means.rows):
+        pulls[trace.past_rows[row]] += by_mean[row] / block.means.scales[j * block.means.stride + row]
+
+
 cdef void _add_through(
     Slopes* total, const Columns* local, const Jacobian* jacobian, const Loops* loops
 ) noexcept nogil:
@@ -119,15 +150,17 @@ cdef void _add_through(
 
 
 cdef bint add_to_parameters(
-    Slopes* total, const Block* block, const Trace* trace, const Layout* layout, const Loops* loops, Arena* arena
+    Slopes* total, const Block* block, const Trace* trace, const Layout* layout, const double* params,
+    const Loops* loops, Arena* arena
 ) noexcept nogil:
     """Add a block's slopes to the score and to the half Hessian. Returns False if memory runs out."""
     cdef const Family* family = &layout.family
     cdef int width = regressor_count(layout), rows = block.means.rows, stride = block.means.stride, row, j
     cdef Mark mark = arena.top
     cdef Jacobian jacobian
-    cdef double* ones = take(arena, (family.series * (1 + width) + 1) * rows)
-    jacobian.entries = <Entry*>take_bytes(arena, (family.series * (LAW_ENTRIES + width) + 1) * sizeof(Entry))
+    cdef double* ones = take(arena, (family.series * (2 + width) + 1) * rows)
+    cdef int most = family.series * (LAW_ENTRIES + width + LEVEL_ENTRIES) + 1
+    jacobian.entries = <Entry*>take_bytes(arena, most * sizeof(Entry))
     if arena.failed:
         return False
     for row in range(rows):
@@ -135,9 +168,13 @@ cdef bint add_to_parameters(
     jacobian.count, jacobian.rows, jacobian.ones, jacobian.spare = 0, rows, ones, ones + rows
     for j in range(family.series):
         _list_laws(&jacobian, layout, trace.regime, j, trace.gains + j * stride)
-        _list_effects(&jacobian, layout, trace, j, block.means.values + j * stride)
+        _list_effects(&jacobian, layout, trace, j, trace.bases + j * stride)
         if total.hessian:
             _add_effects_curvature(total, block, trace, layout, j, jacobian.entries + jacobian.count - width, loops)
+        if trace.levels:
+            _list_level(&jacobian, block, trace, layout, params[delta_at(layout, j)], j)
+            if total.hessian:
+                _leave_pulls(block, trace, layout, j)
         if family.innovation.coupling == INDEPENDENT:  # nothing crosses from one series to another
             _add_through(total, &block.slopes, &jacobian, loops)
             jacobian.count = 0

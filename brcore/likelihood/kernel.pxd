@@ -11,3 +11,4 @@ cdef list read_model(
 cdef class Likelihood:
     cdef Transitions* data
     cdef const Loops* loops
+    cdef list past_arrays

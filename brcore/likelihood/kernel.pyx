@@ -5,11 +5,13 @@ import numpy as np
 cimport numpy as cnp
 from libc.math cimport NAN, isfinite
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t
+from libc.string cimport memset
 
 from brcore.laws.innovation cimport innovation_code
 from brcore.laws.thinning cimport thinning_code
 from brcore.likelihood cimport transitions
-from brcore.likelihood.layout cimport COVARIATES, FEEDBACK, MAX_PARAMETERS, REGIMES, add_term, set_layout
+from brcore.likelihood.layout cimport COVARIATES, FEEDBACK, LEVEL, MAX_PARAMETERS, REGIMES, add_term, set_layout
+from brcore.likelihood.levels cimport Past, read_past
 from brcore.likelihood.stages cimport differentiate, evaluate
 from brcore.likelihood.sums.family cimport ALWAYS, NEVER
 from brcore.support.arrays cimport as_doubles, doubles
@@ -30,7 +32,7 @@ cdef list read_model(
     cdef bint fits
     if not set_layout(layout, thinning_code(thinning), innovation_code(innovation), min(series, INT32_MAX), fixed_l):
         raise ValueError(f"no {thinning} + {innovation} model has {series} series and l = {l}")
-    outside.regimes, outside.covariates = NULL, NULL
+    memset(outside, 0, sizeof(Outside))
     if terms is None:
         return arrays
     if not hasattr(terms, "items"):
@@ -55,6 +57,15 @@ cdef list read_model(
             arrays.append(values)
             outside.covariates = doubles(values)
             fits = add_term(layout, COVARIATES, values.shape[1])
+        elif name == "exposure":
+            values = as_doubles(given)
+            if np.shape(values) != (rows, series) or not (np.isfinite(values) & (values > 0)).all():
+                raise ValueError("an exposure must be finite and above 0, for each transition and series")
+            arrays.append(np.log(values))
+            outside.log_exposures = doubles(arrays[-1])
+            fits = layout.exposed = True
+        elif name == "level":
+            fits = add_term(layout, LEVEL, 2)
         else:
             raise ValueError(f"unknown term {name!r}")
         if not fits:
@@ -79,14 +90,24 @@ cdef cnp.ndarray _checked_counts(values):
     return counts
 
 
+cdef cnp.ndarray _past_rows(values, Py_ssize_t count, const Past* past):
+    cdef cnp.ndarray rows = np.ascontiguousarray(np.asarray(values).astype(np.int64, casting="safe", copy=False))
+    if np.shape(rows) != (count,) or not ((rows >= 0) & (rows < past.rows)).all():
+        raise ValueError("a level needs the row that each transition enters")
+    return rows
+
+
 cdef class Likelihood:
     """The log-likelihood of the transitions from each row of `last` to that row of `following`.
 
     `l` is None if it is a parameter. `terms` maps any of "regimes" (whether each transition is above a threshold),
-    "feedback" ("identity" or "log1p") and "covariates" (a row for each transition) to its value. The parameters are
-    the laws', then each term's in the order of `terms`, then l. For tests, `portable` forgoes the processor's vector
-    instructions, `paired=False` forgoes the sums in plain doubles, and `sampled` says whether those in logs take a
-    sample of their terms wherever they can (True), never (False), or where that is faster.
+    "feedback" ("identity" or "log1p"), "covariates" and "exposure" (a row for each transition) and "level" to its
+    value. A level's is the first four arguments of `levels_after`, then the row of them that each transition enters.
+    The parameters are the laws', then each term's in the order of `terms`, then l.
+
+    For tests, `portable` forgoes the processor's vector instructions, `paired=False` forgoes the sums in plain doubles,
+    and `sampled` says whether those in logs take a sample of their terms wherever they can (True), never (False), or
+    where that is faster.
     """
 
     def __cinit__(
@@ -97,9 +118,15 @@ cdef class Likelihood:
         cdef Py_ssize_t count = before.shape[0], i
         cdef Layout layout
         cdef Outside outside
+        cdef Past past
         if after.shape[0] != count or after.shape[1] != before.shape[1]:
             raise ValueError("last and following differ in shape")
         _arrays = read_model(&layout, &outside, thinning, innovation, before.shape[1], l, terms, count)
+        if layout.terms[<int>LEVEL].width:
+            counts, covariates, exposure, window, entered = terms["level"]
+            self.past_arrays = read_past(&past, &layout, counts, covariates, exposure, window)
+            entered = _past_rows(entered, count, &past)
+            outside.past, outside.past_rows = &past, <int64_t*>cnp.PyArray_DATA(entered)
         if sampled is not None:
             layout.family.sampling = ALWAYS if sampled else NEVER
         for i in range(count * layout.terms[<int>COVARIATES].width):

@@ -7,6 +7,7 @@ cdef enum Term:
     REGIMES
     FEEDBACK
     COVARIATES
+    LEVEL  # every delta, and then every rho
     TERMS
 
 # A term's parameters: `width` for the first series, then as many for the second, and so on. An absent term has none.
@@ -19,6 +20,7 @@ ctypedef struct Layout:
     int means_at, dependence_at, terms_at, size
     Place terms[<int>TERMS]
     bint feeds_logs  # feedback is from log1p of the last counts, and not from the counts themselves
+    bint exposed  # whether an exposure, which has no parameter, multiplies the means
     double l  # unless it is free
 
 cdef bint set_layout(Layout* layout, int thinning, int innovation, int series, double l) noexcept nogil
@@ -48,10 +50,34 @@ cdef inline int regressor_count(const Layout* layout) noexcept nogil:
     return layout.terms[<int>FEEDBACK].width + layout.terms[<int>COVARIATES].width
 
 
+cdef inline bint has_level(const Layout* layout) noexcept nogil:
+    return layout.terms[<int>LEVEL].width > 0
+
+
+cdef inline bint rows_differ(const Layout* layout) noexcept nogil:
+    """Whether transitions with equal counts can have different means."""
+    return layout.terms[<int>COVARIATES].width > 0 or layout.exposed or has_level(layout)
+
+
+cdef inline bint means_vary(const Layout* layout) noexcept nogil:
+    return layout.terms[<int>FEEDBACK].width > 0 or rows_differ(layout)
+
+
+cdef inline int delta_at(const Layout* layout, int j) noexcept nogil:
+    return layout.terms[<int>LEVEL].at + j
+
+
+cdef inline int rho_at(const Layout* layout, int j) noexcept nogil:
+    return delta_at(layout, j) + layout.family.series
+
+
+cdef inline int gamma_at(const Layout* layout, int j, int covariate) noexcept nogil:
+    return layout.terms[<int>COVARIATES].at + j * layout.terms[<int>COVARIATES].width + covariate
+
+
 cdef inline int effect_at(const Layout* layout, int j, int regressor) noexcept nogil:
     """The parameter by which a regressor acts on series j."""
     cdef const Place* feedback = &layout.terms[<int>FEEDBACK]
-    cdef const Place* covariates = &layout.terms[<int>COVARIATES]
     if regressor < feedback.width:
         return feedback.at + j * feedback.width + regressor
-    return covariates.at + j * covariates.width + regressor - feedback.width
+    return gamma_at(layout, j, regressor - feedback.width)

@@ -44,6 +44,9 @@ cdef bint in_domain(const Layout* layout, const double* params) noexcept nogil:
     for i in range(layout.terms_at, layout.size):
         if not isfinite(params[i]):
             return False
+    for i in range(family.series if has_level(layout) else 0):
+        if params[delta_at(layout, i)] < 0 or not 0 <= params[rho_at(layout, i)] < 1:
+            return False
     return innovations.is_valid(&family.innovation, params + layout.means_at, params + layout.dependence_at)
 
 

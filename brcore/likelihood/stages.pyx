@@ -3,12 +3,15 @@
     1. terms       the parameters give each transition's coefficients and means
     2. sums        those give its log-probability, with derivatives in them
     3. chain_rule  those give derivatives in the parameters
+
+A level is filtered before them, and adds its curvature after them.
 """
 
 from libc.math cimport INFINITY, NAN
 
 from brcore.likelihood.chain_rule cimport add_to_parameters, complete_hessian
-from brcore.likelihood.layout cimport Layout, in_domain, on_edge, regime_count, regressor_count
+from brcore.likelihood.layout cimport Layout, has_level, in_domain, on_edge, regime_count, regressor_count
+from brcore.likelihood.levels cimport Levels, add_level_curvature, filter_levels
 from brcore.likelihood.sums.choice cimport open_sums, sum_block
 from brcore.likelihood.sums.evaluation cimport MAX_BLOCK_ROWS, Block, Evaluation
 from brcore.likelihood.sums.family cimport Family
@@ -37,6 +40,8 @@ cdef int _take_block(Block* block, Trace* trace, const Evaluation* state) noexce
     block.means.log_scales = take(arena, rows * family.series)
     block.means.scales = take(arena, rows * family.series)
     trace.gains = take(arena, rows * family.series)
+    trace.bases = take(arena, rows * family.series) if trace.levels else block.means.values
+    trace.carried = take(arena, rows * family.series) if trace.levels else NULL
     take_columns(&block.slopes, family.local_vars, family.band, rows, state.order, arena)
     if arena.failed:
         return 0
@@ -44,14 +49,14 @@ cdef int _take_block(Block* block, Trace* trace, const Evaluation* state) noexce
 
 
 cdef Status _add_regime(
-    Evaluation* state, Slopes* total, const Transitions* data, const double* params, int regime
+    Evaluation* state, Slopes* total, const Transitions* data, const double* params, const Levels* levels, int regime
 ) noexcept nogil:
     cdef const Layout* layout = &data.layout
     cdef Block block
     cdef Trace trace
     cdef Status status
-    cdef int room = _take_block(&block, &trace, state)
-    trace.regime, trace.regressor_stride = regime, data.given
+    trace.regime, trace.stride, trace.levels = regime, data.given, levels
+    cdef int room = _take_block(&block, &trace, state), first
     state.laws = laws_of(layout, params, regime)
     if not room or not open_sums(state):
         return NO_MEMORY
@@ -59,13 +64,16 @@ cdef Status _add_regime(
     while block.first < state.cohort.count:
         block.count = min(room, state.cohort.count - block.first)
         block.means.rows = 1 if state.cohort.pooled else block.count
-        trace.regressors = data.regressors + (data.starts[regime] + block.first if regressor_count(layout) else 0)
+        first = data.starts[regime] + block.first
+        trace.regressors = data.regressors + first if regressor_count(layout) else NULL
+        trace.log_exposures = data.log_exposures + first if layout.exposed else NULL
+        trace.past_rows = data.past_rows + first if levels else NULL
 
         fill_means(&block.means, &trace, layout, params, state.loops)
         status = sum_block(state, &block)
         if status != OK:
             return status
-        if total and not add_to_parameters(total, &block, &trace, layout, state.loops, &state.space.arena):
+        if total and not add_to_parameters(total, &block, &trace, layout, params, state.loops, &state.space.arena):
             return NO_MEMORY
 
         block.first += block.count
@@ -76,21 +84,30 @@ cdef Status _run(
     const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, double* each,
     Slopes* total
 ) noexcept nogil:
-    cdef Mark mark = space.arena.top
+    cdef Mark start = space.arena.top, mark
     cdef Status status = OK
     cdef Evaluation state
+    cdef Levels filtered
+    cdef Levels* levels = &filtered if has_level(&data.layout) else NULL
     cdef int regime
     state.family, state.loops, state.space = &data.layout.family, loops, space
     state.order = order_of(total)
     state.value = 0
+    if levels and not filter_levels(levels, &data.past, &data.layout, params, state.order, loops, &space.arena):
+        status = NO_MEMORY
+    mark = space.arena.top
     for regime in range(regime_count(&data.layout)):
         state.cohort = data.cohorts + regime
         state.each = each + data.starts[regime] if each else NULL
         if status == OK and state.cohort.count:
-            status = _add_regime(&state, total, data, params, regime)
+            status = _add_regime(&state, total, data, params, levels, regime)
             release(&space.arena, mark)
+    if state.order == 2 and levels and status == OK:
+        status = OK if add_level_curvature(total, levels, &data.layout, params, loops, &space.arena) else NO_MEMORY
     if state.order == 2:
         complete_hessian(total)
+    if levels:
+        release(&space.arena, start)
     value[0] = state.value
     return status
 

@@ -2,6 +2,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 from brcore.laws.innovation cimport Means
 from brcore.likelihood.layout cimport Layout
+from brcore.likelihood.levels cimport Levels, Past
 from brcore.likelihood.sums.evaluation cimport Laws
 from brcore.support.loops cimport Loops
 
@@ -9,13 +10,21 @@ from brcore.support.loops cimport Loops
 ctypedef struct Outside:
     const uint8_t* regimes
     const double* covariates
+    const double* log_exposures
+    const Past* past  # for a level
+    const int64_t* past_rows  # the row of that which each transition enters
 
 # How some rows of means came about, which is all that the chain rule needs to go back.
 ctypedef struct Trace:
     int regime
     const double* regressors  # a column for each
-    size_t regressor_stride
+    const double* log_exposures  # a column for each series
+    size_t stride  # of those columns
+    const Levels* levels
+    const int* past_rows
     double* gains  # laid out like the means: the derivative of each mean's value in its parameter
+    double* bases  # the same: the part of each value that is not the level's
+    double* carried  # the same: what the level carries into each value, for a delta of 1
 
 cdef void fill_regressors(
     double* out, const Layout* layout, const int64_t* last, const Outside* outside, Py_ssize_t row

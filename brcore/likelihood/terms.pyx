@@ -2,12 +2,18 @@
 
     regimes               choose between two sets of coefficients
     feedback, covariates  multiply a series' own mean by exp(effects . regressors)
+    exposure              multiplies it too
+    level                 then adds delta times what `levels` carries into the row
 """
 
-from libc.math cimport exp, fabs, log, log1p
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, exp, fabs, log, log1p
 
 from brcore.laws.innovation cimport common_mean
-from brcore.likelihood.layout cimport COVARIATES, FEEDBACK, coefficients_at, effect_at, l_of, regressor_count
+from brcore.likelihood.layout cimport (
+    COVARIATES, FEEDBACK, coefficients_at, delta_at, effect_at, has_level, l_of, means_vary, regressor_count
+)
+from brcore.likelihood.levels cimport VALUE, gather_carried
 from brcore.support.loops cimport whole_vectors
 
 # A mean within this factor of 1 has derivatives in range as it is.
@@ -59,16 +65,35 @@ cdef inline double _rebalance(double* value, double* log_scale) noexcept nogil:
 cdef void _fill_log_scales(
     double* out, int rows, const Trace* trace, const Layout* layout, const double* params, int j
 ) noexcept nogil:
-    """`log_scale` for a column of rows."""
+    """`log_scale` for a column of rows, with the log of any exposure."""
     cdef const double* regressor
     cdef double effect
     cdef int i, row
     for row in range(whole_vectors(rows)):
         out[row] = 0
+    for row in range(rows if layout.exposed else 0):
+        out[row] = trace.log_exposures[j * trace.stride + row]
     for i in range(regressor_count(layout)):
-        effect, regressor = params[effect_at(layout, j, i)], trace.regressors + i * trace.regressor_stride
+        effect, regressor = params[effect_at(layout, j, i)], trace.regressors + i * trace.stride
         for row in range(rows):
             out[row] += effect * regressor[row]
+
+
+cdef void _add_level(const Means* means, const Trace* trace, double delta, int j) noexcept nogil:
+    """A sum has no scale apart from its value, unless it would overflow without."""
+    cdef int first = j * means.stride, at
+    cdef double base
+    gather_carried(trace.carried + first, trace.levels, j, VALUE, trace.past_rows, means.rows)
+    for at in range(first, first + means.rows):
+        base = means.values[at] * means.scales[at] if means.values[at] else 0
+        if base < INFINITY:
+            trace.gains[at] *= means.scales[at]
+            means.log_scales[at], means.scales[at] = 0, 1
+        else:
+            base = means.values[at]
+            trace.carried[at] /= means.scales[at]
+        trace.bases[at] = base
+        means.values[at] = min(base + delta * trace.carried[at], DBL_MAX)
 
 
 cdef void fill_means(
@@ -82,7 +107,7 @@ cdef void fill_means(
         for at in range(first, first + rows):
             means.values[at] = value
             trace.gains[at] = 1
-        if regressor_count(layout) == 0:
+        if not means_vary(layout):
             for at in range(first, first + rows):
                 means.log_scales[at], means.scales[at] = 0, 1
             continue
@@ -94,3 +119,5 @@ cdef void fill_means(
         for at in range(first, first + rows):
             if not fabs(means.log_scales[at]) < LARGEST_SHIFT:  # beyond the range of the vector loop
                 means.scales[at] = exp(means.log_scales[at])
+        if has_level(layout):
+            _add_level(means, trace, params[delta_at(layout, j)], j)

@@ -1,6 +1,7 @@
 from libc.stdint cimport int64_t
 
 from brcore.likelihood.layout cimport Layout
+from brcore.likelihood.levels cimport Past
 from brcore.likelihood.sums.cohort cimport Cohort
 from brcore.likelihood.terms cimport Outside
 
@@ -15,12 +16,15 @@ ctypedef struct Transitions:
     Layout layout
     int given  # transitions as given
     int* index  # the distinct transition for each one given
+    Past past  # for a level; its arrays are the caller's
 
     # The distinct transitions, regime by regime, and within a regime in an order that suits the sums.
     int count
     int64_t* counts  # the last counts and then the next
     double* weights
     double* regressors  # a column of `given` for each
+    double* log_exposures  # the same, for each series
+    int* past_rows
     int starts[MAX_REGIMES]
     Cohort cohorts[MAX_REGIMES]
 

@@ -4,7 +4,7 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free, malloc, qsort
 from libc.string cimport memcmp, memcpy
 
-from brcore.likelihood.layout cimport COVARIATES, regime_count, regressor_count
+from brcore.likelihood.layout cimport has_level, means_vary, regime_count, regressor_count, rows_differ
 from brcore.likelihood.sums.choice cimport discard_cohort, place_of, prepare_cohort, should_pool
 from brcore.likelihood.terms cimport fill_regressors
 from brcore.support.loops cimport LANES
@@ -78,8 +78,7 @@ cdef bint _collect(
     cdef const Layout* layout = &data.layout
     cdef size_t series = layout.family.series, regressors = regressor_count(layout), i
     cdef double* row = data.regressors + data.given * regressors  # the spare row after the columns
-    # Equal counts have equal means, unless something outside them acts on each row.
-    cdef bint merges = layout.terms[<int>COVARIATES].width == 0
+    cdef bint merges = not rows_differ(layout)
     cdef Seen seen = Seen(slots=NULL, bits=4)
     cdef int64_t* fresh
     cdef int position, t, found
@@ -102,6 +101,10 @@ cdef bint _collect(
             fill_regressors(row, layout, fresh, outside, t)
             for i in range(regressors):
                 data.regressors[i * data.given + found] = row[i]
+            for i in range(series if layout.exposed else 0):
+                data.log_exposures[i * data.given + found] = outside.log_exposures[t * series + i]
+            if has_level(layout):
+                data.past_rows[found] = outside.past_rows[t]
         data.weights[found] += 1
         data.index[t] = found
     free(seen.slots)
@@ -121,7 +124,9 @@ cdef bint _fill(
     data.counts = <int64_t*>malloc(room * 2 * series * sizeof(int64_t))
     data.weights = <double*>calloc(room + LANES, sizeof(double))
     data.regressors = <double*>malloc((room * regressors + 1) * sizeof(double))
-    if not (data.index and data.counts and data.weights and data.regressors):
+    data.log_exposures = <double*>malloc((room * series if data.layout.exposed else 1) * sizeof(double))
+    data.past_rows = <int*>malloc((room if has_level(&data.layout) else 1) * sizeof(int))
+    if not (data.index and data.counts and data.weights and data.regressors and data.log_exposures and data.past_rows):
         return False
     for regime in range(regime_count(&data.layout)):
         start = data.starts[regime] = data.count
@@ -144,7 +149,9 @@ cdef Transitions* prepare(
         return NULL
     data.layout = layout[0]
     data.given = given
-    cdef bint pooled = regressor_count(layout) == 0 and should_pool(&layout.family, following, given)
+    if has_level(layout):
+        data.past = outside.past[0]
+    cdef bint pooled = not means_vary(layout) and should_pool(&layout.family, following, given)
     cdef Placed* order = NULL if pooled else _arrange(data, last, following)
     cdef bint filled = (pooled or order != NULL) and _fill(data, last, following, outside, order, paired)
     free(order)
@@ -164,4 +171,6 @@ cdef void discard(Transitions* data) noexcept nogil:
     free(data.counts)
     free(data.weights)
     free(data.regressors)
+    free(data.log_exposures)
+    free(data.past_rows)
     free(data)

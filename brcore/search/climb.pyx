@@ -53,7 +53,7 @@ cdef bint _differentiate(Search* search, Point* point) noexcept nogil:
         return False
     _to_params(search, point.at)
     search.status = differentiate(search.data, search.params, search.loops, search.space, &point.value, &point.slopes)
-    pull_back(&search.moves, search.params, &point.slopes)
+    pull_back(&search.moves, &point.slopes)
     for i in range(search.size * search.size):
         total += point.slopes.hessian[i]
     return search.status == OK and isfinite(total + point.value)

@@ -7,19 +7,20 @@ cdef enum Kind:
     TO_SUM  # target + other
     TO_DISCOUNT  # target * exp(-constant * other)
     TO_EXPONENTIAL  # exp(target)
+    TO_SCALED  # target * constant
+    TO_REMAINDER  # target * (1 - constant * other)
     KINDS
 
 ctypedef struct Move:
     Kind kind
     int target, other
     double constant
-    double before  # the target's value when the move was last applied
+    double before, beside  # the values of the target and of the other when the move was last applied
 
-# No move has as its target the `other` of an earlier one.
 ctypedef struct Moves:
     Move* steps
     int count
 
 cdef void apply_moves(Moves* moves, double* values) noexcept nogil
 cdef void reverse_moves(const Moves* moves, double* values) noexcept nogil
-cdef void pull_back(const Moves* moves, const double* params, Slopes* slopes) noexcept nogil
+cdef void pull_back(const Moves* moves, Slopes* slopes) noexcept nogil

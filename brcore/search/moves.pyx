@@ -17,7 +17,7 @@ cdef void apply_moves(Moves* moves, double* values) noexcept nogil:
     cdef int i
     for i in range(moves.count):
         move = moves.steps + i
-        move.before = values[move.target]
+        move.before, move.beside = values[move.target], values[move.other]
         if move.kind == TO_RECIPROCAL:
             values[move.target] = 1 / move.before
         elif move.kind == TO_PRODUCT:
@@ -26,6 +26,10 @@ cdef void apply_moves(Moves* moves, double* values) noexcept nogil:
             values[move.target] += values[move.other]
         elif move.kind == TO_EXPONENTIAL:
             values[move.target] = exp(move.before)
+        elif move.kind == TO_SCALED:
+            values[move.target] *= move.constant
+        elif move.kind == TO_REMAINDER:
+            values[move.target] *= max(1 - move.constant * move.beside, 0)
         else:
             values[move.target] *= exp(-move.constant * values[move.other])
 
@@ -33,6 +37,7 @@ cdef void apply_moves(Moves* moves, double* values) noexcept nogil:
 cdef void reverse_moves(const Moves* moves, double* values) noexcept nogil:
     """Turn parameters into coordinates, in place."""
     cdef const Move* move
+    cdef double room
     cdef int i
     for i in range(moves.count - 1, -1, -1):
         move = moves.steps + i
@@ -44,11 +49,16 @@ cdef void reverse_moves(const Moves* moves, double* values) noexcept nogil:
             values[move.target] -= values[move.other]
         elif move.kind == TO_EXPONENTIAL:
             values[move.target] = log(values[move.target]) if values[move.target] > 0 else -LARGEST_LOG
+        elif move.kind == TO_SCALED:
+            values[move.target] /= move.constant
+        elif move.kind == TO_REMAINDER:
+            room = 1 - move.constant * values[move.other]
+            values[move.target] = values[move.target] / room if room > 0 else 0
         else:
             values[move.target] *= exp(min(max(move.constant * values[move.other], -LARGEST_LOG), LARGEST_LOG))
 
 
-cdef void pull_back(const Moves* moves, const double* params, Slopes* slopes) noexcept nogil:
+cdef void pull_back(const Moves* moves, Slopes* slopes) noexcept nogil:
     """Turn derivatives in the parameters that the moves last made into derivatives in the coordinates."""
     cdef double first[2]
     cdef double second[3]
@@ -63,15 +73,20 @@ cdef void pull_back(const Moves* moves, const double* params, Slopes* slopes) no
         if move.kind == TO_RECIPROCAL:
             first[0], second[0] = -1 / (value * value), 2 / (value * value * value)
         elif move.kind == TO_PRODUCT:
-            first[:] = [params[move.other], value]
+            first[:] = [move.beside, value]
             second[:] = [0, 1, 0]
         elif move.kind == TO_SUM:
             first[:] = [1, 1]
             second[:] = [0, 0, 0]
         elif move.kind == TO_EXPONENTIAL:
             first[0] = second[0] = exp(value)
+        elif move.kind == TO_SCALED:
+            first[0], second[0] = move.constant, 0
+        elif move.kind == TO_REMAINDER:
+            first[:] = [1 - move.constant * move.beside, -move.constant * value]
+            second[:] = [0, -move.constant, 0]
         else:
-            scale = exp(-move.constant * params[move.other])
+            scale = exp(-move.constant * move.beside)
             first[:] = [scale, -move.constant * value * scale]
             second[:] = [0, -move.constant * scale, move.constant * move.constant * value * scale]
-        substitute(slopes, 1 if move.kind == TO_RECIPROCAL or move.kind == TO_EXPONENTIAL else 2, at, first, second)
+        substitute(slopes, 1 if move.other == move.target else 2, at, first, second)

@@ -10,6 +10,8 @@ PRODUCT: int
 SUM: int
 DISCOUNT: int
 EXPONENTIAL: int
+SCALED: int
+REMAINDER: int
 
 class Peak(NamedTuple):
     llf: float

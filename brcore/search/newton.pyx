@@ -9,8 +9,8 @@ from brcore.likelihood.kernel cimport Likelihood
 from brcore.search.box cimport Point
 from brcore.search.climb cimport Search, climb_from
 from brcore.search.moves cimport (
-    KINDS, TO_DISCOUNT, TO_EXPONENTIAL, TO_PRODUCT, TO_RECIPROCAL, TO_SUM, Kind, Move, Moves, apply_moves, pull_back,
-    reverse_moves
+    KINDS, TO_DISCOUNT, TO_EXPONENTIAL, TO_PRODUCT, TO_RECIPROCAL, TO_REMAINDER, TO_SCALED, TO_SUM, Kind, Move, Moves,
+    apply_moves, pull_back, reverse_moves
 )
 from brcore.support.arrays cimport doubles, with_axes
 from brcore.support.slopes cimport Slopes
@@ -23,6 +23,8 @@ PRODUCT = TO_PRODUCT
 SUM = TO_SUM
 DISCOUNT = TO_DISCOUNT
 EXPONENTIAL = TO_EXPONENTIAL
+SCALED = TO_SCALED
+REMAINDER = TO_REMAINDER
 
 Peak = namedtuple("Peak", "llf converged maxima point params hessian jacobian", module=__name__)
 Peak.__doc__ = """The highest of the `maxima` that some climbs reached.
@@ -50,7 +52,7 @@ cdef int _read_moves(Moves* moves, given, int size, Workspace* space) except -1:
         row = rows[i]
         if not (0 <= row.kind < <int>KINDS and 0 <= row.target < size and 0 <= row.other < size):
             raise ValueError("moves must be of a known kind and name existing coordinates")
-        moves.steps[i] = Move(<Kind><int>row.kind, <int>row.target, <int>row.other, row.constant, 0)
+        moves.steps[i] = Move(<Kind><int>row.kind, <int>row.target, <int>row.other, row.constant, 0, 0)
     return 0
 
 
@@ -69,7 +71,7 @@ cdef _report(const Search* search, Moves* moves):
     for i in range(size):
         row.gradient = doubles(jacobian) + i * size
         row.gradient[i] = 1
-        pull_back(moves, doubles(params), &row)
+        pull_back(moves, &row)
     return Peak(best.value, search.converged, search.peak_count, point, params, hessian, jacobian)
 
 

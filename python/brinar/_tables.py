@@ -77,4 +77,5 @@ class Tabular:
             With the rows and columns that printing it shows.
         """
         header, rows = self._table()
-        return require("pandas").DataFrame(rows, columns=header).set_index(header[: self._keys])
+        frame = require("pandas").DataFrame(rows, columns=header)
+        return frame.set_index(header[: self._keys]) if self._keys else frame

@@ -82,8 +82,8 @@ def _explained(fit: Results, covariates: Covariates) -> tuple[Floats, Floats]:
 
 def _cycles(fit: Results) -> Sequence[float]:
     """The lengths of season that these periods may have."""
-    if fitted := _covariates(fit).season:
-        return [fitted.period]
+    if fitted := _covariates(fit).seasons:
+        return [fitted[0].period]
     if not fit_of(fit).problem.counts.periods.dated:
         return _USUAL_CYCLES
     index: Index = fit.model.index
@@ -103,10 +103,10 @@ def season(fit: Results) -> Finding:
         return Finding(Grade.PASSED, "These periods have no usual season, so none was looked for.")
     if not (cycles := [cycle for cycle in cycles if len(fit.resid) >= 2 * cycle]):
         raise DataError("the data covers fewer than two seasonal cycles")
-    fitted = (_covariates(fit).season or (0, 0))[1]
+    fitted = (_covariates(fit).seasons or [(0, 0)])[0][1]
     tried = [(cycle, waves) for waves in (fitted + 1, fitted + 2) for cycle in cycles if 2 * waves <= cycle]
     for cycle, waves in tried:
-        pvalues, shares = _explained(fit, Covariates(season=Season(cycle, waves)))
+        pvalues, shares = _explained(fit, Covariates(seasons=(Season(cycle, waves),)))
         if (flagged := _flagged(pvalues * len(cycles))).any():
             text = f"The model misses a pattern every {cycle:g} periods in {_named(fit.model.names, flagged)}."
             advice = "Let the season have sharper peaks" if fitted else "Add the season"

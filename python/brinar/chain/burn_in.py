@@ -38,13 +38,13 @@ def _possible_regimes(process: "Dynamics", outside: Outside) -> Bools:
 
 def require_contraction(process: "Dynamics", outside: Outside) -> None:
     """No term can make a series stationary if it fails to shrink in every regime that its large counts can be in."""
-    growing = np.array([(law.contraction() >= 1) | (law.tail_index <= 0) for law in process.thinnings])
+    growing = np.array([(process.contraction(law) >= 1) | (law.tail_index <= 0) for law in process.thinnings])
     possible = _possible_regimes(process, outside)
     if (unbounded := (growing | ~possible).all(axis=0)).any():
         j = int(unbounded.argmax())
         regime = int(possible[:, j].argmax())
         where = f", in the {('low', 'high')[regime]} regime; give start" if len(possible) > 1 else ""
-        condition = process.thinnings[regime].stationarity_condition(j)
+        condition = process.stationarity_condition(process.thinnings[regime], j)
         raise ParameterError(f"the process has no stationary law: {condition} ({process.names[j]}){where}")
 
 
@@ -73,7 +73,7 @@ def _regimes_mix(process: "Dynamics", outside: Outside, rows: int) -> bool:
 def burn_in(process: "Dynamics", outside: Outside) -> int:
     """For paths from zero, with the first row of `outside` repeated."""
     require_contraction(process, outside)
-    rates = np.array([thinning.contraction() for thinning in process.thinnings])
+    rates = np.array([*map(process.contraction, process.thinnings)])
     rows = 1 + int(_FORGETTING / -np.log(rates[rates < 1].max(initial=1e-20)))
     if process.spec.route > Route.EACH_SERIES:
         rows += _INTERACTING_BURN_IN

@@ -1,5 +1,6 @@
 """A specification with parameters, and the laws that it gives to each period. A `Process` holds one."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from brinar._typing import Bools, Floats, Ints, Seed
 from brinar.chain.burn_in import burn_in, require_contraction
 from brinar.errors import LimitError, ParameterError, UnsupportedError
 from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside
+from brinar.terms.base import Outside, Term
 from brinar.terms.feedback import Feedback
+from brinar.terms.level import LEVELS, Level
 from brinar.terms.specification import Specification
 
 
@@ -28,6 +30,12 @@ class Dynamics:
         self.innovation = spec.innovation.build(params[spec.mu], params[spec.dependence])
         if (infinite := ~np.isfinite(params)).any():
             raise ParameterError(f"{spec.names[infinite.argmax()]} must be finite")
+        for term, block in spec.blocks.items():
+            term.check(params[block])
+
+    @property
+    def _zeros(self) -> Ints:
+        return np.zeros(len(self.names), dtype=np.int64)
 
     def arguments(self, outside: Outside) -> dict[str, Any]:
         """The keywords of the same `Process`."""
@@ -49,26 +57,66 @@ class Dynamics:
         """Whether the second thinning applies. It broadcasts against the leading axes of `last`."""
         return np.asarray(sum(term.is_high(last, outside) for term in self.spec.terms), dtype=bool)
 
-    def scales(self, last: Ints, outside: Outside) -> Floats | float:
-        """What the terms multiply the innovation means by."""
-        if not self.spec.effects.size:
-            return 1.0
-        logs: Floats | float = 0.0
-        for term, block in self.spec.blocks.items():
-            if (regressors := term.regressors(last, outside)) is not None:
-                logs = logs + regressors @ self.params[block].reshape(len(self.names), -1).T
+    def _scales(self, terms: Iterable[Term], last: Ints, outside: Outside) -> Floats:
+        logs = sum(term.log_scales(self.params[self.spec.blocks[term]], last, outside) for term in terms)
         with np.errstate(over="ignore"):
             return np.asarray(np.exp(logs))
 
-    def laws_at(self, outside: Outside) -> tuple[Thinning, Floats | float]:
-        """One period's thinning and scales, as far as they do not depend on the counts."""
-        nothing = np.zeros(len(self.names), dtype=np.int64)
-        return self.thinnings[int(self.is_high(nothing, outside))], self.scales(nothing, outside)
+    def outside_scales(self, outside: Outside) -> Floats:
+        """What multiplies the own innovation means whatever the counts."""
+        return self._scales((term for term in self.spec.terms if term.acts_from_outside), self._zeros, outside)
+
+    def own_means(self, last: Ints, outside: Outside) -> Floats:
+        """Each series' own innovation mean under the terms. It broadcasts against `last`."""
+        own = self.innovation.own
+        if not self.spec.means_vary:
+            return own
+        with np.errstate(over="ignore"):
+            own = own * np.where(own > 0, self._scales(self.spec.terms, last, outside), 0)
+            for term, block in self.spec.blocks.items():
+                if term.adds_to_means:
+                    own = own + term.added(self.params[block], self.outside_scales(outside), outside)
+        return np.asarray(own)
+
+    def innovation_means(self, last: Ints, outside: Outside) -> Floats:
+        return self.innovation.means(self.own_means(last, outside))
+
+    def laws_at(self, outside: Outside) -> tuple[Thinning, Floats]:
+        """One period's thinning and own means, as far as they do not depend on the counts."""
+        return self.thinnings[int(self.is_high(self._zeros, outside))], self.own_means(self._zeros, outside)
+
+    def contraction(self, thinning: Thinning) -> Floats:
+        """Each series' rate of forgetting its start, under one of its thinnings."""
+        rates = thinning.contraction()
+        for term, block in self.spec.blocks.items():
+            rates = term.contraction(self.params[block], thinning, rates)
+        return rates
+
+    def stationarity_condition(self, thinning: Thinning, j: int) -> str:
+        said = (
+            term.stationarity_condition(self.params[block], thinning, j) for term, block in self.spec.blocks.items()
+        )
+        return next(filter(None, said), thinning.stationarity_condition(j))
 
     def log_probabilities(self, last: Ints, following: Ints, outside: Outside) -> Floats:
+        if any(term.adds_to_means for term in self.spec.terms):
+            return self._log_probabilities_at(self.own_means(last, outside), last, following, outside)
         terms = self.spec.for_core(last, outside)
         kernel = Likelihood(last, following, self.thinning.name, self.innovation.name, self.l, terms)
         return np.minimum(kernel.loglikeobs(self.params), 0)
+
+    def _log_probabilities_at(self, own: Floats, last: Ints, following: Ints, outside: Outside) -> Floats:
+        """The own means enter as an exposure on means of 1, or as means of 0."""
+        laws, out = (self.thinning.name, self.innovation.name, self.l), np.empty(len(last))
+        low, *others = (law.coefficients for law in self.thinnings)
+        high = np.broadcast_to(self.is_high(last, outside), len(last))
+        for positive in np.unique(own > 0, axis=0):
+            rows = ((own > 0) == positive).all(axis=1)
+            terms = {"regimes": high[rows]} if others else {}
+            terms["exposure"] = np.where(positive, np.minimum(own[rows], np.finfo(float).max), 1)
+            params = np.concatenate([low, self.innovation.means(1.0 * positive), self.innovation.dependence, *others])
+            out[rows] = Likelihood(last[rows], following[rows], *laws, terms).loglikeobs(params)
+        return np.minimum(out, 0)
 
     def sample(
         self,
@@ -85,7 +133,9 @@ class Dynamics:
         check_limit(rows * paths * len(self.names), MAX_SIMULATED_VALUES, "the number of counts to simulate")
         if discarded is None:
             discarded = burn_in(self, outside) if start is None else 0
-        start = np.zeros(len(self.names), dtype=np.int64) if start is None else start
+        start = self._zeros if start is None else start
+        if self.spec.find(Level) and LEVELS not in outside:
+            outside = Outside(outside | {LEVELS: (start / self.outside_scales(outside.rows(0)))[None]})
         laws = self.thinning.name, self.innovation.name, self.l, self.params
         bits, terms = generator(rng).bit_generator, self.spec.for_core(None, outside.rows(slice(rows)))
         try:

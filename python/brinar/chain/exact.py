@@ -172,10 +172,10 @@ def schedule_of(process: Dynamics, given: Ints, outside: Outside, steps: int) ->
     regimes: list[int | None] = (process.is_high(given, outside) + np.zeros(steps, dtype=int)).tolist()
     if process.spec.counts_choose_regime:
         regimes[1:] = [None] * (steps - 1)
-    if not process.spec.effects.size:
+    if not process.spec.means_vary:
         return [process.innovation], [Step(regime, 0) for regime in regimes]
-    scales = np.broadcast_to(process.scales(given, outside), (steps, len(given)))
-    if not (process.innovation.means(scales) < 1e300).all():
-        raise LimitError("feedback or covariates make an innovation mean overflow")
-    distinct, index = np.unique(scales, axis=0, return_inverse=True)
-    return [*map(process.innovation.scaled, distinct)], [*map(Step, regimes, index.ravel().tolist())]
+    own = np.broadcast_to(process.own_means(given, outside), (steps, len(given)))
+    if not (own < 1e300).all():
+        raise LimitError("the model's terms make an innovation mean overflow")
+    distinct, index = np.unique(own, axis=0, return_inverse=True)
+    return [*map(process.innovation.with_own, distinct)], [*map(Step, regimes, index.ravel().tolist())]

@@ -1,5 +1,6 @@
 """Means and covariances, from closed recursions and never from a truncated pmf."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, Ints
 from brinar.chain.dynamics import Dynamics
+from brinar.chain.level_moments import level_means, level_moments
 from brinar.terms.base import Outside
+from brinar.terms.level import Level
 
 
 class Moments(NamedTuple):
@@ -44,35 +47,41 @@ def step_moments(process: Dynamics, last: Ints, outside: Outside) -> tuple[Float
     if (high := process.is_high(last, outside)[..., None]).any():
         mean = np.where(high, process.thinnings[1].mean(last), mean)
         variance = np.where(high, process.thinnings[1].var(last), variance)
-    scales = process.scales(last, outside)
-    return mean + process.innovation.means(scales), variance + process.innovation.variances(scales)
+    own = process.own_means(last, outside)
+    return mean + process.innovation.means(own), variance + process.innovation.variances(own)
 
 
 def future_means(process: Dynamics, given: Ints, outside: Outside, steps: int) -> Iterator[Floats]:
-    """The mean of each step. Beyond the first, the series must not interact."""
+    """The mean of each step. Beyond the first, the terms must be linear."""
+    if steps > 1 and (level := process.spec.find(Level)):
+        yield from level_means(process, level, given, outside, steps)
+        return
     mean = step_moments(process, given, outside.rows(0))[0]
     yield mean
     for step in range(1, steps):
-        thinning, scales = process.laws_at(outside.rows(step))
+        thinning, own = process.laws_at(outside.rows(step))
         with np.errstate(over="ignore"):
-            mean = thinning.mean(mean) + process.innovation.means(scales)
+            mean = thinning.mean(mean) + process.innovation.means(own)
         yield mean
 
 
 def future_moments(process: Dynamics, given: Ints, outside: Outside, steps: int) -> Iterator[Moments]:
     """The mean and covariance of each step, on the same condition."""
     check_limit(given.size * len(process.names), MAX_CELLS, "the number of covariances")
+    if steps > 1 and (level := process.spec.find(Level)):
+        yield from itertools.starmap(Moments, level_moments(process, level, given, outside, steps))
+        return
     diagonal, thinning = np.eye(len(process.names), dtype=bool), process.thinning
     mean, variance = step_moments(process, given, outside.rows(0))
-    scales = process.scales(given, outside.rows(0))
+    own = process.own_means(given, outside.rows(0))
     with np.errstate(over="ignore"):
-        added_mean, added_cov = process.innovation.means(scales), process.innovation.covariance(scales)
+        added_mean, added_cov = process.innovation.means(own), process.innovation.covariance(own)
     cov = np.where(diagonal, variance[..., None], added_cov)
     yield Moments(mean, cov)
     for step in range(1, steps):
         if outside:
-            thinning, scales = process.laws_at(outside.rows(step))
-            added_mean, added_cov = process.innovation.means(scales), process.innovation.covariance(scales)
+            thinning, own = process.laws_at(outside.rows(step))
+            added_mean, added_cov = process.innovation.means(own), process.innovation.covariance(own)
         with np.errstate(over="ignore", invalid="ignore"):
             kept = thinning.alpha[:, None] * thinning.alpha + diagonal * thinning.coefficient_variance
             cov = kept * cov + np.where(diagonal, thinning.var(mean)[..., None], 0) + added_cov
@@ -84,7 +93,7 @@ def future_tail_indices(process: Dynamics, given: Ints, outside: Outside, steps:
     """For each step and series, the order from which moments are infinite. No simulation can show that."""
     series, innovation = len(process.names), process.innovation
     power, radius, out = np.full(series, np.inf), np.full(series, np.inf), np.empty((steps, series))
-    scalable = innovation.means(2.0) > innovation.mu
+    scalable = innovation.own > 0
     for step in range(steps):
         # After the first step the counts are unknown, and zeros stand for them.
         last, now = 0 * given if step else given, outside.rows(step)
@@ -92,11 +101,14 @@ def future_tail_indices(process: Dynamics, given: Ints, outside: Outside, steps:
         thinnings = process.thinnings if either else [process.thinnings[int(process.is_high(last, now))]]
         with np.errstate(all="ignore"):
             blocks = process.spec.blocks.items() if step else ()
-            scaled = [term.mean_tails(process.params[block], power, radius) for term, block in blocks]
+            moved = [(term, *term.mean_tails(process.params[block], power, radius)) for term, block in blocks]
             power, radius = np.min([thinning.tails_after(power, radius) for thinning in thinnings], axis=0)
-            radius = np.fmin(radius, np.log1p(1 / (innovation.betas * innovation.means(process.scales(last, now)))))
-        for scale_power, scale_radius in scaled:
-            power = np.minimum(power, np.where(scalable, scale_power, np.inf))
-            radius = np.minimum(radius, np.where(scalable, scale_radius, np.inf))
+            radius = np.fmin(radius, np.log1p(1 / (innovation.betas * process.innovation_means(last, now))))
+        for term, mean_power, mean_radius in moved:
+            acts = scalable | term.adds_to_means
+            # A Poisson count has a shorter radius than its mean, and a gamma variable times an unbounded one has none.
+            count_radius = np.where((innovation.betas > 0) & np.isfinite(mean_radius), 0, np.log1p(mean_radius))
+            power = np.minimum(power, np.where(acts, mean_power, np.inf))
+            radius = np.minimum(radius, np.where(acts, count_radius, np.inf))
         out[step] = power
     return out

@@ -35,7 +35,7 @@ _MOST_DOUBLED = {1: 50_000, 2: 200_000}
 def marginal_log_probabilities(process: Dynamics, last: Ints, following: Ints, outside: Outside) -> Floats:
     """Each series' own log-probability, from the kernel, so that it is finite however far out the count lies."""
     high = np.broadcast_to(process.is_high(last, outside), len(last))
-    means = process.innovation.means(process.scales(last, outside))
+    means = process.innovation_means(last, outside)
     columns = [_own_logs(process, j, last[:, j], following[:, j], high, means[..., j]) for j in range(last.shape[1])]
     return np.stack(columns, axis=-1)
 
@@ -46,25 +46,20 @@ def _own_logs(process: Dynamics, j: int, last: Ints, following: Ints, high: Bool
     params = [low, means, beta, *others]
     terms: dict[str, object] = {"regimes": high} if others else {}
     if means.ndim:
-        # A mean that varies enters as a covariate, its log, with an effect of 1.
-        params, terms["covariates"] = [low, 1, beta, *others, 1], np.log(np.clip(means[:, None], 1e-300, 1e300))
+        params, terms["exposure"] = [low, 1, beta, *others], np.clip(means[:, None], 1e-300, 1e300)
     kernel = Likelihood(last[:, None], following[:, None], process.thinning.name, "negbin", process.l, terms)
     return kernel.loglikeobs(params)
 
 
 def _over_paths(source: SimulatedForecast, step: int, observed: Ints) -> Floats:
     """The exact last step, averaged over the simulated counts before it."""
-    process, outside = source.process, source.outside.rows(step)
-    last, weights = np.unique(source.draws[:, step - 1], axis=0, return_counts=True)
-    high = np.broadcast_to(process.is_high(last, outside), len(last))
-    means = np.broadcast_to(process.innovation.means(process.scales(last, outside)), last.shape)
-    out = np.empty(len(observed))
-    for j, count in enumerate(observed):
+    process, out = source.process, np.empty(len(observed))
+    for j, (count, (high, last, means, shares)) in enumerate(zip(observed, source.before(step), strict=True)):
         # A path beyond the kernel's largest count adds next to nothing, unless there is no other.
-        near = last[:, j] <= max(MAX_COUNT, last[:, j].min())
-        own = np.minimum(last[near, j], MAX_COUNT)
-        logs = _own_logs(process, j, own, np.full(len(own), count), high[near], means[near, j])
-        out[j] = np.logaddexp.reduce(logs + np.log(weights[near] / weights.sum()))
+        near = last <= max(MAX_COUNT, last.min())
+        own = np.minimum(last[near], MAX_COUNT)
+        logs = _own_logs(process, j, own, np.full(len(own), count), high[near], means[near])
+        out[j] = np.logaddexp.reduce(logs + np.log(shares[near]))
     return out
 
 

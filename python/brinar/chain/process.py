@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import default_names, fraction, real_array, whole_number
+from brinar._checks import default_names, fraction, per_series, real_array, whole_number
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._progress import working
 from brinar._typing import Floats, Ints, Seed, TableLike
@@ -19,13 +19,15 @@ from brinar.chain.forecast import Forecast
 from brinar.chain.routes import Origin, checked_steps, forecast_source
 from brinar.chain.stationary import StationaryLaw
 from brinar.chain.truncation import checked_bounds, warn_if_short, within_memory
-from brinar.data.placing import Rows, counts_by_name, one_row
+from brinar.data.placing import Rows, counts_by_name, in_series_order, one_row
 from brinar.errors import DataError, ParameterError, UnsupportedError
 from brinar.laws.base import Frozen
 from brinar.laws.innovations import Innovation
 from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside, Route
+from brinar.terms.base import Outside
 from brinar.terms.covariates import Covariates
+from brinar.terms.exposure import Exposure
+from brinar.terms.level import LEVELS, with_levels
 from brinar.terms.options import process_terms
 from brinar.terms.specification import specify
 from brinar.terms.threshold import Threshold
@@ -38,8 +40,8 @@ if TYPE_CHECKING:
 class Process(Frozen):
     """K count series with known parameters, each the survivors of its last count plus an innovation.
 
-    Each innovation mean is multiplied by ``exp(zeta @ g(last counts) + gamma @ exog)``. In arrays of counts the series
-    lie along the last axis. A process cannot be changed.
+    Each innovation mean is ``e * (mu * exp(zeta @ g(last counts)) + delta * L)``, where ``e = exposure * exp(gamma @
+    exog)`` and L is the level. In arrays of counts the series lie along the last axis. A process cannot be changed.
 
     Parameters
     ----------
@@ -57,6 +59,9 @@ class Process(Frozen):
         Row j has the effects of all last counts on series j.
     gamma : array_like of shape (K, C), optional
         Row j has the effects of C covariates on series j. Methods then need `exog`.
+    delta, rho : float or array_like, optional
+        The level's weight, at least 0, and its memory, from 0 to below 1: after counts X it is ``rho * L + (1 - rho) *
+        X / e``. Methods then need `levels`.
     names : sequence of str, optional
         The series' names; by default series1, series2, ...
 
@@ -67,7 +72,7 @@ class Process(Frozen):
     array([4.])
     """
 
-    fields = ("thinning", "innovation", "high", "threshold", "feedback", "zeta", "gamma")
+    fields = ("thinning", "innovation", "high", "threshold", "feedback", "zeta", "gamma", "delta", "rho")
 
     thinning: Thinning
     innovation: Innovation
@@ -76,6 +81,8 @@ class Process(Frozen):
     feedback: str | None
     zeta: Floats | None
     gamma: Floats | None
+    delta: Floats | None
+    rho: Floats | None
     names: tuple[str, ...]
     _dynamics: Dynamics
 
@@ -89,6 +96,8 @@ class Process(Frozen):
         feedback: str | None = None,
         zeta: ArrayLike | None = None,
         gamma: ArrayLike | None = None,
+        delta: ArrayLike | None = None,
+        rho: ArrayLike | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
         if not isinstance(thinning, Thinning) or not isinstance(innovation, Innovation):
@@ -99,15 +108,49 @@ class Process(Frozen):
         labels = default_names(series) if names is None else tuple(map(str, names))
         if len(labels) != series or len(set(labels)) != series:
             raise ParameterError(f"names must be {series} different names, not {names!r:.100}")
-        blocks = process_terms(thinning, labels, high, threshold, feedback, zeta, gamma)
+        blocks = process_terms(thinning, labels, high, threshold, feedback, zeta, gamma, delta, rho)
         spec = specify(thinning.name, innovation.name, series, getattr(thinning, "l", None), tuple(blocks))
         dynamics = Dynamics(spec, spec.vector(thinning, innovation, blocks), labels)
         # The arguments are kept as attributes, in their checked form.
         outside = Outside(threshold_values=np.reshape(threshold.variable, (-1, 1))) if threshold else Outside()
         self._set(**dict.fromkeys(self.fields) | dynamics.arguments(outside), _dynamics=dynamics)
 
-    def _outside(self, rows: int, **given: TableLike | None) -> Outside:
-        return self._dynamics.spec.read_outside(given, Rows(rows))
+    def _under(self, rows: int, **given: TableLike | None) -> tuple[Dynamics, Outside]:
+        """The dynamics, which take any exposure that is given, and the outside values of so many rows."""
+        process, spec = self._dynamics, self._dynamics.spec
+        if given["exposure"] is not None and not spec.find(Exposure):
+            spec = spec.changed(terms=(*spec.terms, Exposure(self.names)))
+            process = Dynamics(spec, process.params, self.names)
+        return process, spec.read_outside(given, Rows(rows))
+
+    def _levels(self, levels: ArrayLike | None) -> Floats | None:
+        if (levels is None) != (self.delta is None):
+            raise ParameterError(
+                "levels was given, but this process has no level"
+                if self.delta is None
+                else "a process with a level needs levels, the L that goes with the last counts"
+            )
+        if levels is None:
+            return None
+        array = self._by_series(levels, "levels")
+        if (wrong := ~(np.isfinite(array) & (array >= 0))).any():
+            raise DataError(f"levels must be finite and at least 0, but has {array[wrong][0]:g}")
+        return array
+
+    def _by_series(self, values: ArrayLike, name: str) -> Floats:
+        array = real_array(in_series_order(values, self.names, name), name, DataError)
+        return np.asarray(per_series(array, len(self.names), name))
+
+    def _from_levels(self, outside: Outside, levels: ArrayLike | None, shape: tuple[int, ...], steps: int) -> Outside:
+        """With the levels that go with last counts of this shape."""
+        if (array := self._levels(levels)) is None:
+            return outside
+        try:
+            return with_levels(
+                outside, np.broadcast_to(array[0] if array.shape == (1, *shape) else array, shape), steps
+            )
+        except ValueError:
+            raise DataError(f"levels must have the shape of the last counts, {shape}, not {array.shape}") from None
 
     def logpmf(
         self,
@@ -116,6 +159,8 @@ class Process(Frozen):
         *,
         exog: TableLike = None,
         threshold_values: TableLike = None,
+        exposure: TableLike = None,
+        levels: ArrayLike | None = None,
     ) -> Floats:
         """The log-probability of counts one period after others. It is accurate however small the probability.
 
@@ -129,6 +174,10 @@ class Process(Frozen):
             The covariates along the last axis, if the process has `gamma`.
         threshold_values : array_like, optional
             The threshold variable, if it is not read from the counts.
+        exposure : array_like, optional
+            What multiplies the innovation means: for all series, or with the series along the last axis.
+        levels : array_like, optional
+            The level L that goes with the last counts, if the process has `delta`.
 
         Returns
         -------
@@ -152,9 +201,16 @@ class Process(Frozen):
             arrays["exog"] = columns[..., None] if single and columns.shape[-1] != 1 else columns
         if threshold_values is not None:
             arrays["threshold_values"] = real_array(threshold_values, "threshold_values", DataError)[..., None]
+        if exposure is not None:
+            arrays["exposure"] = self._by_series(exposure, "exposure")
+        if (known := self._levels(levels)) is not None:
+            arrays[LEVELS] = known
         shape, rows = _broadcast_rows(arrays)
-        outside = self._outside(len(rows["y"]), exog=rows.get("exog"), threshold_values=rows.get("threshold_values"))
-        return self._dynamics.log_probabilities(rows["given"], rows["y"], outside).reshape(shape)[()]
+        supplied = {name: rows.get(name) for name in ("exog", "threshold_values", "exposure")}
+        process, outside = self._under(len(rows["y"]), **supplied)
+        if known is not None:
+            outside[LEVELS] = rows[LEVELS]
+        return process.log_probabilities(rows["given"], rows["y"], outside).reshape(shape)[()]
 
     def pmf(
         self,
@@ -163,6 +219,8 @@ class Process(Frozen):
         *,
         exog: TableLike = None,
         threshold_values: TableLike = None,
+        exposure: TableLike = None,
+        levels: ArrayLike | None = None,
     ) -> Floats:
         """The probability of counts one period after others.
 
@@ -176,13 +234,19 @@ class Process(Frozen):
             The covariates along the last axis, if the process has `gamma`.
         threshold_values : array_like, optional
             The threshold variable, if it is not read from the counts.
+        exposure : array_like, optional
+            What multiplies the innovation means: for all series, or with the series along the last axis.
+        levels : array_like, optional
+            The level L that goes with the last counts, if the process has `delta`.
 
         Returns
         -------
         float or ndarray
             With the leading axes of all arguments, broadcast together.
         """
-        return np.exp(self.logpmf(y, given, exog=exog, threshold_values=threshold_values))
+        return np.exp(
+            self.logpmf(y, given, exog=exog, threshold_values=threshold_values, exposure=exposure, levels=levels)
+        )
 
     def simulate(
         self,
@@ -193,10 +257,12 @@ class Process(Frozen):
         rng: Seed = None,
         exog: TableLike = None,
         threshold_values: TableLike = None,
+        exposure: TableLike = None,
+        levels: ArrayLike | None = None,
     ) -> Ints:
         """Draw stationary series, or the rows that follow `start`.
 
-        Without `start`, a burn-in is discarded. It repeats the first row of any `exog` and `threshold_values`.
+        Without `start`, a burn-in is discarded. It repeats the first row of any outside values.
 
         Parameters
         ----------
@@ -212,6 +278,10 @@ class Process(Frozen):
             The covariates, with a row for each new period, if the model has any of the user's.
         threshold_values : array_like or series, optional
             The threshold variable in each new period, if it is not read from the counts.
+        exposure : array_like or data frame, optional
+            What multiplies the innovation means, with a row for each new period or one for all.
+        levels : array_like, optional
+            The level L that goes with the last counts, if the process has `delta`.
 
         Returns
         -------
@@ -226,8 +296,12 @@ class Process(Frozen):
         """
         n, paths = whole_number(n, "n"), 1 if size is None else whole_number(size, "size")
         first = None if start is None else one_row(start, self.names, "start")
-        outside = self._outside(n, exog=exog, threshold_values=threshold_values)
-        drawn = self._dynamics.sample(n, paths, first, outside, rng)
+        process, outside = self._under(n, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        if first is not None:
+            outside = self._from_levels(outside, levels, first.shape, n)
+        elif levels is not None:
+            raise ParameterError("levels goes with start: give both, or neither for a burn-in")
+        drawn = process.sample(n, paths, first, outside, rng)
         return drawn[0] if size is None else drawn
 
     @property
@@ -282,17 +356,27 @@ class Process(Frozen):
         deviations[np.isinf(deviations) | (deviations == 0)] = np.nan
         return np.asarray(self.cov(lag) / np.outer(deviations, deviations))
 
-    def _condition(self, x: ArrayLike, steps: int, **given: TableLike) -> tuple[Dynamics, Ints, Outside, int]:
+    def _condition(
+        self, x: ArrayLike, steps: int, levels: ArrayLike | None, **given: TableLike
+    ) -> tuple[Dynamics, Ints, Outside, int]:
         steps = checked_steps(steps)
-        if steps > 1 and self._dynamics.spec.route > Route.EACH_SERIES:
+        if steps > 1 and not self._dynamics.spec.is_linear:
             raise UnsupportedError(
                 "with a threshold or feedback, moments beyond one step have no closed form; use forecast"
             )
         last = counts_by_name(x, self.names, "x", limited=False)
-        return self._dynamics, last, self._outside(steps, **given), steps
+        process, outside = self._under(steps, **given)
+        return process, last, self._from_levels(outside, levels, last.shape, steps), steps
 
     def conditional_mean(
-        self, x: ArrayLike, steps: int = 1, *, exog: TableLike = None, threshold_values: TableLike = None
+        self,
+        x: ArrayLike,
+        steps: int = 1,
+        *,
+        exog: TableLike = None,
+        threshold_values: TableLike = None,
+        exposure: TableLike = None,
+        levels: ArrayLike | None = None,
     ) -> Floats:
         """The mean some periods after given counts.
 
@@ -306,17 +390,28 @@ class Process(Frozen):
             The covariates, with a row for each new period, if the model has any of the user's.
         threshold_values : array_like or series, optional
             The threshold variable in each new period, if it is not read from the counts.
+        exposure : array_like or data frame, optional
+            What multiplies the innovation means, with a row for each new period or one for all.
+        levels : array_like, optional
+            The level L that goes with the last counts, if the process has `delta`.
 
         Returns
         -------
         ndarray
             Shaped like `x`.
         """
-        condition = self._condition(x, steps, exog=exog, threshold_values=threshold_values)
+        condition = self._condition(x, steps, levels, exog=exog, threshold_values=threshold_values, exposure=exposure)
         return deque(moments.future_means(*condition), maxlen=1)[0]
 
     def conditional_cov(
-        self, x: ArrayLike, steps: int = 1, *, exog: TableLike = None, threshold_values: TableLike = None
+        self,
+        x: ArrayLike,
+        steps: int = 1,
+        *,
+        exog: TableLike = None,
+        threshold_values: TableLike = None,
+        exposure: TableLike = None,
+        levels: ArrayLike | None = None,
     ) -> Floats:
         """The covariance matrix some periods after given counts.
 
@@ -330,13 +425,17 @@ class Process(Frozen):
             The covariates, with a row for each new period, if the model has any of the user's.
         threshold_values : array_like or series, optional
             The threshold variable in each new period, if it is not read from the counts.
+        exposure : array_like or data frame, optional
+            What multiplies the innovation means, with a row for each new period or one for all.
+        levels : array_like, optional
+            The level L that goes with the last counts, if the process has `delta`.
 
         Returns
         -------
         ndarray of shape (..., K, K)
             With the leading axes of `x`.
         """
-        condition = self._condition(x, steps, exog=exog, threshold_values=threshold_values)
+        condition = self._condition(x, steps, levels, exog=exog, threshold_values=threshold_values, exposure=exposure)
         return deque(moments.future_moments(*condition), maxlen=1)[0].cov
 
     def forecast(
@@ -348,13 +447,15 @@ class Process(Frozen):
         tol: float = 1e-6,
         exog: TableLike = None,
         threshold_values: TableLike = None,
+        exposure: TableLike = None,
+        levels: ArrayLike | None = None,
         paths: int | None = None,
         rng: Seed = None,
     ) -> Forecast:
         """The distribution of each of the periods to come.
 
-        Under feedback, or a threshold with more than two series, steps after the first are simulated. Without `rng`
-        their seed is 0, so the forecast is the same every time.
+        With a level, feedback, or a threshold on more than two series, steps after the first are simulated. Without
+        `rng` their seed is 0, so the forecast is the same every time.
 
         Parameters
         ----------
@@ -370,8 +471,12 @@ class Process(Frozen):
             The covariates, with a row for each new period, if the model has any of the user's.
         threshold_values : array_like or series, optional
             The threshold variable in each new period, if it is not read from the counts.
+        exposure : array_like or data frame, optional
+            What multiplies the innovation means, with a row for each new period or one for all.
+        levels : array_like, optional
+            The level L that goes with the last counts, if the process has `delta`.
         paths : int, optional
-            How many paths to draw where steps must be simulated; by default up to 100,000.
+            How many paths to draw where steps must be simulated; by default up to 100,000, or 64,000 with a level.
         rng : int or numpy.random.Generator, optional
             The seed or source of the random numbers.
 
@@ -387,10 +492,11 @@ class Process(Frozen):
         array([7. , 5.5])
         """
         shown = range(checked_steps(steps))
-        outside = self._outside(len(shown), exog=exog, threshold_values=threshold_values)
-        origin = Origin(one_row(given, self.names, "given"), outside, shown)
+        process, outside = self._under(len(shown), exog=exog, threshold_values=threshold_values, exposure=exposure)
+        last = one_row(given, self.names, "given")
+        origin = Origin(last, self._from_levels(outside, levels, last.shape, len(shown)), shown)
         with working("forecasting"):
-            return Forecast(forecast_source(self._dynamics, origin, M, tol, paths, rng), shown)
+            return Forecast(forecast_source(process, origin, M, tol, paths, rng), shown)
 
     def stationary(self, M: ArrayLike | None = None, *, tol: float = 1e-6) -> Distribution:
         """The stationary distribution.

@@ -41,7 +41,7 @@ def forecast_source(
     """What computes the distribution of every step from the origin."""
     steps, tol, series = checked_steps(origin.shown.stop), fraction(tol, "tol"), len(process.names)
     given, outside, tops = origin.given, origin.outside, None if M is None else checked_bounds(M, series)
-    paths = default_paths(steps, series) if paths is None else whole_number(paths, "paths", 2)
+    paths = default_paths(process, steps) if paths is None else whole_number(paths, "paths", 2)
     source: Source
     with within_memory():
         if steps == 1 or process.spec.route == Route.EACH_SERIES:

@@ -1,24 +1,40 @@
-"""Forecasts under feedback, or under a threshold with more than two series: exact for one step, then simulated."""
+"""Forecasts with a level, feedback, or a threshold on more than two series: exact for one step, then simulated."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from brcore.chain.simulate import SATURATED
 from brinar._limits import MAX_M
-from brinar._typing import Floats, Ints, Seed
+from brinar._typing import Bools, Floats, Ints, Seed
+from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import ExactForecast
-from brinar.chain.moments import future_tail_indices
+from brinar.chain.moments import Moments, future_moments, future_tail_indices
 from brinar.chain.sources import Source, histogram
 from brinar.terms.base import Outside
+from brinar.terms.level import LEVELS, Level
 
 _FEWEST_PATHS, _MOST_PATHS, _MOST_DRAWS = 100, 100_000, 20_000_000
+# With a level the moments need no paths, and this many keep the error of any probability below 0.002.
+_LEVEL_PATHS, _MOST_LEVEL_DRAWS = 64_000, 80_000_000
 # A share of the paths that is within this many standard errors of another may be above it.
 _STANDARD_ERRORS = 3
 
 
-def default_paths(steps: int, series: int) -> int:
-    return min(_MOST_PATHS, max(_MOST_DRAWS // (steps * series), _FEWEST_PATHS))
+def default_paths(process: Dynamics, steps: int) -> int:
+    paths, draws = (_LEVEL_PATHS, _MOST_LEVEL_DRAWS) if process.spec.find(Level) else (_MOST_PATHS, _MOST_DRAWS)
+    return min(paths, max(draws // (steps * len(process.names)), _FEWEST_PATHS))
+
+
+class Before(NamedTuple):
+    """All that one series' next count depends on, in each of some paths, and the share of all paths that each is."""
+
+    high: Bools
+    last: Ints
+    means: Floats
+    shares: Floats
 
 
 class SimulatedForecast(Source):
@@ -30,10 +46,46 @@ class SimulatedForecast(Source):
         super().__init__(first.process, first.given, outside)
         self._first, process, given = first, first.process, first.given
         self.draws = process.sample(steps, paths, given, outside, rng, saturate=True)
-        self._tail_indices = future_tail_indices(process, given, outside, steps)
         if tops is None:
             tops = np.maximum(self.draws.max(axis=(0, 1), where=self.draws <= MAX_M, initial=0), self._first.tops)
         self.tops = tops
+
+    @cached_property
+    def _tail_indices(self) -> Floats:
+        return future_tail_indices(self.process, self._first.given, self.outside, self.draws.shape[1])
+
+    @cached_property
+    def _exact_moments(self) -> list[Moments]:
+        return list(future_moments(self.process, self._first.given, self.outside, self.draws.shape[1]))
+
+    def _outside_paths(self, step: int) -> Outside:
+        """A step's outside values, with each path's own levels."""
+        process, now = self.process, self.outside.rows(step)
+        if level := process.spec.find(Level):
+            rho = process.params[process.spec.blocks[level]].reshape(2, -1)[1]
+            for earlier in range(step):
+                adjusted = self.draws[:, earlier] / process.outside_scales(self.outside.rows(earlier))
+                now[LEVELS] = rho * now[LEVELS] + (1 - rho) * adjusted
+        return now
+
+    def before(self, step: int) -> list[Before]:
+        """For each series, the distinct states from which a step after the first sets out."""
+        last, outside = self.draws[:, step - 1], self._outside_paths(step)
+        high = np.broadcast_to(self.process.is_high(last, outside), len(last))
+        means, found = np.broadcast_to(self.process.innovation_means(last, outside), last.shape), []
+        for counts, own in zip(last.T, means.T, strict=True):
+            order = np.lexsort((own, counts, high))
+            columns = high[order], counts[order], own[order]
+            firsts = np.flatnonzero(np.append(True, np.any([each[1:] != each[:-1] for each in columns], axis=0)))
+            found.append(
+                Before(
+                    high[order[firsts]],
+                    counts[order[firsts]],
+                    own[order[firsts]],
+                    np.diff(firsts, append=len(last)) / len(last),
+                )
+            )
+        return found
 
     def bounds(self, step: int) -> Ints:
         return self.tops if step else self._first.tops
@@ -56,6 +108,8 @@ class SimulatedForecast(Source):
     def moments(self, step: int) -> tuple[Floats, Floats]:
         if not step:
             return self._first.moments(0)
+        if self.process.spec.is_linear:
+            return self._exact_moments[step]
         draws = self.draws[:, step]
         index = np.where((draws == SATURATED).any(axis=0), 0, self._tail_indices[step])
         cov = np.atleast_2d(np.cov(draws, rowvar=False))

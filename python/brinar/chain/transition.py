@@ -26,9 +26,9 @@ _ADVICE = "transition_operator gives its products without forming it"
 def _check_supported(process: Dynamics) -> None:
     if len(process.names) > 2:
         raise UnsupportedError(f"a transition matrix is for one or two series, not {len(process.names)}")
-    if not all(term.counts_choose_regime for term in process.spec.terms):
+    if others := [term.words for term in process.spec.terms if not term.counts_choose_regime]:
         raise UnsupportedError(
-            "there is no transition matrix with feedback, covariates or an outside threshold variable"
+            f"there is no transition matrix with {others[0]}; of the terms, only a threshold on the counts has one"
         )
 
 

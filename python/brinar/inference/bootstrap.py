@@ -13,7 +13,6 @@ from brinar._progress import PATIENCE, with_progress
 from brinar._tables import Tabular
 from brinar._typing import Floats, Seed
 from brinar._warn import warn
-from brinar.chain.dynamics import Dynamics
 from brinar.data.counts import Counts
 from brinar.data.tables import Table
 from brinar.errors import DataError, LimitError, ParameterError, UnsupportedError
@@ -21,7 +20,6 @@ from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.inference.thresholds import fit_without_regimes
-from brinar.terms.covariates import Covariates
 from brinar.terms.threshold import Regimes
 
 T = TypeVar("T")
@@ -37,27 +35,29 @@ def require_usable(fit: Fit) -> Fit:
     return fit
 
 
-def _resample(problem: Problem, process: Dynamics, rng: np.random.Generator) -> Problem:
+def _resample(problem: Problem, truth: Fit, rng: np.random.Generator) -> Problem:
     """With counts simulated from the first complete row, and the same cells missing."""
     counts, first = problem.counts, int(problem.counts.complete().argmax())
-    outside = problem.outside.rows(slice(first + 1, None))
-    if (design := outside.get(Covariates.argument)) is not None:
-        typical = problem.acting[Covariates.argument].mean(axis=0)
-        outside[Covariates.argument] = np.where(np.isnan(design), typical, design)
-    values, drawn = counts.with_nan(), process.sample(len(counts) - first - 1, 1, counts.values[first], outside, rng)[0]
+    outside, steps = problem.outside.rows(slice(first + 1, None)), len(counts) - first - 1
+    for argument in (term.argument for term in problem.spec.terms if term.acts_from_outside):
+        outside[argument] = np.where(
+            np.isnan(outside[argument]), problem.acting[argument].mean(axis=0), outside[argument]
+        )
+    drawn = truth.dynamics.sample(steps, 1, counts.values[first], truth.after_row(first, outside, steps), rng)[0]
+    values = counts.with_nan()
     values[first + 1 :] = np.where(np.isnan(values[first + 1 :]), np.nan, drawn)
     return replace(problem, counts=Counts.on_calendar(Table(values, counts.names), counts.periods))
 
 
 def _replicate(
-    problem: Problem, process: Dynamics, reps: int, rng: Seed, statistic: Callable[[Problem], T]
+    problem: Problem, truth: Fit, reps: int, rng: Seed, statistic: Callable[[Problem], T]
 ) -> tuple[list[T], dict[str, int]]:
     values, failures, stream = [], Counter[str](), generator(rng)
     reps = whole_number(reps, "reps", 2)
     check_limit(reps, MAX_REPS, "reps")
     for _ in with_progress(range(reps), reps, None, "fit", PATIENCE):
         try:
-            values.append(statistic(_resample(problem, process, stream)))
+            values.append(statistic(_resample(problem, truth, stream)))
         except FIT_ERRORS as error:
             failures[str(error)] += 1
     if failures:
@@ -133,7 +133,7 @@ def bootstrap(fit: Fit, reps: int, rng: Seed) -> Bootstrap:
     def statistic(other: Problem) -> Floats:
         return require_usable(estimate_again(other, fit)).params
 
-    values, failures = _replicate(fit.problem, fit.dynamics, reps, rng, statistic)
+    values, failures = _replicate(fit.problem, fit, reps, rng, statistic)
     return Bootstrap(list(fit.problem.spec.names), np.array(values), failures)
 
 
@@ -173,6 +173,6 @@ def threshold_test(fit: Fit, reps: int, rng: Seed) -> ThresholdTest:
         return max(2 * (switching.llf - fit_without_regimes(other, regimes, fixed)[0].llf), 0.0)
 
     observed = max(2 * (fit.llf - null.llf), 0.0)
-    values, failures = _replicate(fit.problem, null.dynamics, reps, rng, statistic)
+    values, failures = _replicate(fit.problem, null, reps, rng, statistic)
     pvalue = (1 + sum(value >= observed - 1e-7 for value in values)) / (1 + len(values))
     return ThresholdTest(observed, pvalue, np.array(values), failures)

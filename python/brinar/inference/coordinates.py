@@ -1,6 +1,7 @@
 """The coordinates in which a likelihood fit searches a box.
 
-They are alpha for m, 1/l for l, mu - phi for mu under bp, and the mean at the average covariates for mu.
+They are alpha for m, 1/l for l, mu - phi for mu under bp, the mean at the average covariates and exposure for mu, and
+delta's share of 1 - alpha for delta.
 """
 
 from collections.abc import Mapping, Sequence
@@ -8,30 +9,42 @@ from functools import lru_cache
 
 import numpy as np
 
-from brcore.search.newton import DISCOUNT, EXPONENTIAL, PRODUCT, RECIPROCAL, SUM, undo_moves
+from brcore.search.newton import DISCOUNT, EXPONENTIAL, PRODUCT, RECIPROCAL, REMAINDER, SCALED, SUM, undo_moves
 from brinar._typing import Floats
+from brinar.terms.level import Level
 from brinar.terms.specification import Specification
 
 _SMALLEST_LOG_MEAN = -300
 
 
 class Coordinates:
-    """`fixed` maps positions to values, and `centres` has the mean of each regressor. Some means may be `in_logs`."""
+    """`fixed` maps positions to values, and `centres` has the mean of each regressor. Some means may be `in_logs`.
+
+    `scales` is what the terms typically multiply each mean by.
+    """
 
     def __init__(
-        self, spec: Specification, fixed: Mapping[int, float], centres: Sequence[float], in_logs: Sequence[int] = ()
+        self,
+        spec: Specification,
+        fixed: Mapping[int, float],
+        centres: Sequence[float],
+        in_logs: Sequence[int] = (),
+        scales: Floats | float = 1.0,
     ) -> None:
         self.spec, self.fixed, self.centres = spec, fixed, centres
         self.fixes_a_mean = any(spec.mu.start <= position < spec.mu.stop for position in fixed)
         size = len(spec.names)
         self.lower, self.upper = np.zeros(size), np.full(size, np.inf)
         self.lower[spec.effects] = -np.inf
+        for term, block in spec.blocks.items():
+            self.upper[block] = term.largest(spec.series)
         self._moves: list[tuple[int, int, int, float]] = []  # kind, target, other, constant
         for position in in_logs:
             self.lower[position] = _SMALLEST_LOG_MEAN
             self._moves.append((EXPONENTIAL, position, position, 0))
+        self._add_deltas()
         self._add_coefficients()
-        self._add_means()
+        self._add_means(np.broadcast_to(scales, spec.series))
         for position, value in fixed.items():
             self.lower[position] = self.upper[position] = value
         self.moves = np.array(self._moves, dtype=float).reshape(-1, 4)
@@ -40,6 +53,23 @@ class Coordinates:
         """The moves for a likelihood in which the regressors of these effects are centred."""
         kinds, _, others, _ = self.moves.T
         return np.asarray(self.moves[~((kinds == DISCOUNT) & (effects.start <= others) & (others < effects.stop))])
+
+    def _add_deltas(self) -> None:
+        """These moves come first, while alpha and 1/l are still coordinates. Under a threshold delta is its own."""
+        spec, last = self.spec, len(self.lower) - 1
+        if (level := spec.find(Level)) is None or len(spec.regimes) > 1:
+            return
+        l_is_free = spec.l_range is not None and last not in self.fixed
+        l = self.fixed[last] if spec.l_range and not l_is_free else spec.l or 1
+        for coefficient, delta in enumerate(range(spec.blocks[level].start, spec.blocks[level].start + spec.series)):
+            if delta in self.fixed:
+                continue
+            if coefficient not in self.fixed:
+                self._moves.append((REMAINDER, delta, coefficient, 1 if spec.l_range else 1 / l))
+            elif l_is_free:
+                self._moves.append((REMAINDER, delta, last, self.fixed[coefficient]))
+            else:
+                self.upper[delta] = max(1 - self.fixed[coefficient] / l, 0)
 
     def _add_coefficients(self) -> None:
         spec, last = self.spec, len(self.lower) - 1
@@ -55,13 +85,15 @@ class Coordinates:
             self._moves.append((RECIPROCAL, last, last, 0))
         self._moves += [(PRODUCT, i, last, 0) for i in free]
 
-    def _add_means(self) -> None:
+    def _add_means(self, scales: Floats) -> None:
         spec, common = self.spec, self.spec.dependence.start
         for j, mean in enumerate(range(spec.mu.start, spec.mu.stop)):
             if mean in self.fixed:
                 if spec.innovation.is_common:
                     self.upper[common] = min(self.upper[common], self.fixed[mean])
                 continue
+            if scales[j] != 1:
+                self._moves.append((SCALED, mean, mean, 1 / scales[j]))
             self._moves += [
                 (DISCOUNT, mean, i, centre) for i, centre in zip(spec.effects[j], self.centres, strict=True)
             ]

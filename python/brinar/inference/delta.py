@@ -15,6 +15,7 @@ from brinar.chain.dynamics import Dynamics
 from brinar.errors import ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.moments import FirstStep, sandwich
+from brinar.terms.level import Level
 
 # The step of a difference, in standard errors.
 _STEP = 1e-3
@@ -35,6 +36,12 @@ def standard_error(fit: Fit, function: Callable[[Dynamics], Floats]) -> Floats:
             moved[held] *= moved[-1] / params[-1]
         if spec.innovation.is_common and spec.names[spec.dependence.start] in fit.at_bound:
             moved[spec.dependence] = moved[spec.mu].min() * (params[spec.dependence] > 0)
+        if level := spec.find(Level):
+            alphas = [each[spec.low] / (spec.l_of(each) or 1) for each in (params, moved)]
+            deltas = spec.blocks[level].start + np.arange(spec.series)
+            moved[deltas] -= np.where(
+                ~free[deltas] & np.isclose(alphas[0] + params[deltas], 1), np.diff(alphas, axis=0)[0], 0
+            )
         try:
             process = Dynamics(spec, moved, fit.problem.counts.names)
         except ParameterError:
@@ -112,7 +119,7 @@ def variances(fit: Fit) -> Variances:
 
         def implied(process: Dynamics) -> Floats:
             process.require_constant("a single variance for each series", "see process.conditional_cov")
-            return np.concatenate([process.thinning.coefficient_variance, process.innovation.variances()])
+            return np.concatenate([process.thinning.coefficient_variance, process.innovation.cov().diagonal()])
 
         values = implied(fit.dynamics)
         errors = standard_error(fit, implied)

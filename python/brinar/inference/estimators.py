@@ -9,6 +9,7 @@ from brinar._typing import Floats
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fit_cml
 from brinar.inference.fit import Fit
+from brinar.inference.growth import growth_notes
 from brinar.inference.moments import fit_moments
 from brinar.inference.problem import Problem
 from brinar.inference.thresholds import fit_with_regimes
@@ -51,11 +52,14 @@ def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: F
         fit = fit_with_regimes(problem, regimes, fixed, start)
     else:
         fit = fit_cml(problem, fixed, start)
-    return replace(fit, notes=notes + fit.notes) if notes else fit
+    later = growth_notes(fit) if problem.spec.means_vary else ()
+    return replace(fit, notes=notes + fit.notes + later) if notes or later else fit
 
 
 def estimate_again(problem: Problem, fit: Fit) -> Fit:
     """Estimate on other data in the way that `fit` was."""
     if fit.threshold_estimated and (regimes := problem.spec.find(Regimes)):
         problem = problem.with_term(regimes, replace(regimes, r=None))
-    return estimate(problem, fit.method, fit.fixed_values, fit.params)
+    if (terms := tuple(term.for_new_fit() for term in problem.spec.terms)) != problem.spec.terms:
+        problem = replace(problem, spec=problem.spec.changed(terms=terms))
+    return replace(estimate(problem, fit.method, fit.fixed_values, fit.params), selection=fit.selection)

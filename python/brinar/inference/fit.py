@@ -12,7 +12,10 @@ from brinar.chain.dynamics import Dynamics
 from brinar.chain.routes import Origin
 from brinar.errors import DataError, ParameterError
 from brinar.inference.problem import Problem
+from brinar.inference.selection import Selection
 from brinar.terms.base import Outside
+from brinar.terms.covariates import Covariates
+from brinar.terms.level import LEVELS, Level, with_levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class Fit:
     threshold_estimated: bool = False
     notes: tuple[str, ...] = ()  # doubts that follow from nothing above
     fitted_rows: int | None = None  # how many rows the estimates came from, if more have been appended
+    selection: Selection | None = None
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -38,6 +42,26 @@ class Fit:
             raise ParameterError(
                 f'the "{self.method}" estimate is outside the domain, so it is no valid process: {error}; use "cml"'
             ) from None
+
+    @cached_property
+    def levels(self) -> Floats | None:
+        """L after each row, if there is a level."""
+        spec = self.problem.spec
+        if (level := spec.find(Level)) is None:
+            return None
+        covariates = spec.find(Covariates)
+        gamma = self.params[spec.blocks[covariates] if covariates else slice(0)].reshape(spec.series, -1)
+        return level.after_each_row(self.params[spec.blocks[level]], gamma, self.problem.history)
+
+    @property
+    def acting(self) -> Outside:
+        """All that acts on each transition used, beside its last counts."""
+        acting = self.problem.acting
+        return acting if self.levels is None else Outside(acting | {LEVELS: self.levels[:-1][self.problem.used]})
+
+    def after_row(self, row: int, outside: Outside, steps: int) -> Outside:
+        """The outside values of the steps that follow a row, with that row's levels."""
+        return outside if self.levels is None else with_levels(outside, self.levels[row], steps)
 
     @property
     def fixed_values(self) -> dict[int, float]:
@@ -66,11 +90,12 @@ class Fit:
 
     def carried_to(self, longer: Problem) -> "Fit":
         """The same estimates for data with more rows."""
-        problem = replace(longer, spec=self.problem.spec)
+        spec, rows = self.problem.spec, self.fitted_rows or len(self.problem.counts)
+        problem = replace(longer, spec=spec.changed(terms=tuple(term.for_more_rows(rows) for term in spec.terms)))
         llf = problem.kernel.loglike(self.params)
         if llf == -math.inf < self.llf:
             warn("the new rows are impossible under the estimates; append them with refit=True")
-        return replace(self, problem=problem, llf=llf, fitted_rows=self.fitted_rows or len(self.problem.counts))
+        return replace(self, problem=problem, llf=llf, fitted_rows=rows)
 
     def as_fitted(self) -> "Fit":
         """On the rows that the estimates came from."""
@@ -89,4 +114,5 @@ class Fit:
                 advice = "" if np.isnan(coming[argument]).any() else ", so pass given"
                 raise DataError(f"the rows after the last complete one lack {argument}{advice}")
         skipped = len(counts) - start
+        outside = self.after_row(start - 1, outside, skipped + steps)
         return Origin(counts.values[start - 1] if given is None else given, outside, range(skipped, skipped + steps))

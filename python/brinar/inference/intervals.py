@@ -13,7 +13,8 @@ from brinar._typing import Floats
 from brinar.inference.delta import normal_quantile
 from brinar.inference.fit import Fit
 from brinar.inference.moments import FirstStep, sandwich
-from brinar.inference.profile_bounds import ProfileBounds
+from brinar.inference.profile_bounds import End, ProfileBounds
+from brinar.terms.level import Level
 
 # Each profile costs a few Hessians. With more parameters than this, only those that all series share take one.
 MOST_PROFILED = 24
@@ -31,6 +32,8 @@ def _domain(fit: Fit) -> Floats:
     spec = fit.problem.spec
     domain = np.tile([0, np.inf], (len(spec.names), 1))
     domain[spec.effects, 0] = -np.inf
+    for term, block in spec.blocks.items():
+        domain[block, 1] = term.largest(spec.series)
     domain[spec.coefficients, 1] = spec.thinning.largest_alpha
     if spec.l_range:
         domain[-1] = spec.l_range
@@ -65,21 +68,32 @@ def _ratio_ends(alphas: Floats, alpha_ends: Floats, l: float, l_ends: Floats, co
 def _profiled(fit: Fit, l_is_estimated: bool) -> list[int]:
     spec = fit.problem.spec
     chosen = {spec.names.index(name) for name in fit.at_bound}
+    if (level := spec.find(Level)) and len(spec.names) <= MOST_PROFILED:
+        chosen |= set(range(spec.blocks[level].start + spec.series, spec.blocks[level].stop))
     if l_is_estimated:
         shared = range(spec.dependence.start, spec.dependence.stop) if not spec.innovation.independent else ()
         chosen |= {len(spec.names) - 1, *shared}
         if len(spec.names) <= MOST_PROFILED:
             chosen |= {*spec.coefficients.tolist(), *range(spec.dependence.start, spec.dependence.stop)}
             # Otherwise a mean is no coordinate of the search.
-            if not spec.effects.size and not spec.innovation.is_common:
+            if not spec.means_vary and not spec.innovation.is_common:
                 chosen |= set(range(spec.mu.start, spec.mu.stop))
     return [i for i in sorted(chosen) if fit.status(spec.names[i]) in ("", "on a bound")]
+
+
+def _delta_ends(delta: float, shares: tuple[End, End], j: int, fit: Fit, alpha_ends: Floats) -> Floats:
+    """delta is its share of 1 - alpha. On the bound where that is all, it varies with alpha too."""
+    spec = fit.problem.spec
+    alpha, *beside = (each[j] / (spec.l_of(each) or 1) for each in (fit.params, *(end.params for end in shares)))
+    by_share = [end.coordinate * (1 - there) - delta for end, there in zip(shares, beside, strict=True)]
+    by_alpha = np.nan_to_num(alpha_ends[::-1] - alpha) * (delta > 0)
+    return np.asarray(delta + np.hypot(by_share, by_alpha) * [-1, 1])
 
 
 def _profile(fit: Fit, chosen: list[int], z: float, ends: Floats, alpha_ends: Floats) -> None:
     """Fill in the ends of the chosen parameters."""
     spec, bounds = fit.problem.spec, ProfileBounds(fit, z)
-    coefficients, l = spec.coefficients.tolist(), spec.l_of(fit.params)
+    coefficients, l, level = spec.coefficients.tolist(), spec.l_of(fit.params), spec.find(Level)
     for i in chosen:
         low, high = bounds.ends(i)
         ends[i] = low.coordinate, high.coordinate
@@ -87,8 +101,10 @@ def _profile(fit: Fit, chosen: list[int], z: float, ends: Floats, alpha_ends: Fl
             alpha_ends[coefficients.index(i)] = ends[i] if spec.l_range else ends[i] / l
         elif spec.l_range and i == len(ends) - 1:
             ends[i] = 1 / high.coordinate, 1 / low.coordinate
-        elif spec.mu.start <= i < spec.mu.stop and (spec.effects.size or spec.innovation.is_common):
+        elif spec.mu.start <= i < spec.mu.stop and (spec.means_vary or spec.innovation.is_common):
             ends[i, 1] = high.params[i] if np.isfinite(high.coordinate) else np.inf
+        elif level and len(spec.regimes) == 1 and 0 <= (j := i - spec.blocks[level].start) < spec.series:
+            ends[i] = _delta_ends(fit.params[i], (low, high), j, fit, alpha_ends[j])
 
 
 def _moment_l_ends(fit: Fit, z: float) -> Floats:

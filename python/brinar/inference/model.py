@@ -46,14 +46,19 @@ class Model:
     exog : array_like or data frame, optional
         Covariates of the innovation means, matched to the data by period or else by position. Row t acts on the
         transition into row t. A categorical or text column becomes indicators against its first level.
-    season : float or (float, int), optional
-        The rows in one cycle, or that and the number of harmonics.
+    season : float, (float, int) or mapping, optional
+        The rows in one cycle; or that and the number of harmonics; or several of those, as in ``{7: 3, 365.25: 2}``.
     trend : bool, default False
         Whether the row's position is a covariate.
     feedback : {"identity", "log1p"}, optional
         Lets this function of every series' last count act on every innovation mean.
     threshold : Threshold, optional
         Above it the thinning has a second set of coefficients.
+    level : bool, default False
+        Whether each innovation mean follows a smoothed level of that series' past counts.
+    exposure : array_like or data frame, optional
+        Positive numbers that multiply the innovation means, such as a population: a column for all series, or one for
+        each.
 
     Examples
     --------
@@ -70,14 +75,16 @@ class Model:
         innovation: str = "bvnb",
         l: float | tuple[float, float] = L_RANGE,
         exog: TableLike = None,
-        season: float | tuple[float, int] | None = None,
+        season: float | tuple[float, int] | Mapping[float, int] | None = None,
         trend: bool = False,
         feedback: str | None = None,
         threshold: Threshold | None = None,
+        level: bool = False,
+        exposure: TableLike = None,
     ) -> None:
         counts, rows = Counts.parse(data)
         options = {"exog": exog, "season": season, "trend": trend, "feedback": feedback, "threshold": threshold}
-        terms, given = model_terms(options, counts.names, rows)
+        terms, given = model_terms(options | {"level": level, "exposure": exposure}, counts.names, rows)
         spec = specify(thinning, innovation, len(counts.names), l, terms)
         self._problem = Problem(spec, counts, spec.read_outside(given, rows)).checked()
 

@@ -39,7 +39,7 @@ class FirstStep:
     def __init__(self, problem: Problem, method: str) -> None:
         spec = problem.spec
         if spec.terms:
-            raise UnsupportedError(f'"{method}" has no closed form with a threshold, feedback or covariates; use "cml"')
+            raise UnsupportedError(f'"{method}" has no closed form with {spec.terms[0].words}; use "cml"')
         self.spec, self.method = spec, method
         self.units, following = problem.last + float(spec.thinning.shift), problem.following.astype(float)
         mean_units, level = _average(self.units), _average(following)

@@ -7,6 +7,7 @@ from brinar._warn import warn
 from brinar.chain.forecast import Forecast
 from brinar.chain.routes import Origin
 from brinar.inference.fit import Fit
+from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
 
 # A mean is far beyond the data above this many times the largest count, plus as much again.
 _FAR = 3
@@ -28,6 +29,8 @@ def warn_of_runaway(fit: Fit, origin: Origin, forecast: Forecast) -> None:
     for j in np.flatnonzero(far_beyond(means, highest)).tolist():
         blocks = problem.spec.blocks.items()
         causes = [term.runaway(fit.params[block], j, names, problem.acting, origin.outside) for term, block in blocks]
+        growth = seasonal_growth(fit)
+        causes.append(growth.words(j) if growth.factors[j] > NOTABLE_GROWTH else "")
         if any(causes):
             size = (
                 "its mean becomes infinite"

@@ -9,7 +9,7 @@ from brcore.likelihood.kernel import Likelihood
 from brinar._typing import Bools, Floats, Ints
 from brinar.data.counts import Counts
 from brinar.errors import DataError
-from brinar.terms.base import Outside, Term
+from brinar.terms.base import History, Outside, Term
 from brinar.terms.covariates import Covariates
 from brinar.terms.specification import Specification
 
@@ -79,6 +79,10 @@ class Problem:
             f"and all together {len(self.last):,}; pick the others (with --columns, for a file)"
         )
 
+    @property
+    def history(self) -> History:
+        return History(self.counts, self.outside)
+
     def head(self, rows: int) -> "Problem":
         return Problem(self.spec, self.counts.head(rows), self.outside.rows(slice(rows)))
 
@@ -94,7 +98,9 @@ class Problem:
 
     def kernel_with(self, acting: Outside) -> Likelihood:
         laws = self.spec.thinning.name, self.spec.innovation.name, self.spec.l
-        return Likelihood(self.last, self.following, *laws, self.spec.for_core(self.last, acting))
+        entered = np.arange(1, len(self.counts))[self.used] if self.spec.terms else np.empty(0, dtype=np.int64)
+        terms = {term.key: term.for_likelihood(self.history, self.last, acting, entered) for term in self.spec.terms}
+        return Likelihood(self.last, self.following, *laws, terms)
 
     def by_row(self, values: Floats) -> Floats:
         """Values of the transitions used, with NaN for those left out."""

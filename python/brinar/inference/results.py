@@ -20,7 +20,7 @@ from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import log_probability_function
 from brinar.chain.process import Process, process_of
 from brinar.chain.routes import Origin, checked_steps, forecast_source
-from brinar.data.placing import counts_by_name, one_row
+from brinar.data.placing import Rows, counts_by_name, one_row
 from brinar.inference import delta, saved, scoring
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
 from brinar.inference.diagnostics import Diagnostics, diagnose
@@ -30,7 +30,9 @@ from brinar.inference.intervals import Intervals, confidence_intervals
 from brinar.inference.outlook import warn_of_runaway
 from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
+from brinar.inference.selection import Selection, without_left_out
 from brinar.inference.summary import Summary, summarise
+from brinar.terms.base import Outside
 from brinar.terms.threshold import Regimes
 
 if TYPE_CHECKING:
@@ -163,6 +165,16 @@ class Results:
         regimes = self._problem.spec.find(Regimes)
         return regimes.r if regimes else None
 
+    @property
+    def levels(self) -> Floats | None:
+        """The level L after each row, of shape (n, K), or None without one."""
+        return None if self._fit.levels is None else self._fit.levels.copy()
+
+    @property
+    def selection(self) -> Selection | None:
+        """The table of what `auto` tried and why it chose this model, or None if it did not."""
+        return self._fit.selection
+
     @cached_property
     def process(self) -> Process:
         """The `Process` with these estimates. Its `exog` has a column for each of `model.covariate_names`."""
@@ -205,7 +217,13 @@ class Results:
         saved.write(path, saved.encode(self._fit))
 
     def append(
-        self, new_rows: TableLike, refit: bool = False, *, exog: TableLike = None, threshold_values: TableLike = None
+        self,
+        new_rows: TableLike,
+        refit: bool = False,
+        *,
+        exog: TableLike = None,
+        threshold_values: TableLike = None,
+        exposure: TableLike = None,
     ) -> Results:
         """Add rows after the data.
 
@@ -219,6 +237,8 @@ class Results:
             The covariates, with a row for each new period, if the model has any of the user's.
         threshold_values : array_like or series, optional
             The threshold variable in each new period, if it is not read from the counts.
+        exposure : array_like or data frame, optional
+            A row for each new period or one for all, if the model has an exposure.
 
         Returns
         -------
@@ -232,15 +252,19 @@ class Results:
         >>> res.append([[4, 9], [2, 11]]).nobs
         202
         """
-        spec, (counts, rows) = self._problem.spec, self._problem.counts.extended(new_rows)
-        later = spec.read_outside({"exog": exog, "threshold_values": threshold_values}, rows)
-        longer = Problem(spec, counts, self._problem.outside.followed_by(later))
+        counts, rows = self._problem.counts.extended(without_left_out(self._fit.selection, new_rows, "the new rows"))
+        later = self._outside(rows, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        longer = Problem(self._problem.spec, counts, self._problem.outside.followed_by(later))
         with working("fitting"):
             return Results(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
 
+    def _outside(self, rows: Rows, exposure: TableLike, **others: TableLike) -> Outside:
+        exposure = without_left_out(self._fit.selection, exposure, "exposure", outside=True)
+        return self._problem.spec.read_outside(others | {"exposure": exposure}, rows)
+
     def _origin(self, steps: int, given: ArrayLike | None, **coming: TableLike) -> Origin:
         counts, steps = self._problem.counts, checked_steps(steps)
-        outside = self._problem.spec.read_outside(coming, counts.rows_after(np.arange(steps)))
+        outside = self._outside(counts.rows_after(np.arange(steps)), **coming)
         return self._fit.origin(steps, outside, None if given is None else one_row(given, counts.names, "given"))
 
     def forecast(
@@ -252,6 +276,7 @@ class Results:
         tol: float = 1e-6,
         exog: TableLike = None,
         threshold_values: TableLike = None,
+        exposure: TableLike = None,
         paths: int | None = None,
         rng: Seed = None,
     ) -> Forecast:
@@ -274,8 +299,10 @@ class Results:
             The covariates, with a row for each new period, if the model has any of the user's.
         threshold_values : array_like or series, optional
             The threshold variable in each new period, if it is not read from the counts.
+        exposure : array_like or data frame, optional
+            A row for each new period or one for all, if the model has an exposure.
         paths : int, optional
-            How many paths to draw where steps must be simulated; by default up to 100,000.
+            How many paths to draw where steps must be simulated; by default up to 100,000, or 64,000 with a level.
         rng : int or numpy.random.Generator, optional
             The seed or source of the random numbers.
 
@@ -292,7 +319,7 @@ class Results:
         (12, 2)
         """
         process, periods = self._fit.dynamics, self._problem.counts.periods
-        origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values)
+        origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values, exposure=exposure)
         index = partial(periods.index, len(periods), len(periods) + len(origin.shown))
         with working("forecasting"):
             forecast = Forecast(forecast_source(process, origin, M, tol, paths, rng), origin.shown, index)
@@ -310,6 +337,7 @@ class Results:
         scale: str = "logit",
         exog: TableLike = None,
         threshold_values: TableLike = None,
+        exposure: TableLike = None,
     ) -> tuple[Floats, Floats, Floats]:
         """A forecast probability, with a confidence interval from the error in the estimates.
 
@@ -331,6 +359,8 @@ class Results:
             The covariates, with a row for each new period, if the model has any of the user's.
         threshold_values : array_like or series, optional
             The threshold variable in each new period, if it is not read from the counts.
+        exposure : array_like or data frame, optional
+            A row for each new period or one for all, if the model has an exposure.
 
         Returns
         -------
@@ -346,7 +376,7 @@ class Results:
         True
         """
         process = self._fit.dynamics
-        origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values)
+        origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values, exposure=exposure)
         if series is None:
             position, counts = None, counts_by_name(y, process.names, "y")
         else:
@@ -358,18 +388,18 @@ class Results:
     @property
     def fittedvalues(self) -> Floats:
         """The conditional mean of each row after the first, with NaN where a transition is left out."""
-        return self._problem.by_row(step_moments(self._fit.dynamics, self._problem.last, self._problem.acting)[0])
+        return self._problem.by_row(step_moments(self._fit.dynamics, self._problem.last, self._fit.acting)[0])
 
     @property
     def resid(self) -> Floats:
         """The Pearson residual of each row after the first, with NaN where a transition is left out."""
-        mean, variance = step_moments(self._fit.dynamics, self._problem.last, self._problem.acting)
+        mean, variance = step_moments(self._fit.dynamics, self._problem.last, self._fit.acting)
         return self._problem.by_row(scoring.pearson(self._problem.following, mean, variance))
 
     @cached_property
     def _step_scores(self) -> scoring.StepScores:
         problem = self._problem
-        return scoring.score_transitions(self._fit.dynamics, problem.last, problem.following, problem.acting)
+        return scoring.score_transitions(self._fit.dynamics, problem.last, problem.following, self._fit.acting)
 
     def pit(self, bins: int = 10) -> Floats:
         """The non-randomised histogram of the probability integral transform.

@@ -23,13 +23,15 @@ from brinar.errors import DataError, LimitError
 from brinar.inference.estimators import METHODS
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
+from brinar.inference.selection import decode_selection, encode_selection
 from brinar.terms.options import ABSENT, model_terms, saved_options
 from brinar.terms.specification import specify
 
 FORMAT = "brinar-fit"
-# Version 2 adds the levels of categorical covariates, and calendars of durations. A fit is written in the lowest
-# version that holds it, so that older releases open all that they can.
-VERSION = 2
+# Version 2 adds the levels of categorical covariates, and calendars of durations. Version 3 adds a level, an exposure,
+# several seasons and the record of a choice. A fit is written in the lowest version that holds it, so that older
+# releases open all that they can.
+VERSION = 3
 MAX_BYTES = 1_000_000_000
 _GROUPS, _FLAGS = ("at_bound", "fixed", "unidentified"), ("converged", "threshold_estimated")
 _ESTIMATES = ("params", "cov", "llf", "converged", *_GROUPS, "threshold_estimated", "notes", "fitted_rows")
@@ -60,12 +62,19 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
     return options | {"names": counts.names, "periods": counts.periods.to_json(), "counts": values.T.tolist()}
 
 
+def _lowest_version(estimate: Mapping[str, Any], model: Mapping[str, Any]) -> int:
+    if "selection" in estimate or model.keys() & {"level", "exposure", "seasons"}:
+        return 3
+    return 2 if "exog_levels" in model or model["periods"]["kind"] == "durations" else 1
+
+
 def encode(fit: Fit) -> dict[str, Any]:
     estimate = {"method": fit.method, "param_names": fit.problem.spec.names}
     estimate |= {name: strict(getattr(fit, name)) for name in _ESTIMATES}
+    if fit.selection is not None:
+        estimate["selection"] = strict(encode_selection(fit.selection))
     content: dict[str, Any] = {"estimate": estimate, "model": encode_problem(fit.problem)}
-    version = 2 if "exog_levels" in content["model"] or content["model"]["periods"]["kind"] == "durations" else 1
-    return {"format": FORMAT, "version": version, "sha256": _checksum(content), **content}
+    return {"format": FORMAT, "version": _lowest_version(**content), "sha256": _checksum(content), **content}
 
 
 def _expect(condition: object, what: str) -> None:
@@ -99,6 +108,7 @@ def _decode_estimate(saved: dict[str, Any], problem: Problem) -> Fit:
     _expect(saved["method"] in METHODS and not (cov.diagonal() < 0).any(), "the method or a variance is impossible")
     llf = -math.inf if saved["llf"] is None else float(saved["llf"])
     rows = None if saved["fitted_rows"] is None else int(saved["fitted_rows"])
+    others["selection"] = decode_selection(saved["selection"]) if "selection" in saved else None
     return Fit(problem, saved["method"], params, cov, llf, fitted_rows=rows, **others)
 
 

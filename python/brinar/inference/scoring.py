@@ -41,7 +41,7 @@ def dawid_sebastiani(observed: Ints, mean: Floats, variance: Floats) -> Floats:
 def score_transitions(process: Dynamics, last: Ints, following: Ints, outside: Outside) -> StepScores:
     mean, variance = step_moments(process, last, outside)
     regimes = np.broadcast_to(process.is_high(last, outside), len(last))
-    means = np.broadcast_to(process.innovation.means(process.scales(last, outside)), last.shape)
+    means = np.broadcast_to(process.innovation_means(last, outside), last.shape)
     parts = []
     for j, name in enumerate(process.names):
         values, complete = score_steps(

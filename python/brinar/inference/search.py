@@ -1,5 +1,6 @@
 """The search for the highest maximum of a likelihood."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from brcore.search.newton import Peak, maximise
 from brinar._typing import Bools, Floats
 from brinar.inference.coordinates import Coordinates, plain_coordinates
 from brinar.inference.problem import Problem
-from brinar.inference.starts import starting_values, strong_effects, variations
+from brinar.inference.starts import starting_values, strong_effects, variations, with_terms
 from brinar.terms.base import Outside
 from brinar.terms.covariates import Covariates
 
@@ -25,8 +26,9 @@ class Search:
 
     def __init__(self, problem: Problem, fixed: Mapping[int, float], in_logs: Sequence[int] = ()) -> None:
         self.problem, self.fixed, spec = problem, fixed, problem.spec
-        if fixed or spec.effects.size:
-            self.coordinates = Coordinates(spec, fixed, self.regressors.mean(axis=0).tolist(), in_logs)
+        if fixed or spec.means_vary:
+            scales = math.prod(term.typical_scale(problem.acting) for term in spec.terms)
+            self.coordinates = Coordinates(spec, fixed, self.regressors.mean(axis=0).tolist(), in_logs, scales)
         else:
             self.coordinates = plain_coordinates(spec)
         covariates = spec.find(Covariates)
@@ -57,7 +59,9 @@ class Search:
         return self.climb_within(points, self.coordinates.lower, self.coordinates.upper)
 
     def _standard(self, round_: int) -> Floats:
-        return starting_values(self.problem.spec, self.problem.last, self.problem.following, round_)
+        problem = self.problem
+        starts = starting_values(problem.spec, problem.last, problem.following, round_)
+        return with_terms(problem.spec, starts, problem.acting) if problem.spec.means_vary else starts
 
     def is_free(self, point: Floats) -> Bools:
         return (point > self.coordinates.lower) & (point < self.coordinates.upper)

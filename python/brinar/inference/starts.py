@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brinar._typing import Floats, Ints
+from brinar.terms.base import Outside
 from brinar.terms.specification import Specification
 
 # The survivors' share of a series' mean.
@@ -95,6 +96,19 @@ def starting_values(spec: Specification, last: Ints, following: Ints, round_: in
         starts[:, block] = term.start(starts[:, spec.low])
     if spec.l_range:
         starts[:, -1:] = l
+    return starts
+
+
+def with_terms(spec: Specification, starts: Floats, outside: Outside) -> Floats:
+    """The starts, once each term has taken its part of the innovation means."""
+    alphas = starts[:, spec.low] / (starts[:, -1:] if spec.l_range else spec.l or 1)
+    common = starts[:, spec.dependence] if spec.innovation.is_common else 0
+    own = starts[:, spec.mu] - common
+    for term, block in spec.blocks.items():
+        taken, own = term.start_beside(alphas, own, outside)
+        if taken is not None:
+            starts[:, block] = taken
+    starts[:, spec.mu] = own + common
     return starts
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from brinar._tables import html_table, printable, text_table
 from brinar.inference.fit import Fit
 from brinar.inference.intervals import Intervals
+from brinar.inference.selection import chosen_words
 
 METHOD_NAMES = {"cml": "conditional maximum likelihood", "yw": "Yule-Walker", "cls": "conditional least squares"}
 HEADER = ["parameter", "estimate", "std err", "2.5%", "97.5%", "note"]
@@ -26,13 +27,12 @@ class Summary(str):
 
 def parameter_meanings(fit: Fit) -> dict[str, str]:
     spec, names = fit.problem.spec, fit.problem.counts.names
-    meanings = {spec.names[i]: names[n % spec.series] for n, i in enumerate(spec.coefficients)}
+    meanings = dict(zip(spec.names[spec.low], names, strict=True))
     if spec.l_range and fit.params[-1] == spec.l_range[1]:
         meanings["l"] = "no sign of a heavy tail, so modified-nb may do as well"
     meanings |= dict(zip(spec.names[spec.mu], names, strict=True))
-    causes = [cause for term in spec.terms for cause in term.causes(names)]
-    for name, positions in zip(names, spec.effects, strict=True):
-        meanings |= {spec.names[i]: f"{cause} on {name}" for cause, i in zip(causes, positions, strict=True)}
+    for term, block in spec.blocks.items():
+        meanings |= dict(zip(spec.names[block], term.meanings(names), strict=True))
     return meanings
 
 
@@ -48,6 +48,7 @@ def describe_model(fit: Fit) -> list[str]:
         f"Model: {', '.join(filter(None, options))}{' (estimated)' if fit.threshold_estimated else ''}",
         f"Data: {', '.join(names):.300}; {rows} rows{span}; {used} transitions used{skipped}",
         f"Method: {METHOD_NAMES[fit.method]}{appended}",
+        *(f"Chosen: {words}" for words in (chosen_words(fit.selection) if fit.selection else ())),
     ]
 
 

@@ -71,18 +71,27 @@ class Innovation(Frozen):
     def betas(self) -> Floats:
         return np.zeros_like(self.mu)
 
-    def means(self, scales: Floats | float = 1.0) -> Floats:
-        """The means once covariates have multiplied them."""
-        return self.mu * np.where(self.mu > 0, scales, 0)
+    @property
+    def frailty_covariance(self) -> Floats:
+        """That of the gamma variables which multiply the means."""
+        return np.diag(self.betas)
 
-    def variances(self, scales: Floats | float = 1.0) -> Floats:
-        means = self.means(scales)
+    @property
+    def own(self) -> Floats:
+        """The part of each mean that is the series' own, and that terms move."""
+        return self.mu
+
+    def means(self, own: Floats) -> Floats:
+        return own
+
+    def variances(self, own: Floats) -> Floats:
+        means = self.means(own)
         return means + self.betas * means * np.where(self.betas > 0, means, 0)
 
-    def covariance(self, scales: Floats | float = 1.0) -> Floats:
-        means = self.means(scales)
+    def covariance(self, own: Floats) -> Floats:
+        means = self.means(own)
         diagonal = np.eye(len(self.mu), dtype=bool)
-        return np.where(diagonal, self.variances(scales)[..., None], self._cross_covariance(means))
+        return np.where(diagonal, self.variances(own)[..., None], self._cross_covariance(means))
 
     def _cross_covariance(self, means: Floats) -> Floats | float:
         return 0.0
@@ -95,7 +104,7 @@ class Innovation(Frozen):
         ndarray of shape (K,)
             One for each series.
         """
-        return self.means()
+        return self.mu.copy()
 
     def cov(self) -> Floats:
         """The innovations' covariances.
@@ -105,10 +114,10 @@ class Innovation(Frozen):
         ndarray of shape (K, K)
             With the variances on the diagonal.
         """
-        return self.covariance()
+        return self.covariance(self.own)
 
-    def scaled(self, scales: Floats) -> Self:
-        return self.build(self.means(scales), self.dependence)
+    def with_own(self, own: Floats) -> Self:
+        return self.build(self.means(own), self.dependence)
 
     def subset(self, series: Sequence[int]) -> Self:
         return self.build(self.mu[list(series)], self.dependence)
@@ -196,6 +205,10 @@ class BVNB(Innovation):
     def betas(self) -> Floats:
         return np.full_like(self.mu, self.beta)
 
+    @property
+    def frailty_covariance(self) -> Floats:
+        return np.full((len(self.mu),) * 2, self.beta)
+
     def _cross_covariance(self, means: Floats) -> Floats:
         return self.beta * means[..., None] * means[..., None, :]
 
@@ -255,8 +268,12 @@ class BP(Innovation):
         largest = excess.max(axis=1, keepdims=True)
         return np.asarray(largest / (1 + largest) * means.min(axis=1, keepdims=True))
 
-    def means(self, scales: Floats | float = 1.0) -> Floats:
-        return self.phi + (self.mu - self.phi) * np.where(self.mu > self.phi, scales, 0)
+    @property
+    def own(self) -> Floats:
+        return self.mu - self.phi
+
+    def means(self, own: Floats) -> Floats:
+        return self.phi + own
 
     def _cross_covariance(self, means: Floats) -> float:
         return self.phi

@@ -1,4 +1,4 @@
-"""What multiplies the innovation means from outside, by exp(gamma @ columns): the user's columns, a season, a trend."""
+"""What multiplies the innovation means from outside, by exp(gamma @ columns): the user's columns, seasons, a trend."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from brinar.data.tables import Levels, Table
 from brinar.errors import DataError
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Outside, Term
-from brinar.terms.season import Season
+from brinar.terms.season import Season, distinct_waves
 
 # A column is constant if it varies by less than this share of its size. It is collinear if the others leave less than
 # the next share of its spread, and they are named if their weight is above the last.
@@ -23,29 +23,30 @@ _CONSTANT, _COLLINEAR, _INVOLVED = 1e-13, 1e-6, 1e-5
 
 @dataclass(frozen=True)
 class Covariates(Term):
-    """The columns are the `width` of exog, then the season's waves, then the row's position as the trend.
+    """The columns are the `width` of exog, then the seasons' waves, then the row's position as the trend.
 
     A column of exog that has `levels` stands for an indicator of each level but the first.
     """
 
     key = words = "covariates"
     argument = "exog"
+    moves_means = acts_from_outside = True
 
     width: int = 0
     exog_names: tuple[str, ...] | None = None
-    season: Season | None = None
+    seasons: tuple[Season, ...] = ()
     trend: bool = False
     levels: Levels = ()
     known_as: tuple[str, ...] = ()  # names that exog may have, in any order, though it need not
 
     @classmethod
-    def of(cls, exog: Table, season: Season | None, trend: bool) -> "Covariates":
+    def of(cls, exog: Table, seasons: tuple[Season, ...], trend: bool) -> "Covariates":
         """For exog on the data's rows. A level of the first row alone acts on no transition, so it is dropped."""
         levels = tuple(
             None if known is None else tuple(known[int(code)] for code in np.unique(codes[1:]) if not np.isnan(code))
             for known, codes in zip(exog.levels, exog.values.T, strict=False)
         )
-        term = cls(exog.values.shape[1], exog.names, season, trend, levels)
+        term = cls(exog.values.shape[1], exog.names, seasons, trend, levels)
         for name, known in zip(term.columns, levels, strict=False):
             if known is not None and len(known) < 2:
                 raise DataError(f"the covariate {name!r} is constant, so it is collinear with mu; leave it out")
@@ -66,7 +67,12 @@ class Covariates(Term):
         return [*causes, "trend"] if self.trend else causes
 
     def _waves(self) -> list[tuple[np.ufunc, float]]:
-        return [] if self.season is None else self.season.waves()
+        return distinct_waves(self.seasons)
+
+    @property
+    def seasonal_columns(self) -> slice:
+        stop = len(self.causes()) - self.trend
+        return slice(stop - len(self._waves()), stop)
 
     def parameter_names(self, symbol: str, series: int) -> list[str]:
         return [f"gamma{j + 1}_{c + 1}" for j in range(series) for c in range(len(self.causes()))]
@@ -126,7 +132,9 @@ class Covariates(Term):
 
     def saved(self, outside: Outside) -> dict[str, Any]:
         exog = list(self.supplied(outside).values()) or None
-        entries = {"season": self.season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
+        season = self.seasons[0] if len(self.seasons) == 1 else None
+        entries: dict[str, Any] = {"season": season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
+        entries |= {"seasons": self.seasons} if len(self.seasons) > 1 else {}
         return entries | ({"exog_levels": self.levels} if self.levels else {})
 
     def check_known(self, past: Outside, coming: Outside) -> None:

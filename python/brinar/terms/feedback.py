@@ -17,6 +17,7 @@ LINKS = ("identity", "log1p")
 @dataclass(frozen=True)
 class Feedback(Term):
     key = words = "feedback"
+    is_linear, moves_means = False, True
 
     link: str
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import real_array
+from brinar._checks import real_array, whole_number
 from brinar._limits import MAX_PARAMETERS, check_limit
 from brinar._typing import Floats, TableLike
 from brinar.data.placing import Rows, place
@@ -15,37 +15,45 @@ from brinar.errors import ParameterError
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Term
 from brinar.terms.covariates import Covariates
+from brinar.terms.exposure import Exposure
 from brinar.terms.feedback import Feedback
-from brinar.terms.season import Season
+from brinar.terms.level import Level
+from brinar.terms.season import parse_seasons
 from brinar.terms.threshold import Threshold, labelled_variable, regimes_of
 
-# Each option when its term is absent, in the order of a saved fit.
+# Each option when its term is absent, in the order of a saved fit. Later terms have no entry unless present.
 ABSENT = {"feedback": None, "season": None, "trend": False, "exog": None, "exog_names": None, "threshold": None}
+
+
+def _switch(options: Mapping[str, Any], name: str) -> bool:
+    if not isinstance(value := options.get(name, False), bool | np.bool_):
+        raise ParameterError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
 
 
 def model_terms(
     options: Mapping[str, Any], names: Sequence[str], rows: Rows
 ) -> tuple[tuple[Term, ...], dict[str, TableLike]]:
     """The terms of a model of these series and rows, and the outside values among the options, by their argument."""
-    threshold, exog, season, trend = (options[name] for name in ("threshold", "exog", "season", "trend"))
-    if not isinstance(trend, bool | np.bool_):
-        raise ParameterError(f"trend must be True or False, not {trend!r}")
+    threshold, exog, exposure = (options.get(name) for name in ("threshold", "exog", "exposure"))
+    seasons, trend = parse_seasons(options.get("season")), _switch(options, "trend")
     terms: list[Term] = []
-    given = {"exog": exog}
+    given = {"exog": exog, "exposure": exposure}
     if threshold is not None:
         if not isinstance(threshold, Threshold):
             raise ParameterError(f"threshold must be a brinar.Threshold, not {threshold!r}")
         terms.append(regimes_of(threshold, names))
         given["threshold_values"] = labelled_variable(threshold) if terms[-1].columns else None
-    if options["feedback"] is not None:
+    if options.get("feedback") is not None:
         terms.append(Feedback(options["feedback"]))
-    if exog is not None or season is not None or trend:
-        waves = None if season is None else Season.parse(season)
-        if exog is None:
-            terms.append(Covariates(season=waves, trend=bool(trend)))
-        else:
-            table = place(exog, "exog", rows)
-            terms.append(Covariates.of(table, waves, bool(trend)))
+    if exog is not None:
+        terms.append(Covariates.of(place(exog, "exog", rows), seasons, trend))
+    elif seasons or trend:
+        terms.append(Covariates(seasons=seasons, trend=trend))
+    if _switch(options, "level"):
+        terms.append(Level(options.get("level_window")))
+    if exposure is not None:
+        terms.append(options.get("exposure_term") or Exposure.of(exposure, names, rows))
     regressors = sum(len(term.causes(names)) for term in terms)
     check_limit(len(names) * (3 + regressors), MAX_PARAMETERS, "the number of parameters")
     return tuple(terms), given
@@ -59,6 +67,8 @@ def process_terms(
     feedback: str | None,
     zeta: ArrayLike | None,
     gamma: ArrayLike | None,
+    delta: ArrayLike | None,
+    rho: ArrayLike | None,
 ) -> dict[Term, Floats]:
     """The terms of a process with this thinning and these series, each with its parameters."""
     blocks: dict[Term, Floats] = {}
@@ -83,7 +93,18 @@ def process_terms(
     if gamma is not None:
         effects = _effects(gamma, "gamma", len(names), None)
         blocks[Covariates(effects.shape[1])] = effects
+    if (delta is None) != (rho is None):
+        raise ParameterError("delta and rho go together: give both or neither")
+    if delta is not None:
+        blocks[Level()] = np.concatenate([_for_each(delta, "delta", len(names)), _for_each(rho, "rho", len(names))])
     return blocks
+
+
+def _for_each(values: ArrayLike | None, name: str, series: int) -> Floats:
+    array = real_array(values, name)
+    if array.shape not in ((), (series,)):
+        raise ParameterError(f"{name} must be one value, or one for each of the {series} series, not {values!r:.60}")
+    return np.broadcast_to(array, series)
 
 
 def _effects(values: ArrayLike | None, name: str, series: int, columns: int | None) -> Floats:
@@ -114,4 +135,13 @@ def saved_options(saved: Mapping[str, Any]) -> dict[str, Any]:
         options["exog"] = _saved_exog(saved["exog"], saved["exog_names"], saved.get("exog_levels"))
     if saved["threshold"] is not None:
         options["threshold"] = Threshold(saved["threshold"]["variable"], float(saved["threshold"]["r"]))
+    if "seasons" in saved:
+        options["season"] = dict(saved["seasons"])
+    if "level" in saved:
+        window = saved["level"]["window"]
+        options |= {"level": True, "level_window": None if window is None else whole_number(window, "the window")}
+    if "exposure" in saved:
+        columns, width, labels = (saved["exposure"][key] for key in ("columns", "width", "labels"))
+        term = Exposure(tuple(saved["names"]), int(width), labels and tuple(map(str, labels)))
+        options |= {"exposure": np.array(columns, dtype=float).T, "exposure_term": term}
     return options

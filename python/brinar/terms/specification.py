@@ -35,6 +35,8 @@ class Specification:
         self.l_range = l if isinstance(l, tuple) else None
         self.route = max((term.route(series) for term in terms), default=Route.EACH_SERIES)
         self.counts_choose_regime = any(term.counts_choose_regime for term in terms)
+        self.is_linear = all(term.is_linear for term in terms)
+        self.means_vary = any(term.moves_means for term in terms)
         self.largest_alpha = max((term.largest_alpha(self.thinning) for term in terms), default=1.0)
         symbol = self.thinning.fields[0]
         self.names: list[str] = []

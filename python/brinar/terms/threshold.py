@@ -89,6 +89,9 @@ class Regimes(Term):
     def parameter_names(self, symbol: str, series: int) -> list[str]:
         return [f"{symbol}{j + 1}_high" for j in range(series)]
 
+    def meanings(self, names: Sequence[str]) -> list[str]:
+        return list(names)
+
     def start(self, coefficients: Floats) -> Floats:
         return coefficients
 
@@ -113,7 +116,7 @@ class Regimes(Term):
 class CountRegimes(Regimes):
     """The level is the largest last count, their sum, or that of the series at a position."""
 
-    counts_choose_regime = True
+    counts_choose_regime, is_linear = True, False
 
     def level(self, last: Ints, outside: Outside) -> Ints:
         if isinstance(self.rule, int):

@@ -210,7 +210,7 @@ def monte_carlo(
     names, true = list(truth.spec.names), truth.params.copy()
     if variances:
         names += [f"var_{part}{j + 1}" for part in ("alpha", "z") for j in range(truth.spec.series)]
-        true = np.concatenate([true, truth.thinning.coefficient_variance, truth.innovation.variances()])
+        true = np.concatenate([true, truth.thinning.coefficient_variance, truth.innovation.cov().diagonal()])
     design = _Design(truth, outside, discarded, n, methods, variances, generator(rng).integers(2**32, size=4).tolist())
     values = {method: np.full((2, reps, len(names)), np.nan) for method in methods}
     failures = {method: Counter[str]() for method in methods}

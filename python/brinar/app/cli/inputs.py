@@ -34,7 +34,7 @@ class Inputs:
     def covariates(self) -> Covariates | None:
         """The names and levels of the --exog columns."""
         exog = self.options.get("exog")
-        return None if exog is None else Covariates.of(read_table(exog, "exog", outside=True), None, trend=False)
+        return None if exog is None else Covariates.of(read_table(exog, "exog", outside=True), (), trend=False)
 
     def fit(self, flags: argparse.Namespace) -> Results:
         return Model(self.counts, **self.options).fit(**fit_options(flags))

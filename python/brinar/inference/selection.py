@@ -1,0 +1,88 @@
+"""The record of how `auto` chose a model. A fit that it made carries one, through `append` and `save`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from brinar._tables import Tabular
+from brinar._typing import TableLike
+from brinar.data.placing import read_rows
+
+
+class Candidate(NamedTuple):
+    """One model that was tried, or a series that was left out, which has no numbers."""
+
+    series: str
+    model: str
+    llf: float
+    parameters: int
+    criterion: float
+    chosen: bool
+    why: str
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Selection(Tabular):
+    """What `Results.selection` gives: a table of the models that `auto` tried, and why each was taken or not.
+
+    Attributes
+    ----------
+    rows : tuple
+        For each model its series, words, llf, parameters, criterion (lower is better), whether it was chosen, and why.
+    names : tuple of str
+        The names of all series that `auto` was given.
+    left_out : tuple of str
+        Those that it left out.
+    """
+
+    _keys = 0
+
+    rows: tuple[Candidate, ...]
+    names: tuple[str, ...]
+    left_out: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+        return list(Candidate._fields), list(self.rows)
+
+
+def chosen_words(selection: Selection) -> list[str]:
+    """A line for each choice, in which series that share it stand together."""
+    groups: dict[str, list[str]] = {}
+    for row in selection.rows:
+        if row.chosen:
+            groups.setdefault(row.model, []).append(row.series)
+    return [f"{model} for {', '.join(names):.200}" for model, names in groups.items()]
+
+
+def without_left_out(selection: Selection | None, values: TableLike, what: str, *, outside: bool = False) -> TableLike:
+    """A table without the columns of the series left out: by name, or by position if it has all and no names."""
+    if selection is None or not selection.left_out or values is None:
+        return values
+    table = read_rows(values, what, len(selection.names), None, outside=outside)
+    is_whole = table.values.shape[1] == len(selection.names)
+    names = table.names if set(table.names or ()) & set(selection.names) else selection.names if is_whole else ()
+    kept = [c for c, name in enumerate(names or ()) if name not in selection.left_out]
+    if len(kept) == len(names or ()):
+        return values
+    labels = table.names and tuple(table.names[c] for c in kept)
+    levels = table.levels and tuple(table.levels[c] for c in kept)
+    return replace(table, values=table.values[:, kept], names=labels, levels=levels)
+
+
+def encode_selection(selection: Selection) -> dict[str, Any]:
+    return {"rows": selection.rows, "names": selection.names, "left_out": selection.left_out}
+
+
+def decode_selection(saved: Mapping[str, Any]) -> Selection:
+    rows = [
+        Candidate(str(series), str(model), _real(llf), int(count), _real(criterion), chosen is True, str(why))
+        for series, model, llf, count, criterion, chosen, why in saved["rows"]
+    ]
+    return Selection(tuple(rows), tuple(map(str, saved["names"])), tuple(map(str, saved["left_out"])))
+
+
+def _real(saved: float | None) -> float:
+    return float("nan" if saved is None else saved)
