@@ -90,6 +90,11 @@ class Counts:
         missing = None if self.missing is None or not self.missing[:rows].any() else self.missing[:rows]
         return Counts(self.values[:rows], missing, self.names, self.periods.resized(rows))
 
+    def of_series(self, chosen: list[int]) -> Counts:
+        missing = None if self.missing is None or not self.missing[:, chosen].any() else self.missing[:, chosen]
+        values = np.ascontiguousarray(self.values[:, chosen])
+        return Counts(values, missing, tuple(self.names[j] for j in chosen), self.periods)
+
     def rows_after(self, positions: Ints, *, may_be_missing: bool = False) -> Rows:
         """The rows that outside values must fill for new periods, counted from 0 after the data."""
         count = int(positions.max()) + 1

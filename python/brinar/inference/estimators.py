@@ -42,6 +42,12 @@ def _check_data(problem: Problem, free: int) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _with_notes(fit: Fit, notes: tuple[str, ...]) -> Fit:
+    """With the doubts about its data, and those that follow from its estimates."""
+    later = growth_notes(fit) if fit.problem.spec.means_vary else ()
+    return replace(fit, notes=notes + fit.notes + later) if notes or later else fit
+
+
 def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: Floats | None = None) -> Fit:
     notes = _check_data(problem, len(problem.spec.names) - len(fixed))
     if method != "cml":
@@ -52,8 +58,13 @@ def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: F
         fit = fit_with_regimes(problem, regimes, fixed, start)
     else:
         fit = fit_cml(problem, fixed, start)
-    later = growth_notes(fit) if problem.spec.means_vary else ()
-    return replace(fit, notes=notes + fit.notes + later) if notes or later else fit
+    return _with_notes(fit, notes)
+
+
+def estimate_near(problem: Problem, fixed: Mapping[int, float], starts: Floats) -> Fit:
+    """The maximum that these starts lead to. A wider search is made only if they fail."""
+    notes = _check_data(problem, len(problem.spec.names) - len(fixed))
+    return _with_notes(fit_cml(problem, fixed, starts, search=False), notes)
 
 
 def estimate_again(problem: Problem, fit: Fit) -> Fit:
@@ -62,4 +73,6 @@ def estimate_again(problem: Problem, fit: Fit) -> Fit:
         problem = problem.with_term(regimes, replace(regimes, r=None))
     if (terms := tuple(term.for_new_fit() for term in problem.spec.terms)) != problem.spec.terms:
         problem = replace(problem, spec=problem.spec.changed(terms=terms))
-    return replace(estimate(problem, fit.method, fit.fixed_values, fit.params), selection=fit.selection)
+    if fit.selection is None:
+        return estimate(problem, fit.method, fit.fixed_values, fit.params)
+    return replace(estimate_near(problem, fit.fixed_values, fit.params), selection=fit.selection)

@@ -12,7 +12,7 @@ from brinar.chain.dynamics import Dynamics
 from brinar.chain.routes import Origin
 from brinar.errors import DataError, ParameterError
 from brinar.inference.problem import Problem
-from brinar.inference.selection import Selection
+from brinar.inference.selection import Selection, left_out_words
 from brinar.terms.base import Outside
 from brinar.terms.covariates import Covariates
 from brinar.terms.level import LEVELS, Level, with_levels
@@ -81,7 +81,7 @@ class Fit:
             said.append(f"on a bound, and so without a standard error: {values}")
         if self.unidentified:
             said.append(f"unidentified by the data, and so without a standard error: {', '.join(self.unidentified)}")
-        return [*said, *self.notes]
+        return [*left_out_words(self.selection), *said, *self.notes]
 
     def warned(self) -> "Fit":
         for doubt in self.doubts():

@@ -14,6 +14,7 @@ from brinar.data.placing import Rows
 from brinar.inference.fit import Fit
 from brinar.terms.covariates import Covariates
 from brinar.terms.level import Level
+from brinar.terms.specification import Specification
 
 # A fit says so if a mean grows by more than this factor in a cycle.
 NOTABLE_GROWTH = 1.1
@@ -36,16 +37,15 @@ def _product(matrices: Floats) -> Floats:
     return np.asarray(matrices[0])
 
 
-def seasonal_growth(fit: Fit) -> Growth:
+def seasonal_growth(spec: Specification, params: Floats) -> Growth:
     """Over the longest season, and with any threshold in its low regime."""
-    spec = fit.problem.spec
     level, covariates = spec.find(Level), spec.find(Covariates)
     if level is None or covariates is None or not covariates.seasons:
         return Growth(np.zeros(spec.series), 1)
     periods = min(math.ceil(max(season.period for season in covariates.seasons) - 0.5), _LONGEST_CYCLE)
     waves = Covariates(seasons=covariates.seasons).read(None, Rows(periods))
-    gamma = fit.params[spec.blocks[covariates]].reshape(spec.series, -1)[:, covariates.seasonal_columns]
-    (delta, rho), alpha = fit.params[spec.blocks[level]].reshape(2, -1), fit.dynamics.thinning.alpha
+    gamma = params[spec.blocks[covariates]].reshape(spec.series, -1)[:, covariates.seasonal_columns]
+    (delta, rho), alpha = params[spec.blocks[level]].reshape(2, -1), params[spec.low] / (spec.l_of(params) or 1)
     with np.errstate(all="ignore"):
         scales = np.exp(waves @ gamma.T)
         entries = np.broadcast_arrays(alpha, delta * scales, (1 - rho) * alpha / scales, rho + (1 - rho) * delta)
@@ -56,7 +56,7 @@ def seasonal_growth(fit: Fit) -> Growth:
 
 
 def growth_notes(fit: Fit) -> tuple[str, ...]:
-    growth = seasonal_growth(fit)
+    growth = seasonal_growth(fit.problem.spec, fit.params)
     return tuple(
         f"long forecasts of {name!r} will grow without end, as {growth.words(j)}"
         for j, name in enumerate(fit.problem.counts.names)

@@ -29,7 +29,7 @@ def warn_of_runaway(fit: Fit, origin: Origin, forecast: Forecast) -> None:
     for j in np.flatnonzero(far_beyond(means, highest)).tolist():
         blocks = problem.spec.blocks.items()
         causes = [term.runaway(fit.params[block], j, names, problem.acting, origin.outside) for term, block in blocks]
-        growth = seasonal_growth(fit)
+        growth = seasonal_growth(problem.spec, fit.params)
         causes.append(growth.words(j) if growth.factors[j] > NOTABLE_GROWTH else "")
         if any(causes):
             size = (

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,32 @@ from brinar.terms.covariates import Covariates
 from brinar.terms.specification import Specification
 
 _MOST_NAMED = 6
+
+
+class Gaps(NamedTuple):
+    """The transitions that each series, and each kind of outside value, is missing from."""
+
+    series: dict[str, Bools]
+    outside: dict[str, Bools]
+
+
+def gaps_of(counts: Counts, outside: Outside) -> Gaps:
+    missing = np.zeros(counts.values.shape, dtype=bool) if counts.missing is None else counts.missing
+    series = dict(zip(counts.names, (missing[:-1] | missing[1:]).T, strict=True))
+    return Gaps(series, {name: np.asarray(np.isnan(values[1:]).any(axis=1)) for name, values in outside.items()})
+
+
+def costly_gaps(*groups: dict[str, Bools]) -> list[str]:
+    """Columns join group by group, in order of their own gaps. Those that would halve what is left are costly."""
+    first, *others = (pair for group in groups for pair in sorted(group.items(), key=lambda pair: pair[1].sum()))
+    kept, costly = ~first[1], []
+    most = np.count_nonzero(kept)
+    for name, gaps in others:
+        if 2 * np.count_nonzero(kept & ~gaps) < most:
+            costly.append(name)
+        else:
+            kept &= ~gaps
+    return costly
 
 
 @dataclass(eq=False)
@@ -56,19 +83,9 @@ class Problem:
         """Words for the series or outside values whose gaps cost the others most of their transitions, if any do."""
         if 2 * len(self.last) >= len(self.counts) - 1:
             return ""
-        counts = self.counts
-        missing = np.zeros(counts.values.shape, dtype=bool) if counts.missing is None else counts.missing
-        gaps = dict(zip(counts.names, (missing[:-1] | missing[1:]).T, strict=True))
-        gaps |= {argument: np.isnan(values[1:]).any(axis=1) for argument, values in self.outside.items()}
-        # Columns join in order of their own gaps. One that would halve what is left is costly.
-        order = sorted(gaps, key=lambda name: (name not in counts.names, np.count_nonzero(gaps[name])))
-        kept, costly = ~gaps[order[0]], []
-        most = np.count_nonzero(kept)
-        for name in order[1:]:
-            if 2 * np.count_nonzero(kept & ~gaps[name]) < most:
-                costly.append(name)
-            else:
-                kept &= ~gaps[name]
+        gaps = gaps_of(self.counts, self.outside)
+        costly = costly_gaps(gaps.series, gaps.outside)
+        kept = ~np.any([column for name, column in (gaps.series | gaps.outside).items() if name not in costly], axis=0)
         if not costly:
             return ""
         shown = ", ".join(map(repr, costly[::-1][:_MOST_NAMED])) + (

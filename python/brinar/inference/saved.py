@@ -24,8 +24,9 @@ from brinar.inference.estimators import METHODS
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.inference.selection import decode_selection, encode_selection
+from brinar.terms.base import History
 from brinar.terms.options import ABSENT, model_terms, saved_options
-from brinar.terms.specification import specify
+from brinar.terms.specification import Specification, specify
 
 FORMAT = "brinar-fit"
 # Version 2 adds the levels of categorical covariates, and calendars of durations. Version 3 adds a level, an exposure,
@@ -52,12 +53,12 @@ def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def encode_problem(problem: Problem) -> dict[str, Any]:
+def encode_model(spec: Specification, history: History) -> dict[str, Any]:
     """A checkpoint finds its fits by a hash of this, so the order of its keys is part of the format."""
-    counts, spec = problem.counts, problem.spec
+    counts, outside = history
     options = {"thinning": spec.thinning.name, "innovation": spec.innovation.name, "l": spec.l_range or spec.l} | ABSENT
     for term in spec.terms:
-        options |= strict(term.saved(problem.outside))
+        options |= strict(term.saved(outside))
     values = counts.values if counts.missing is None else np.where(counts.missing, np.array(None), counts.values)
     return options | {"names": counts.names, "periods": counts.periods.to_json(), "counts": values.T.tolist()}
 
@@ -73,7 +74,7 @@ def encode(fit: Fit) -> dict[str, Any]:
     estimate |= {name: strict(getattr(fit, name)) for name in _ESTIMATES}
     if fit.selection is not None:
         estimate["selection"] = strict(encode_selection(fit.selection))
-    content: dict[str, Any] = {"estimate": estimate, "model": encode_problem(fit.problem)}
+    content: dict[str, Any] = {"estimate": estimate, "model": encode_model(fit.problem.spec, fit.problem.history)}
     return {"format": FORMAT, "version": _lowest_version(**content), "sha256": _checksum(content), **content}
 
 

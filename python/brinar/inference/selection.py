@@ -8,6 +8,9 @@ from brinar._tables import Tabular
 from brinar._typing import TableLike
 from brinar.data.placing import read_rows
 
+# In place of a series' name, and of a model's words.
+ALL_SERIES, LEFT_OUT = "all series", "left out"
+
 
 class Candidate(NamedTuple):
     """One model that was tried, or a series that was left out, which has no numbers."""
@@ -54,7 +57,17 @@ def chosen_words(selection: Selection) -> list[str]:
     for row in selection.rows:
         if row.chosen:
             groups.setdefault(row.model, []).append(row.series)
-    return [f"{model} for {', '.join(names):.200}" for model, names in groups.items()]
+    return [f"{model} ({', '.join(names):.200})" for model, names in groups.items()]
+
+
+def left_out_words(selection: Selection | None) -> list[str]:
+    groups: dict[str, list[str]] = {}
+    for row in selection.rows if selection else ():
+        if row.model == LEFT_OUT:
+            groups.setdefault(row.why, []).append(repr(row.series))
+    return [
+        f"left out {', '.join(names):.300}: {'in each case ' * (len(names) > 1)}{why}" for why, names in groups.items()
+    ]
 
 
 def without_left_out(selection: Selection | None, values: TableLike, what: str, *, outside: bool = False) -> TableLike:

@@ -35,6 +35,12 @@ class Exposure(Term):
         table = cls(tuple(series)).table(given, rows)
         return cls(tuple(series), table.values.shape[1], table.names)
 
+    def of_series(self, chosen: Sequence[int]) -> "Exposure":
+        series = tuple(self.series[j] for j in chosen)
+        if self.width <= 1:
+            return replace(self, series=series)
+        return Exposure(series, len(series), self.labels and tuple(self.labels[j] for j in chosen))
+
     def parameter_names(self, symbol: str, series: int) -> list[str]:
         return []
 

@@ -24,11 +24,13 @@ from brinar.data.periods import Periods
 from brinar.errors import DataError, ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
 from brinar.inference.cml import fixed_positions
-from brinar.inference.estimators import METHODS, estimate
+from brinar.inference.estimators import METHODS, estimate, estimate_again
 from brinar.inference.fit import Fit
 from brinar.inference.model import Model, problem_of
 from brinar.inference.scoring import SCORES, dawid_sebastiani
 from brinar.terms.covariates import Covariates
+from brinar.workflows import automatic
+from brinar.workflows.forms import Request
 
 MEASURES = ("mean", "median", "lower", "upper", *SCORES)
 
@@ -175,6 +177,7 @@ def backtest(
     refit: bool | int = True,
     method: str = "cml",
     fixed: Mapping[str, float] | None = None,
+    auto: bool = False,
     confidence: float = 0.95,
     progress: bool | None = None,
     **model_options: Any,
@@ -195,12 +198,14 @@ def backtest(
         Conditional maximum likelihood, Yule-Walker or conditional least squares.
     fixed : mapping, optional
         Parameters to hold, by name, such as ``{"beta": 0.5}``.
+    auto : bool, default False
+        Whether `auto` chooses the model, once, from the rows before the first origin.
     confidence : float, default 0.95
         The probability that an interval holds.
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
     **model_options
-        Further arguments of `Model`.
+        Further arguments of `Model`, or of `auto`.
 
     Returns
     -------
@@ -214,22 +219,31 @@ def backtest(
     (10, 2)
     """
     one_of(method, METHODS, "method")
-    whole, steps = problem_of(Model(data, **model_options)), whole_number(steps, "steps")
+    steps, fit = whole_number(steps, "steps"), None
+    if auto:
+        automatic.check_options(method, fixed, model_options)
+        request = Request.of(data, **model_options)
+        first = _first_origin(request.counts.periods, start)
+        fit = automatic.choose(request.head(first))
+        automatic.warn_of_left_out(fit)
+        whole = automatic.over_all_rows(fit, request)
+    else:
+        whole = problem_of(Model(data, **model_options))
+        first = _first_origin(whole.counts.periods, start)
     every = (1 if refit else np.inf) if isinstance(refit, bool | np.bool_) else whole_number(refit, "refit")
     held, counts = fixed_positions(whole.spec, fixed), whole.counts
     tail = (1 - fraction(confidence, "confidence")) / 2
-    levels, first = np.array([0.5, tail, 1 - tail]), _first_origin(counts.periods, start)
+    levels = np.array([0.5, tail, 1 - tail])
     origins = (first + np.flatnonzero(counts.complete()[first + steps - 1 :])).tolist()
     if not origins:
         raise DataError(f"no complete row lies {steps} or more steps after the start")
-    fit: Fit | None = None
     rows, modelled, naive, failures, doubts = [], [], [], Counter[str](), Counter[str]()
     for origin in with_progress(origins, len(origins), progress, "origin"):
         observed, coming = counts.values[origin + steps - 1], whole.outside.rows(slice(origin, origin + steps))
         try:
             known = whole.head(origin)
             if fit is None or origin - len(fit.problem.counts) >= every:
-                fit = estimate(known, method, held)
+                fit = estimate_again(known, fit) if auto and fit else estimate(known, method, held)
                 if not fit.converged:
                     doubts["the fit did not converge"] += 1
             if covariates := whole.spec.find(Covariates):

@@ -11,14 +11,21 @@ from brinar.errors import DataError
 from brinar.inference import saved
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
+from brinar.terms.base import History
+from brinar.workflows.forms import Request
 
 _HEADER = b'{"format": "brinar-checkpoint", "version": 1}\n'
 
 
 def fingerprint(problem: Problem, method: str, fixed: Mapping[int, float]) -> str:
     """Changes with the data and with every option, so that a stale fit is never reused."""
-    request = json.dumps([saved.encode_problem(problem), method, sorted(fixed.items())])
+    request = json.dumps([saved.encode_model(problem.spec, problem.history), method, sorted(fixed.items())])
     return hashlib.sha256(request.encode()).hexdigest()
+
+
+def auto_fingerprint(request: Request) -> str:
+    model = saved.encode_model(request.spec, History(request.counts, request.outside))
+    return hashlib.sha256(json.dumps([model, "auto", request.periods]).encode()).hexdigest()
 
 
 class Checkpoint:

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import os
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,12 +19,14 @@ from brinar.data.frames import as_columns, as_frame
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
+from brinar.inference.fit import Fit
 from brinar.inference.model import Model, problem_of
-from brinar.inference.problem import Problem
 from brinar.inference.results import Results, fit_of, parameter_columns
 from brinar.terms.feedback import LINKS
 from brinar.terms.specification import L_RANGE, specify
-from brinar.workflows.checkpoint import Checkpoint, fingerprint
+from brinar.workflows import automatic
+from brinar.workflows.checkpoint import Checkpoint, auto_fingerprint, fingerprint
+from brinar.workflows.forms import Request
 from brinar.workflows.running import run_jobs
 
 # What one group may raise without stopping the others.
@@ -148,13 +150,24 @@ def _forecast_group(
 class _Job(NamedTuple):
     group: Hashable
     key: str  # in the checkpoint
-    problem: Problem
-    fixed: dict[int, float]
+    fit: Callable[[], Fit]
 
 
-def _fit_group(method: str, job: _Job) -> Results | Exception:
+def _plan(
+    data: TableLike, auto: bool, method: str, fixed: Mapping[str, float] | None, options: dict[str, Any]
+) -> tuple[Callable[[], str], Callable[[], Fit]]:
+    """What gives one group's key, and what fits it."""
+    if auto:
+        request = Request.of(data, **options)
+        return partial(auto_fingerprint, request), partial(automatic.choose, request, 1)
+    problem = problem_of(Model(data, **options))
+    held = fixed_positions(problem.spec, fixed)
+    return partial(fingerprint, problem, method, held), partial(estimate, problem, method, held)
+
+
+def _fit_group(job: _Job) -> Results | Exception:
     try:
-        return Results(estimate(job.problem, method, job.fixed))
+        return Results(job.fit())
     except _GROUP_ERRORS as error:
         return error.with_traceback(None)
 
@@ -184,11 +197,12 @@ def fit_many(
     period: Hashable | list[Hashable] = None,
     method: str = "cml",
     fixed: Mapping[str, float] | None = None,
+    auto: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     **model_options: Any,
 ) -> Panel:
-    """Fit the same model to each of many groups. A group that fails is reported, and the others go on.
+    """Fit a model to each of many groups. A group that fails is reported, and the others go on.
 
     Parameters
     ----------
@@ -204,13 +218,15 @@ def fit_many(
         Conditional maximum likelihood, Yule-Walker or conditional least squares.
     fixed : mapping, optional
         Parameters to hold, by name, such as ``{"beta": 0.5}``.
+    auto : bool, default False
+        Whether `auto` chooses each group's model.
     checkpoint : str or path, optional
         Each fit is added to this file as it finishes. A later call takes from there those whose data and options are
         the same.
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
     **model_options
-        Further arguments of `Model`.
+        Further arguments of `Model`, or of `auto`.
 
     Returns
     -------
@@ -225,6 +241,8 @@ def fit_many(
     """
     one_of(method, METHODS, "method")
     # A wrong option is the caller's error, not every group's.
+    if auto:
+        automatic.check_options(method, fixed, model_options)
     inspect.signature(Model).bind(None, **model_options)
     chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE} | model_options
     specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])
@@ -242,18 +260,17 @@ def fit_many(
             try:
                 if isinstance(data, ValueError):
                     raise data
-                problem = problem_of(Model(data, **model_options))
-                held = fixed_positions(problem.spec, fixed)
+                key_of, fitting = _plan(data, auto, method, fixed, model_options)
             except _GROUP_ERRORS as error:
                 outcomes[name] = error.with_traceback(None)
                 continue
-            key = fingerprint(problem, method, held) if finished else ""
+            key = key_of() if finished else ""
             if finished and (fit := finished.find(key)):
                 outcomes[name] = Results(fit)
             else:
-                jobs.append(_Job(name, key, problem, held))
+                jobs.append(_Job(name, key, fitting))
         resumed = sum(isinstance(outcome, Results) for outcome in outcomes.values())
-        for i, outcome in run_jobs(partial(_fit_group, method), jobs, n_jobs, progress, "group"):
+        for i, outcome in run_jobs(_fit_group, jobs, n_jobs, progress, "group"):
             outcomes[jobs[i].group] = outcome
             if finished and isinstance(outcome, Results):
                 finished.add(jobs[i].key, fit_of(outcome))

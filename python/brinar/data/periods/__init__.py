@@ -2,7 +2,7 @@
 
 Each module builds on those before it: `indexes` (what labels hold), `clocks` (local days written in UTC),
 `respelling` (other ways to write them), `scales` (periods as integers), `detection` (the scale of an index),
-`matching` (labels on a known scale), `calendar` (`Periods`).
+`matching` (labels on a known scale), `cycles` (a scale's usual seasons), `calendar` (`Periods`).
 """
 
 from brinar.data.periods.calendar import Periods

@@ -10,6 +10,7 @@ import numpy as np
 
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
+from brinar.data.periods.cycles import usual_cycles
 from brinar.data.periods.detection import names_periods, read_index
 from brinar.data.periods.indexes import LAST_YEAR, holds_dates, plain_index, refuse, refuse_repeats, week_calendar_named
 from brinar.data.periods.matching import Grid, is_yearly, matched_ordinals
@@ -68,6 +69,11 @@ class Periods:
     def year_parts(self) -> YearParts | None:
         """The scale, if the periods are numbered within years."""
         return self._grid.scale if isinstance(self._grid.scale, YearParts) else None
+
+    @property
+    def cycles(self) -> list[float]:
+        """The lengths, in rows, of the seasons that such periods usually have."""
+        return usual_cycles(self._grid.scale, self._grid.step)
 
     def resized(self, n: int) -> Periods:
         """The first `n` periods from the same origin."""

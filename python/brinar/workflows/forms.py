@@ -1,0 +1,122 @@
+"""What `auto` is given, and the forms among which it chooses: the user's terms, with a level and seasons added."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brinar._typing import TableLike
+from brinar.data.counts import Counts
+from brinar.data.periods import Periods
+from brinar.data.placing import Rows
+from brinar.errors import ParameterError
+from brinar.inference.problem import Problem
+from brinar.terms.base import Outside, Term
+from brinar.terms.covariates import Covariates
+from brinar.terms.exposure import Exposure
+from brinar.terms.level import Level
+from brinar.terms.options import model_terms
+from brinar.terms.season import Season
+from brinar.terms.specification import L_RANGE, Specification, specify
+
+THINNING = "beta-nb"
+
+
+class Form(NamedTuple):
+    level: bool = False
+    seasons: tuple[Season, ...] = ()
+
+    def harmonics(self, period: float) -> int:
+        return dict(self.seasons).get(period, 0)
+
+    def with_harmonics(self, period: float, harmonics: int) -> "Form":
+        seasons = sorted((dict(self.seasons) | {period: harmonics}).items())
+        return self._replace(seasons=tuple(Season(*season) for season in seasons if season[1]))
+
+    def __str__(self) -> str:
+        seasons = [f"season {period:g} with {count} harmonic{'s' * (count > 1)}" for period, count in self.seasons]
+        return f"{'a' if self.level else 'no'} level and {' and '.join(seasons) or 'no season'}"
+
+
+def union(forms: Iterable[Form]) -> Form:
+    """The smallest form that holds them all."""
+    whole = Form()
+    for form in forms:
+        whole = whole._replace(level=whole.level or form.level)
+        for period, harmonics in form.seasons:
+            whole = whole.with_harmonics(period, max(harmonics, whole.harmonics(period)))
+    return whole
+
+
+def in_form(base: Problem, form: Form, innovation: str) -> Problem:
+    """`base` has no terms but the user's own."""
+    covariates, outside = (
+        replace(base.spec.find(Covariates) or Covariates(), seasons=form.seasons),
+        Outside(base.outside),
+    )
+    if form.seasons:
+        waves = Covariates(seasons=form.seasons).read(None, Rows(len(base.counts)))
+        outside[covariates.argument] = np.hstack([outside.get(covariates.argument, waves[:, :0]), waves])
+    terms = covariates if covariates.causes() else None, Level() if form.level else None, base.spec.find(Exposure)
+    spec = specify(THINNING, innovation, base.spec.series, L_RANGE, tuple(filter(None, terms)))
+    return Problem(spec, base.counts, outside)
+
+
+def _periods_to_try(season: object, calendar: Periods) -> tuple[float, ...]:
+    if isinstance(season, str) and season == "auto":
+        return tuple(calendar.cycles)
+    periods: Any = () if season is None else season if isinstance(season, list | tuple | set) else [season]
+    if not all(isinstance(each, numbers.Real) and 2 <= float(each) < math.inf for each in periods):
+        raise ParameterError(
+            f'season must be "auto", None, or the periods to try, each at least 2, not {season!r:.60}; '
+            "auto chooses the harmonics itself"
+        )
+    return tuple(sorted({float(each) for each in periods}))
+
+
+class Request(NamedTuple):
+    """What `auto` is given. Unlike a `Problem`, it need not have a complete row."""
+
+    terms: tuple[Term, ...]  # the user's own
+    counts: Counts
+    outside: Outside
+    periods: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls, data: TableLike, season: object = "auto", exog: TableLike = None, exposure: TableLike = None
+    ) -> "Request":
+        counts, rows = Counts.parse(data)
+        terms, given = model_terms({"exog": exog, "exposure": exposure}, counts.names, rows)
+        request = cls(terms, counts, Outside(), _periods_to_try(season, counts.periods))
+        return request._replace(outside=request.spec.read_outside(given, rows))
+
+    @property
+    def spec(self) -> Specification:
+        return specify(THINNING, "negbin", len(self.counts.names), L_RANGE, self.terms)
+
+    def problem(self) -> Problem:
+        return Problem(self.spec, self.counts, self.outside)
+
+    def head(self, rows: int) -> "Request":
+        return self._replace(counts=self.counts.head(rows), outside=self.outside.rows(slice(rows)))
+
+    def of_series(self, chosen: list[int]) -> "Request":
+        terms = tuple(term.of_series(chosen) if isinstance(term, Exposure) else term for term in self.terms)
+        outside = Outside(self.outside)
+        if Exposure.argument in outside:
+            outside[Exposure.argument] = outside[Exposure.argument][:, chosen]
+        return self._replace(terms=terms, counts=self.counts.of_series(chosen), outside=outside)
+
+    def on_complete_rows(self) -> "Request":
+        """With every series missing wherever one is, so that each alone has the transitions of all together."""
+        counts, outside = self.counts, Outside(self.outside)
+        if counts.missing is not None:
+            missing = np.broadcast_to(~counts.complete()[:, None], counts.values.shape)
+            counts = replace(counts, values=np.where(missing, 0, counts.values), missing=missing)
+        if (sizes := outside.get(Exposure.argument)) is not None:
+            outside[Exposure.argument] = sizes + 0 * sizes.sum(axis=1, keepdims=True)
+        return self._replace(counts=counts, outside=outside)
