@@ -97,7 +97,7 @@ def test_a_tilde_is_the_home_folder_in_python_too(tmp_path, monkeypatch):
 
 
 def test_a_killed_worker_is_one_line_that_says_a_rerun_resumes(run, monkeypatch):
-    def die(method, job):
+    def die(job):
         os.kill(os.getpid(), signal.SIGKILL)
 
     arguments = "panel", FAULTS / "many_series.csv", "--group-size", 2, "-o", "out.csv"
