@@ -3,6 +3,7 @@
 import sys
 
 import harness  # noqa: F401
+import speed_auto
 import speed_chain
 import speed_likelihood
 import speed_peers
@@ -10,7 +11,7 @@ import speed_real
 import speed_workflows
 from brcore.support.loops import instruction_set
 
-PARTS = speed_likelihood, speed_real, speed_peers, speed_chain, speed_workflows
+PARTS = speed_likelihood, speed_real, speed_peers, speed_chain, speed_workflows, speed_auto
 SECTIONS = {name: section for part in PARTS for name, section in part.SECTIONS.items()}
 
 if __name__ == "__main__":

@@ -27,7 +27,12 @@ def kinds_of_fit():
     weekly = pd.Series(counts[:, 0], [f"{2001 + week // 52}-W{week % 52 + 1:02}" for week in range(60)], name="flu")
     daily = pd.DataFrame(np.column_stack([counts, counts[::-1, 0]]), pd.date_range("2020-01-01", periods=60))
     outside = {"exog": pd.DataFrame({"rain": noise[:, 0]}), "threshold": brinar.Threshold(noise[:, 1], 0)}
+    people = {"=pop": 1e5 + 300 * np.arange(60), "pop b": np.where(np.arange(60) == 9, np.nan, 7.0)}
+    levelled = brinar.Model(monthly[:18], l=8, level=True, season={4: 1, 12: 1}).fit().append(monthly[18:])
     return {
+        "level_appended": levelled,
+        "exposure": brinar.Model(monthly, l=8, level=True, exposure=people).fit(),
+        "auto": brinar.auto(monthly.assign(none=0) + np.outer(np.arange(60) // 3, [1, 0, 0])),
         "plain": brinar.Model(counts).fit(),
         "missing_fixed": brinar.Model(monthly, innovation="bp", l=5).fit(fixed={"phi": 0.5}),
         "weekly_cls": brinar.Model(weekly, thinning="modified-nb", innovation="negbin").fit("cls"),
@@ -42,6 +47,8 @@ def kinds_of_fit():
 
 
 def outside_for(res, rows):
+    if "an exposure" in res.summary():
+        return {"exposure": {"pop b": 7, "=pop": 1.2e5}}
     if "sky=sun" in res.model.covariate_names:
         return {"exog": {"rain": np.ones(rows), "sky": ["wet"] * rows}}
     return {"exog": np.ones(rows), "threshold_values": np.ones(rows)} if "rain" in res.model.covariate_names else {}
@@ -66,13 +73,14 @@ def test_every_kind_of_fit_round_trips(tmp_path):
 
 def test_there_are_fixtures():
     assert len(FIXTURES) >= 8
-    assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2}
+    assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3}
 
 
 def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
+    later = {"categories": 2, "durations": 2, "level_appended": 3, "exposure": 3, "auto": 3}
     for name, res in kinds_of_fit().items():
         res.save(tmp_path / "fit.json")
-        assert json.loads((tmp_path / "fit.json").read_text())["version"] == 1 + (name in ("categories", "durations"))
+        assert json.loads((tmp_path / "fit.json").read_text())["version"] == later.get(name, 1)
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.name)

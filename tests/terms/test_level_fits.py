@@ -79,6 +79,12 @@ def test_no_constrained_optimiser_climbs_higher(options, fixed):
     assert fit.llf > -found.fun - 1e-4
 
 
+def test_a_level_without_weight_has_no_memory_to_estimate():
+    table = brinar.Model([2, 9] * 30, l=30, level=True).fit().to_frame()
+    assert table.loc[["delta1", "rho1"], "status"].tolist() == ["on a bound", "unidentified"]
+    assert table.loc["rho1", ["lower", "upper"]].tolist() == [0, 0.995]
+
+
 def test_a_threshold_goes_with_a_level():
     plain = brinar.Model(COUNTS, l=30, level=True).fit()
     fit = brinar.Model(COUNTS, l=30, level=True, threshold=brinar.Threshold("sum", 17)).fit()

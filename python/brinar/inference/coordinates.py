@@ -109,6 +109,9 @@ class Coordinates:
     def on_bound(self, point: Floats) -> list[int]:
         """The parameters that a bound holds. Where phi has reached a mean, that is phi."""
         spec, held = self.spec, set(np.flatnonzero((point <= self.lower) | (point >= self.upper)).tolist())
+        held |= {
+            delta for kind, delta, other, factor in self._moves if kind == REMAINDER and factor * point[other] >= 1
+        }
         held -= self.fixed.keys()
         common = spec.dependence.start
         means = held.intersection(range(spec.mu.start, spec.mu.stop))

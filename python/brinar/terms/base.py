@@ -73,6 +73,10 @@ class Term:
     def check(self, block: Floats) -> None:
         """Raise a ParameterError for finite values outside its domain."""
 
+    def idle(self, block: Floats) -> list[int]:
+        """The positions in its block of parameters that have no effect at these values."""
+        return []
+
     def largest(self, series: int) -> Floats | float:
         """How far a likelihood fit searches in its own parameters."""
         return np.inf

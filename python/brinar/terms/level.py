@@ -52,6 +52,10 @@ class Level(Term):
             if not 0 <= rho < 1:
                 raise ParameterError(f"rho{j} must be at least 0 and below 1, not {rho:.6g}")
 
+    def idle(self, block: Floats) -> list[int]:
+        series = len(block) // 2
+        return [series + j for j in range(series) if block[j] == 0]
+
     def largest(self, series: int) -> Floats:
         return np.repeat([1, LARGEST_RHO], series)
 

@@ -55,7 +55,9 @@ def model_terms(
     if exposure is not None:
         terms.append(options.get("exposure_term") or Exposure.of(exposure, names, rows))
     regressors = sum(len(term.causes(names)) for term in terms)
-    check_limit(len(names) * (3 + regressors), MAX_PARAMETERS, "the number of parameters")
+    check_limit(
+        len(names) * (3 + regressors + 2 * _switch(options, "level")), MAX_PARAMETERS, "the number of parameters"
+    )
     return tuple(terms), given
 
 

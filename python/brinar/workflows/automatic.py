@@ -105,7 +105,7 @@ def auto(
     ----------
     data : array_like, mapping or data frame
         The counts, in any form that `Model` takes.
-    season : "auto", float, sequence of float or None, default "auto"
+    season : "auto", float, list of float or None, default "auto"
         The periods to try, in rows. "auto" takes them from the calendar, and tries none without one.
     exog : array_like or data frame, optional
         Covariates, as in `Model`. Every series keeps them all.

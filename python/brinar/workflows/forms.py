@@ -68,11 +68,12 @@ def in_form(base: Problem, form: Form, innovation: str) -> Problem:
 def _periods_to_try(season: object, calendar: Periods) -> tuple[float, ...]:
     if isinstance(season, str) and season == "auto":
         return tuple(calendar.cycles)
-    periods: Any = () if season is None else season if isinstance(season, list | tuple | set) else [season]
+    # A tuple is refused, as to a `Model` it means a period and its harmonics.
+    periods: Any = () if season is None else season if isinstance(season, list | set) else [season]
     if not all(isinstance(each, numbers.Real) and 2 <= float(each) < math.inf for each in periods):
         raise ParameterError(
-            f'season must be "auto", None, or the periods to try, each at least 2, not {season!r:.60}; '
-            "auto chooses the harmonics itself"
+            f'season must be "auto", None, a period of at least 2, or a list of the periods to try, '
+            f"not {season!r:.60}; auto chooses the harmonics itself"
         )
     return tuple(sorted({float(each) for each in periods}))
 
