@@ -30,7 +30,6 @@ LIGHTLY_OPTIMISED = {
     "brcore.chain.sampled": "-Og",
     "brcore.chain.scores": "-Og",
     "brcore.chain.shifted": "-Og",
-    "brcore.chain.simulate": "-O2",
     "brcore.chain.stationary": "-Og",
     "brcore.chain.window": "-Og",
     "brcore.likelihood.kernel": "-O1",

@@ -18,4 +18,5 @@ def sample_paths(
     terms: Mapping[str, object] | None = None,
     *,
     saturate: bool = False,
+    by_path: bool = True,
 ) -> NDArray[np.int64]: ...

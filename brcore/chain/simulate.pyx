@@ -24,7 +24,10 @@ from brcore.likelihood.transitions cimport MAX_REGIMES
 from brcore.support.arrays cimport doubles, with_axes
 from brcore.support.workspace cimport INTERRUPTED, OK, Workspace, close_workspace, interrupted, open_workspace
 
+include "variates.pxi"
+
 cnp.import_array()
+fill_tables()
 
 # Where a period's regime comes from.
 cdef enum Rule:
@@ -55,12 +58,30 @@ ctypedef struct Sampler:
     int watched  # the series of ONE_SERIES
     double threshold
     double sizes[<int>MAX_SERIES]  # of the counts that have exploded
+
+    # A model with a level takes the quick variates. The others keep NumPy's, so that a seed gives what it always has.
+    bint quick
+    Stream stream
+    GammaLaw tail
+    GammaLaw coefficients[<int>MAX_REGIMES][<int>MAX_SERIES]
+    GammaLaw frailties[<int>MAX_SERIES]
+
+    double* scales  # a level's e, for each row and series; NULL without one
     const double* first_levels
     double levels[<int>MAX_SERIES]
 
 
-cdef inline double _frailty(Sampler* sampler, double beta) noexcept nogil:
-    return beta * random_standard_gamma(sampler.bits, 1 / beta) if beta > LEAST_BETA else 1
+cdef inline double _gamma(Sampler* sampler, const GammaLaw* law) noexcept nogil:
+    return quick_gamma(&sampler.stream, law) if sampler.quick else random_standard_gamma(sampler.bits, law.shape)
+
+
+cdef inline int64_t _poisson(Sampler* sampler, double mean) noexcept nogil:
+    return quick_poisson(&sampler.stream, mean) if sampler.quick else random_poisson(sampler.bits, mean)
+
+
+cdef inline double _frailty(Sampler* sampler, int j) noexcept nogil:
+    cdef double beta = sampler.laws[0].dependence[j]
+    return beta * _gamma(sampler, sampler.frailties + j) if beta > LEAST_BETA else 1
 
 
 cdef inline int _regime(const Sampler* sampler, const int64_t* counts, Py_ssize_t row) noexcept nogil:
@@ -88,13 +109,16 @@ cdef inline double _log_exposure(const Sampler* sampler, Py_ssize_t row, int j) 
     return sampler.outside.log_exposures[row * sampler.layout.family.series + j] if sampler.layout.exposed else 0
 
 
-cdef inline double _outside_scale(const Sampler* sampler, Py_ssize_t row, int j) noexcept nogil:
-    """The e of a level."""
-    cdef int width = sampler.layout.terms[<int>COVARIATES].width, c
-    cdef double total = _log_exposure(sampler, row, j)
-    for c in range(width):
-        total += sampler.params[gamma_at(&sampler.layout, j, c)] * sampler.outside.covariates[row * width + c]
-    return exp(min(max(total, -LARGEST_LOG), LARGEST_LOG)) if total else 1
+cdef inline double _own_mean(const Sampler* sampler, double mu, double frailty, Py_ssize_t row, int j) noexcept nogil:
+    cdef const Layout* layout = &sampler.layout
+    cdef double mean = mu * frailty, scale = sampler.scales[row * layout.family.series + j] if sampler.scales else 1
+    if sampler.scales and not layout.terms[<int>FEEDBACK].width:
+        mean *= scale
+    elif means_vary(layout) and mean > 0:
+        mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j) + _log_exposure(sampler, row, j))
+    if sampler.scales:
+        mean += sampler.params[delta_at(layout, j)] * min(scale * sampler.levels[j], LARGEST_SIZE) * frailty
+    return mean
 
 
 cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexcept nogil:
@@ -105,63 +129,95 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
     """
     cdef const Layout* layout = &sampler.layout
     cdef const Family* family = &layout.family
-    cdef const Laws* laws = sampler.laws + _regime(sampler, counts, row)
-    cdef bint varies = means_vary(layout), countable = True
-    cdef double shared = _frailty(sampler, laws.dependence[0]) if family.innovation.coupling == BY_TOTAL else 1
-    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last, scale = 1, rho
-    cdef double common = random_poisson(sampler.bits, phi) if phi < EXPLODED else phi
+    cdef int regime = _regime(sampler, counts, row), j
+    cdef const Laws* laws = sampler.laws + regime
+    cdef bint countable = True
+    cdef double shared = _frailty(sampler, 0) if family.innovation.coupling == BY_TOTAL else 1
+    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last, rho
+    cdef double common = _poisson(sampler, phi) if 0 < phi < EXPLODED else phi
+    cdef GammaLaw units
     cdef int64_t kept
-    cdef int j
-    if varies:
+    if layout.terms[<int>FEEDBACK].width or (regressor_count(layout) and not sampler.scales):
         _fill_regressors(sampler, counts, row)
     for j in range(family.series):
-        mean = (sampler.params[layout.means_at + j] - phi) * shared
-        if varies and mean > 0:
-            mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j) + _log_exposure(sampler, row, j))
-        if has_level(layout):
-            scale = _outside_scale(sampler, row, j)
-            mean += sampler.params[delta_at(layout, j)] * fmin(scale * sampler.levels[j], LARGEST_SIZE) * shared
+        mean = _own_mean(sampler, sampler.params[layout.means_at + j] - phi, shared, row, j)
         if family.innovation.own_betas:
-            mean *= _frailty(sampler, laws.dependence[j])
+            mean *= _frailty(sampler, j)
         alpha, kept = laws.coefficients[j], 0
         last = sampler.sizes[j] if counts[j] == CEILING else counts[j]
         if family.thinning != BINOMIAL:
             if family.thinning == BETA_NB:
-                alpha = random_standard_gamma(sampler.bits, alpha) / random_standard_gamma(sampler.bits, laws.l + 1)
+                alpha = _gamma(sampler, &sampler.coefficients[regime][j])
+                alpha /= _gamma(sampler, &sampler.tail)
             # Negative binomial survivors are Poisson given a gamma variable, so one draw serves both parts.
-            mean += alpha * random_standard_gamma(sampler.bits, last + 1)
+            units = gamma_law(last + 1)
+            mean += alpha * _gamma(sampler, &units)
         elif counts[j] == CEILING:
             mean += alpha * last
         else:
             kept = random_binomial(sampler.bits, alpha, counts[j], &sampler.binomial)
         if mean + kept + common < EXPLODED:
-            counts[j] = kept + <int64_t>common + random_poisson(sampler.bits, mean)
+            last = counts[j] = kept + <int64_t>common + _poisson(sampler, mean)
         else:
             counts[j], countable = CEILING, False
-            sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
-        if has_level(layout):
-            rho, last = sampler.params[rho_at(layout, j)], sampler.sizes[j] if counts[j] == CEILING else counts[j]
-            sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(last / scale, LARGEST_SIZE)
+            last = sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
+        if sampler.scales:
+            rho, last = sampler.params[rho_at(layout, j)], last / sampler.scales[row * family.series + j]
+            sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(last, LARGEST_SIZE)
     return countable
 
 
 cdef Py_ssize_t _draw_path(
-    int64_t* out, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows, bint saturate,
-    Workspace* space
+    char* out, const cnp.npy_intp* strides, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows,
+    bint saturate, Workspace* space
 ) noexcept nogil:
     """Returns `rows`, or the row at which the path stopped, which is negative in the burn-in."""
-    cdef int series = sampler.layout.family.series
+    cdef int series = sampler.layout.family.series, j
     cdef int64_t counts[MAX_SERIES]
     cdef Py_ssize_t t, row
     memcpy(counts, start, series * sizeof(int64_t))
-    if sampler.first_levels:
+    if sampler.scales:
         memcpy(sampler.levels, sampler.first_levels, series * sizeof(double))
     for t in range(-burn_in, rows):
         row = max(t, 0)
         if not (_step(sampler, counts, row) or saturate) or interrupted(space, 100 * series):
             return t
-        memcpy(out + row * series, counts, series * sizeof(int64_t))
+        for j in range(series):
+            (<int64_t*>(out + row * strides[1] + j * strides[2]))[0] = counts[j]
     return rows
+
+
+cdef void _set_laws(Sampler* sampler) noexcept:
+    cdef const Family* family = &sampler.layout.family
+    cdef int regime, j
+    for regime in range(regime_count(&sampler.layout)):
+        sampler.laws[regime] = laws_of(&sampler.layout, sampler.params, regime)
+        for j in range(family.series):
+            sampler.coefficients[regime][j] = gamma_law(sampler.laws[regime].coefficients[j])
+    for j in range(family.innovation.dependence):
+        sampler.frailties[j] = gamma_law(1 / max(sampler.laws[0].dependence[j], LEAST_BETA))
+    sampler.tail = gamma_law(sampler.layout.l + 1)
+    memset(&sampler.binomial, 0, sizeof(binomial_t))
+
+
+cdef list _set_level(Sampler* sampler, given, Py_ssize_t rows):
+    """Returns the arrays that the sampler then points into."""
+    cdef const Layout* layout = &sampler.layout
+    cdef int series = layout.family.series, width = layout.terms[<int>COVARIATES].width, j, c
+    cdef cnp.ndarray scales = np.empty((rows, series))
+    cdef Py_ssize_t row
+    cdef double total
+    levels = with_axes(given, 1)
+    if len(levels) != series or not (np.isfinite(levels) & (levels >= 0)).all():
+        raise ValueError("expected a finite level of at least 0 for each series")
+    sampler.first_levels, sampler.scales = doubles(levels), doubles(scales)
+    for row in range(rows):
+        for j in range(series):
+            total = _log_exposure(sampler, row, j)
+            for c in range(width):
+                total += sampler.params[gamma_at(layout, j, c)] * sampler.outside.covariates[row * width + c]
+            sampler.scales[row * series + j] = exp(min(max(total, -LARGEST_LOG), LARGEST_LOG))
+    return [levels, scales]
 
 
 cdef _read_rule(Sampler* sampler, terms, Py_ssize_t series, Py_ssize_t rows):
@@ -184,18 +240,17 @@ cdef _read_rule(Sampler* sampler, terms, Py_ssize_t series, Py_ssize_t rows):
 
 def sample_paths(
     bit_generator, str thinning, str innovation, l, params, start, Py_ssize_t paths, Py_ssize_t rows,
-    Py_ssize_t burn_in=0, terms=None, *, bint saturate=False
+    Py_ssize_t burn_in=0, terms=None, *, bint saturate=False, bint by_path=True
 ):
     """Paths of shape (paths, rows, series) after `start` and `burn_in` discarded rows.
 
     `terms` is as for a `Likelihood`, but "regimes" may also be a tuple (rule, r): the high regime follows a period in
     which "max", "sum" or the series at that position exceeds r. "level" is each series' L at the start. The burn-in
     repeats the first row of outside values. A count that explodes raises OverflowError, with the row as its argument,
-    or with `saturate` is given as SATURATED.
+    or with `saturate` is given as SATURATED. Without `by_path`, each row and series is contiguous across the paths.
     """
     cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64)
     cdef Sampler sampler
-    cdef int regime
     if not isinstance(bit_generator, np.random.BitGenerator):
         raise TypeError("expected a NumPy BitGenerator")
     if cnp.PyArray_NDIM(first) != 1 or ((first < 0) | (first > EXPLODED)).any() or rows < 1 or burn_in < 0:
@@ -205,33 +260,36 @@ def sample_paths(
     _arrays = read_model(&sampler.layout, &sampler.outside, thinning, innovation, series, l, terms, rows)
     if vector.shape[0] != sampler.layout.size or sampler.layout.family.by_l:
         raise ValueError(f"expected {sampler.layout.size} parameters and a fixed l")
-    sampler.params, sampler.first_levels = doubles(vector), NULL
-    if has_level(&sampler.layout):
-        levels = with_axes(terms["level"], 1)
-        if len(levels) != series or not (np.isfinite(levels) & (levels >= 0)).all():
-            raise ValueError("expected a finite level of at least 0 for each series")
-        sampler.first_levels = doubles(levels)
+    sampler.params, sampler.scales, sampler.quick = doubles(vector), NULL, has_level(&sampler.layout)
     if not in_domain(&sampler.layout, sampler.params):
         raise ValueError("the parameters are outside their domain")
-    for regime in range(regime_count(&sampler.layout)):
-        sampler.laws[regime] = laws_of(&sampler.layout, sampler.params, regime)
-    cdef cnp.ndarray drawn = np.empty((paths, rows, series), dtype=np.int64)
+    _set_laws(&sampler)
+    if has_level(&sampler.layout):
+        _arrays += _set_level(&sampler, terms["level"], rows)
+    cdef cnp.ndarray drawn
+    if by_path:
+        drawn = np.empty((paths, rows, series), dtype=np.int64)
+    else:
+        # The margin keeps the columns from falling on the same lines of the cache.
+        drawn = np.empty((rows, series, paths + 8), dtype=np.int64)[:, :, :paths].transpose(2, 0, 1)
     cdef cnp.ndarray regressors = np.empty(regressor_count(&sampler.layout))
-    cdef int64_t* out = <int64_t*>cnp.PyArray_DATA(drawn)
+    cdef char* out = <char*>cnp.PyArray_DATA(drawn)
+    cdef const cnp.npy_intp* strides = cnp.PyArray_STRIDES(drawn)
     cdef const int64_t* origin = <int64_t*>cnp.PyArray_DATA(first)
     cdef Py_ssize_t reached = rows
     cdef Workspace space
     sampler.bits = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
     sampler.regressors = doubles(regressors)
-    memset(&sampler.binomial, 0, sizeof(binomial_t))
     open_workspace(&space, True)
     with bit_generator.lock:
         with nogil:
+            if sampler.quick:
+                seed_stream(&sampler.stream, sampler.bits)
             for _ in range(paths):
-                reached = _draw_path(out, &sampler, origin, burn_in, rows, saturate, &space)
+                reached = _draw_path(out, strides, &sampler, origin, burn_in, rows, saturate, &space)
                 if reached < rows:
                     break
-                out += rows * series
+                out += strides[0]
         close_workspace(&space, INTERRUPTED if space.stopped else OK)
     if reached < rows:
         raise OverflowError(reached)

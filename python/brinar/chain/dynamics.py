@@ -129,7 +129,10 @@ class Dynamics:
         saturate: bool = False,
         discarded: int | None = None,
     ) -> Ints:
-        """Counts of shape (paths, rows, series) after `start`, or after a burn-in, whose length may be known."""
+        """Counts of shape (paths, rows, series) after `start`, or after a burn-in, whose length may be known.
+
+        `saturate` is for a forecast, which keeps the paths that explode, and reads one step of all paths at a time.
+        """
         check_limit(rows * paths * len(self.names), MAX_SIMULATED_VALUES, "the number of counts to simulate")
         if discarded is None:
             discarded = burn_in(self, outside) if start is None else 0
@@ -139,7 +142,9 @@ class Dynamics:
         laws = self.thinning.name, self.innovation.name, self.l, self.params
         bits, terms = generator(rng).bit_generator, self.spec.for_core(None, outside.rows(slice(rows)))
         try:
-            return sample_paths(bits, *laws, start, paths, rows, discarded, terms, saturate=saturate)
+            return sample_paths(
+                bits, *laws, start, paths, rows, discarded, terms, saturate=saturate, by_path=not saturate
+            )
         except OverflowError as error:
             where = f"at row {error.args[0]}" if error.args[0] >= 0 else "before its first row"
             advice = '; feedback="log1p" is more stable' if Feedback("identity") in self.spec.terms else ""

@@ -46,8 +46,12 @@ class SimulatedForecast(Source):
         super().__init__(first.process, first.given, outside)
         self._first, process, given = first, first.process, first.given
         self.draws = process.sample(steps, paths, given, outside, rng, saturate=True)
+        self._highest = self.draws.max(axis=0)
         if tops is None:
-            tops = np.maximum(self.draws.max(axis=(0, 1), where=self.draws <= MAX_M, initial=0), self._first.tops)
+            tops = self._highest.max(axis=0)
+            if tops.max() > MAX_M:
+                tops = self.draws.max(axis=(0, 1), where=self.draws <= MAX_M, initial=0)
+            tops = np.maximum(tops, first.tops)
         self.tops = tops
 
     @cached_property
@@ -93,11 +97,15 @@ class SimulatedForecast(Source):
     def paths(self, step: int) -> int:
         return len(self.draws) if step else 0
 
+    def _share_beyond(self, step: int, series: Sequence[int]) -> float:
+        beyond = [self.draws[:, step, j] > self.tops[j] for j in series if self._highest[step, j] > self.tops[j]]
+        return float(np.mean(np.any(beyond, axis=0)))
+
     def lost_mass(self, step: int) -> float:
-        return float((self.draws[:, step] > self.tops).any(axis=1).mean()) if step else self._first.lost_mass(0)
+        return self._share_beyond(step, range(len(self.tops))) if step else self._first.lost_mass(0)
 
     def lost_by(self, step: int, j: int) -> float:
-        return float((self.draws[:, step, j] > self.tops[j]).mean()) if step else self._first.lost_by(0, j)
+        return self._share_beyond(step, [j]) if step else self._first.lost_by(0, j)
 
     def outgrows_limit(self, step: int, j: int, share: float) -> bool:
         if not step:
@@ -117,7 +125,9 @@ class SimulatedForecast(Source):
         return np.where(index > 1, draws.mean(axis=0), np.inf), cov
 
     def pmf(self, step: int, j: int, upto: int) -> Floats:
-        return histogram(self.draws[:, step, [j]], [upto]) if step else self._first.pmf(0, j, upto)
+        if not step:
+            return self._first.pmf(0, j, upto)
+        return np.bincount(np.minimum(self.draws[:, step, j], upto + 1), minlength=upto + 2)[:-1] / len(self.draws)
 
     def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
         return histogram(self.draws[:, step, series], upto) if step else self._first.joint(0, series, upto)
