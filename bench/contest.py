@@ -90,9 +90,8 @@ def print_standings(ours: dict[str, dict[str, float]]) -> None:
         print(f"against {peer}: {won}RPS ratio {near:.3f}, and {far:.3f} six steps ahead")
     for key, steps in (("held", 1), ("held6", FAR)):
         held = [each[key] for each in ours.values()]
-        print(
-            f"single series, {steps} ahead: {np.mean(held):.1%} in their interval; sets range from {min(held):.0%} to {max(held):.0%}"
-        )
+        spread = f"sets range from {min(held):.0%} to {max(held):.0%}"
+        print(f"single series, {steps} ahead: {np.mean(held):.1%} in their interval; {spread}")
 
 
 def print_total_coverage(name: str, counts: np.ndarray, fit: Callable[[np.ndarray, float], brinar.Results]) -> None:

@@ -1,4 +1,4 @@
-"""The compiled core of brinar. Only `brcore.api` is public."""
+"""The compiled core of brinar. Only `brcore.api` and `include/brcore.h` are public."""
 
 import pkgutil
 from pathlib import Path
@@ -8,11 +8,11 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 
 def get_include() -> str:
-    """Where Cython finds `brcore.api`.
+    """Where Cython finds `brcore.api`, and a C compiler finds ``<brcore/include/brcore.h>``.
 
     Returns
     -------
     str
-        The folder to give to ``cythonize(include_path=...)``.
+        The folder to give to ``cythonize(include_path=...)``, or among an extension's ``include_dirs``.
     """
     return str(Path(__file__).resolve().parent.parent)

@@ -2,16 +2,19 @@
 #
 # No function needs the GIL, prints, or keeps state of its own. Prepared data is only read, so any number of threads may
 # use it at once. Parameters are in the order of `Model.param_names`: the coefficients (m or alpha), the means, then
-# beta, phi or the betas, then l if it was prepared as NaN.
+# beta, phi or the betas, then l if it was prepared as NaN. include/brcore.h gives the same API to C and C++.
+#
+# Data comes from `prepare`, or for a model with any terms from `PyCapsule_GetPointer(model.capsule(), "brcore.data")`.
+# That stays valid while the capsule lives.
 
 from libc.stdint cimport int64_t
 
 cdef enum:
-    API_VERSION = 1
+    API_VERSION = 2
 
 cdef enum:  # status
     OK = 0
-    OUTSIDE_DOMAIN = 1  # the value is set to -inf, and any gradient to NaN
+    OUTSIDE_DOMAIN = 1  # the value is set to -inf, and any derivatives to NaN
     BAD_ARGUMENT = 2  # a NULL pointer, an unknown family, a wrong number of parameters, or too few rows
     BAD_COUNT = 3  # a count that is negative or above the limits
     NO_MEMORY = 4
@@ -52,5 +55,32 @@ cdef int transition_logpmf(
     int count, double* value
 ) noexcept nogil
 
-# NULL is allowed.
+# NULL is allowed, and so is a capsule's data, which it leaves alone.
 cdef void free_data(void* data) noexcept nogil
+
+# From version 2.
+
+# The log-likelihood, its gradient, and its `count` x `count` second derivatives.
+cdef int hessian(
+    const void* data, const double* params, int count, double* value, double* gradient, double* second
+) noexcept nogil
+
+# The same three for `vectors` x `count` parameters in row order, with each vector's results one after another. All are
+# filled in even if the status is OUTSIDE_DOMAIN, which says that at least one vector is.
+cdef int loglike_batch(
+    const void* data, const double* params, int64_t vectors, int count, double* values
+) noexcept nogil
+cdef int score_batch(
+    const void* data, const double* params, int64_t vectors, int count, double* values, double* gradients
+) noexcept nogil
+cdef int hessian_batch(
+    const void* data, const double* params, int64_t vectors, int count, double* values, double* gradients,
+    double* seconds
+) noexcept nogil
+
+# `transition_logpmf` for `rows` x `series` counts, each row under its own row of `rows` x `count` parameters.
+# `gradients` is NULL, or receives `rows` x `count` derivatives. The status is as for a batch.
+cdef int logpmf_rows(
+    const int64_t* y, const int64_t* given, int64_t rows, int series, int thinning, int innovation, double l,
+    const double* params, int count, double* values, double* gradients
+) noexcept nogil

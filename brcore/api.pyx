@@ -1,16 +1,17 @@
 """The public C API. Its contract is in api.pxd."""
 
+from libc.math cimport INFINITY
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from brcore.likelihood cimport transitions
 from brcore.likelihood.layout cimport Layout, in_domain, set_layout
-from brcore.likelihood.stages cimport differentiate, evaluate
+from brcore.likelihood.rows cimport evaluate_rows
+from brcore.likelihood.stages cimport evaluate_batch
 from brcore.likelihood.terms cimport Outside
 from brcore.likelihood.transitions cimport MAX_TRANSITIONS, Transitions, counts_are_valid
 from brcore.support cimport workspace
 from brcore.support.loops cimport select_loops
-from brcore.support.slopes cimport Slopes
 
 cdef Outside NO_TERMS = Outside(regimes=NULL, covariates=NULL, log_exposures=NULL, past=NULL, past_rows=NULL)
 
@@ -69,47 +70,92 @@ cdef int parameter_count(const void* data) noexcept nogil:
     return (<const Transitions*>data).layout.size if data else -1
 
 
-cdef int _evaluate(
-    const Transitions* data, const double* params, int count, double* value, double* gradient
+cdef int _outcome(
+    workspace.Workspace* space, workspace.Status status, const Layout* layout, const double* params, int64_t vectors,
+    const double* values
 ) noexcept nogil:
-    cdef workspace.Workspace space
-    cdef workspace.Status status
-    cdef Slopes slopes = Slopes(count, gradient, NULL)
-    if not (data and params and value and count == data.layout.size):
-        return BAD_ARGUMENT
-    workspace.open_workspace(&space, False)
-    if gradient:
-        status = differentiate(data, params, select_loops(False), &space, value, &slopes)
-    else:
-        status = evaluate(data, params, select_loops(False), &space, value, NULL)
+    cdef int64_t i
     workspace.close_arena(&space.arena)
     if status != workspace.OK:
         return NO_MEMORY
-    return OK if in_domain(&data.layout, params) else OUTSIDE_DOMAIN
+    for i in range(vectors):
+        if values[i] == -INFINITY and not in_domain(layout, params + i * layout.size):
+            return OUTSIDE_DOMAIN
+    return OK
+
+
+cdef int _evaluate(
+    const void* prepared, const double* params, int64_t vectors, int count, double* values, double* gradients,
+    double* seconds
+) noexcept nogil:
+    cdef const Transitions* data = <const Transitions*>prepared
+    cdef workspace.Workspace space
+    if not (data and params and values and vectors >= 0 and count == data.layout.size):
+        return BAD_ARGUMENT
+    workspace.open_workspace(&space, False)
+    status = evaluate_batch(data, params, vectors, select_loops(False), &space, values, gradients, seconds)
+    return _outcome(&space, status, &data.layout, params, vectors, values)
 
 
 cdef int loglike(const void* data, const double* params, int count, double* value) noexcept nogil:
-    return _evaluate(<const Transitions*>data, params, count, value, NULL)
+    return loglike_batch(data, params, 1, count, value)
 
 
 cdef int score(const void* data, const double* params, int count, double* value, double* gradient) noexcept nogil:
-    return _evaluate(<const Transitions*>data, params, count, value, gradient) if gradient else BAD_ARGUMENT
+    return score_batch(data, params, 1, count, value, gradient)
+
+
+cdef int hessian(
+    const void* data, const double* params, int count, double* value, double* gradient, double* second
+) noexcept nogil:
+    return hessian_batch(data, params, 1, count, value, gradient, second)
+
+
+cdef int loglike_batch(
+    const void* data, const double* params, int64_t vectors, int count, double* values
+) noexcept nogil:
+    return _evaluate(data, params, vectors, count, values, NULL, NULL)
+
+
+cdef int score_batch(
+    const void* data, const double* params, int64_t vectors, int count, double* values, double* gradients
+) noexcept nogil:
+    return _evaluate(data, params, vectors, count, values, gradients, NULL) if gradients else BAD_ARGUMENT
+
+
+cdef int hessian_batch(
+    const void* data, const double* params, int64_t vectors, int count, double* values, double* gradients,
+    double* seconds
+) noexcept nogil:
+    if not (gradients and seconds):
+        return BAD_ARGUMENT
+    return _evaluate(data, params, vectors, count, values, gradients, seconds)
 
 
 cdef int transition_logpmf(
     const int64_t* y, const int64_t* given, int series, int thinning, int innovation, double l, const double* params,
     int count, double* value
 ) noexcept nogil:
+    return logpmf_rows(y, given, 1, series, thinning, innovation, l, params, count, value, NULL)
+
+
+cdef int logpmf_rows(
+    const int64_t* y, const int64_t* given, int64_t rows, int series, int thinning, int innovation, double l,
+    const double* params, int count, double* values, double* gradients
+) noexcept nogil:
     cdef Layout layout
-    if not (y and given and set_layout(&layout, thinning, innovation, series, l)):
+    cdef workspace.Workspace space
+    if not (y and given and rows >= 0 and set_layout(&layout, thinning, innovation, series, l)):
         return BAD_ARGUMENT
-    if not (counts_are_valid(y, 1, series) and counts_are_valid(given, 1, series)):
+    if not (counts_are_valid(y, rows, series) and counts_are_valid(given, rows, series)):
         return BAD_COUNT
-    cdef Transitions* data = transitions.prepare(&layout, given, y, 1, &NO_TERMS, paired=False)
-    cdef int status = _evaluate(data, params, count, value, NULL) if data else NO_MEMORY
-    transitions.discard(data)
-    return status
+    if not (params and values and count == layout.size):
+        return BAD_ARGUMENT
+    workspace.open_workspace(&space, False)
+    status = evaluate_rows(&layout, given, y, params, rows, True, &space, values, gradients)
+    return _outcome(&space, status, &layout, params, rows, values)
 
 
 cdef void free_data(void* data) noexcept nogil:
-    transitions.discard(<Transitions*>data)
+    if data and not (<Transitions*>data).is_lent:
+        transitions.discard(<Transitions*>data)

@@ -11,11 +11,11 @@ import pytest
 import brcore
 import brinar
 from brinar.app.reading import read_groups
-from brinar.inference import bootstrap, delta, diagnostics, profile
+from brinar.inference import bootstrap, delta, diagnostics, profile, selection
 from brinar.workflows import backtesting, comparison, panel, simulation_study
 
 RETURNED = [bootstrap.Bootstrap, bootstrap.ThresholdTest, delta.Variances, diagnostics.Diagnostics, profile.Profile]
-RETURNED += [backtesting.Backtest, comparison.Comparison, panel.Panel, simulation_study.MonteCarlo]
+RETURNED += [backtesting.Backtest, comparison.Comparison, panel.Panel, simulation_study.MonteCarlo, selection.Selection]
 NOT_BUILT_BY_USERS = [*RETURNED, brinar.Results, brinar.Forecast, brinar.Distribution]
 LAWS = [brinar.BetaNB, brinar.ModifiedNB, brinar.Binomial, brinar.BVNB, brinar.BP, brinar.NegBin, brinar.Poisson]
 PUBLIC_ON_LAWS = {"mean", "var", "cov", "tail_index", "coefficient_variance"}
@@ -28,7 +28,7 @@ MAIN_CALLS = [
     "Results.append",
     "Process.forecast",
 ]
-MAIN_CALLS += ["load", "compare", "backtest", "fit_many", "monte_carlo", "read_counts"]
+MAIN_CALLS += ["load", "compare", "backtest", "fit_many", "monte_carlo", "read_counts", "auto", "logpmf"]
 
 
 def public_names():

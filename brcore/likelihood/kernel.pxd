@@ -1,3 +1,5 @@
+cimport numpy as cnp
+
 from brcore.likelihood.layout cimport Layout
 from brcore.likelihood.terms cimport Outside
 from brcore.likelihood.transitions cimport Transitions
@@ -6,6 +8,7 @@ from brcore.support.loops cimport Loops
 cdef list read_model(
     Layout* layout, Outside* outside, str thinning, str innovation, Py_ssize_t series, l, terms, Py_ssize_t rows
 )
+cdef cnp.ndarray checked_counts(values)
 
 
 cdef class Likelihood:

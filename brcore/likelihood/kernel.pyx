@@ -3,6 +3,8 @@
 import numpy as np
 
 cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_New, PyCapsule_SetContext
+from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
 from libc.math cimport NAN, isfinite
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t
 from libc.string cimport memset
@@ -12,12 +14,11 @@ from brcore.laws.thinning cimport thinning_code
 from brcore.likelihood cimport transitions
 from brcore.likelihood.layout cimport COVARIATES, FEEDBACK, LEVEL, MAX_PARAMETERS, REGIMES, add_term, set_layout
 from brcore.likelihood.levels cimport Past, read_past
-from brcore.likelihood.stages cimport differentiate, evaluate
+from brcore.likelihood.stages cimport evaluate, evaluate_batch
 from brcore.likelihood.sums.family cimport ALWAYS, NEVER
 from brcore.support.arrays cimport as_doubles, doubles
 from brcore.support.loops cimport select_loops
-from brcore.support.slopes cimport Slopes
-from brcore.support.workspace cimport INTERRUPTED, OK, Status, Workspace, close_workspace, interrupted, open_workspace
+from brcore.support.workspace cimport Status, Workspace, close_workspace, open_workspace
 
 cnp.import_array()
 
@@ -81,7 +82,7 @@ cdef cnp.ndarray _parameters(Likelihood likelihood, values, int most_axes):
     return array
 
 
-cdef cnp.ndarray _checked_counts(values):
+cdef cnp.ndarray checked_counts(values):
     cdef cnp.ndarray counts = np.ascontiguousarray(np.asarray(values).astype(np.int64, casting="safe", copy=False))
     if cnp.PyArray_NDIM(counts) != 2 or len(counts) > transitions.MAX_TRANSITIONS or counts.shape[1] > INT32_MAX:
         raise ValueError("counts must be an array of (transitions, series)")
@@ -95,6 +96,32 @@ cdef cnp.ndarray _past_rows(values, Py_ssize_t count, const Past* past):
     if np.shape(rows) != (count,) or not ((rows >= 0) & (rows < past.rows)).all():
         raise ValueError("a level needs the row that each transition enters")
     return rows
+
+
+cdef _evaluated(Likelihood likelihood, cnp.ndarray params, double* gradients, double* hessians, cnp.ndarray stop):
+    """The value of one vector, or the values of a batch."""
+    cdef cnp.ndarray values = None
+    cdef const double* vectors = doubles(params)
+    cdef double single = 0
+    cdef double* out = &single
+    cdef cnp.npy_intp count = 1
+    cdef Status status
+    cdef Workspace space
+    if cnp.PyArray_NDIM(params) == 2:
+        count = params.shape[0]
+        values = cnp.PyArray_EMPTY(1, &count, cnp.NPY_DOUBLE, False)
+        out = doubles(values)
+    open_workspace(&space, True)
+    if stop is not None and cnp.PyArray_NBYTES(stop):
+        space.stop = <unsigned char*>cnp.PyArray_DATA(stop)
+    with nogil:
+        status = evaluate_batch(likelihood.data, vectors, count, likelihood.loops, &space, out, gradients, hessians)
+    close_workspace(&space, status)
+    return single if values is None else values
+
+
+cdef void _let_go(object capsule) noexcept:
+    Py_XDECREF(<PyObject*>PyCapsule_GetContext(capsule))
 
 
 cdef class Likelihood:
@@ -114,7 +141,7 @@ cdef class Likelihood:
         self, last, following, str thinning, str innovation, l=None, terms=None, *, bint portable=False,
         bint paired=True, sampled=None
     ):
-        cdef cnp.ndarray before = _checked_counts(last), after = _checked_counts(following)
+        cdef cnp.ndarray before = checked_counts(last), after = checked_counts(following)
         cdef Py_ssize_t count = before.shape[0], i
         cdef Layout layout
         cdef Outside outside
@@ -139,6 +166,7 @@ cdef class Likelihood:
             self.data = transitions.prepare(&layout, before_data, after_data, count, &outside, paired)
         if not self.data:
             raise MemoryError("brcore ran out of memory")
+        self.data.is_lent = True
 
     def __dealloc__(self):
         transitions.discard(self.data)
@@ -153,28 +181,7 @@ cdef class Likelihood:
 
         `stop` is an array of one boolean, which another thread may set to interrupt the call.
         """
-        cdef cnp.ndarray array = _parameters(self, params, 2), values = None
-        cdef const double* vectors = doubles(array)
-        cdef double single = 0
-        cdef double* out = &single
-        cdef cnp.npy_intp count = 1, i = 0
-        cdef Status status = OK
-        cdef Workspace space
-        open_workspace(&space, True)
-        if stop is not None and cnp.PyArray_NBYTES(stop):
-            space.stop = <unsigned char*>cnp.PyArray_DATA(stop)
-        if cnp.PyArray_NDIM(array) == 2:
-            count = array.shape[0]
-            values = cnp.PyArray_EMPTY(1, &count, cnp.NPY_DOUBLE, False)
-            out = doubles(values)
-        with nogil:
-            while i < count and status == OK:
-                status = evaluate(self.data, vectors + i * self.data.layout.size, self.loops, &space, out + i, NULL)
-                if status == OK and interrupted(&space, 500):
-                    status = INTERRUPTED
-                i += 1
-        close_workspace(&space, status)
-        return single if values is None else values
+        return _evaluated(self, _parameters(self, params, 2), NULL, NULL, stop)
 
     def loglikeobs(self, params):
         """The log-probability of each transition."""
@@ -195,22 +202,18 @@ cdef class Likelihood:
         close_workspace(&space, status)
         return values
 
-    def derivatives(self, params, bint hessian=True):
-        """The log-likelihood, the score, and the Hessian or None."""
-        cdef cnp.ndarray array = _parameters(self, params, 1), second = None
-        cdef cnp.npy_intp[2] shape = [self.data.layout.size, self.data.layout.size]
-        cdef cnp.ndarray first = cnp.PyArray_EMPTY(1, shape, cnp.NPY_DOUBLE, False)
-        cdef double* gradient = doubles(first)
-        cdef Slopes slopes = Slopes(self.data.layout.size, gradient, NULL)
-        cdef const double* vector = doubles(array)
-        cdef double value
-        cdef Status status
-        cdef Workspace space
-        if hessian:
-            second = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
-            slopes.hessian = doubles(second)
-        with nogil:
-            open_workspace(&space, True)
-            status = differentiate(self.data, vector, self.loops, &space, &value, &slopes)
-        close_workspace(&space, status)
-        return value, first, second
+    def derivatives(self, params, bint hessian=True, cnp.ndarray stop=None):
+        """The log-likelihood, the score, and the Hessian or None, with the arguments of `loglike`."""
+        cdef cnp.ndarray array = _parameters(self, params, 2)
+        cdef int axes = cnp.PyArray_NDIM(array)
+        cdef cnp.npy_intp[3] shape = [array.shape[0], self.data.layout.size, self.data.layout.size]
+        cdef cnp.ndarray first = cnp.PyArray_EMPTY(axes, shape, cnp.NPY_DOUBLE, False)
+        cdef cnp.ndarray second = cnp.PyArray_EMPTY(axes + 1, shape, cnp.NPY_DOUBLE, False) if hessian else None
+        return _evaluated(self, array, doubles(first), doubles(second) if hessian else NULL, stop), first, second
+
+    def capsule(self):
+        """The prepared data, for the C API. The capsule keeps this object alive."""
+        capsule = PyCapsule_New(self.data, b"brcore.data", _let_go)
+        PyCapsule_SetContext(capsule, <void*>self)
+        Py_INCREF(self)
+        return capsule

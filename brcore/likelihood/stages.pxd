@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t
+
 from brcore.likelihood.transitions cimport Transitions
 from brcore.support.loops cimport Loops
 from brcore.support.slopes cimport Slopes
@@ -8,4 +10,8 @@ cdef Status evaluate(
 ) noexcept nogil
 cdef Status differentiate(
     const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, Slopes* slopes
+) noexcept nogil
+cdef Status evaluate_batch(
+    const Transitions* data, const double* params, int64_t vectors, const Loops* loops, Workspace* space,
+    double* values, double* gradients, double* hessians
 ) noexcept nogil

@@ -19,12 +19,13 @@ from brcore.likelihood.terms cimport Trace, fill_means, laws_of
 from brcore.support.columns cimport take_columns
 from brcore.support.loops cimport LANES, whole_vectors
 from brcore.support.slopes cimport clear_slopes, fill_slopes, order_of
-from brcore.support.workspace cimport NO_MEMORY, OK, Arena, Mark, release, take
+from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take
 
 cdef enum:
     # The slopes of series that are summed together are about this many doubles, so that they stay in the fastest cache.
     BLOCK_DOUBLES = 2048
     ROW_STEP = 2 * LANES  # its rows are a multiple of this, which loops over columns take at a time
+    CALL_NANOSECONDS = 500  # the least that an evaluation takes, to pace the looks for Ctrl-C
 
 
 cdef int _take_block(Block* block, Trace* trace, const Evaluation* state) noexcept nogil:
@@ -140,3 +141,24 @@ cdef Status differentiate(
     if not value[0] > -INFINITY:
         fill_slopes(slopes, NAN)
     return status
+
+
+cdef Status evaluate_batch(
+    const Transitions* data, const double* params, int64_t vectors, const Loops* loops, Workspace* space,
+    double* values, double* gradients, double* hessians
+) noexcept nogil:
+    """For each of some vectors in turn: its value, with its gradient and then its Hessian unless those are NULL."""
+    cdef int size = data.layout.size
+    cdef Status status = OK
+    cdef Slopes slopes = Slopes(size, NULL, NULL)
+    cdef int64_t i
+    for i in range(vectors):
+        if gradients:
+            slopes.gradient = gradients + i * size
+            slopes.hessian = hessians + i * size * size if hessians else NULL
+            status = differentiate(data, params + i * size, loops, space, values + i, &slopes)
+        else:
+            status = evaluate(data, params + i * size, loops, space, values + i, NULL)
+        if status != OK or interrupted(space, CALL_NANOSECONDS):
+            return INTERRUPTED if status == OK else status
+    return OK

@@ -14,6 +14,7 @@ cdef enum:
 # Data prepared for many evaluations. Nothing writes to it afterwards, so threads may share it.
 ctypedef struct Transitions:
     Layout layout
+    bint is_lent  # to the C API by a Python object, which alone may discard it
     int given  # transitions as given
     int* index  # the distinct transition for each one given
     Past past  # for a level; its arrays are the caller's

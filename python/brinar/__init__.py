@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from brinar.chain.distribution import Distribution
 from brinar.chain.forecast import Forecast
+from brinar.chain.logpmf import logpmf
 from brinar.chain.process import Process
 from brinar.errors import (
     DataError,
@@ -59,15 +60,16 @@ __all__ = [
     "compare",
     "fit_many",
     "load",
+    "logpmf",
     "monte_carlo",
     "read_counts",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    # A package that embeds the likelihood should not pay for importing the file reader or the plots.
+    # A package that embeds the likelihood should not pay for importing the file reader, the plots or JAX.
     if name == "read_counts":
         return importlib.import_module("brinar.app.reading").read_counts
-    if name == "plots":
-        return importlib.import_module("brinar.plots")
+    if name in ("plots", "jax"):
+        return importlib.import_module(f"brinar.{name}")
     raise AttributeError(f"module 'brinar' has no attribute {name!r}")

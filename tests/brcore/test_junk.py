@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from brcore.chain import convolution, log_steps, loops, low_rank, matrix, shared_total, simulate
 from brcore.laws import bands
-from brcore.likelihood import kernel
+from brcore.likelihood import kernel, levels, rows
 from brcore.search import newton
 
 LIKELIHOOD = kernel.Likelihood([[1, 2]], [[3, 4]], "binomial", "poisson")
@@ -25,7 +25,23 @@ def paths_with(regimes, feedback, covariates):
     return simulate.sample_paths(np.random.PCG64(0), "binomial", "poisson", None, [0.5] * 12, [1, 1], 2, 1, 1, terms)
 
 
+def likelihood_with_level(counts, covariates, exposure, window, entered, acting):
+    terms = {"covariates": [[1.0]], "level": (counts, covariates, exposure, window, entered), "exposure": acting}
+    likelihood = kernel.Likelihood([[1, 2]], [[3, 4]], "binomial", "poisson", None, terms)
+    return likelihood.derivatives([0.5] * likelihood.size)
+
+
+def paths_with_level(first, exposure):
+    terms = {"level": first, "exposure": exposure}
+    return simulate.sample_paths(np.random.PCG64(0), "beta-nb", "bvnb", 5, [0.5] * 9, [1, 1], 2, 1, 1, terms)
+
+
+PAST = [[[1, 2], [3, 4]], [[0], [1]], np.ones((2, 2)), 2]
 CALLS = [
+    (likelihood_with_level, [*PAST, [1], [[1, 2]]]),
+    (paths_with_level, [[1, 2], [[1, 2]]]),
+    (levels.levels_after, [*PAST, [[0.5], [0.5]], [0.5, 0.5]]),
+    (rows.log_probabilities, [[[1, 2]], [[3, 4]], [[0.5] * 5], "beta-nb", "bvnb", 5, True]),
     (likelihood_with, [[True], "log1p", [[1.0]]]),
     (paths_with, [[True], "log1p", [[1.0]]]),
     (lambda rule, r: paths_with((rule, r), "log1p", [[1.0]]), ["max", 2]),

@@ -1,19 +1,18 @@
 """A model: data and a specification, ready to be evaluated or fitted."""
 
 import os
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import one_of, real_array, whole_number
+from brinar._checks import one_of, real_array
 from brinar._progress import working
 from brinar._typing import Floats, Labels, TableLike
 from brinar.data.counts import Counts
 from brinar.errors import ParameterError
 from brinar.inference import saved
+from brinar.inference.batches import evaluate
 from brinar.inference.cml import check_in_domain, fixed_positions
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.problem import Problem
@@ -23,9 +22,6 @@ from brinar.terms.covariates import Covariates
 from brinar.terms.options import model_terms
 from brinar.terms.specification import L_RANGE, specify
 from brinar.terms.threshold import Regimes, Threshold
-
-# Many pieces of a batch let the threads finish together.
-_PIECES_FOR_EACH_WORKER = 16
 
 
 class Model:
@@ -162,22 +158,20 @@ class Model:
         >>> model.loglike([[0, 2], [0, 1], [0, -1]])
         array([ -4.,  -2., -inf])
         """
-        kernel = self._problem.kernel
         if workers == 1:
             try:
-                return kernel.loglike(params)
+                return self._problem.kernel.loglike(params)
             except (TypeError, ValueError):
                 pass  # the checks below name the cause
-        batch, workers = self._vector(params, most_axes=2), whole_number(workers, "workers")
-        if batch.ndim == 1 or len(batch) < 2:
-            return kernel.loglike(batch)
-        pieces = np.array_split(batch, min(len(batch), _PIECES_FOR_EACH_WORKER * workers))
-        stop = np.zeros(1, dtype=bool)  # only this thread hears Ctrl-C, so it tells the others
-        with ThreadPoolExecutor(min(workers, len(pieces))) as pool:
+        return evaluate(self._problem.kernel, self._vector(params, most_axes=2), 0, workers)[0]
+
+    def _derivatives(self, params: ArrayLike, order: int, workers: int) -> Sequence[Any]:
+        if workers == 1 and order == 1:
             try:
-                return np.concatenate(list(pool.map(kernel.loglike, pieces, [stop] * len(pieces))))
-            finally:
-                stop[0] = True
+                return self._problem.kernel.derivatives(params, False)
+            except (TypeError, ValueError):
+                pass  # the checks below name the cause
+        return evaluate(self._problem.kernel, self._vector(params, most_axes=2), order, workers)
 
     def loglikeobs(self, params: ArrayLike) -> Floats:
         """The log-probability of each transition.
@@ -194,39 +188,76 @@ class Model:
         """
         return self._problem.by_row(self._problem.kernel.loglikeobs(self._vector(params)))
 
-    def score(self, params: ArrayLike) -> Floats:
+    def score(self, params: ArrayLike, workers: int = 1) -> Floats:
         """The gradient of the log-likelihood.
 
         Parameters
         ----------
         params : array_like
-            A value for each of `param_names`.
+            One parameter vector, or a batch of them in rows.
+        workers : int, default 1
+            The threads that share a batch. They give the same values as one.
 
         Returns
         -------
-        ndarray of shape (p,)
+        ndarray of shape (p,) or (B, p)
             One-sided on a bound, and NaN where the likelihood is zero.
         """
-        try:
-            return self._problem.kernel.derivatives(params, False)[1]
-        except (TypeError, ValueError):
-            return self._problem.kernel.derivatives(self._vector(params), False)[1]
+        gradient: Floats = self._derivatives(params, 1, workers)[1]
+        return gradient
 
-    def hessian(self, params: ArrayLike) -> Floats:
+    def loglike_and_score(self, params: ArrayLike, workers: int = 1) -> tuple[Any, Floats]:
+        """The log-likelihood and its gradient, from one pass that costs what `score` does.
+
+        Parameters
+        ----------
+        params : array_like
+            One parameter vector, or a batch of them in rows.
+        workers : int, default 1
+            The threads that share a batch. They give the same values as one.
+
+        Returns
+        -------
+        loglike : float or ndarray of shape (B,)
+            -inf outside the domain.
+        score : ndarray of shape (p,) or (B, p)
+            One-sided on a bound, and NaN where the likelihood is zero.
+
+        Examples
+        --------
+        >>> brinar.Model([3, 0, 0], "binomial", innovation="poisson").loglike_and_score([0, 2])
+        (-4.0, array([-3., -2.]))
+        """
+        made = self._derivatives(params, 1, workers)
+        return made[0], made[1]
+
+    def hessian(self, params: ArrayLike, workers: int = 1) -> Floats:
         """The second derivatives of the log-likelihood.
 
         Parameters
         ----------
         params : array_like
-            A value for each of `param_names`.
+            One parameter vector, or a batch of them in rows.
+        workers : int, default 1
+            The threads that share a batch. They give the same values as one.
 
         Returns
         -------
-        ndarray of shape (p, p)
+        ndarray of shape (p, p) or (B, p, p)
             One-sided on a bound, and NaN where the likelihood is zero.
         """
-        hessian = self._problem.kernel.derivatives(self._vector(params))[2]
-        return np.asarray((hessian + hessian.T) / 2)
+        hessian: Floats = self._derivatives(params, 2, workers)[2]
+        return hessian
+
+    def capsule(self) -> object:
+        """The model's prepared data, with all its terms, for the C API to evaluate without the GIL.
+
+        Returns
+        -------
+        PyCapsule
+            Named "brcore.data". Its pointer stays valid while the capsule lives, whether or not the model does.
+        """
+        return self._problem.kernel.capsule()
 
     def fit(
         self, method: str = "cml", *, start_params: ArrayLike | None = None, fixed: Mapping[str, float] | None = None

@@ -1,0 +1,113 @@
+"""The transition probability as a building block for users' own models."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brcore.likelihood.rows import log_probabilities
+from brinar._checks import count_array, one_of, real_array
+from brinar._limits import MAX_CELLS, MAX_SERIES, check_limit
+from brinar.errors import DataError, ParameterError
+from brinar.laws.innovations import INNOVATIONS
+from brinar.laws.thinnings import THINNINGS, checked_l
+
+
+@lru_cache(maxsize=64)
+def _series_for(size: int, thinning: str, innovation: str, l_is_given: bool) -> int:
+    law, ends_in_l = INNOVATIONS[innovation], THINNINGS[thinning].has_l and not l_is_given
+    sizes = {2 * k + len(law.dependence_names(k)) + ends_in_l: k for k in range(law.fewest_series, MAX_SERIES + 1)}
+    if size not in sizes:
+        parts = ["a coefficient and a mean for each series", *law.dependence_names(2), *(["l"] if ends_in_l else [])]
+        two = next(count for count, series in sizes.items() if series == 2)
+        raise ParameterError(
+            f"the last axis of params must hold {', '.join(parts)}, which is {two} values for two series, not {size}"
+        )
+    return sizes[size]
+
+
+def series_count(shape: tuple[int, ...], thinning: str, innovation: str, l: float | None) -> int:
+    """How many series parameters of this shape are for, once the options are checked."""
+    one_of(thinning, THINNINGS, "thinning")
+    one_of(innovation, INNOVATIONS, "innovation")
+    if l is not None:
+        checked_l(l)
+        if not THINNINGS[thinning].has_l:
+            raise ParameterError(f"the {thinning} thinning has no l")
+    return _series_for(shape[-1] if shape else 0, thinning, innovation, l is not None)
+
+
+def _broadcast(y: ArrayLike, given: ArrayLike, params: Any, series: int) -> tuple[tuple[int, ...], list[Any]]:
+    """The shape of the leading axes, and rows of last counts, next counts and parameters for its places."""
+    try:
+        arrays = [count_array(given, series, "given"), count_array(y, series, "y"), params]
+    except DataError as error:
+        hint = f" (params has {params.shape[-1]} values, so it is for {series} series)"
+        raise DataError(f"{error}{hint if 'one value for each' in str(error) else ''}") from None
+    try:
+        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    except ValueError:
+        shapes = ", ".join(str(array.shape) for array in (arrays[1], arrays[0], params))
+        raise DataError(f"the leading axes of y, given and params do not broadcast: {shapes}") from None
+    check_limit(math.prod(shape) * params.shape[-1], MAX_CELLS, "the number of parameters in all rows")
+    return shape, [np.broadcast_to(each, (*shape, each.shape[-1])).reshape(-1, each.shape[-1]) for each in arrays]
+
+
+def logpmf(
+    y: ArrayLike,
+    given: ArrayLike,
+    params: ArrayLike,
+    thinning: str = "beta-nb",
+    innovation: str = "bvnb",
+    l: float | None = None,
+    gradient: bool = False,
+) -> Any:
+    """The log-probability of counts one period after others, with parameters of its own in every row.
+
+    The leading axes of `y`, `given` and `params` broadcast. It releases the GIL.
+
+    Parameters
+    ----------
+    y : array_like
+        The counts, with the series along the last axis. A single series may leave that axis out.
+    given : array_like
+        The last counts, likewise.
+    params : array_like of shape (..., p)
+        In the order of a `Model` without terms: the coefficients, the means, beta or phi or the betas, and under
+        "beta-nb" l, unless that is given. Their number sets the number of series.
+    thinning : {"beta-nb", "modified-nb", "binomial"}, default "beta-nb"
+        How counts carry over.
+    innovation : {"bvnb", "bp", "negbin", "poisson"}, default "bvnb"
+        How new counts arrive.
+    l : float, optional
+        The l of all rows.
+    gradient : bool, default False
+        Whether to return the gradient too.
+
+    Returns
+    -------
+    values : float or ndarray of shape (...)
+        -inf outside the domain.
+    gradients : ndarray of shape (..., p)
+        Only with `gradient`: each value's own, which is one-sided on a bound, and NaN where the value is -inf.
+
+    Examples
+    --------
+    >>> values, gradients = brinar.logpmf([0, 0], [0, 1], [[0.5, 2], [0.5, 3]], "binomial", "poisson", gradient=True)
+    >>> values.round(3), gradients
+    (array([-2.   , -3.693]), array([[ 0., -1.], [-2., -1.]]))
+    """
+    is_table = type(params) is np.ndarray and params.dtype == float and params.ndim == 2
+    if is_table and type(y) is type(given) is np.ndarray and (l is None or thinning == "beta-nb"):
+        try:  # a sampler's usual call, which needs nothing converted or broadcast
+            values, gradients = log_probabilities(given, y, params, thinning, innovation, l, gradient)
+            return (values, gradients) if gradient else values
+        except (TypeError, ValueError):
+            pass  # the checks below name the cause, if there is one
+    params = real_array(params, "params")
+    shape, rows = _broadcast(y, given, params, series_count(params.shape, thinning, innovation, l))
+    values, gradients = log_probabilities(rows[0], rows[1], rows[2], thinning, innovation, l, gradient)
+    values = values.reshape(shape)[()]
+    return (values, gradients.reshape(*shape, params.shape[-1])) if gradient else values
