@@ -1,12 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
+# What to install: this folder, or a wheel of it.
+PACKAGE ?= .
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(shell find brcore python -type f ! -name '*.so' ! -name '*.pyc' ! -path '*.egg-info/*')
 
 # Several BLAS threads only slow down work this small.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint bench sanitize check-wheel clean
+.PHONY: demo test lint bench sanitize wheel manylinux check-wheel check-samplers check-platforms clean
 
 demo: $(VENV)/.app
 ifeq ($(FILE),)
@@ -38,8 +40,25 @@ sanitize: $(VENV)/.dev
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not unsanitized"
 
-check-wheel: $(VENV)/.dev
-	PYTHON=$(BIN)/python bash .ci/check-wheel
+wheel: dist/.wheel
+
+# On Linux: the same wheel, checked and tagged for every distribution whose C library is new enough.
+manylinux: dist/.wheel
+	$(BIN)/pip install -q auditwheel patchelf
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist/manylinux dist/*.whl
+
+check-wheel: dist/.wheel
+	PYTHON=$(BIN)/python bash .ci/check-wheel dist/*.whl
+
+# The samplers hold back some versions, so they have an environment of their own.
+check-samplers: dist/.wheel
+	$(PYTHON) -m venv build/samplers
+	build/samplers/bin/pip install -q --no-compile "$$(echo dist/*.whl)[app,jax]" pytest hypothesis mpmath numpyro pymc
+	build/samplers/bin/pip install -q --no-deps --force-reinstall dist/*.whl
+	build/samplers/bin/pytest -q tests/embedding/test_jax.py "tests/test_docs.py::test_examples_run[samplers.md]"
+
+check-platforms: dist/.sdist
+	bash .ci/check-platforms $(ONLY)
 
 clean:
 	rm -rf $(VENV) build dist python/*.egg-info report.html
@@ -47,12 +66,22 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+dist/.sdist: $(SOURCES) MANIFEST.in $(shell find tests docs .ci -type f ! -name '*.pyc') | $(BIN)/python
+	rm -rf dist
+	$(BIN)/pip install -q build
+	$(BIN)/python -m build -q --sdist
+	touch $@
+
+dist/.wheel: dist/.sdist
+	$(BIN)/pip wheel -q --no-deps --wheel-dir dist dist/*.tar.gz
+	touch $@
+
 $(VENV)/.app: $(SOURCES) | $(BIN)/python
-	@echo "Installing and compiling, which takes a minute or two the first time."
-	$(BIN)/pip install -q --no-compile ".[app]"
+	@echo "Installing, which takes a few minutes if the core must be compiled."
+	$(BIN)/pip install -q --no-compile "$(PACKAGE)[app]"
 	touch $@
 
 $(VENV)/.dev: $(SOURCES) | $(BIN)/python
-	@echo "Installing and compiling, which takes a minute or two the first time."
-	$(BIN)/pip install -q --no-compile ".[app,cluster,dev]"
+	@echo "Installing, which takes a few minutes if the core must be compiled."
+	$(BIN)/pip install -q --no-compile "$(PACKAGE)[app,cluster,dev]"
 	touch $@ $(VENV)/.app

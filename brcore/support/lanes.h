@@ -19,7 +19,11 @@
 #define BR_UNROLL
 #endif
 
+#if defined(__GNUC__) && !defined(BRCORE_SCALAR)
 #include "lanes_portable.h"
+#else
+#include "lanes_scalar.h"
+#endif
 #include "loops_body.h"
 
 #undef BR_TARGET
@@ -27,8 +31,9 @@
 #undef BR_NAME
 #undef BR_IN_REGISTER
 #undef BR_FORGET
+#undef BR_WIDEST
 
-#if defined(__GNUC__) && defined(__x86_64__) && defined(__linux__)
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
 #include "lanes_avx2.h"
 #include "loops_body.h"
 

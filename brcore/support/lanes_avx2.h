@@ -6,10 +6,10 @@
 #define BR_NAME "avx2"
 #define BR_IN_REGISTER(value) __asm__("" : "+x"(value)) /* or the compiler loads it again for each use */
 #define BR_FORGET(pointer) __asm__("" : "+r"(pointer)) /* or it shuffles values it has read, where loads are free */
-#define BR_LN2_HIGH 0.693147180369123816490 /* few enough bits that its product with an exponent is exact */
-#define BR_LN2_LOW 1.90821492927058770002e-10
+#define BR_WIDEST 12
 
-typedef __m256d BR(vec);
+typedef __m256d BR(vec), BR(part);
+typedef unsigned long long BR(bits) __attribute__((vector_size(32)));
 
 BR_INLINE __m256d BR(load)(const double *p) { return _mm256_loadu_pd(p); }
 BR_INLINE __m256d BR(all)(double x) { return _mm256_set1_pd(x); }
@@ -46,35 +46,10 @@ BR_INLINE int BR(within)(__m256d a, double low) {
     return _mm256_movemask_pd(_mm256_and_pd(above, finite)) == 15;
 }
 
-/* For x < 709: 2^n exp(r), with |r| <= log(2)/2 and exp(r) from its Taylor series. */
-BR_INLINE __m256d BR(exp)(__m256d x) {
-    const double round = 0x1.8p52;
-    __m256d shifted = BR(fma)(x, BR(all)(1.4426950408889634), BR(all)(round)), n = shifted - round;
-    __m256d r = BR(fma)(n, BR(all)(-BR_LN2_LOW), BR(fma)(n, BR(all)(-BR_LN2_HIGH), x));
-    /* The terms from r^2 on, odd and even apart, so that each half waits on only half as many steps. */
-    double coefficient = 1.0 / 6227020800.0;
-    __m256d square = r * r, odd = BR(all)(coefficient), even = BR(all)(coefficient *= 13);
-    BR_UNROLL for (int k = 12; k > 2; k -= 2) {
-        odd = BR(fma)(odd, square, BR(all)(coefficient *= k));
-        even = BR(fma)(even, square, BR(all)(coefficient *= k - 1));
-    }
-    __m256d series = BR(fma)(BR(fma)(odd, r, even), square, r) + 1;
-    __m256i bits = _mm256_add_epi64(_mm256_castpd_si256(series), _mm256_slli_epi64(_mm256_castpd_si256(shifted), 52));
-    return _mm256_and_pd(_mm256_castsi256_pd(bits), _mm256_cmp_pd(x, BR(all)(-708), _CMP_GE_OQ));
-}
+BR_INLINE __m256d BR(part_all)(double x) { return BR(all)(x); }
+BR_INLINE __m256d BR(part_fma)(__m256d a, __m256d b, __m256d c) { return BR(fma)(a, b, c); }
 
-/* For positive normal x: n log(2) + 2 atanh((f - 1)/(f + 1)), with f within a factor sqrt(2) of 1. */
-BR_INLINE __m256d BR(log)(__m256d x) {
-    const long long root_half = 0x3fe6a09e667f3bcdLL, one = 0x3ff0000000000000LL;
-    __m256i bits = _mm256_add_epi64(_mm256_castpd_si256(x), _mm256_set1_epi64x(one - root_half));
-    __m256i biased = _mm256_or_si256(_mm256_srli_epi64(bits, 52), _mm256_castpd_si256(BR(all)(0x1p52)));
-    __m256i fraction = _mm256_and_si256(bits, _mm256_set1_epi64x(0xfffffffffffffLL));
-    __m256d n = _mm256_castsi256_pd(biased) - (0x1p52 + 1023);
-    __m256d f = _mm256_castsi256_pd(_mm256_add_epi64(fraction, _mm256_set1_epi64x(root_half)));
-    __m256d s = (f - 1) / (f + 1), s2 = s * s, s4 = s2 * s2, even = BR(all)(2.0 / 17), odd = BR(all)(2.0 / 19);
-    BR_UNROLL for (int k = 13; k > 0; k -= 4) {
-        even = BR(fma)(even, s4, BR(all)(2.0 / k));
-        odd = BR(fma)(odd, s4, BR(all)(2.0 / (k + 2)));
-    }
-    return BR(fma)(n, BR(all)(BR_LN2_HIGH + BR_LN2_LOW), s * BR(fma)(odd, s2, even));
-}
+#include "lanes_math.h"
+
+BR_INLINE __m256d BR(exp)(__m256d x) { return BR(part_exp)(x); }
+BR_INLINE __m256d BR(log)(__m256d x) { return BR(part_log)(x); }

@@ -1,46 +1,79 @@
-/* Four doubles at a time, in portable C. */
+/* Four doubles at a time, as two registers of two, which GCC and clang turn into NEON, SSE2 or whatever there is. */
 #define BR_TARGET
 #define BR(name) br_portable_##name
 #define BR_NAME "portable"
+#define BR_FORGET(pointer) __asm__("" : "+r"(pointer))
+#if defined(__x86_64__)
+#define BR_IN_REGISTER(value) __asm__("" : "+x"((value).low), "+x"((value).high))
+#define BR_WIDEST 5 /* of 16 registers */
+#else
 #define BR_IN_REGISTER(value)
-#define BR_FORGET(pointer)
+#define BR_WIDEST 12
+#endif
 
+typedef double BR(part) __attribute__((vector_size(16)));
+typedef double BR(loose) __attribute__((vector_size(16), aligned(8), may_alias));
+typedef unsigned long long BR(bits) __attribute__((vector_size(16)));
 typedef struct {
-    double lane[4];
+    BR(part) low, high;
 } BR(vec);
 
-#define BR_EACH_LANE(expression)                                    \
-    BR(vec) r;                                                      \
-    BR_UNROLL for (int i = 0; i < 4; i++) r.lane[i] = (expression); \
-    return r
+BR_INLINE BR(part) BR(part_all)(double x) { return (BR(part)){x, x}; }
+BR_INLINE BR(part) BR(part_fma)(BR(part) a, BR(part) b, BR(part) c) { return a * b + c; } /* fused where it can be */
+BR_INLINE BR(part) BR(part_max)(BR(part) a, BR(part) b) {
+#if defined(__SSE2__)
+    return __builtin_ia32_maxpd(a, b);
+#else
+    BR(bits) first = (BR(bits))(a > b);
+    return (BR(part))(((BR(bits))a & first) | ((BR(bits))b & ~first));
+#endif
+}
+BR_INLINE BR(part) BR(firsts)(BR(part) a, BR(part) b) { return (BR(part)){a[0], b[0]}; }
+BR_INLINE BR(part) BR(seconds)(BR(part) a, BR(part) b) { return (BR(part)){a[1], b[1]}; }
 
-BR_INLINE BR(vec) BR(load)(const double *p) { BR_EACH_LANE(p[i]); }
-BR_INLINE BR(vec) BR(all)(double x) { BR_EACH_LANE(x); }
-BR_INLINE BR(vec) BR(four)(double a, double b, double c, double d) {
-    BR_EACH_LANE(i == 0 ? a : i == 1 ? b : i == 2 ? c : d);
+#include "lanes_math.h"
+
+BR_INLINE BR(vec) BR(load)(const double *p) { return (BR(vec)){*(const BR(loose) *)p, *(const BR(loose) *)(p + 2)}; }
+BR_INLINE BR(vec) BR(all)(double x) { return (BR(vec)){{x, x}, {x, x}}; }
+BR_INLINE BR(vec) BR(four)(double a, double b, double c, double d) { return (BR(vec)){{a, b}, {c, d}}; }
+BR_INLINE BR(vec) BR(add)(BR(vec) a, BR(vec) b) { return (BR(vec)){a.low + b.low, a.high + b.high}; }
+BR_INLINE BR(vec) BR(mul)(BR(vec) a, BR(vec) b) { return (BR(vec)){a.low * b.low, a.high * b.high}; }
+BR_INLINE BR(vec) BR(divide)(BR(vec) a, BR(vec) b) { return (BR(vec)){a.low / b.low, a.high / b.high}; }
+BR_INLINE BR(vec) BR(max)(BR(vec) a, BR(vec) b) {
+    return (BR(vec)){BR(part_max)(a.low, b.low), BR(part_max)(a.high, b.high)};
 }
-BR_INLINE BR(vec) BR(add)(BR(vec) a, BR(vec) b) { BR_EACH_LANE(a.lane[i] + b.lane[i]); }
-BR_INLINE BR(vec) BR(mul)(BR(vec) a, BR(vec) b) { BR_EACH_LANE(a.lane[i] * b.lane[i]); }
-BR_INLINE BR(vec) BR(divide)(BR(vec) a, BR(vec) b) { BR_EACH_LANE(a.lane[i] / b.lane[i]); }
-BR_INLINE BR(vec) BR(max)(BR(vec) a, BR(vec) b) { BR_EACH_LANE(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]); }
-BR_INLINE BR(vec) BR(fma)(BR(vec) a, BR(vec) b, BR(vec) c) { BR_EACH_LANE(a.lane[i] * b.lane[i] + c.lane[i]); }
-BR_INLINE BR(vec) BR(exp)(BR(vec) a) { BR_EACH_LANE(a.lane[i] < -708 ? 0 : exp(a.lane[i])); }
-BR_INLINE BR(vec) BR(log)(BR(vec) a) { BR_EACH_LANE(log(a.lane[i])); }
-BR_INLINE void BR(store)(double *p, BR(vec) a) { BR_UNROLL for (int i = 0; i < 4; i++) p[i] = a.lane[i]; }
-BR_INLINE double BR(sum)(BR(vec) a) { return (a.lane[0] + a.lane[2]) + (a.lane[1] + a.lane[3]); }
+BR_INLINE BR(vec) BR(fma)(BR(vec) a, BR(vec) b, BR(vec) c) {
+    return (BR(vec)){BR(part_fma)(a.low, b.low, c.low), BR(part_fma)(a.high, b.high, c.high)};
+}
+BR_INLINE BR(vec) BR(exp)(BR(vec) a) { return (BR(vec)){BR(part_exp)(a.low), BR(part_exp)(a.high)}; }
+BR_INLINE BR(vec) BR(log)(BR(vec) a) { return (BR(vec)){BR(part_log)(a.low), BR(part_log)(a.high)}; }
+BR_INLINE void BR(store)(double *p, BR(vec) a) {
+    *(BR(loose) *)p = a.low;
+    *(BR(loose) *)(p + 2) = a.high;
+}
+BR_INLINE double BR(sum)(BR(vec) a) {
+    BR(part) half = a.low + a.high;
+    return half[0] + half[1];
+}
 BR_INLINE double BR(largest)(BR(vec) a) {
-    double most = a.lane[0];
-    for (int i = 1; i < 4; i++) most = a.lane[i] > most ? a.lane[i] : most;
-    return most;
+    BR(part) half = BR(part_max)(a.low, a.high);
+    return half[0] > half[1] ? half[0] : half[1];
 }
-BR_INLINE BR(vec) BR(sums)(const BR(vec) *a) { BR_EACH_LANE(BR(sum)(a[i])); }
+BR_INLINE BR(part) BR(two_sums)(BR(vec) a, BR(vec) b) {
+    BR(part) left = a.low + a.high, right = b.low + b.high;
+    return BR(firsts)(left, right) + BR(seconds)(left, right);
+}
+BR_INLINE BR(vec) BR(sums)(const BR(vec) *a) { return (BR(vec)){BR(two_sums)(a[0], a[1]), BR(two_sums)(a[2], a[3])}; }
 BR_INLINE void BR(transpose)(BR(vec) *a) {
-    const BR(vec) old[4] = {a[0], a[1], a[2], a[3]};
-    BR_UNROLL for (int i = 0; i < 4; i++)
-        a[i] = BR(four)(old[0].lane[i], old[1].lane[i], old[2].lane[i], old[3].lane[i]);
+    const BR(vec) p = a[0], q = a[1], r = a[2], s = a[3];
+    a[0] = (BR(vec)){BR(firsts)(p.low, q.low), BR(firsts)(r.low, s.low)};
+    a[1] = (BR(vec)){BR(seconds)(p.low, q.low), BR(seconds)(r.low, s.low)};
+    a[2] = (BR(vec)){BR(firsts)(p.high, q.high), BR(firsts)(r.high, s.high)};
+    a[3] = (BR(vec)){BR(seconds)(p.high, q.high), BR(seconds)(r.high, s.high)};
 }
 BR_INLINE int BR(within)(BR(vec) a, double low) {
-    int inside = 1;
-    for (int i = 0; i < 4; i++) inside &= a.lane[i] >= low && a.lane[i] <= DBL_MAX;
-    return inside;
+    const BR(part) least = BR(part_all)(low), most = BR(part_all)(DBL_MAX);
+    BR(bits) inside = (BR(bits))(a.low >= least) & (BR(bits))(a.low <= most);
+    inside &= (BR(bits))(a.high >= least) & (BR(bits))(a.high <= most);
+    return (inside[0] & inside[1]) != 0;
 }

@@ -8,7 +8,7 @@ BR_INLINE void BR(tile)(double *out, const int width, const double *taps, int n,
     if (n >= 8) {
         /* Taps four apart meet the same vectors of the signal, which halves the loads. A narrow tile keeps two sets of
            sums, or it would wait on the latency of one. */
-        const int narrow = width <= 6;
+        const int narrow = 2 * width <= BR_WIDEST;
         BR_UNROLL for (int v = 0; v < 6; v++) other[v] = all(0);
         for (; a + 8 <= n; a += 8) {
             for (int b = a; b < a + 4; b++) {
@@ -33,7 +33,7 @@ BR_INLINE void BR(tile)(double *out, const int width, const double *taps, int n,
     BR_UNROLL for (int v = 0; v < width; v++) store(out + 4 * v, total[v]);
 }
 
-#define BR_CASE(width) case width: BR(tile)(out, width, taps, n, signal); break;
+#define BR_CASE(width) case width: if (width <= BR_WIDEST) BR(tile)(out, width, taps, n, signal); break;
 
 static BR_TARGET void BR(any_tile)(double *out, int width, const double *taps, int n, const double *signal) {
     switch (width) {
@@ -47,8 +47,8 @@ static BR_TARGET void BR(any_tile)(double *out, int width, const double *taps, i
 /* Tiles of nearly equal width, since a narrow last one would cost as much as a full one. */
 BR_INLINE int BR(next_width)(int vectors) {
     int tiles;
-    if (vectors <= BR_TILE) return vectors;
-    tiles = (vectors + BR_TILE - 1) / BR_TILE;
+    if (vectors <= BR_WIDEST) return vectors;
+    tiles = (vectors + BR_WIDEST - 1) / BR_WIDEST;
     return (vectors + tiles - 1) / tiles;
 }
 
