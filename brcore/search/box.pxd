@@ -12,6 +12,10 @@ ctypedef struct Box:
     const double* lower
     const double* upper
     double* step  # the last one planned
+    bint* in_roots  # the coordinates that it moves in their fourth roots
+    double* below  # the steps that reach each bound
+    double* above
+    double* diagonal  # of minus the model's Hessian
     int* free
     double* factor
     double* scales  # of the damping

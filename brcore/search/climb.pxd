@@ -4,12 +4,21 @@ from brcore.search.moves cimport Moves
 from brcore.support.loops cimport Loops
 from brcore.support.workspace cimport Status, Workspace
 
+# The points that climbs of one likelihood, in one box, have passed through.
+ctypedef struct Trail:
+    int count, room
+    double* values
+    double* points
+
 ctypedef struct Search:
-    const Transitions* data
+    Transitions data  # a shallow copy, so that the search may set the slack of its sums
     const Loops* loops
     Workspace* space
     Moves moves
     double tolerance  # a climb ends when Newton's model promises no more than this
+    Trail* trail  # or NULL, if every climb is to go its own way with exact sums
+    int near  # this many starts, the first, are near a peak already
+    bint scouting  # only the ends of the climbs are wanted, and only roughly
 
     # The result, which lives in the workspace.
     Status status

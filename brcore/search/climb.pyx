@@ -9,10 +9,12 @@ from brcore.support.slopes cimport take_slopes
 from brcore.support.workspace cimport NO_MEMORY, OK, Arena, take, take_bytes
 
 include "box_step.pxi"
+include "trail.pxi"
 
 cdef enum:
     MAX_ITERATIONS = 200
     REVIEW = 15  # iterations between looks at a climb's progress
+    ROUGH_ITERATIONS = 12  # a climb that takes more may be held up by the errors in a rough Hessian
 
 cdef enum Outcome:
     FAILED
@@ -27,9 +29,17 @@ cdef double SAME_PEAK = 0.25
 cdef double HIDDEN_GAIN = 1e-6
 # Two climbs tie if their values are this close.
 cdef double TIE = 1e-7
+# A step with less slope than this is Newton's own. A climb then ends at once if it is this far below the best.
+cdef double NEAR_SLOPE = 0.01, BEATEN = 1
+# While a step's slope is above the first, the sums in logs may lose about 1e-5 and not 1e-14, which halves their time.
+cdef double ROUGH_SLOPE = 1, SLACK = 20
+# A peak is polished unless it is within 1e-8 standard errors, or lies on a ridge so flat that the step is not short.
+cdef double POLISHED = 1e-16, SHORT_STEP = 1e-3
 
 # On a quadratic a full step gains half its slope. Outside these shares, the line search tries other lengths.
-cdef double STEEP = 0.6, FLAT = 0.3
+cdef double STEEP = 0.64, FLAT = 0.3
+# It goes no further once a longer step gains at less than this share of the rate so far.
+cdef double FADED = 0.4
 cdef double SHRINK = 0.6, SHORTEST = 1e-13, LONGEST = 1e30
 
 
@@ -42,7 +52,7 @@ cdef double _value(Search* search, const double* at) noexcept nogil:
     cdef double value = -INFINITY
     if search.status == OK:
         _to_params(search, at)
-        search.status = evaluate(search.data, search.params, search.loops, search.space, &value, NULL)
+        search.status = evaluate(&search.data, search.params, search.loops, search.space, &value, NULL)
     return value
 
 
@@ -52,7 +62,7 @@ cdef bint _differentiate(Search* search, Point* point) noexcept nogil:
     if search.status != OK:
         return False
     _to_params(search, point.at)
-    search.status = differentiate(search.data, search.params, search.loops, search.space, &point.value, &point.slopes)
+    search.status = differentiate(&search.data, search.params, search.loops, search.space, &point.value, &point.slopes)
     pull_back(&search.moves, search.params, &point.slopes)
     for i in range(search.size * search.size):
         total += point.slopes.hessian[i]
@@ -60,16 +70,9 @@ cdef bint _differentiate(Search* search, Point* point) noexcept nogil:
 
 
 cdef double* _advance(Search* search, const double* start, double length) noexcept nogil:
-    cdef const Box* box = &search.box
     cdef int i
     for i in range(search.size):
-        search.trial[i] = min(max(start[i] + length * box.step[i], box.lower[i]), box.upper[i])
-        # Rounding must not leave a coordinate a hair from the bound that it was sent to.
-        if length >= 1 and box.step[i] != 0:
-            if box.step[i] == box.lower[i] - start[i]:
-                search.trial[i] = box.lower[i]
-            elif box.step[i] == box.upper[i] - start[i]:
-                search.trial[i] = box.upper[i]
+        search.trial[i] = end_of(&search.box, i, start[i], length * search.box.step[i])
     return search.trial
 
 
@@ -79,6 +82,9 @@ cdef bint _line_search(Search* search, Point* point, double slope) noexcept nogi
         # The climb is steeper than the model said, as on a logarithm near zero: go further while that pays.
         other = _value(search, _advance(search, point.at, factor))
         while other > value and length < LONGEST:
+            if other - value < FADED * (factor - 1) * (value - point.value):
+                length *= factor
+                break
             value, length = other, length * factor
             factor *= 1.5
             other = _value(search, _advance(search, point.at, length * factor))
@@ -89,6 +95,8 @@ cdef bint _line_search(Search* search, Point* point, double slope) noexcept nogi
             value, length = other, length * SHRINK
             if length < SHORTEST:
                 return False
+            if value - point.value > FLAT * length * slope:
+                break
             if not value > point.value and length < 0.3:
                 length *= 0.5  # still below the start after three tries, so hurry
             other = _value(search, _advance(search, point.at, length * SHRINK))
@@ -115,25 +123,71 @@ cdef bint _heads_for_known_peak(Search* search, const Point* point) noexcept nog
     return False
 
 
-cdef Outcome _climb(Search* search, Point* point, double best) noexcept nogil:
-    cdef double slope, damping, earlier = -INFINITY
+cdef double _plan(Search* search, const Point* point, double* damping, bint far) noexcept nogil:
+    cdef double slope = plan_step(&search.box, point, damping, far)
+    return plan_step(&search.box, point, damping, False) if far and not slope >= NEAR_SLOPE else slope
+
+
+cdef Outcome _climb(Search* search, Point* point, double best, bint rough) noexcept nogil:
+    cdef double* slack = &search.data.layout.family.slack
+    cdef double slope = INFINITY, damping, earlier = -INFINITY
+    cdef bint level
     cdef int iteration
     for iteration in range(MAX_ITERATIONS + 1):
+        slack[0] = SLACK if rough else 0
         if not _differentiate(search, point):
             return FAILED
-        slope = plan_step(&search.box, point, &damping)
-        if slope < 2 * search.tolerance + 1e-15 * fabs(point.value) and damping < MAX_DAMPING:
+        slope = _plan(search, point, &damping, slope > NEAR_SLOPE)
+        level = slope < 2 * search.tolerance + 1e-15 * fabs(point.value) and damping < MAX_DAMPING
+        if level and (search.scouting or not rough):
             return CONVERGED
         if damping == 0 and _heads_for_known_peak(search, point):
             return ABANDONED
+        if search.trail:
+            if search.best and joins_trail(search.trail, &search.box, point, slope, damping):
+                return ABANDONED
+            extend_trail(search.trail, point)
+        if damping == 0 and slope < NEAR_SLOPE and point.value < best - BEATEN:
+            return STALLED  # on a lower peak, whose last digits nobody needs
         if iteration % REVIEW == 0:
             # On a ridge that runs off to infinity, a climb could not catch up with the best in the iterations left.
             if (point.value - earlier) * (<double>MAX_ITERATIONS / <double>REVIEW) < best - point.value:
                 return ABANDONED
             earlier = point.value
-        if iteration == MAX_ITERATIONS or not _line_search(search, point, slope):
+        if not level and iteration < MAX_ITERATIONS and _line_search(search, point, slope):
+            rough = rough and slope > ROUGH_SLOPE and iteration < ROUGH_ITERATIONS
+        elif rough:
+            rough = False
+        else:
             break
     return CONVERGED if 0 < slope < HIDDEN_GAIN + 1e-12 * fabs(point.value) else STALLED
+
+
+cdef void _polish(Search* search, Point* spare) noexcept nogil:
+    """One more step, too short for the value to judge, so that the result does not depend on where its climb began."""
+    cdef Point* best = search.best
+    cdef double damping, slope = plan_step(&search.box, best, &damping, False), at, room
+    cdef int i
+    if damping or not POLISHED < slope < HIDDEN_GAIN:
+        return
+    for i in range(search.size):
+        at = best.at[i]
+        room = min(1 + fabs(at), at - search.box.lower[i], search.box.upper[i] - at)
+        if fabs(search.box.step[i]) > SHORT_STEP * room:
+            return
+    memcpy(spare.at, _advance(search, best.at, 1), search.size * sizeof(double))
+    if _differentiate(search, spare) and spare.value > best.value - TIE:
+        best[0] = spare[0]
+
+
+cdef Point* _next_point(Search* search) noexcept nogil:
+    """Room for a point after the peaks, or NULL if memory runs out."""
+    cdef Point* point = search.peaks + search.peak_count
+    point.at = take(&search.space.arena, search.size)
+    if take_slopes(&point.slopes, search.size, 2, &search.space.arena):
+        return point
+    search.status = NO_MEMORY
+    return NULL
 
 
 cdef bint _keep(Search* search, Point* point, bint converged) noexcept nogil:
@@ -154,21 +208,25 @@ cdef void climb_from(
     cdef int size = search.data.layout.size, i, k
     cdef Point* point = NULL  # reused until a climb ends on a new peak
     cdef Outcome outcome
+    cdef bint rough
     search.size, search.best, search.converged, search.peak_count = size, NULL, False, 0
-    search.peaks = <Point*>take_bytes(arena, count * sizeof(Point))
+    search.peaks = <Point*>take_bytes(arena, (count + 1) * sizeof(Point))
     search.params, search.trial = take(arena, size), take(arena, size)
     search.status = OK if open_box(&search.box, size, lower, upper, arena) else NO_MEMORY
     for k in range(count):
         if search.status == OK and not point:
-            point = search.peaks + search.peak_count
-            point.at = take(arena, size)
-            if not take_slopes(&point.slopes, size, 2, arena):
-                search.status = NO_MEMORY
+            point = _next_point(search)
         if search.status != OK:
             return
         for i in range(size):
             point.at[i] = min(max(starts[k * size + i], lower[i]), upper[i])
-        outcome = _climb(search, point, search.best.value if search.best else -INFINITY)
+        rough = search.trail != NULL and k >= search.near
+        outcome = _climb(search, point, search.best.value if search.best else -INFINITY, rough)
         if (outcome == STALLED or outcome == CONVERGED) and _keep(search, point, outcome == CONVERGED):
             search.peak_count += 1
             point = NULL
+    search.data.layout.family.slack = 0
+    if search.status == OK and search.converged and not search.scouting:
+        point = point if point else _next_point(search)
+        if point:
+            _polish(search, point)

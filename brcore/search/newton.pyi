@@ -20,6 +20,8 @@ class Peak(NamedTuple):
     hessian: Floats
     jacobian: Floats
 
+class Climbs: ...
+
 def undo_moves(moves: ArrayLike, params: ArrayLike) -> Floats: ...
 def maximise(
     likelihood: Likelihood,
@@ -29,4 +31,15 @@ def maximise(
     moves: ArrayLike,
     reported_moves: ArrayLike | None = None,
     tolerance: float = ...,
+    earlier: Climbs | None = None,
+    near: int = 0,
 ) -> Peak | None: ...
+def scout(
+    likelihood: Likelihood,
+    starts: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    moves: ArrayLike,
+    tolerance: float,
+    earlier: Climbs,
+) -> tuple[Floats, Floats]: ...

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from brcore.likelihood.kernel cimport Likelihood
 from brcore.search.box cimport Point
-from brcore.search.climb cimport Search, climb_from
+from brcore.search.climb cimport Search, Trail, climb_from
 from brcore.search.moves cimport (
     KINDS, TO_DISCOUNT, TO_EXPONENTIAL, TO_PRODUCT, TO_RECIPROCAL, TO_SUM, Kind, Move, Moves, apply_moves, pull_back,
     reverse_moves
@@ -29,6 +29,9 @@ Peak.__doc__ = """The highest of the `maxima` that some climbs reached.
 
 `point` is in the search's coordinates, and so are `hessian` and the `jacobian` of `params`.
 """
+
+cdef enum:
+    TRAIL_POINTS = 512  # later points are not remembered
 
 # A move as the caller gives it.
 ctypedef struct MoveRow:
@@ -89,13 +92,24 @@ def undo_moves(moves, params):
     return points
 
 
-def maximise(Likelihood likelihood not None, starts, lower, upper, moves, reported_moves=None, double tolerance=1e-10):
-    """Climb from each row of `starts`. Returns the highest `Peak`, or None if none has a finite likelihood.
+cdef class Climbs:
+    """The trail of earlier climbs, for later ones of the same likelihood in the same box. It serves one thread."""
 
-    `moves` has rows of kind, target, other and constant, which turn the coordinates into the likelihood's parameters.
-    If other parameters are to be reported, `reported_moves` lead to those. A climb ends when Newton's model promises to
-    gain no more than `tolerance`.
-    """
+    cdef Trail trail
+    cdef cnp.ndarray memory
+
+    cdef Trail* opened(self, int size) except NULL:
+        cdef cnp.npy_intp[2] shape = [size + 1, TRAIL_POINTS]
+        if self.memory is None:
+            self.memory = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
+            self.trail = Trail(0, TRAIL_POINTS, doubles(self.memory), doubles(self.memory) + <int>TRAIL_POINTS)
+        if self.memory.shape[0] != size + 1:
+            raise ValueError("the earlier climbs had other coordinates")
+        return &self.trail
+
+
+cdef int _run(Search* search, Likelihood likelihood, starts, lower, upper, moves, Climbs earlier) except -1:
+    """Climb, in a search whose options are set and whose workspace is open."""
     cdef cnp.ndarray points = with_axes(starts, 2), low = with_axes(lower, 1), high = with_axes(upper, 1)
     cdef int size = likelihood.data.layout.size, count = points.shape[0]
     if points.shape[1] != size or low.shape[0] != size or high.shape[0] != size:
@@ -103,18 +117,56 @@ def maximise(Likelihood likelihood not None, starts, lower, upper, moves, report
     cdef const double* start = doubles(points)
     cdef const double* least = doubles(low)
     cdef const double* most = doubles(high)
+    search.data, search.loops, search.trail = likelihood.data[0], likelihood.loops, NULL
+    if earlier is not None:
+        search.trail = earlier.opened(size)
+    _read_moves(&search.moves, moves, size, search.space)
+    with nogil:
+        climb_from(search, start, count, least, most)
+    return raise_status(search.space, search.status)
+
+
+def maximise(
+    Likelihood likelihood not None, starts, lower, upper, moves, reported_moves=None, double tolerance=1e-10,
+    Climbs earlier=None, int near=0
+):
+    """Climb from each row of `starts`. Returns the highest `Peak`, or None if none has a finite likelihood.
+
+    `moves` has rows of kind, target, other and constant, which turn the coordinates into the likelihood's parameters.
+    If other parameters are to be reported, `reported_moves` lead to those. A climb ends when Newton's model promises to
+    gain no more than `tolerance`. With `earlier`, it is given up where it joins another, and begins with rough sums
+    unless it is one of the first `near`.
+    """
     cdef Workspace space
     cdef Search search
     cdef Moves reported
-    search.data, search.loops, search.space = likelihood.data, likelihood.loops, &space
-    search.tolerance = tolerance
+    search.space, search.tolerance, search.near, search.scouting = &space, tolerance, near, False
     open_workspace(&space, True)
     try:
-        _read_moves(&search.moves, moves, size, &space)
-        _read_moves(&reported, moves if reported_moves is None else reported_moves, size, &space)
-        with nogil:
-            climb_from(&search, start, count, least, most)
-        raise_status(&space, search.status)
+        _read_moves(&reported, moves if reported_moves is None else reported_moves, likelihood.size, &space)
+        _run(&search, likelihood, starts, lower, upper, moves, earlier)
         return _report(&search, &reported) if search.best else None
+    finally:
+        close_arena(&space.arena)
+
+
+def scout(Likelihood likelihood not None, starts, lower, upper, moves, double tolerance, Climbs earlier not None):
+    """Climb as `maximise` does, but roughly. Returns the values and the points at which distinct climbs ended."""
+    cdef Workspace space
+    cdef Search search
+    cdef cnp.npy_intp[2] shape
+    cdef cnp.ndarray values, ends
+    cdef int k
+    search.space, search.tolerance, search.near, search.scouting = &space, tolerance, 0, True
+    open_workspace(&space, True)
+    try:
+        _run(&search, likelihood, starts, lower, upper, moves, earlier)
+        shape[:] = [search.peak_count, search.size]
+        values = cnp.PyArray_EMPTY(1, shape, cnp.NPY_DOUBLE, False)
+        ends = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
+        for k in range(search.peak_count):
+            doubles(values)[k] = search.peaks[k].value
+            memcpy(doubles(ends) + k * shape[1], search.peaks[k].at, search.size * sizeof(double))
+        return values, ends
     finally:
         close_arena(&space.arena)

@@ -218,7 +218,7 @@ cdef void _fill_moves(Move* moves, Evaluation* state, int t) noexcept nogil:
 
 
 cdef double _sum_exactly(Evaluation* state, const Move* moves, const Columns* slopes, double weight) noexcept nogil:
-    cdef double depth = NEGLIGIBLE, value
+    cdef double depth = NEGLIGIBLE - state.family.slack, value
     if state.order:
         # Near a bound a negligible term can have a large derivative.
         depth -= state.order * log(min(state.logs.margin, state.innovation.margin))

@@ -144,7 +144,7 @@ cdef int _common_stride(Evaluation* state, const Move* moves, double depth) noex
         if high + 1 > moves[j].y:
             return 1
         precision += 1 / (moves[j].y - high)
-    return longest_stride(precision)
+    return longest_stride(precision, SAMPLE_DEPTH - state.family.slack)
 
 
 cdef double sum_by_common(Evaluation* state, const Move* moves, double depth, bint strides) noexcept nogil:

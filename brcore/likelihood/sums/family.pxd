@@ -22,6 +22,7 @@ cdef enum Sampling:
 ctypedef struct Family:
     int thinning, series
     Sampling sampling
+    double slack  # the sums in logs may lose exp(slack) times their usual share; 0 but for a search far from a peak
     Shape innovation
     bint by_l  # whether l is a variable
     int thinning_vars, series_vars, local_vars
@@ -76,7 +77,7 @@ cdef inline bint set_family(Family* family, int thinning, int innovation, int se
     if not (0 <= thinning < THINNINGS and series <= MAX_SERIES and set_shape(&family.innovation, innovation, series)):
         return False
     family.thinning, family.series, family.by_l = thinning, series, by_l
-    family.sampling = WHERE_FASTER
+    family.sampling, family.slack = WHERE_FASTER, 0
     family.thinning_vars = 2 if by_l else 1
     family.series_vars = family.thinning_vars + (2 if family.innovation.own_betas else 1)
     family.local_vars = series * family.series_vars + 1

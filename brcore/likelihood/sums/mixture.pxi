@@ -33,7 +33,7 @@ cdef enum Direction:
 # What the integral may lose on either side, in logs.
 cdef double TAIL_DEPTH = 31
 # The first panel reaches this many standard deviations, as guessed, on either side of the guessed peak.
-cdef double GUESSED_REACH = 9.5
+cdef double GUESSED_REACH = 9.5, GUESSED_DEPTH = 36
 # Below this root of u the grid bends, so a first panel that reaches it starts at the first node.
 cdef double BENT_ROOT = 1.5
 # A polynomial, whose largest term is 1 at its panel's last node, is raised to this where it may have underflowed.
@@ -215,7 +215,7 @@ cdef void _guess_nodes(double* guess, const Mixture* mixture, int total, Evaluat
             seen += weight * max(move.y - thinnings.survivor_mean(move.law, move.x), 0)
     innovations = (size * (means - expected + seen) + means * seen) / (size + expected)
     innovations = innovations if 0 <= innovations <= total else total
-    reach = GUESSED_REACH / 2 * sqrt((size + means) / (size + expected))
+    reach = GUESSED_REACH / 2 * sqrt((size + means) / (size + expected) * (1 - state.family.slack / GUESSED_DEPTH))
     reach = reach if reach < total + GUESSED_REACH else total + GUESSED_REACH
     guess[0] = node_position(nodes, innovations) - reach / nodes.spacing
     guess[1] = guess[0] + 2 * reach / nodes.spacing
@@ -231,7 +231,8 @@ cdef inline int _widest_panel(const Mixture* mixture, Evaluation* state) noexcep
     for j in range(state.family.series):
         if mixture.moves[j].y > HIGH_COUNT:
             rate = max(rate, own[j].rate * own[j].scale)
-    return whole_vectors(<int>min(NARROW_PANEL * sqrt(state.nodes.size / rate), <double>WIDE_PANEL))
+    cdef double narrow = NARROW_PANEL * min(SPACING / state.nodes.spacing, 1)
+    return whole_vectors(<int>min(narrow * sqrt(state.nodes.size / rate), <double>WIDE_PANEL))
 
 
 cdef bint _cover(Mixture* mixture, int total, double depth, Evaluation* state) noexcept nogil:
@@ -418,7 +419,7 @@ cdef double sum_by_mixture(Evaluation* state, const Move* moves, const Columns* 
     """
     cdef Arena* arena = &state.space.arena
     cdef int series = state.family.series, counts = 0, j
-    cdef double depth = TAIL_DEPTH, total
+    cdef double depth = TAIL_DEPTH - state.family.slack, total
     cdef Mixture mixture
     mixture.moves, mixture.panels, mixture.peak, mixture.rate, mixture.allowance = moves, NULL, -INFINITY, 0, 0
     mixture.outlines = <Outline*>take_bytes(arena, series * sizeof(Outline))

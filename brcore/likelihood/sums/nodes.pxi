@@ -19,6 +19,8 @@ cdef enum:
 
 # The grid is root = SPACING / STEP * log(1 + exp(t - BEND * exp(-t))), for t in multiples of STEP.
 cdef double SPACING = 0.39, STEP = 0.24, BEND = 0.3
+# What the rule loses at that spacing, in logs. It goes with the inverse square of the spacing.
+cdef double SPACING_DEPTH = 32
 # Above this r the bend is out of reach, and nodes are placed from the mean, so that a huge r costs no digits.
 cdef double STRAIGHT_SIZE = 100
 # Above this r the derivatives in beta are small differences, and the grid is this much finer for them.
@@ -96,6 +98,7 @@ cdef bint tabulate_nodes(Evaluation* state) noexcept nogil:
     cdef int first = 0, n
     cdef Node node
     nodes.size, nodes.spacing = size, SPACING * FINE if state.order and size > FINE_SIZE else SPACING
+    nodes.spacing /= sqrt(1 - max(state.family.slack - 2 * log(max(size / FINE_SIZE, 1)), 0) / SPACING_DEPTH)
     nodes.centre = 0 if size > STRAIGHT_SIZE else sqrt(size) / nodes.spacing
     node = _node(nodes, first)
     while node.log_value > 0 or size * node.gap < LEFT_DEPTH:

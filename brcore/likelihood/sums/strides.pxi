@@ -127,24 +127,24 @@ cdef bint draw_outline(Outline* outline, Evaluation* state, const Move* move, co
     return True
 
 
-cdef inline int longest_stride(double precision) noexcept nogil:
-    """For laws whose variance is at least 1 / precision."""
-    cdef double sine = sqrt(SAMPLE_DEPTH / 2 * precision)  # of pi over the stride
+cdef inline int longest_stride(double precision, double depth) noexcept nogil:
+    """For laws whose variance is at least 1 / precision, to lose no more than exp(-depth)."""
+    cdef double sine = sqrt(depth / 2 * precision)  # of pi over the stride
     return max(<int>(M_PI / (sine * (1 + (M_PI / 2 - 1) * sine * sine))), 1)  # with an upper bound on the arcsine
 
 
-cdef inline int _even_stride(const Move* move, const Outline* outline, const int* ends) noexcept nogil:
+cdef inline int _even_stride(const Move* move, const Outline* outline, const int* ends, double depth) noexcept nogil:
     """The longest stride that suits a whole window. Its variance is least at one of its ends."""
     cdef double precision = 0, z
     cdef int i
-    if min(ends[0] - outline.low, outline.high - ends[1]) <= SAMPLE_DEPTH / 2:
+    if min(ends[0] - outline.low, outline.high - ends[1]) <= depth / 2:
         return 1
     for i in range(2):
         z = ends[i]
         precision = max(
             precision, 1 / z + 1 / (move.y - z) + (1 / (move.x - move.y + z) if move.law.kind == BINOMIAL else 0)
         )
-    return longest_stride(precision)
+    return longest_stride(precision, depth)
 
 
 cdef inline int _level_at(int distance) noexcept nogil:
@@ -199,9 +199,11 @@ cdef void _blend(double* terms, Run run, int y) noexcept nogil:
         sign = -sign
 
 
-cdef bint _plan_runs(Sample* sample, const Move* move, const Outline* outline, const int* ends) noexcept nogil:
+cdef bint _plan_runs(
+    Sample* sample, const Move* move, const Outline* outline, const int* ends, double depth
+) noexcept nogil:
     """Returns whether the strides are blended."""
-    cdef int stride = _even_stride(move, outline, ends), longest = 1
+    cdef int stride = _even_stride(move, outline, ends, depth), longest = 1
     sample.count = sample.run_count = 0
     if move.law.kind != BINOMIAL and outline.high - outline.low >= SHORT_RANGE:
         longest <<= _level_at(min(ends[1], move.y - ends[0], move.y // 2))
@@ -222,7 +224,7 @@ cdef bint take_sample(
     """
     cdef const Loops* loops = state.loops
     cdef double log_rate = move.log_rate if outline.high else 0, slope = log_rate + tilt, first, last, start
-    cdef double depth = SAMPLE_DEPTH + move.allowance
+    cdef double depth = SAMPLE_DEPTH - state.family.slack + move.allowance
     cdef const double* tables[3]
     cdef int ends[2]
     cdef Run run
@@ -232,7 +234,7 @@ cdef bint take_sample(
     if not (fabs(peak) < LARGEST_PEAK and -1 <= first <= last <= outline.high + 1):
         return False
     ends[:] = [max(<int>first, outline.low), min(<int>last, outline.high)]
-    cdef bint blended = _plan_runs(sample, move, outline, ends)
+    cdef bint blended = _plan_runs(sample, move, outline, ends, SAMPLE_DEPTH - state.family.slack)
     cdef double* terms = take(&state.space.arena, sample.count + LANES)
     if not terms:
         return False

@@ -96,6 +96,11 @@ class Problem:
         laws = self.spec.thinning.name, self.spec.innovation.name, self.spec.l
         return Likelihood(self.last, self.following, *laws, self.spec.for_core(self.last, acting))
 
+    def kernel_of(self, chosen: Ints, acting: Outside) -> Likelihood:
+        """The likelihood of the transitions at these positions alone. `acting` has a row for every transition."""
+        laws, last = (self.spec.thinning.name, self.spec.innovation.name, self.spec.l), self.last[chosen]
+        return Likelihood(last, self.following[chosen], *laws, self.spec.for_core(last, acting.rows(chosen)))
+
     def by_row(self, values: Floats) -> Floats:
         """Values of the transitions used, with NaN for those left out."""
         out = np.full((len(self.counts) - 1, *values.shape[1:]), np.nan)

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from brcore.search.newton import Peak, maximise
+from brcore.search.newton import Climbs, Peak, maximise
 from brinar._typing import Bools, Floats
 from brinar.inference.coordinates import Coordinates, plain_coordinates
 from brinar.inference.problem import Problem
-from brinar.inference.starts import starting_values, strong_effects, variations
+from brinar.inference.scouts import Scouts, sample_of
+from brinar.inference.starts import STRENGTHS, starting_values, strong_effects, variations
 from brinar.terms.base import Outside
 from brinar.terms.covariates import Covariates
 
@@ -29,15 +30,16 @@ class Search:
             self.coordinates = Coordinates(spec, fixed, self.regressors.mean(axis=0).tolist(), in_logs)
         else:
             self.coordinates = plain_coordinates(spec)
+        self._acting, self._climbs = problem.acting, Climbs()
+        self._scouts: Scouts | None = None
         covariates = spec.find(Covariates)
         if covariates is None or self.coordinates.fixes_a_mean:
             self._kernel, self._moves = problem.kernel, self.coordinates.moves
         else:
             # With a covariate far from 0, such as a year, mu can be 1e-200, so the search centres the covariates.
             design = problem.acting[covariates.argument]
-            self._kernel = problem.kernel_with(
-                Outside(problem.acting | {covariates.argument: design - design.mean(axis=0)})
-            )
+            self._acting = Outside(problem.acting | {covariates.argument: design - design.mean(axis=0)})
+            self._kernel = problem.kernel_with(self._acting)
             self._moves = self.coordinates.moves_without(spec.blocks[covariates])
 
     @cached_property
@@ -69,29 +71,45 @@ class Search:
             peak = self.climb(self._standard(0), beside=peak)
         return None if peak is None else self._along_ridge(peak)
 
+    def _explore(self, points: Floats, near: int = 0) -> Peak | None:
+        """From rows of coordinates that may be far from any peak, but for the first `near`."""
+        box = self.coordinates.lower, self.coordinates.upper
+        moves = self._moves, self.coordinates.moves
+        return maximise(self._kernel, points, *box, *moves, earlier=self._climbs, near=near)
+
+    def _beside(self, peak: Peak, points: Floats) -> Peak:
+        """The best of a peak and of the climbs from more rows of coordinates."""
+        if self._scouts is not None:
+            points = self._scouts.advance(points)
+        return (self._explore(np.vstack([peak.point, points]), near=1) or peak) if len(points) else peak
+
+    def _first_round(self, starts: Floats | None) -> Peak | None:
+        standard = self._standard(0)
+        points = self.coordinates.of(standard if starts is None else np.vstack([starts, standard]))
+        chosen = sample_of(self.problem.last, self.problem.following)
+        if chosen is not None:
+            # Up to the first standard one, the starts are about as near a peak as a sample could bring them.
+            first, sample = len(points) - len(standard), self.problem.kernel_of(chosen, self._acting)
+            self._scouts = Scouts(sample, self.coordinates, self._moves, points[first])
+            points = np.vstack([points[: first + 1], self._scouts.advance(points[first + 1 :])])
+        return self._explore(points)
+
     def everywhere(self, starts: Floats | None) -> Peak | None:
-        spec = self.problem.spec
-        peak = self.climb(self._standard(0)) if starts is None else self.climb(starts, self._standard(0))
+        spec, peak = self.problem.spec, self._first_round(starts)
         if peak is None or not peak.converged:
             peak = self.climb(self._standard(1), beside=peak)
         elif peak.maxima > 1 or np.count_nonzero(self.is_free(peak.point)) + len(self.fixed) < len(spec.names):
             # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
             # on a bound, and starts that treat them all alike add nothing.
             more = [self._standard(1)] if spec.series <= _FEW_SERIES else []
-            peak = self.climb(*more, variations(spec, peak.params, len(self.problem.last)), beside=peak)
+            more.append(variations(spec, peak.params, len(self.problem.last)))
+            peak = self._beside(peak, self.coordinates.of(np.vstack(more)))
         if peak is None or not spec.effects.size:
             return peak
-        if spec.series <= _FEW_SERIES:
-            peak = self._with_strong_effects(peak)
+        levels = self.problem.following.mean(axis=0)
+        for strength in STRENGTHS if spec.series <= _FEW_SERIES else ():
+            peak = self._beside(peak, strong_effects(spec, peak.point, self.regressors, levels, strength))
         return self._along_ridge(peak)
-
-    def _with_strong_effects(self, peak: Peak) -> Peak:
-        points = strong_effects(self.problem.spec, peak.point, self.regressors, self.problem.following.mean(axis=0))
-        if not len(points):
-            return peak
-        return (
-            self.climb_within(np.vstack([peak.point, points]), self.coordinates.lower, self.coordinates.upper) or peak
-        )
 
     def _along_ridge(self, peak: Peak) -> Peak:
         """Follow a ridge on which a mean falls as its effects grow. It is straight in the log of the mean."""

@@ -18,9 +18,15 @@ FITTED, LOW, HALF, HIGH = np.nan, 0.03, 0.5, 0.95
 # How much spread the innovations are given: what the thinning leaves, more than all there is, or that of rare bursts.
 REMAINING, ALL, BURST = range(3)
 
-# Innovations below this share of a series' mean are tried with strong effects: this much in the log of their mean for a
-# standard deviation of each of the first few regressors.
-WEAK_SHARE, STRONG, MOST_STRONG = 0.1, 2.0, 6
+
+class Strength(NamedTuple):
+    share: float  # innovations below this share of a series' mean are tried with a strong effect:
+    effect: float  # this much in the log of their mean, for a standard deviation of a regressor
+
+
+STRENGTHS = Strength(0.1, 2), Strength(0.01, 6)
+# Only the first few regressors are tried, and the innovations start from no less than this share.
+MOST_STRONG, LEAST_SHARE = 6, 0.01
 
 
 class Start(NamedTuple):
@@ -115,20 +121,22 @@ def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
     return np.array(moved).reshape(-1, len(params))
 
 
-def strong_effects(spec: Specification, point: Floats, regressors: Floats, levels: Floats) -> Floats:
+def strong_effects(
+    spec: Specification, point: Floats, regressors: Floats, levels: Floats, strength: Strength
+) -> Floats:
     """The coordinates of a maximum, with one regressor after another acting strongly on the small innovations.
 
     Where survivors make up nearly all of a series, its innovations may instead be large in a few periods and nothing in
     the rest. That is another maximum, far from effects of 0.
     """
-    weak = np.flatnonzero(point[spec.mu] < WEAK_SHARE * levels)
+    weak = np.flatnonzero(point[spec.mu] < strength.share * levels)
     spreads = regressors.std(axis=0)
     moved = []
     for column in np.flatnonzero(spreads > 0)[:MOST_STRONG] if len(weak) else ():
         for sign in (-1, 1):
             start = point.copy()
             start[spec.effects[weak]] = 0
-            start[spec.effects[weak, column]] = sign * STRONG / spreads[column]
-            start[spec.mu.start + weak] = np.maximum(point[spec.mu][weak], WEAK_SHARE * levels[weak] / 10) / STRONG
+            start[spec.effects[weak, column]] = sign * strength.effect / spreads[column]
+            start[spec.mu.start + weak] = np.maximum(point[spec.mu][weak], LEAST_SHARE * levels[weak]) / strength.effect
             moved.append(start)
     return np.array(moved).reshape(-1, len(point))
