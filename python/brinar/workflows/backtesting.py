@@ -23,14 +23,17 @@ from brinar.chain.routes import Origin, forecast_source
 from brinar.data.periods import Periods
 from brinar.errors import DataError, ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
-from brinar.inference.cml import fixed_positions
+from brinar.inference.cml import fit_cml, fixed_positions
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.fit import Fit
 from brinar.inference.model import Model, problem_of
+from brinar.inference.problem import Problem
 from brinar.inference.scoring import SCORES, dawid_sebastiani
 from brinar.terms.covariates import Covariates
 
 MEASURES = ("mean", "median", "lower", "upper", *SCORES)
+# A refit searches from all starts after this many rows, or when the new rows raise the last maximum by this much.
+_SEARCH_EVERY, _SMALL_GAIN = 12, 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -151,6 +154,14 @@ def _modelled(fit: Fit, origin: Origin, levels: Floats, observed: Ints) -> Float
     )
 
 
+def _followed(fit: Fit, known: Problem) -> Fit | None:
+    """The same maximum with a few more rows, unless they move it so far that another may have overtaken it."""
+    if fit.method != "cml" or fit.threshold_estimated or fit.unidentified:
+        return None
+    moved = fit_cml(known, fit.fixed_values, fit.params, search=False)
+    return moved if moved.converged and moved.llf - known.kernel.loglike(fit.params) < _SMALL_GAIN else None
+
+
 def _first_origin(periods: Periods, start: object) -> int:
     if start is None:
         return len(periods) - max(len(periods) // 4, 1)
@@ -223,13 +234,15 @@ def backtest(
     if not origins:
         raise DataError(f"no complete row lies {steps} or more steps after the start")
     fit: Fit | None = None
+    searched_at = first
     rows, modelled, naive, failures, doubts = [], [], [], Counter[str](), Counter[str]()
     for origin in with_progress(origins, len(origins), progress, "origin"):
         observed, coming = counts.values[origin + steps - 1], whole.outside.rows(slice(origin, origin + steps))
         try:
             known = whole.head(origin)
             if fit is None or origin - len(fit.problem.counts) >= every:
-                fit = estimate(known, method, held)
+                followed = _followed(fit, known) if fit and origin - searched_at < _SEARCH_EVERY else None
+                fit, searched_at = (followed, searched_at) if followed else (estimate(known, method, held), origin)
                 if not fit.converged:
                     doubts["the fit did not converge"] += 1
             if covariates := whole.spec.find(Covariates):
