@@ -113,11 +113,13 @@ class Problem:
     def kernel(self) -> Likelihood:
         return self.kernel_with(self.acting)
 
-    def kernel_with(self, acting: Outside) -> Likelihood:
-        laws = self.spec.thinning.name, self.spec.innovation.name, self.spec.l
-        entered = np.arange(1, len(self.counts))[self.used] if self.spec.terms else np.empty(0, dtype=np.int64)
-        terms = {term.key: term.for_likelihood(self.history, self.last, acting, entered) for term in self.spec.terms}
-        return Likelihood(self.last, self.following, *laws, terms)
+    def kernel_with(self, acting: Outside, chosen: Ints | slice = slice(None)) -> Likelihood:
+        """Of the `chosen` transitions alone. `acting` has a row for every transition."""
+        spec, last, terms = self.spec, self.last[chosen], {}
+        if spec.terms:
+            entered, acting = np.arange(1, len(self.counts))[self.used][chosen], acting.rows(chosen)
+            terms = {term.key: term.for_likelihood(self.history, last, acting, entered) for term in spec.terms}
+        return Likelihood(last, self.following[chosen], spec.thinning.name, spec.innovation.name, spec.l, terms)
 
     def by_row(self, values: Floats) -> Floats:
         """Values of the transitions used, with NaN for those left out."""

@@ -131,4 +131,6 @@ def zone_name(dates: pd.DatetimeIndex) -> str:
 def time_zone(name: str) -> datetime.tzinfo:
     if name.lstrip("-").isdigit():
         return datetime.timezone(datetime.timedelta(seconds=int(name)))
-    return zoneinfo.ZoneInfo(name)
+    # pandas 2 takes a name to mean pytz's zone, and finds no index equal to one in zoneinfo's.
+    zone: datetime.tzinfo = require("pandas").DatetimeTZDtype(tz=zoneinfo.ZoneInfo(name).key).tz
+    return zone
