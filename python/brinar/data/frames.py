@@ -90,8 +90,8 @@ def _column(series: Any) -> TableLike:
         return pandas.Categorical(series.to_list(), kind.categories)
     if kind == narwhals.Categorical:
         # Unordered categories come in the order that they were met, which would depend on the order of the rows.
-        ordered = series.cat.get_categories().to_list() if narwhals.is_ordered_categorical(series) else None
-        return pandas.Categorical(series.to_list(), ordered)
+        is_ordered = not series.implementation.is_polars() and narwhals.is_ordered_categorical(series)
+        return pandas.Categorical(series.to_list(), series.cat.get_categories().to_list() if is_ordered else None)
     return np.array(series.to_list(), dtype=object)
 
 
