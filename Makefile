@@ -3,6 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(shell find brcore python -type f ! -name '*.so' ! -name '*.pyc' ! -path '*.egg-info/*')
 
+# The demo lets brinar choose the model, as the report does, unless FLAGS describes one.
+MODEL_FLAGS := thinning innovation l method fixed level season harmonics trend exog feedback threshold r
+AUTO := $(if $(filter $(MODEL_FLAGS:%=--%),$(subst =, ,$(FLAGS))),,--auto)
+
 # Several BLAS threads only slow down work this small.
 export OPENBLAS_NUM_THREADS ?= 1
 
@@ -11,10 +15,10 @@ export OPENBLAS_NUM_THREADS ?= 1
 demo: $(VENV)/.app
 ifeq ($(FILE),)
 	mkdir -p build
-	$(BIN)/brinar simulate --seed 1 -o build/simulated.csv
+	$(BIN)/brinar simulate --mu 0.6 0.4 --delta 0.8 0.75 --rho 0.8 0.7 --seed 1 -o build/simulated.csv
 endif
-	$(BIN)/brinar fit "$(or $(FILE),build/simulated.csv)" $(FLAGS)
-	$(BIN)/brinar forecast "$(or $(FILE),build/simulated.csv)" $(FLAGS)
+	$(BIN)/brinar fit "$(or $(FILE),build/simulated.csv)" $(AUTO) $(FLAGS)
+	$(BIN)/brinar forecast "$(or $(FILE),build/simulated.csv)" $(AUTO) $(FLAGS)
 	$(BIN)/brinar report "$(or $(FILE),build/simulated.csv)" $(FLAGS) -o report.html
 
 test: $(VENV)/.dev

@@ -8,11 +8,11 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from brinar.app.report_checks import Grade
 
 import brinar
 from brinar.app import report, report_checks
 from brinar.app.cli import main
-from brinar.app.report_checks import Grade
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 

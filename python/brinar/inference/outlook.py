@@ -1,13 +1,16 @@
 """Signs that a forecast should not be believed, from the data that it follows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from brinar._typing import Bools, Floats
+from brinar._typing import Bools, Floats, Ints
 from brinar._warn import warn
 from brinar.chain.forecast import Forecast
 from brinar.chain.routes import Origin
 from brinar.inference.fit import Fit
 from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
+from brinar.terms.covariates import Covariates
 
 # A mean is far beyond the data above this many times the largest count, plus as much again.
 _FAR = 3
@@ -57,9 +60,32 @@ def _last_shift(counts: Floats) -> int | None:
     return split if explained.max() > _LEVEL_ERRORS**2 * rest.var() * (1 + memory) / (1 - memory) else None
 
 
-def stale_levels(fit: Fit, forecast: Forecast) -> list[str]:
-    """Words for each series whose forecast heads back to a level that the data has left."""
-    counts, said = fit.problem.counts, []
+def start_of_last_level(fit: Fit, name: str) -> int | None:
+    """The row at which a series stepped to its present level, if it clearly did."""
+    counts = fit.problem.counts
+    column = counts.with_nan()[:, counts.names.index(name)]
+    rows = np.flatnonzero(~np.isnan(column))
+    return None if (split := _last_shift(column[rows])) is None else int(rows[split])
+
+
+class StaleLevel(NamedTuple):
+    row: int  # the first at the new level
+    words: str
+
+
+def _a_cycle_earlier(fit: Fit, column: Floats, steps: Ints) -> list[float]:
+    """The mean count at the same points of the last cycle, if the model has a season and there are such counts."""
+    seasons = (fit.problem.spec.find(Covariates) or Covariates()).seasons
+    if not seasons:
+        return []
+    cycle = round(max(season.period for season in seasons))
+    counts = column[-cycle:][steps % cycle] if cycle <= len(column) else column[:0]
+    return [] if np.isnan(counts).all() else [float(np.nanmean(counts))]
+
+
+def stale_levels(fit: Fit, forecast: Forecast) -> list[StaleLevel]:
+    """For each series whose forecast heads back to a level that the data has left."""
+    counts, stale, later = fit.problem.counts, [], np.arange(len(forecast) // 2, len(forecast))
     for name, column, means in zip(counts.names, counts.with_nan().T, forecast.mean().T, strict=True):
         rows = np.flatnonzero(~np.isnan(column))
         if (split := _last_shift(column[rows])) is None:
@@ -67,14 +93,18 @@ def stale_levels(fit: Fit, forecast: Forecast) -> list[str]:
         before, since, latest = (
             part.mean() for part in (column[rows[:split]], column[rows[split:]], column[rows[-_FEWEST_AT_A_LEVEL:]])
         )
-        ahead = means[len(means) // 2 :].mean()
-        # It is off both the new level and the latest counts, on the side of the old level.
-        low, high = (min(since, latest), max(since, latest))
+        # It is off the new level, the latest counts and the last season's, on the side of the old level.
+        ahead, recent = means[later].mean(), [since, latest, *_a_cycle_earlier(fit, column, later)]
+        low, high = min(recent), max(recent)
         if ahead + 1 > _LEVEL_RATIO * (high + 1) if before > since else _LEVEL_RATIO * (ahead + 1) < low + 1:
             label = counts.periods.labels(rows[split], rows[split] + 1)[0]
-            advice = f"--since {label}" if counts.periods.dated else "--since, or drop the rows before it"
-            said.append(
-                f"{name!r} has averaged {since:.3g} since {label}, and {before:.3g} before; the forecast heads back to "
-                f"about {ahead:.3g}. To fit the new level alone, use {advice}"
+            words = (
+                f"{name!r} has averaged {_rounded(since)} since {label if counts.periods.dated else f'row {label}'}, "
+                f"and {_rounded(before)} before, but the forecast heads back to about {_rounded(ahead)}"
             )
-    return said
+            stale.append(StaleLevel(int(rows[split]), words))
+    return stale
+
+
+def _rounded(mean: float) -> str:
+    return f"{mean:.3g}" if mean < 100 else f"{mean:,.0f}"

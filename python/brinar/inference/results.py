@@ -23,9 +23,12 @@ from brinar.chain.routes import Origin, checked_steps, forecast_source
 from brinar.data.placing import Rows, counts_by_name, one_row
 from brinar.inference import delta, saved, scoring
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
+from brinar.inference.check import Checks
+from brinar.inference.checking import run_checks
 from brinar.inference.diagnostics import Diagnostics, diagnose
 from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
+from brinar.inference.forecast_checks import PastForecasts
 from brinar.inference.intervals import Intervals, confidence_intervals
 from brinar.inference.outlook import warn_of_runaway
 from brinar.inference.problem import Problem
@@ -441,6 +444,38 @@ class Results:
             Their correlations, with Ljung-Box and ADF tests.
         """
         return diagnose(self.resid, self._problem.counts.names, lags)
+
+    def checks(self, forecast: Forecast | None = None, backtest: PastForecasts | None = None) -> Checks:
+        """Look for reasons not to trust the fit's forecasts, and say what to try.
+
+        "Season", "Trend", "Other patterns", "Spread" and "Estimates" are always checked. A check whose input is not
+        given is skipped, and has no row.
+
+        Parameters
+        ----------
+        forecast : Forecast, optional
+            A forecast of the periods after the data, for the checks "Level" and "Stability".
+        backtest : Backtest, optional
+            From `brinar.backtest` with the same options, for the checks "Ranges" and "Accuracy".
+
+        Returns
+        -------
+        Checks
+            A table to loop over, or to index by name. Each check has a `name`, an `outcome` ("passed", "not checked",
+            "doubtful" or "failed"), `words` that say what was found, and `advice`.
+
+        Examples
+        --------
+        >>> drifting = brinar.Process(brinar.Binomial(0.1), brinar.Poisson(0.5), delta=0.88, rho=0.7)
+        >>> counts = drifting.simulate(300, rng=1)
+        >>> check = brinar.Model(counts).fit().checks()["Other patterns"]
+        >>> check.outcome, check.advice
+        ('doubtful', 'Let brinar choose a model that follows the recent level: --auto')
+        >>> brinar.auto(counts).checks().outcome
+        'passed'
+        """
+        with working("checking"):
+            return run_checks(self._fit, lambda: self.resid, forecast, backtest)
 
     def variances(self) -> delta.Variances:
         """The variances of the thinning coefficients and of the innovations.

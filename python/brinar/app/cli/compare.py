@@ -5,8 +5,9 @@ from typing import Any
 
 from brinar.app.cli.console import print_json
 from brinar.app.cli.fit import describe
-from brinar.app.cli.flags import add_file_argument, add_json_flag, add_model_and_reader_flags, new_command
+from brinar.app.cli.flags import add_file_argument, add_json_flag, new_command
 from brinar.app.cli.inputs import read_inputs
+from brinar.app.cli.model_flags import add_model_and_reader_flags
 from brinar.errors import ParameterError
 from brinar.workflows.comparison import compare
 
@@ -24,7 +25,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     parser.add_argument(
         "--models", nargs="+", action="extend", type=_pair, metavar="THINNING+INNOVATION", help="the models to rank"
     )
-    add_model_and_reader_flags(parser, ranking=True)
+    add_model_and_reader_flags(parser, ranking=True, auto=False)
     return parser
 
 

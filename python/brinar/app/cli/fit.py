@@ -1,15 +1,20 @@
 """`brinar fit`."""
 
 import argparse
+import math
 from typing import Any
 
 from brinar._limits import MAX_REPS, check_limit
+from brinar._tables import text_table
 from brinar.app.cli.console import print_json, say
-from brinar.app.cli.flags import add_file_argument, add_json_flag, add_model_and_reader_flags, at_least, new_command
+from brinar.app.cli.flags import add_file_argument, add_json_flag, at_least, new_command
 from brinar.app.cli.inputs import read_inputs
+from brinar.app.cli.model_flags import add_model_and_reader_flags
 from brinar.app.cli.paths import check_outputs
 from brinar.errors import ParameterError
 from brinar.inference.results import Results, fit_of
+from brinar.inference.selection import Selection
+from brinar.terms.exposure import Exposure
 from brinar.terms.feedback import Feedback
 
 
@@ -21,8 +26,9 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         "All series in the file are fitted together, unless --columns picks some.",
         [
             "counts.csv",
+            "counts.csv --auto --save fit.json",
             "counts.csv --columns theft arson --l 5 --json",
-            "counts.csv --season 12 --trend --save fit.json",
+            "counts.csv --level --season 12:2 --exposure population",
             "counts.csv --threshold max --threshold-test 199",
         ],
     )
@@ -44,6 +50,17 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     return parser
 
 
+def _optional_entries(fit: Results) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    if fit.levels is not None:
+        entries["levels"] = dict(zip(fit.model.names, fit.levels[-1], strict=True))
+    if exposure := fit_of(fit).problem.spec.find(Exposure):
+        entries["exposure"] = exposure.columns
+    if fit.selection is not None:
+        entries |= {"selection": [row._asdict() for row in fit.selection.rows], "left_out": fit.selection.left_out}
+    return entries
+
+
 def describe(fit: Results) -> dict[str, Any]:
     """A fit as `--json` gives it."""
     model, names, spec = fit.model, fit.param_names, fit_of(fit).problem.spec
@@ -60,7 +77,16 @@ def describe(fit: Results) -> dict[str, Any]:
         "bse": dict(zip(names, fit.bse, strict=True)),
         "conf_int": dict(zip(names, fit.conf_int(), strict=True)),
         **{name: getattr(fit, name) for name in ("llf", "aic", "bic", "nobs", "converged", "at_bound", "warnings")},
+        **_optional_entries(fit),
     }
+
+
+def _selection_table(selection: Selection) -> str:
+    rows = [
+        [row.series, row.model, "-" if math.isnan(row.criterion) else row.criterion, "*" * row.chosen, row.why]
+        for row in selection.rows
+    ]
+    return text_table(["series", "model", "criterion", "chosen", "why"], rows)
 
 
 def run(flags: argparse.Namespace) -> None:
@@ -75,6 +101,8 @@ def run(flags: argparse.Namespace) -> None:
         fit.save(flags.save)
         say(f"saved the fit to {flags.save}")
     document, text = describe(fit), [str(fit.summary())]
+    if fit.selection is not None:
+        text.append(f"What --auto tried (a lower criterion is better):\n{_selection_table(fit.selection)}")
     if flags.bootstrap:
         say(f"refitting {flags.bootstrap} simulated series for the bootstrap")
         drawn = fit.bootstrap(flags.bootstrap, flags.seed)

@@ -12,19 +12,21 @@ from brinar.app.cli.flags import (
     add_file_argument,
     add_forecast_flags,
     add_json_flag,
-    add_model_and_reader_flags,
-    model_and_reader_flags_given,
     new_command,
 )
-from brinar.app.cli.inputs import forecast_options, periods_of, read_inputs
+from brinar.app.cli.future import Future, Needs, read_future_for
+from brinar.app.cli.inputs import column_by_series, read_inputs
+from brinar.app.cli.model_flags import add_model_and_reader_flags, flags_given
 from brinar.app.cli.paths import check_outputs, check_text_format, is_saved_fit, load_fit, rereadable
 from brinar.app.writing import write_csv
 from brinar.chain.forecast import Forecast, forecast_columns
 from brinar.errors import ParameterError
-from brinar.inference.outlook import stale_levels
+from brinar.inference.check import FAILED
 from brinar.inference.results import Results, fit_of
+from brinar.inference.selection import chosen_words
 from brinar.inference.summary import describe_model
 from brinar.terms.covariates import Covariates
+from brinar.terms.exposure import Exposure
 from brinar.terms.threshold import OutsideRegimes
 
 # These also say how the --future file is spelt.
@@ -36,9 +38,10 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         commands,
         "forecast",
         "forecast the periods after the data",
-        "For each period and series it gives the mean, the median, the most likely count and an interval.",
+        "For each period and series it gives the mean, the median, the most likely count and an interval. "
+        "It warns of each check that the model fails.",
         [
-            "counts.csv",
+            "counts.csv --auto",
             "counts.csv --season 12 --steps 24 -o forecast.csv",
             "fit.json --confidence 0.8 --json",
             "counts.csv --exog temperature --future weather.csv",
@@ -52,12 +55,14 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     return parser
 
 
-def _saved_fit_options(fit: Results, flags: argparse.Namespace) -> dict[str, Any]:
+def _saved_fit_future(fit: Results, flags: argparse.Namespace) -> Future:
     problem = fit_of(fit).problem
     # A saved fit holds a threshold column's values, but not its name.
-    by_column = problem.spec.find(OutsideRegimes)
-    useful = ({"--threshold"} if by_column else set()) | (_FUTURE_FLAGS if flags.future else set())
-    if ignored := [flag for flag in model_and_reader_flags_given(flags) if flag not in useful]:
+    by_column, exposure = problem.spec.find(OutsideRegimes), problem.spec.find(Exposure)
+    useful = {"--threshold"} if by_column else set()
+    if flags.future:
+        useful |= _FUTURE_FLAGS | ({"--exposure"} if exposure else set())
+    if ignored := [flag for flag in flags_given(flags, reader=True) if flag not in useful]:
         raise ParameterError(
             f"a saved fit holds its own data and model, so leave out {', '.join(ignored)}, or give the data file"
         )
@@ -65,22 +70,37 @@ def _saved_fit_options(fit: Results, flags: argparse.Namespace) -> dict[str, Any
         raise ParameterError(
             "this fit's threshold is a column; give its coming values: --future FILE --threshold COLUMN"
         )
-    return forecast_options(flags, problem.counts.periods, problem.spec.find(Covariates), flags.threshold)
+    columns = {}
+    if exposure:
+        wanted, names = flags.exposure or exposure.columns, problem.counts.names
+        # The flag may name a column for the series that auto left out, too.
+        given = fit.selection.names if fit.selection else names
+        columns = column_by_series(wanted, given if len(wanted) == len(given) else names)
+        columns = {name: columns[name] for name in names}
+    return read_future_for(
+        flags, Needs(problem.counts.periods, problem.spec.find(Covariates), flags.threshold, columns)
+    )
+
+
+def _warn_of_failed_checks(fit: Results, forecast: Forecast, is_saved: bool) -> None:
+    for check in fit.checks(forecast):
+        if check.outcome == FAILED:
+            where = " (with the data file, not the saved fit)" if is_saved and check.flags else ""
+            warn(f"the check {check.name!r} failed. {check.words} {check.advice}{where}".rstrip())
 
 
 def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
     with rereadable(flags.file) as source:
-        if is_saved_fit(source):
+        if is_saved := is_saved_fit(source):
             fit = load_fit(source, flags.file)
-            options = _saved_fit_options(fit, flags)
+            future = _saved_fit_future(fit, flags)
             fit_of(fit).warned()
         else:
             inputs = read_inputs(source, flags)
-            options = forecast_options(flags, periods_of(inputs.counts), inputs.covariates, inputs.threshold_column)
+            future = read_future_for(flags, Needs.of(inputs))
             fit = inputs.fit(flags)
-    forecast = fit.forecast(**options)
-    for words in stale_levels(fit_of(fit), forecast):
-        warn(words)
+    forecast = fit.forecast(**future.options_for(fit))
+    _warn_of_failed_checks(fit, forecast, is_saved)
     return fit, forecast
 
 
@@ -96,7 +116,8 @@ def _table(fit: Results, forecast: Forecast, columns: dict[str, Any], confidence
             f"Simulated from step {first + 1} on, with {forecast[first].paths:,} paths: "
             f"a probability's Monte Carlo error is at most {forecast.mc_error.max():.2g}."
         )
-    above = map(printable, describe_model(fit_of(fit))[:2])
+    model, data, _method, *chosen = describe_model(fit_of(fit))
+    above = map(printable, [model, data, *chosen])
     return "\n".join([*above, "", text_table(header, by_series), "", *notes])
 
 
@@ -110,6 +131,8 @@ def run(flags: argparse.Namespace) -> None:
     labels = periods.labels(len(periods), len(periods) + len(forecast))
     columns = forecast_columns(forecast, flags.confidence, labels)
     if flags.output is not None:
+        for words in chosen_words(fit.selection) if fit.selection else ():
+            say(f"chose {words}")
         write_csv(require("pandas").DataFrame(columns).set_index("period"), flags.output)
         if flags.output != "-":
             say(f"wrote the forecast for {labels[0]} to {labels[-1]} to {flags.output}")

@@ -1,18 +1,17 @@
-"""From the file and the flags to the data, the model's options and the future values."""
+"""From the file and the flags to the data and the model's options."""
 
 import argparse
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from brinar._limits import MAX_STEPS, check_limit
 from brinar._typing import Frame
-from brinar.app.cli.flags import DEFAULT_STEPS, fit_options, model_options
-from brinar.app.cli.outside import read_future, read_with_outside
+from brinar.app.cli.model_flags import fit_options, model_options
+from brinar.app.cli.outside import read_with_outside
 from brinar.app.cli.paths import is_saved_fit, rereadable
 from brinar.app.reading import read_from_arguments
-from brinar.app.reading.options import listing, matching, quoted
+from brinar.app.reading.options import find_one, listing, matching, quoted
+from brinar.app.subsets import of_series
 from brinar.data.periods import Periods
 from brinar.data.tables import read_table
 from brinar.errors import DataError, ParameterError
@@ -20,15 +19,21 @@ from brinar.inference.model import Model
 from brinar.inference.results import Results
 from brinar.terms.covariates import Covariates
 from brinar.terms.threshold import RULES, Threshold
+from brinar.workflows.automatic import auto
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`options` are `Model`'s. `threshold_column` is set if the threshold variable is not read from the counts."""
+    """`options` are those of `Model` or `auto`."""
 
     counts: Frame
     options: dict[str, Any]
-    threshold_column: str | None = None
+    threshold_column: str | None = None  # if the threshold variable is not read from the counts
+    exposure_columns: dict[str, str] = field(default_factory=dict)  # by series
+
+    @property
+    def periods(self) -> Periods:
+        return Periods.of(self.counts.index, len(self.counts))[0]
 
     @property
     def covariates(self) -> Covariates | None:
@@ -36,7 +41,13 @@ class Inputs:
         exog = self.options.get("exog")
         return None if exog is None else Covariates.of(read_table(exog, "exog", outside=True), (), trend=False)
 
+    def of_series(self, names: list[str]) -> "Inputs":
+        columns = {name: self.exposure_columns[name] for name in names if self.exposure_columns}
+        return Inputs(*of_series(self.counts, self.options, names), self.threshold_column, columns)
+
     def fit(self, flags: argparse.Namespace) -> Results:
+        if flags.auto:
+            return auto(self.counts, **self.options)
         return Model(self.counts, **self.options).fit(**fit_options(flags))
 
 
@@ -51,67 +62,50 @@ def series_named(wanted: str, names: list[str]) -> str:
     raise ParameterError(f"--threshold must be max, sum, a column or one of {listing(names)}, not {quoted(wanted)}")
 
 
+def column_by_series(columns: Sequence[str], series: Sequence[str]) -> dict[str, str]:
+    if len(columns) not in (1, len(series)):
+        raise ParameterError(
+            f"--exposure takes one column for all series, or one for each, but there are {len(columns)} "
+            f"for {len(series)} series: {listing(series)}"
+        )
+    return {name: columns[j % len(columns)] for j, name in enumerate(series)}
+
+
+def _exposure_table(outside: Frame, columns: dict[str, str]) -> Frame:
+    """Under the file's names, by which a saved fit finds the coming values, if these tell the series apart."""
+    titles = list(dict.fromkeys(columns.values()))
+    if len(titles) == 1 or (len(titles) == len(columns) and not set(titles) & set(columns)):
+        return outside[titles]
+    return outside[list(columns.values())].set_axis(list(columns), axis=1)
+
+
+def with_exposure(inputs: Inputs, outside: Frame, wanted: Sequence[str]) -> Inputs:
+    titles = [outside.columns[find_one(name, list(outside), "column")] for name in wanted]
+    for title in titles:
+        if outside[title].dtype.kind != "f":
+            raise DataError(f"--exposure needs numbers above 0, but the column {quoted(title)} holds text")
+    columns = column_by_series(titles, list(inputs.counts))
+    options = inputs.options | {"exposure": _exposure_table(outside, columns)}
+    return Inputs(inputs.counts, options, inputs.threshold_column, columns)
+
+
 def read_inputs(path: str, flags: argparse.Namespace) -> Inputs:
     options = model_options(flags)
     named = None if flags.threshold in RULES else flags.threshold
     with rereadable(path) as source:
         refuse_saved_fit(source)
-        if flags.exog or named is not None:
+        if flags.exog or flags.exposure or named is not None:
             counts, outside = read_with_outside(source, flags, named)
         else:
             counts, outside = read_from_arguments(source, flags), None
     if flags.exog:
         options["exog"] = outside.iloc[:, : len(flags.exog)]
+    threshold_column = None
     if named is not None and (found := matching(named, list(outside))):
-        options["threshold"] = Threshold(outside.iloc[:, found[0]].to_numpy(), flags.r)
-        return Inputs(counts, options, outside.columns[found[0]])
-    if flags.threshold is not None:
+        threshold_column = outside.columns[found[0]]
+        options["threshold"] = Threshold(outside[threshold_column].to_numpy(), flags.r)
+    elif flags.threshold is not None:
         variable = flags.threshold if named is None else series_named(named, list(counts))
         options["threshold"] = Threshold(variable, flags.r)
-    return Inputs(counts, options)
-
-
-def _after(periods: Periods, future: Frame, dated: bool, path: str) -> Frame:
-    """The rows of `future` that follow the data, with NaN for a period that it skips."""
-    if not (dated and periods.dated):
-        return future.reset_index(drop=True)
-    try:
-        ahead = periods.match(future.index) - len(periods)
-    except DataError as error:
-        raise DataError(f"in {path}, {error}") from None
-    return future.set_axis(ahead).reindex(range(max(int(ahead.max()) + 1, 0)))
-
-
-def forecast_options(
-    flags: argparse.Namespace, periods: Periods, covariates: Covariates | None, threshold_column: str | None
-) -> dict[str, Any]:
-    """The arguments of `Results.forecast`, for data on these periods."""
-    options = {"steps": flags.steps or DEFAULT_STEPS, "tol": flags.tol, "paths": flags.paths, "rng": flags.seed}
-    check_limit(options["steps"], MAX_STEPS, "the number of steps")
-    covariates = covariates or Covariates()
-    exog_columns = covariates.columns
-    text = [name for name, levels in zip(exog_columns, covariates.levels, strict=False) if levels]
-    needed = list(dict.fromkeys([*exog_columns, *filter(None, [threshold_column])]))
-    if not needed:
-        if flags.future is not None:
-            raise ParameterError("--future is only for a model with --exog or a --threshold column")
-        return options
-    if flags.future is None:
-        raise ParameterError(f"the forecast needs the coming values of {listing(needed)}; give them with --future FILE")
-    future = _after(periods, *read_future(flags.future, needed, flags, text), flags.future)
-    options["steps"] = steps = flags.steps or max(len(future), 1)
-    future = future.reindex(range(min(steps, len(future) + 1)))
-    if (lacking := future.isna().to_numpy()).any():
-        row, column = np.argwhere(lacking)[0].tolist()
-        label = periods.labels(len(periods) + row, len(periods) + row + 1)[0] if periods.dated else f"step {row + 1}"
-        advice = f"; add it, or set --steps {row}" if row else ""
-        raise DataError(f"{flags.future} has no value of {quoted(needed[column])} for {label}{advice}")
-    if exog_columns:
-        options["exog"] = future[exog_columns].reset_index(drop=True)
-    if threshold_column is not None:
-        options["threshold_values"] = future[threshold_column].to_numpy()
-    return options
-
-
-def periods_of(counts: Frame) -> Periods:
-    return Periods.of(counts.index, len(counts))[0]
+    inputs = Inputs(counts, options, threshold_column)
+    return with_exposure(inputs, outside, flags.exposure) if flags.exposure else inputs

@@ -3,7 +3,6 @@
 import argparse
 import logging
 import os
-import re
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import Any
 from brinar._extras import require
 from brinar._files import is_stream
 from brinar._tables import text_table
+from brinar._typing import Frame
 from brinar._warn import gathering
 from brinar.app.cli.console import print_json, say
 from brinar.app.cli.fit import describe
@@ -19,18 +19,19 @@ from brinar.app.cli.flags import (
     add_file_argument,
     add_forecast_flags,
     add_json_flag,
-    add_model_and_reader_flags,
     at_least,
-    fit_options,
-    model_options,
     new_command,
 )
-from brinar.app.cli.inputs import Inputs, forecast_options, periods_of, read_inputs, refuse_saved_fit, series_named
-from brinar.app.cli.paths import check_outputs, check_text_format, rereadable
-from brinar.app.reading import read_groups_from_arguments
+from brinar.app.cli.future import Future
+from brinar.app.cli.groups import Groups, read_futures, read_panel
+from brinar.app.cli.inputs import Inputs
+from brinar.app.cli.model_flags import add_model_and_reader_flags, fit_options
+from brinar.app.cli.own_exposures import fit_each, forecast_each
+from brinar.app.cli.paths import check_outputs, check_text_format
 from brinar.app.writing import write_csv
 from brinar.errors import DataError, ParameterError
-from brinar.terms.threshold import RULES, Threshold
+from brinar.inference.results import Results
+from brinar.inference.selection import chosen_words, left_out_words
 from brinar.workflows.panel import Panel, fit_many
 
 _FAILURES_SHOWN = 20
@@ -43,7 +44,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         "fit one model to each of many groups",
         "A group that fails is reported and the others go on. If it is stopped, run it again: finished fits are kept.",
         [
-            "long.csv --group district -o estimates.csv --forecasts forecasts.csv",
+            "long.csv --group district --auto -o estimates.csv --forecasts forecasts.csv",
             "wide.csv --group-size 2 --l 5 --jobs 4 -o estimates.csv",
             "long.csv --group district -o estimates.csv --scheduler tcp://127.0.0.1:8786",
         ],
@@ -67,50 +68,6 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     add_forecast_flags(parser)
     add_model_and_reader_flags(parser)
     return parser
-
-
-def _shared_words(names: list[str]) -> str:
-    """What the names start with, in whole words: "2453" for "2453_theft" and "2453_arson"."""
-    if len(names) == 1:
-        return names[0]
-    shared = re.match(r"(.*[^\W_])[\W_]", os.path.commonprefix(names))  # noqa: RUF071 (these are no paths)
-    return shared[1] if shared else ""
-
-
-def _adjacent_groups(counts: Any, size: int) -> dict[str, Any]:
-    if counts.shape[1] % size:
-        raise DataError(f"the file's {counts.shape[1]:,} series cannot be cut into groups of {size}")
-    parts = [counts.iloc[:, first : first + size] for first in range(0, counts.shape[1], size)]
-    names = [_shared_words(list(part)) for part in parts]
-    if "" in names or len(set(names)) < len(names):
-        names = [" + ".join(part) for part in parts]
-    return dict(zip(names, parts, strict=True))
-
-
-def _read_wide(flags: argparse.Namespace) -> tuple[dict[str, Any], Inputs]:
-    inputs = read_inputs(flags.file, flags)
-    if flags.threshold not in (None, *RULES) and inputs.threshold_column is None:
-        # Each group has its own names, so the series named stands for its place in a group.
-        place = list(inputs.counts).index(inputs.options["threshold"].variable) % flags.group_size
-        inputs.options["threshold"] = Threshold(place, flags.r)
-    return _adjacent_groups(inputs.counts, flags.group_size), inputs
-
-
-def _read_long(flags: argparse.Namespace) -> tuple[dict[str, Any], Inputs]:
-    options = model_options(flags)
-    if flags.exog:
-        raise ParameterError("all groups share the same --exog, so it needs a wide file and --group-size, not --group")
-    with rereadable(flags.file) as source:
-        refuse_saved_fit(source)
-        groups = read_groups_from_arguments(source, flags.group, flags)
-    frames = [frame for frame in groups.values() if not isinstance(frame, Exception)]
-    if not frames:
-        raise DataError(f"no group could be read: {next(iter(groups.values()))}")
-    if flags.threshold is not None:
-        names = list(dict.fromkeys(name for frame in frames for name in frame))
-        variable = flags.threshold if flags.threshold in RULES else series_named(flags.threshold, names)
-        options["threshold"] = Threshold(variable, flags.r)
-    return groups, Inputs(frames[0], options)
 
 
 def _checkpoint(flags: argparse.Namespace) -> str | None:
@@ -163,10 +120,28 @@ def _report_fits(panel: Panel, checkpoint: str | None) -> None:
         say(f"warning: group {group} failed: {error}")
     if len(failures) > _FAILURES_SHOWN:
         say(f"warning: {len(failures) - _FAILURES_SHOWN:,} more groups failed; the output gives each cause")
+    left_out = [(group, words) for group, fit in panel.fits.items() for words in left_out_words(fit.selection)]
+    for group, words in left_out[:_FAILURES_SHOWN]:
+        say(f"warning: in group {group}, {words}")
     if doubtful := sum(bool(fit.warnings) for fit in panel.fits.values()):
         say(f"warning: {doubtful:,} fits are on a bound or otherwise doubtful; the output says which")
     resumed = f", {panel.resumed:,} of them taken from {checkpoint}" if panel.resumed else ""
     say(f"fitted {len(panel.fits):,} of {len(panel):,} groups{resumed}")
+
+
+def _chosen(fit: Results | Exception) -> str:
+    return "; ".join(chosen_words(fit.selection)) if isinstance(fit, Results) and fit.selection else ""
+
+
+def _choices_table(panel: Panel) -> str:
+    """Each group has its own parameters under --auto, so they would not line up."""
+    rows = [
+        [group, "-", "-", f"failed: {fit}"]
+        if isinstance(fit, Exception)
+        else [group, fit.aic, _chosen(fit), "; ".join(fit.warnings)]
+        for group, fit in panel.items()
+    ]
+    return text_table(["group", "aic", "chosen", "note"], rows)
 
 
 def _table(panel: Panel) -> str:
@@ -191,27 +166,52 @@ def _check_flags(flags: argparse.Namespace, checkpoint: str | None) -> None:
     check_outputs([flags.file, flags.future], [flags.output, flags.forecasts, checkpoint])
 
 
+def _fit(flags: argparse.Namespace, groups: Groups, jobs: int | None, checkpoint: str | None) -> Panel:
+    how: dict[str, Any] = fit_options(flags) | {
+        "auto": bool(flags.auto),
+        "checkpoint": checkpoint,
+        "progress": flags.progress,
+    }
+    if flags.exposure:
+        return fit_each(groups.each, jobs, **how)
+    counts = {name: each.counts if isinstance(each, Inputs) else each for name, each in groups.each.items()}
+    # The library's summary points at Python attributes, so the command gives its own.
+    with gathering():
+        return fit_many(counts, jobs, **how, **groups.whole.options)
+
+
+def _forecast(
+    flags: argparse.Namespace, panel: Panel, futures: dict[str, Future | ValueError], jobs: int | None
+) -> Frame:
+    def options_for(group: str, fit: Results) -> dict[str, Any]:
+        if isinstance(future := futures[group], ValueError):
+            raise future
+        return future.options_for(fit)
+
+    if flags.exposure:
+        return forecast_each(panel, options_for, flags.confidence, jobs, flags.progress)
+    shared = options_for(*next(iter(panel.fits.items())))
+    return panel.forecast(confidence=flags.confidence, n_jobs=jobs, progress=flags.progress, **shared)
+
+
 def run(flags: argparse.Namespace) -> None:
     checkpoint = _checkpoint(flags)
     _check_flags(flags, checkpoint)
-    groups, inputs = _read_wide(flags) if flags.group is None else _read_long(flags)
-    ahead = {}
-    if flags.forecasts is not None:
-        ahead = forecast_options(flags, periods_of(inputs.counts), inputs.covariates, inputs.threshold_column)
+    groups = read_panel(flags)
+    futures = {} if flags.forecasts is None else read_futures(flags, groups)
     with _resumable(checkpoint), _workers(flags) as jobs:
-        # The library's summary points at Python attributes, so the command gives its own.
-        with gathering():
-            options = fit_options(flags) | inputs.options
-            panel = fit_many(groups, jobs, checkpoint=checkpoint, progress=flags.progress, **options)
+        panel = _fit(flags, groups, jobs, checkpoint)
         _report_fits(panel, checkpoint)
         if flags.output is not None:
-            write_csv(panel.to_frame().set_index("group"), flags.output)
+            estimates = panel.to_frame().set_index("group")
+            if flags.auto:
+                estimates["chosen"] = estimates.index.map({group: _chosen(fit) for group, fit in panel.items()})
+            write_csv(estimates, flags.output)
         if flags.forecasts is not None:
-            forecasts = panel.forecast(confidence=flags.confidence, n_jobs=jobs, progress=flags.progress, **ahead)
-            write_csv(forecasts.set_index("group"), flags.forecasts)
+            write_csv(_forecast(flags, panel, futures, jobs).set_index("group"), flags.forecasts)
     if flags.json:
         fits = {group: describe(fit) for group, fit in panel.fits.items()}
         errors = {group: str(error) for group, error in panel.errors.items()}
         print_json({"fits": fits, "errors": errors, "resumed": panel.resumed})
     elif flags.output is None:
-        print(_table(panel))
+        print(_choices_table(panel) if flags.auto else _table(panel))

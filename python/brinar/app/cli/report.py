@@ -11,11 +11,12 @@ from brinar.app.cli.console import say
 from brinar.app.cli.flags import (
     add_file_argument,
     add_forecast_flags,
-    add_model_and_reader_flags,
     at_least,
     new_command,
 )
-from brinar.app.cli.inputs import forecast_options, periods_of, read_inputs
+from brinar.app.cli.future import Needs, read_future_for
+from brinar.app.cli.inputs import read_inputs
+from brinar.app.cli.model_flags import add_model_and_reader_flags, flags_given
 from brinar.app.cli.paths import check_outputs
 from brinar.app.report import build_report
 from brinar.errors import ParameterError
@@ -26,8 +27,9 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         commands,
         "report",
         "write the forecast, its charts and its checks as one web page",
-        "It compares models, takes the best, backtests it, and says in plain words how far to trust it.",
-        ["counts.csv -o report.html", 'counts.xlsx --columns theft --season 12 --title "Theft" -o theft.html'],
+        "It chooses a model as --auto does, backtests it, and says in plain words how far to trust it. With a model "
+        "flag other than --exposure, and no --auto, it takes the best by AIC of the models that the flags allow.",
+        ["counts.csv -o report.html", 'counts.xlsx --columns theft --title "Theft" -o theft.html'],
     )
     add_file_argument(parser)
     add = parser.add_argument
@@ -43,10 +45,12 @@ def run(flags: argparse.Namespace) -> None:
     check_outputs([flags.file, flags.future], [flags.output])
     if flags.output.lower().endswith((".pdf", ".docx", ".xlsx", ".csv")):
         raise ParameterError(f"the report is a web page, which will not open as {flags.output}; name it .html")
+    # An exposure says what the counts are out of, not which model is wanted.
+    flags.auto = flags.auto or set(flags_given(flags)) <= {"--exposure"}
     # Whoever gets the page should also learn what was left out of the file.
     with warnings.catch_warnings(record=True) as caught:
         inputs = read_inputs(flags.file, flags)
-        ahead = forecast_options(flags, periods_of(inputs.counts), inputs.covariates, inputs.threshold_column)
+        future = read_future_for(flags, Needs.of(inputs))
     notes = [str(warning.message) for warning in caught]
     for note in notes:
         say(f"warning: {note}")
@@ -55,7 +59,8 @@ def run(flags: argparse.Namespace) -> None:
         inputs.counts,
         title,
         inputs.options,
-        ahead,
+        future.options_for,
+        auto=flags.auto,
         confidence=flags.confidence,
         origins=flags.backtest,
         file_notes=notes,

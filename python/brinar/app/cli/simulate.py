@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Frame
+from brinar._typing import Frame, Ints
 from brinar.app.cli.console import say
 from brinar.app.cli.flags import at_least, new_command, number
 from brinar.app.cli.paths import check_outputs, check_text_format, load_fit, rereadable
@@ -14,15 +14,20 @@ from brinar.app.writing import write_csv
 from brinar.chain.process import Process
 from brinar.data.placing import Rows
 from brinar.errors import DataError, ParameterError
+from brinar.inference.fit import Fit
 from brinar.inference.results import Results, fit_of
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS
+from brinar.terms.base import Outside
 
 # The estimates published with the model, for 336 months of two offences.
 _PUBLISHED: dict[str, Any] = {"m": [0.6784, 0.9409], "l": 5.0, "mu": [2.4402, 1.8959], "beta": [0.1949]}
 _ROWS, _FIRST_MONTH = 336, "1995-01"
 _MOST_MONTHS = 2400  # more rows are numbered, as their years would be no real ones
 _PARAMETERS = ("m", "alpha", "l", "mu", "beta", "phi")
+_OF_A_LEVEL = ("delta", "rho")
+# A level that forgets more slowly than this has no start of its own to settle into.
+_STABLE = 0.9999
 
 
 def add_command(commands: Any) -> argparse.ArgumentParser:
@@ -35,6 +40,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
             "--seed 1 -o counts.csv",
             "--m 3.2 4.8 --l 8 --mu 2 4 --beta 2 --rows 100",
             "--thinning binomial --alpha 0.5 --innovation poisson --mu 3",
+            "--mu 0.5 0.4 --delta 0.8 0.7 --rho 0.8 0.8",
             "fit.json --seed 2",
         ],
     )
@@ -52,6 +58,8 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     add("--mu", nargs="+", type=number, metavar="X", help="each series' innovation mean (default: 2.4402 1.8959)")
     add("--beta", nargs="+", type=number, metavar="X", help="one for bvnb (default: 0.1949); one a series for negbin")
     add("--phi", type=number, metavar="X", help="bp's covariance")
+    add("--delta", nargs="+", type=number, metavar="X", help="the weight of each series' level (default: no level)")
+    add("--rho", nargs="+", type=number, metavar="X", help="the memory of each series' level, from 0 to below 1")
     return parser
 
 
@@ -70,7 +78,10 @@ def _process(flags: argparse.Namespace) -> Process:
     if len(values["beta"]) == 1:
         values["beta"] = values["beta"] * series if laws[1].name == "negbin" else values["beta"][0]
     thinning, innovation = (law(*(values[name] for name in law.fields)) for law in laws)
-    return Process(thinning, innovation, names=[f"simulated_{j + 1}" for j in range(series)])  # type: ignore[arg-type]
+    if (flags.delta or flags.rho) and not len(flags.delta or ()) == len(flags.rho or ()) == series:
+        raise ParameterError(f"a level needs --delta and --rho, each with a value for each of the {series} series")
+    names = [f"simulated_{j + 1}" for j in range(series)]
+    return Process(thinning, innovation, names=names, delta=flags.delta, rho=flags.rho)  # type: ignore[arg-type]
 
 
 def _from_parameters(process: Process, rows: int, seed: int) -> Frame:
@@ -79,6 +90,14 @@ def _from_parameters(process: Process, rows: int, seed: int) -> Frame:
     if rows <= _MOST_MONTHS:
         index = pandas.period_range(_FIRST_MONTH, periods=rows, freq="M", name="month")
     return pandas.DataFrame(counts, index=index, columns=process.names)
+
+
+def _sample(fit: Fit, rows: int, outside: Outside, seed: int) -> Ints:
+    process, counts = fit.dynamics, fit.problem.counts
+    if fit.levels is None or all(process.contraction(law).max() < _STABLE for law in process.thinnings):
+        return np.asarray(process.sample(rows, 1, None, outside, seed)[0])
+    first = int(counts.complete().argmax())
+    return np.asarray(process.sample(rows, 1, counts.values[first], fit.after_row(first, outside, rows), seed)[0])
 
 
 def _from_fit(fit: Results, rows: int | None, seed: int) -> Frame:
@@ -92,22 +111,27 @@ def _from_fit(fit: Results, rows: int | None, seed: int) -> Frame:
     outside = problem.outside if columns else problem.spec.read_outside({}, Rows(rows))
     if any(np.isnan(values[:rows]).any() for values in outside.values()):
         raise DataError(f"the fit lacks {' or '.join(columns)} in some rows, so they cannot be simulated")
-    counts = fit_of(fit).dynamics.sample(rows, 1, None, outside, seed)[0]
+    counts = _sample(fit_of(fit), rows, outside, seed)
     if not all(name.startswith("simulated_") for name in names):
         names = tuple(f"simulated_{name}" for name in names)
     index = pandas.Index(periods.index(0, rows))
-    return pandas.DataFrame(counts, index, names).join(pandas.DataFrame(columns, index))
+    return pandas.DataFrame(counts, index, names).join(pandas.DataFrame(columns, index), rsuffix="_exposure")
 
 
 def run(flags: argparse.Namespace) -> None:
     check_text_format(flags.output)
     check_outputs([flags.file], [flags.output])
     seed = int(np.random.default_rng().integers(10**9)) if flags.seed is None else flags.seed
-    given = [f"--{name}" for name in ("thinning", "innovation", *_PARAMETERS) if getattr(flags, name) is not None]
+    given = [
+        f"--{name}"
+        for name in ("thinning", "innovation", *_PARAMETERS, *_OF_A_LEVEL)
+        if getattr(flags, name) is not None
+    ]
     if flags.file is None:
         process = _process(flags)
         frame = _from_parameters(process, flags.rows or _ROWS, seed)
         origin = f"{process.thinning!r} and {process.innovation!r}" if given else "the paper's published estimates"
+        origin += ", with a level," if flags.delta else ""
     elif given:
         raise ParameterError(f"a saved fit holds its own model, so leave out {', '.join(given)}")
     else:

@@ -37,7 +37,7 @@ def forecast_fan(
     forecast : Forecast
         What to draw.
     data : array_like, data frame, Model or Results, optional
-        The past. Any rows that it has in the forecast's periods are drawn too.
+        The past. Any rows that it has in the forecast's periods are drawn too. It may hold further series.
     confidence : float or sequence of float, default (0.5, 0.8, 0.95)
         The probability of each band.
     history : int, optional
@@ -65,12 +65,13 @@ def forecast_fan(
     index, future, past = forecast.index, np.arange(len(forecast)), None
     if data is not None:
         counts = canvas.counts_of(data)
-        if len(counts.names) != len(names):
+        by_name = set(names) <= set(counts.names)  # the data may hold series that auto left out
+        if not by_name and len(counts.names) != len(names):
             raise DataError(f"the forecast has {len(names)} series, but the data has {len(counts.names)}")
         rows = max(3 * len(forecast), 24) if history is None else whole_number(history, "history", 0)
         positions = _positions(forecast, counts.periods)
         first, stop = max(int(positions.min()) - rows, 0), int(positions.max()) + 1
-        order = [counts.names.index(name) for name in names] if set(names) == set(counts.names) else slice(None)
+        order = [counts.names.index(name) for name in names] if by_name else slice(None)
         index, future, past = counts.periods.index(first, stop), positions - first, counts.with_nan()[first:stop, order]
     elif history is not None:
         raise ParameterError("history needs the data")

@@ -92,8 +92,8 @@ def _period(source: object, steps: int, options: dict[str, Any], plot: str) -> D
     steps = whole_number(steps, "steps")
     if isinstance(source, Results):
         return source.forecast(steps, **options)[-1]
-    if any(value is not None for value in options.values()):
-        raise ParameterError(f"{', '.join(options)} are for a fit; a forecast is already made")
+    if given := [name for name, value in options.items() if value is not None]:
+        raise ParameterError(f"{given[0]} is for a fit; a forecast is already made")
     periods = source if isinstance(source, Forecast) else [canvas.checked(source, Distribution, plot)]
     if steps > len(periods):
         raise ParameterError(f"steps is {steps}, but the forecast has only {len(periods)}")
@@ -108,6 +108,7 @@ def forecast_pmf(
     given: Any = None,
     exog: Any = None,
     threshold_values: Any = None,
+    exposure: Any = None,
     series: Chosen = None,
     ax: Any = None,
 ) -> Any:
@@ -129,6 +130,8 @@ def forecast_pmf(
         The covariates, with a row for each new period, if the model has any of the user's.
     threshold_values : array_like or series, optional
         The threshold variable in each new period, if it is not read from the counts.
+    exposure : array_like or data frame, optional
+        A row for each new period or one for all, if the model has an exposure.
     series : int, str or sequence of them, optional
         The series to draw, by position or name; by default the first eight.
     ax : Axes or array of Axes, optional
@@ -139,7 +142,7 @@ def forecast_pmf(
     Axes or ndarray of Axes
         The panels.
     """
-    options = {"given": given, "exog": exog, "threshold_values": threshold_values}
+    options = {"given": given, "exog": exog, "threshold_values": threshold_values, "exposure": exposure}
     period, alpha = _period(source, steps, options, "forecast_pmf"), 1 - fraction(confidence, "confidence")
     chosen, (lower, upper) = canvas.choose(series, period.names), period.interval(confidence)
     axes, level = canvas.small_panels(ax, len(chosen)), f"{100 * confidence:g}%"
@@ -163,7 +166,12 @@ def forecast_pmf(
 
 
 def joint_pmf(
-    source: Results | Forecast | Distribution, *, steps: int = 1, series: Sequence[int | str] = (0, 1), ax: Any = None
+    source: Results | Forecast | Distribution,
+    *,
+    steps: int = 1,
+    exposure: Any = None,
+    series: Sequence[int | str] = (0, 1),
+    ax: Any = None,
 ) -> Any:
     """The joint probabilities of two series as a heat map, with a cross at the most likely pair.
 
@@ -173,6 +181,8 @@ def joint_pmf(
         A fit to forecast from, or a forecast already made.
     steps : int, default 1
         How many periods ahead.
+    exposure : array_like or data frame, optional
+        A row for each new period or one for all, if the model has an exposure.
     series : pair of int or str, default (0, 1)
         The two series, by position or name.
     ax : Axes, optional
@@ -183,7 +193,7 @@ def joint_pmf(
     Axes
         The panel.
     """
-    period = _period(source, steps, {}, "joint_pmf")
+    period = _period(source, steps, {"exposure": exposure}, "joint_pmf")
     pair = canvas.choose_pair(series, period.names, "joint_pmf")
     across, up = (_bulk(period.marginal(j)) for j in pair)
     window = period.joint([across[-1], up[-1]], series=pair)[across[0] :, up[0] :]

@@ -6,25 +6,22 @@ import datetime
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from brinar._extras import require
 from brinar._files import FilePath
+from brinar.app.reading.groups import each_group
 from brinar.app.reading.headers import find_table
 from brinar.app.reading.layout import Layout, find_layout
-from brinar.app.reading.options import Options, and_more, checked_options, note_lookalikes, quoted
+from brinar.app.reading.options import Options, checked_options
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
-from brinar.app.reading.table import members
-from brinar.errors import DataError, DataWarning
+from brinar.errors import DataWarning
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_GROUP_NOTES_SHOWN = 10
 
 
 def read_counts(
@@ -153,31 +150,9 @@ def read_groups(
     {'x': [3, 1], 'y': [0, 7]}
     """
     checked = checked_options(columns=columns, **options)
-    frames: dict[str, pd.DataFrame | ValueError] = {}
     with _warnings_on_success() as notes:
         layout = _read_layout(path, str(group), checked, notes)
-        table = layout.table
-        column = table.find(str(group))
-        layout = replace(layout, labels=[label for label in layout.labels if label != column])
-        groups_by_note: dict[str, list[str]] = {}
-        for rows in members(table.combinations([column]).ids):
-            name = table.grid.texts[table.codes[rows[0], column]]
-            group_notes: list[str] = []
-            try:
-                if not name:
-                    raise DataError(f"{table.cell(rows[0], column)} names no group")
-                frames[name] = build_frame(layout, rows, checked, group_notes)
-            except ValueError as error:
-                frames[name] = error.with_traceback(None)
-                continue
-            for note in group_notes:
-                groups_by_note.setdefault(note, []).append(name)
-        note_lookalikes(notes, "groups", frames, frames)
-        for note, groups in list(groups_by_note.items())[:_GROUP_NOTES_SHOWN]:
-            notes.append(f"in {quoted(groups[0])}{and_more(len(groups) - 1)}: {note}")
-        if len(groups_by_note) > _GROUP_NOTES_SHOWN:
-            notes.append(f"{len(groups_by_note) - _GROUP_NOTES_SHOWN:,} more warnings about groups are not shown")
-        return frames
+        return each_group(layout, str(group), lambda own, rows, said: build_frame(own, rows, checked, said), notes)
 
 
 def _read_layout(path: FilePath, group: str | None, options: Options, notes: list[str]) -> Layout:

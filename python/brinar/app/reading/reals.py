@@ -1,4 +1,4 @@
-"""Covariates, as real numbers or as text, on the periods of their file."""
+"""Covariates and exposures, as real numbers or as text, on the periods of their file."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from brinar._extras import require
 from brinar._files import FilePath
-from brinar._typing import Bools, Floats
+from brinar._typing import Bools, Floats, Ints
 from brinar.app.reading.cells import place_periods
 from brinar.app.reading.grid import Grid
+from brinar.app.reading.groups import each_group
 from brinar.app.reading.headers import find_table
 from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.numbers import Numbers
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _MEASUREMENT = re.compile(r"([^\w\s.+-]?) ?[-+]?[\d.,]*\d ?([^\d+]*)")  # as in $3, 12 mm and 4.5%
 _MOST_NUMBERS_AMONG_LEVELS = 2
+_OUTSIDE = "the columns of --exog, --exposure and --threshold"
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ def read_reals(
     with_counts: bool = False,
     threshold: str | None = None,
     text: Collection[str] | None = None,
+    optional: Collection[str] = (),
     **keywords: Any,
 ) -> Reals:
     """Read the `wanted` columns as real numbers, or as strings if they hold text, with the options of `read_counts`.
@@ -54,6 +57,7 @@ def read_reals(
     with_counts: read the other columns as counts.
     threshold: one more column to read, unless it is one of the series of counts. It must hold numbers.
     text: the wanted columns that hold text, if that is known; the others must then hold numbers.
+    optional: the wanted columns that the file may lack, so long as it has another.
 
     `absent` and `cumulative` act only on the counts.
     """
@@ -62,6 +66,7 @@ def read_reals(
     notes: list[str] = []
     grid = read_grid(path, options, notes)
     table = find_table(grid, options if with_counts else _with_header(grid, wanted, options), notes)
+    wanted = [name for name in wanted if name not in optional or matching(name, table.titles)] or wanted
     columns = [table.find(name) for name in wanted]
     textual = [
         c for name, c in zip(wanted, columns, strict=True) if (_is_text(table, c) if text is None else name in text)
@@ -72,16 +77,51 @@ def read_reals(
         options = replace(options, columns=list(wanted), cumulative=False, count_rows=None)
         # Future values may well be dated by day where the counts are by week.
         layout = find_layout(table, None, options, notes, strict=options.since is not None)
-        frame = _by_period(layout, table, columns, textual, options, notes).set_axis(list(wanted), axis=1)
+        rows = np.arange(len(layout.table.rows))
+        frame = _by_period(layout, rows, table, columns, textual, options, notes).set_axis(list(wanted), axis=1)
         return Reals(frame, None, layout.timeline is not None, notes)
     _refuse_two_uses(table, columns, options)
     if threshold is not None and _is_outside(threshold, table, options) and table.find(threshold) not in columns:
         columns.append(table.find(threshold))
     layout = find_layout(_without(table, columns), None, options, notes)
-    counts = build_frame(layout, np.arange(len(layout.table.rows)), options, notes)
-    frame = _by_period(layout, table, columns, textual, options, notes) if columns else counts.iloc[:, :0]
+    return _beside_counts(layout, np.arange(len(layout.table.rows)), table, columns, textual, options, notes)
+
+
+def read_reals_by_group(
+    path: FilePath, group: str, wanted: Sequence[str], notes: list[str], *, with_counts: bool = False, **keywords: Any
+) -> dict[str, Reals | ValueError] | None:
+    """Columns of numbers, as `read_reals` gives them, for each label in the column `group`.
+
+    It is None for a file without counts that lacks that column.
+    """
+    require("pandas")
+    options = checked_options(**keywords)
+    table = find_table(read_grid(path, options, notes), options, notes)
+    columns = [table.find(name) for name in wanted]
+    if with_counts:
+        _refuse_two_uses(table, columns, options)
+    elif matching(group, table.titles):
+        options = replace(options, columns=list(wanted))
+    else:
+        return None
+
+    def read(layout: Layout, rows: Ints, said: list[str]) -> Reals:
+        if with_counts:
+            return _beside_counts(layout, rows, table, columns, [], options, said)
+        frame = _by_period(layout, rows, table, columns, [], options, said).set_axis(list(wanted), axis=1)
+        return Reals(frame, None, layout.timeline is not None, said)
+
+    layout = find_layout(_without(table, columns) if with_counts else table, group, options, notes, strict=with_counts)
+    return each_group(layout, group, read, notes)
+
+
+def _beside_counts(
+    layout: Layout, rows: Ints, table: Table, columns: list[int], textual: list[int], options: Options, notes: list[str]
+) -> Reals:
+    counts = build_frame(layout, rows, options, notes)
+    frame = _by_period(layout, rows, table, columns, textual, options, notes) if columns else counts.iloc[:, :0]
     if layout.timeline is None and len(frame) != len(counts):
-        raise DataError("a long table needs periods to match its --exog or --threshold column with the counts")
+        raise DataError(f"a long table needs periods to match its counts with {_OUTSIDE}")
     return Reals(frame.reindex(counts.index), counts, layout.timeline is not None, list(dict.fromkeys(notes)))
 
 
@@ -99,7 +139,7 @@ def _refuse_two_uses(table: Table, columns: list[int], options: Options) -> None
         raise ParameterError("--exog names the same column twice")
     for column in columns:
         if any(column in matching(str(name), table.titles) for name in options.columns or ()):
-            raise ParameterError(f"{quoted(table.titles[column])} is in both --columns and --exog")
+            raise ParameterError(f"{quoted(table.titles[column])} is in both --columns and --exog or --exposure")
 
 
 def _without(table: Table, columns: list[int]) -> Table:
@@ -144,15 +184,14 @@ def _reals(table: Table, column: int, options: Options, notes: list[str]) -> Flo
 
 
 def _by_period(
-    layout: Layout, table: Table, columns: list[int], textual: list[int], options: Options, notes: list[str]
+    layout: Layout, rows: Ints, table: Table, columns: list[int], textual: list[int], options: Options, notes: list[str]
 ) -> pd.DataFrame:
-    """A frame of these columns of `table`, with a row for each period of the layout."""
+    """A frame of these columns of `table`, with a row for each period in these rows of the layout."""
     if layout.wide:
-        raise DataError("--exog and a --threshold column need a file with a row for each period, not a column")
-    rows = np.arange(len(layout.table.rows))
+        raise DataError(f"{_OUTSIDE} need a file with a row for each period, not a column")
     period, placement = place_periods(layout, rows, np.zeros_like(rows), options, notes)
     needed = period >= placement.start
-    table, period = replace(table, rows=layout.table.rows[needed]), period[needed] - placement.start
+    table, period = replace(table, rows=layout.table.rows[rows[needed]]), period[needed] - placement.start
     pandas, index = require("pandas"), placement.index[placement.start :]
     found = {}
     for column in columns:

@@ -1,0 +1,66 @@
+"""What `auto` chose, and why, in plain words."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from brinar.inference.results import Results
+from brinar.inference.selection import ALL_SERIES, Candidate, Selection
+
+# A selection records each model in words, such as "a level and season 12 with 2 harmonics".
+_SEASON = re.compile(r"season (\S+) with")
+_NOT_TRIED = "not tried: "
+
+
+class Choice(NamedTuple):
+    series: str
+    what: str
+    why: str
+
+
+def _has_level(row: Candidate) -> bool:
+    return row.model.startswith("a level")
+
+
+def _margin(chosen: Candidate, others: Sequence[Candidate]) -> str:
+    worse = [row.criterion - chosen.criterion for row in others if row.criterion >= chosen.criterion]
+    return f", by {min(worse):.1f} points" if worse else ""
+
+
+def _why(term: str, chosen: Candidate, having: Sequence[Candidate], lacking: Sequence[Candidate]) -> str:
+    if chosen in having:
+        return f"It fits better with {term} than without{_margin(chosen, lacking)}."
+    if not having:
+        return f"The periods do not suggest {term}, so none was tried."
+    if all(row.why.startswith(_NOT_TRIED) for row in having):
+        return f"{term.capitalize()} was not tried: {having[0].why.removeprefix(_NOT_TRIED)}."
+    if ruled_out := [row for row in having if row.criterion < chosen.criterion]:
+        return f"{term.capitalize()} was ruled out: {ruled_out[0].why}."
+    return f"{term.capitalize()} did not help enough."
+
+
+def _of_series(name: str, rows: Sequence[Candidate]) -> Choice:
+    chosen = next(row for row in rows if row.chosen)
+    what = "follows its recent level" if _has_level(chosen) else "returns to its long-run average"
+    cycles = " and every ".join(f"{float(period):.4g}" for period in _SEASON.findall(chosen.model))
+    what += f", with a pattern that repeats every {cycles} periods" if cycles else ", with no season"
+    reasons = [
+        _why(term, chosen, [row for row in rows if has(row)], [row for row in rows if not has(row)])
+        for term, has in (("a moving level", _has_level), ("a season", lambda row: bool(_SEASON.search(row.model))))
+    ]
+    return Choice(name, f"{what}.", " ".join(reasons))
+
+
+def choices(fit: Results, selection: Selection) -> list[Choice]:
+    # A series may itself be called "all series", but its models are told apart by their words.
+    joint = [row for row in selection.rows if row.series == ALL_SERIES and "innovations" in row.model]
+    made = [
+        _of_series(name, [row for row in selection.rows if row.series == name and row not in joint])
+        for name in fit.model.names
+    ]
+    for row in joint:
+        if row.chosen:
+            is_shared = fit.model.innovation == "bvnb"
+            what = "share their good and bad periods." if is_shared else "vary independently of each other."
+            made.append(Choice("The series", what, f"{row.why.partition(';')[0].capitalize()}."))
+    return made
