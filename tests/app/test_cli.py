@@ -67,7 +67,15 @@ def test_a_saved_fit_is_told_by_content_and_refuses_model_flags(run, monkeypatch
     for name, flags in (("fit.csv", []), ("one.csv", ["--season", 12])):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO((tmp_path / name).read_bytes())))
         assert run("forecast", "-", *flags).out == expected
-    for flags in (["--l", 5], ["--method", "cml"], ["--trend"], ["--columns", "n"], ["--no-period"], ["--r", 0]):
+    for flags in (
+        ["--l", 5],
+        ["--method", "cml"],
+        ["--auto"],
+        ["--level"],
+        ["--columns", "n"],
+        ["--no-period"],
+        ["--r", 0],
+    ):
         assert f"leave out {flags[0]}," in run("forecast", "fit.csv", *flags, status=2).err
     assert "saved fit" in run("fit", "fit.csv", status=2).err
     (tmp_path / "cut.json").write_bytes((tmp_path / "fit.csv").read_bytes()[:200])
@@ -79,6 +87,16 @@ def test_a_simulated_forecast_says_so(run):
     arguments = "forecast", "two.csv", "--l", 5, "--feedback", "log1p", "--steps", 2, "--paths", 2500
     assert "2,500 paths" in run(*arguments).out
     assert strict_json(run(*arguments, "--json").out)["mc_error"] == pytest.approx(0.5 / 50)
+
+
+def test_seasons_are_repeatable_and_the_last_mention_counts(run):
+    def waves(flags):
+        names = strict_json(run("fit", "one.csv", *INDEPENDENT, *flags.split(), "--json").out)["covariates"]
+        return [name.removeprefix("cos(2 pi t/")[:-1] for name in names if name.startswith("cos")]
+
+    for flags in ("--season 12 --harmonics 2", "--season 12:2", "--season 12 --season 12:2"):
+        assert waves(flags) == ["12", "6"]
+    assert waves("--season 5:1 --season 12 --harmonics 2") == ["5", "12", "6"]
 
 
 def test_l_is_fixed_or_estimated_in_a_range(run):
@@ -189,6 +207,16 @@ def test_users_text_stays_text(run, tmp_path):
         ("fit one.csv --fixed nu=1", "cannot fix 'nu'"),
         ("fit one.csv --fixed mu1=1 --fixed mu1=2", "twice"),
         ("fit one.csv --harmonics 2", "needs --season"),
+        ("fit one.csv --season 12:2 --harmonics 2", "leave out --harmonics"),
+        ("fit one.csv --season 12:0", "at least 1"),
+        ("fit one.csv --auto --level --trend --method cml", "leave out --method, --level, --trend;"),
+        ("forecast one.csv --auto --season 12 --harmonics 2", "leave out --harmonics;"),
+        ("panel one.csv --group-size 1 --auto --season 12:2", "give --season 12,"),
+        ("panel one.csv --group-size 1 --auto --season 1", "at least 2"),
+        ("compare one.csv --auto", "unrecognized"),
+        ("fit one.csv --exposure people", "no column 'people'"),
+        ("simulate --delta 0.5 0.5", "--rho"),
+        ("simulate --delta 0.9 0.5 --rho 0.5 0.5", "less than 1"),
         ("fit one.csv --r 2", "needs --threshold"),
         ("fit one.csv --threshold-test", "needs --threshold"),
         ("fit one.csv --threshold nothing", "max, sum"),

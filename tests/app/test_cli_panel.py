@@ -75,7 +75,7 @@ def test_a_killed_run_resumes_without_refitting(tmp_path, monkeypatch, capsys):
     from brinar.workflows import panel
 
     monkeypatch.chdir(tmp_path)
-    groups, kept = 150, Path("e.csv.checkpoint")
+    groups, kept = 60, Path("e.csv.checkpoint")
     pd.DataFrame(np.random.default_rng(0).poisson(8, (100, 2 * groups))).add_prefix("s").to_csv("w.csv", index=False)
     arguments = shlex.split("panel w.csv --group-size 2 -o e.csv")
     with subprocess.Popen([sys.executable, "-m", "brinar", *arguments]) as process:

@@ -155,6 +155,24 @@ def test_profile_of_l(awkward):
     assert list(plots.profile_l(profile).lines[-1].get_xdata()) == [2, 4, 8]
 
 
+def test_a_fit_with_a_level_an_exposure_and_a_series_left_out():
+    drifting = brinar.Process(brinar.Binomial((0.1, 0.1)), brinar.Poisson((1, 1)), delta=(0.85, 0.8), rho=(0.6, 0.6))
+    data = pd.DataFrame(drifting.simulate(150, rng=0), columns=["a", "b"]).assign(never=0)[["never", "b", "a"]]
+    fit, exposure = brinar.auto(data, exposure=np.ones(150)), [[1, 1, 2]]
+    assert fit.levels is not None
+
+    def axes():
+        return Figure().subplots(2)
+
+    fan = plots.forecast_fan(fit.forecast(2, exposure=exposure, paths=200), data, history=5, ax=axes())
+    assert {ax.get_title(): list(ax.lines[0].get_ydata()) for ax in fan} == data[["a", "b"]][-5:].to_dict("list")
+    assert [ax.get_title() for ax in plots.forecast_pmf(fit, exposure=exposure, ax=axes())] == ["b", "a"]
+    assert plots.joint_pmf(fit, exposure=exposure, ax=axes()[0]).get_xlabel() == "b"
+    assert [len(plot(fit, ax=axes())) for plot in (plots.fitted, plots.pit)] == [2, 2]
+    with pytest.raises(brinar.UnsupportedError, match="a level"):
+        plots.marginals(fit)
+
+
 def test_wrong_arguments_are_named(poisson):
     for call, cause in [
         (lambda: plots.joint_pmf(poisson), "two series"),

@@ -8,17 +8,17 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from brinar.app.report_checks import Grade
+from matplotlib.figure import Figure
 
 import brinar
-from brinar.app import report, report_checks
+from brinar.app import report, report_backtests
 from brinar.app.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 
 NAMES = ["<script>document.title='ran'</script>", "$a_b$ {{ 7 * 7 }} " + "x" * 70]
 TITLE = "</title><img src=x onerror=alert(1)> & co"
-POISSON = {"thinning": "binomial", "innovation": "poisson"}
+PAPERS_COUNTS = brinar.Process(brinar.BetaNB((1, 2), 6), brinar.BVNB((2, 3), 0.3)).simulate(120, rng=0)
 TIME = np.arange(240)
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 
@@ -42,22 +42,49 @@ def section(page, name):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 
+def medians(page):
+    return [int(median) for median in re.findall(r"\d{4}-\d\d (\d+) \d+ \d+ \d+\.", section(page, "forecast"))]
+
+
 @pytest.fixture
 def no_charts(monkeypatch):
     monkeypatch.setattr(report, "chart", lambda draw: "data:,")
 
 
+@pytest.fixture
+def one_horizon(monkeypatch):
+    monkeypatch.setattr(report, "horizons", lambda steps: (1,))
+
+
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
-    counts = brinar.Process(brinar.BetaNB((1, 2), 6), brinar.BVNB((2, 3), 0.3)).simulate(120, rng=0)
-    return write_report(tmp_path_factory.mktemp("report"), monthly(counts, NAMES), "--title", TITLE)
+    return write_report(
+        tmp_path_factory.mktemp("report"), monthly(PAPERS_COUNTS, NAMES), "--title", TITLE, "--backtest", "12"
+    )
 
 
 def test_a_right_model_passes_and_the_page_leads_with_the_forecast(page):
     assert "passed every check" in section(page, "verdict") and "could not be" not in page
     order = re.findall(r'<section id="(\w+)"', page)
-    assert order[:2] == ["verdict", "forecast"] and {"data", "comparison", "fit", "diagnostics", "backtest"} < {*order}
+    assert order[:2] == ["verdict", "forecast"] and {
+        "choice",
+        "data",
+        "comparison",
+        "fit",
+        "diagnostics",
+        "backtest",
+    } < {*order}
     assert "2010-01 to 2010-12" in section(page, "forecast")
+
+
+def test_the_papers_model_stands_beside_the_choice_at_both_horizons(page):
+    backtest = section(page, "backtest")
+    assert "One period ahead" in backtest and "6 periods ahead" in backtest
+    assert backtest.count("This model") == backtest.count("The paper's") == 2 * len(NAMES)
+    papers = brinar.Model(PAPERS_COUNTS).fit()
+    assert f"{papers.aic:,.2f}" in section(page, "comparison")
+    assert f"{NAMES[0]} returns to its long-run average, with no season" in section(page, "choice")
+    assert "<code>--auto</code>" in page
 
 
 def test_the_page_is_self_contained_and_users_text_is_text(page):
@@ -86,7 +113,7 @@ def test_in_a_browser_wide_and_narrow(page, tmp_path):
     assert seen == [{"title": TITLE, "overflow": 0, "drawn": 10, "columns": columns} for columns in (2, 1)]
 
 
-def test_a_missed_season_fails_and_the_advice_mends_it(tmp_path, no_charts):
+def test_a_missed_season_fails_and_the_advice_mends_it(tmp_path, no_charts, one_horizon):
     frame = poisson(8 * np.exp(0.8 * np.sin(2 * np.pi * TIME / 12)))
     verdict = section(write_report(tmp_path, frame, "--thinning", "binomial"), "verdict")
     assert "Do not rely" in verdict and "--season 12" in verdict
@@ -94,24 +121,41 @@ def test_a_missed_season_fails_and_the_advice_mends_it(tmp_path, no_charts):
     assert "passed every check" in section(mended, "verdict")
 
 
-def test_a_trend_is_found():
-    fit = brinar.Model(poisson(np.exp(1 + TIME / 200)), **POISSON).fit(fixed={"alpha1": 0})
-    finding = report_checks.trend(fit)
-    assert (finding.grade, finding.flags) == (Grade.FAILED, "--trend")
+def test_without_flags_it_follows_a_season_and_a_new_level(tmp_path, no_charts, monkeypatch):
+    monkeypatch.setattr(report_backtests, "_FEWEST_ORIGINS", 2)
+    monkeypatch.setattr(report_backtests, "_MOST_SIMULATED", 2)
+    means = np.where(TIME < 150, 24, 6) * np.exp(0.5 * np.sin(2 * np.pi * TIME / 12))
+    page = write_report(tmp_path, poisson(means), "--paths", "2000", "--backtest", "8")
+    assert "follows its recent level, with a pattern that repeats every 12 periods" in section(page, "choice")
+    assert medians(page) == pytest.approx(means[-12:], abs=3.5)
+    assert "Only the last 2 periods" in section(page, "backtest")
 
 
-def test_ranges_that_are_too_narrow_are_found():
-    fit = brinar.Model(poisson(np.random.default_rng(1).gamma(1, 20, 240)), **POISSON).fit()
-    finding = report_checks.spread(fit)
-    assert finding.grade == Grade.FAILED and "too narrow" in finding.text
+@pytest.mark.parametrize(
+    ("flags", "is_auto"),
+    [("--exposure p", True), ("--season 12", False), ("--exog p", False), ("--auto --season 12 --exog p", True)],
+)
+def test_which_flags_leave_the_choice_to_auto(tmp_path, no_charts, flags, is_auto):
+    frame = poisson(np.full(40, 3)).add_prefix("s").assign(p=np.linspace(1, 1.5, 40))
+    (tmp_path / "future.csv").write_text("p\n1.5\n")
+    future = ["--future", str(tmp_path / "future.csv")] if flags.endswith(" p") else []
+    page = write_report(tmp_path, frame, "--backtest", "0", *future, *flags.split())
+    assert ('id="choice"' in page, "binomial + poisson" in page) == (is_auto, not is_auto)
 
 
-def test_a_late_change_of_level_fails_the_backtest():
-    result = brinar.backtest(poisson(np.where(TIME < 200, 5, 30)), -40, refit=False, **POISSON)
-    assert report_checks.coverage(result).grade == report_checks.accuracy(result).grade == Grade.FAILED
+def test_series_that_auto_leaves_out_now_or_in_the_backtest(tmp_path, one_horizon, monkeypatch):
+    monkeypatch.setattr(report, "chart", lambda draw: draw(ax=Figure().subplots()) and "data:,")
+    monkeypatch.setattr(report, "MOST_CHARTED", 1)
+    frame = poisson(np.full((40, 3), 4)).set_axis(["new", "whole", "gappy"], axis=1).astype(float)
+    frame.iloc[:34, [0, 2]] = [0, np.nan]
+    frame = frame.assign(p=1.0, q=2.0, r=3.0)
+    page = write_report(tmp_path, frame, "--steps", "1", "--exposure", "p", "q", "r")
+    assert "Left out 'gappy'" in html.unescape(page) and "gappy" not in section(page, "forecast")
+    backtest = section(page, "backtest")
+    assert "too few to fit this series" in backtest and backtest.count("The paper's") == 1
 
 
-def test_a_short_series_says_what_could_not_be_done(tmp_path):
+def test_a_short_series_says_what_could_not_be_done(tmp_path, no_charts):
     page = write_report(tmp_path, pd.DataFrame({"n": [3, 1, 4, 1, 5, 9, 2, 6, 5, 3]}))
     assert "Do not rely" in section(page, "verdict") and "needs 20 rows" in section(page, "backtest")
     assert "Step 12" in section(page, "forecast")
@@ -120,19 +164,19 @@ def test_a_short_series_says_what_could_not_be_done(tmp_path):
 def test_a_forecast_that_fails_leaves_the_rest_of_the_page(tmp_path, no_charts):
     page = write_report(tmp_path, poisson(np.full(60, 4)), "--confidence", "0.99999999999999")
     assert "No forecast could be made" in section(page, "verdict") and "quantile" in section(page, "forecast")
-    assert "binomial + poisson" in section(page, "comparison")
+    assert "The paper's" in section(page, "comparison")
 
 
 def test_what_is_left_out_is_said_on_the_page(tmp_path, no_charts):
     frame = poisson(np.full((60, 10), 3)).add_prefix("s").assign(never=0, rate=0.5)
-    page = write_report(tmp_path, frame, "--thinning", "binomial", "--innovation", "poisson")
+    page = write_report(tmp_path, frame, "--thinning", "binomial", "--innovation", "poisson", "--backtest", "0")
     assert "first 8 series only" in page and "s9" in section(page, "forecast")
     assert "no count above zero: 'never'" in html.unescape(page) and "'rate'" in section(page, "notes")
 
 
 @pytest.mark.parametrize(
     ("rows", "series", "notice", "last"),
-    [(50, 41, "vary independently", "s40"), (20, 21, "first 8 of 21", "s7"), (120, 101, "first 8 of 101", "s7")],
+    [(42, 41, "vary independently", "s40"), (20, 21, "first 8 of 21", "s7"), (120, 101, "first 8 of 101", "s7")],
 )
 def test_very_many_series_are_cut_down_aloud(tmp_path, no_charts, rows, series, notice, last):
     frame = poisson(np.full((rows, series), 2)).add_prefix("s")
@@ -140,16 +184,18 @@ def test_very_many_series_are_cut_down_aloud(tmp_path, no_charts, rows, series, 
     assert notice in page and re.findall(r"s\d+", section(page, "data"))[-1] == last
 
 
-def test_influenza_needs_a_season(tmp_path, data_dir, no_charts):
-    page = write_report(tmp_path, brinar.read_counts(data_dir / "germany_influenza_meningococcus.csv"))
-    assert "--season 52" in section(page, "verdict") and "could not be" not in page
+def test_influenza_follows_its_season(tmp_path, data_dir, no_charts):
+    counts = brinar.read_counts(data_dir / "germany_influenza_meningococcus.csv", "influenza")
+    page = write_report(tmp_path, counts, "--backtest", "0", "--paths", "2000")
+    # Every winter in the data peaks above 200, between weeks 5 and 13.
+    assert "every 52 periods" in section(page, "choice") and max(medians(page)) > 100 > medians(page)[0]
 
 
-def test_the_report_gives_the_flags_that_repeat_its_forecast(tmp_path, capsys):
+def test_the_report_gives_the_flags_that_repeat_its_forecast(tmp_path, capsys, no_charts):
     process = brinar.Process(brinar.Binomial(0.8), brinar.Poisson(2))
     path, page = tmp_path / "counts.csv", tmp_path / "page.html"
     path.write_text("visits\n" + "\n".join(map(str, process.simulate(150, rng=1)[:, 0])))
-    assert main(["report", str(path), "-o", str(page), "--backtest", "0"]) == 0
+    assert main(["report", str(path), "-o", str(page), "--backtest", "0", "--method", "cml"]) == 0
     assert "--thinning binomial --innovation" in capsys.readouterr().err
     assert "<code>--thinning binomial</code> <code>--innovation" in page.read_text()
     assert main(["report", str(path), "-o", str(tmp_path / "page.pdf")]) == 2

@@ -13,6 +13,7 @@ from brinar.app.cli.model_flags import model_options
 from brinar.app.cli.outside import read_future_by_group, read_groups_with_exposure
 from brinar.app.cli.paths import rereadable
 from brinar.app.reading import read_groups_from_arguments
+from brinar.app.reading.options import quoted
 from brinar.app.reading.reals import Reals
 from brinar.errors import DataError, ParameterError
 from brinar.terms.threshold import RULES, Threshold
@@ -111,4 +112,7 @@ def read_futures(flags: argparse.Namespace, groups: Groups) -> dict[str, Future 
     with rereadable(flags.future) as source:
         own = read_future_by_group(source, needs.columns, flags)
         common = read_coming(flags, needs, source) if own is None else None
+    exposure = groups.whole.options["exposure"]
+    if own is None and not all(inputs.options["exposure"].equals(exposure) for inputs in read.values()):
+        raise DataError(f"the groups have different exposures, so {flags.future} needs a column {quoted(flags.group)}")
     return {name: _own_future(flags, Needs.of(inputs), (own or {}).get(name, common)) for name, inputs in read.items()}

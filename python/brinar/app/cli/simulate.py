@@ -17,7 +17,7 @@ from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.results import Results, fit_of
 from brinar.laws.innovations import INNOVATIONS
-from brinar.laws.thinnings import THINNINGS
+from brinar.laws.thinnings import THINNINGS, Thinning
 from brinar.terms.base import Outside
 
 # The estimates published with the model, for 336 months of two offences.
@@ -80,6 +80,8 @@ def _process(flags: argparse.Namespace) -> Process:
     thinning, innovation = (law(*(values[name] for name in law.fields)) for law in laws)
     if (flags.delta or flags.rho) and not len(flags.delta or ()) == len(flags.rho or ()) == series:
         raise ParameterError(f"a level needs --delta and --rho, each with a value for each of the {series} series")
+    if flags.delta and isinstance(thinning, Thinning) and (thinning.alpha + flags.delta).max() >= 1:
+        raise ParameterError("each series' alpha (or m / l) and --delta must add up to less than 1")
     names = [f"simulated_{j + 1}" for j in range(series)]
     return Process(thinning, innovation, names=names, delta=flags.delta, rho=flags.rho)  # type: ignore[arg-type]
 

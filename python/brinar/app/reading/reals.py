@@ -201,7 +201,10 @@ def _by_period(
             raise DataError(f"the column {quoted(table.titles[column])} is empty")
         placed[period[known]] = values[known]
         if (differs := known & (placed[period] != values)).any():
-            raise DataError(f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period")
+            raise DataError(
+                f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period; "
+                "for an exposure, give each series a column of its own, or use brinar panel --group"
+            )
         found[table.titles[column]] = placed
     return pandas.DataFrame(found, index=index)
 
