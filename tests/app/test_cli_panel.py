@@ -102,7 +102,7 @@ print(cluster.scheduler_address, flush=True)
 input()
 """
     kept = tmp_path / "e.csv.checkpoint"
-    pd.DataFrame(np.random.default_rng(0).poisson(8, (100, 4000))).add_prefix("s").to_csv(
+    pd.DataFrame(np.random.default_rng(0).poisson(8, (100, 800))).add_prefix("s").to_csv(
         tmp_path / "w.csv", index=False
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

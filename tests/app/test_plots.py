@@ -64,6 +64,7 @@ def stems(ax):
 @pytest.mark.parametrize("name", PLOTS)
 def test_heavy_tails_gaps_and_awkward_names_are_drawn(awkward, name):
     axes = np.ravel(PLOTS[name](awkward))
+    axes[0].figure.set_layout_engine(None)  # which takes longer than the drawing
     axes[0].figure.savefig(io.BytesIO(), dpi=30)
     assert set(NAMES) <= {text for ax in axes for text in (ax.get_title(), ax.get_xlabel(), ax.get_ylabel())}
 

@@ -16,11 +16,13 @@ from brinar.workflows.backtesting import Backtest
 
 @dataclass(frozen=True)
 class Table:
+    """A row of one cell is a heading for those below it."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[object]] = field(default_factory=list)
 
     def is_numeric(self, column: int) -> bool:
-        return any(isinstance(row[column], numbers.Real) for row in self.rows)
+        return any(isinstance(row[column], numbers.Real) for row in self.rows if len(row) > 1)
 
 
 def forecast_tables(forecast: Forecast, labels: list[str], confidence: float) -> list[Table]:
@@ -59,12 +61,11 @@ def backtest_table(chosen: Backtest, papers: Backtest | None) -> Table:
     if papers is not None:
         scores["The paper's"] = papers.scores()
     scores["Naive"] = chosen.scores("naive")
-    rows = [
-        ("" if place else name, forecaster, round(100 * own["coverage"][j]), own["mae"][j], own["rps"][j])
-        for j, name in enumerate(chosen.names)
-        for place, (forecaster, own) in enumerate(scores.items())
-    ]
-    return Table(["Series", "Forecaster", "In range, %", "Miss", "Score"], rows)
+    rows: list[Sequence[object]] = []
+    for j, name in enumerate(chosen.names):
+        rows.append([name])
+        rows += [(who, round(100 * own["coverage"][j]), own["mae"][j], own["rps"][j]) for who, own in scores.items()]
+    return Table(["Forecaster", "In range, %", "Miss", "Score"], rows)
 
 
 def comparison_table(fits: Mapping[str, Results]) -> Table:
