@@ -25,17 +25,19 @@ cdef enum:
     # The slopes of series that are summed together are about this many doubles, so that they stay in the fastest cache.
     BLOCK_DOUBLES = 2048
     ROW_STEP = 2 * LANES  # its rows are a multiple of this, which loops over columns take at a time
+    EFFECT_ROWS = 32  # the chain rule takes a dot product for each pair of effects, which must be this long to pay
     CALL_NANOSECONDS = 500  # the least that an evaluation takes, to pace the looks for Ctrl-C
 
 
-cdef int _take_block(Block* block, Trace* trace, const Evaluation* state) noexcept nogil:
+cdef int _take_block(Block* block, Trace* trace, const Evaluation* state, bint has_effects) noexcept nogil:
     """Room for a block. Returns how many transitions it holds, or 0 if memory runs out."""
     cdef Arena* arena = &state.space.arena
     cdef const Family* family = state.family
     cdef int rows = 1
     if not state.cohort.pooled:
         rows = BLOCK_DOUBLES // (family.band * (family.band if state.order == 2 else 2))
-        rows = min(max(rows // ROW_STEP, 1) * ROW_STEP, <int>MAX_BLOCK_ROWS, whole_vectors(state.cohort.count))
+        rows = max(rows // ROW_STEP * ROW_STEP, EFFECT_ROWS if has_effects else ROW_STEP)
+        rows = min(rows, <int>MAX_BLOCK_ROWS, whole_vectors(state.cohort.count))
     block.means.stride = rows
     block.means.values = take(arena, rows * family.series)
     block.means.log_scales = take(arena, rows * family.series)
@@ -57,7 +59,7 @@ cdef Status _add_regime(
     cdef Trace trace
     cdef Status status
     trace.regime, trace.stride, trace.levels = regime, data.given, levels
-    cdef int room = _take_block(&block, &trace, state), first
+    cdef int room = _take_block(&block, &trace, state, regressor_count(layout) > 0), first
     state.laws = laws_of(layout, params, regime)
     if not room or not open_sums(state):
         return NO_MEMORY

@@ -78,9 +78,8 @@ cdef _report(const Search* search, Moves* moves):
     return Peak(best.value, search.converged, search.peak_count, point, params, hessian, jacobian)
 
 
-def undo_moves(moves, params):
-    """The coordinates from which the moves lead to each row of `params`."""
-    cdef cnp.ndarray points = cnp.PyArray_Copy(with_axes(params, 2))
+cdef cnp.ndarray _moved(moves, rows, bint forwards):
+    cdef cnp.ndarray points = cnp.PyArray_Copy(with_axes(rows, 2))
     cdef Py_ssize_t size = points.shape[1], row
     cdef Workspace space
     cdef Moves steps
@@ -88,10 +87,23 @@ def undo_moves(moves, params):
     try:
         _read_moves(&steps, moves, size, &space)
         for row in range(points.shape[0]):
-            reverse_moves(&steps, doubles(points) + row * size)
+            if forwards:
+                apply_moves(&steps, doubles(points) + row * size)
+            else:
+                reverse_moves(&steps, doubles(points) + row * size)
     finally:
         close_arena(&space.arena)
     return points
+
+
+def do_moves(moves, points):
+    """The parameters to which the moves lead from each row of coordinates."""
+    return _moved(moves, points, True)
+
+
+def undo_moves(moves, params):
+    """The coordinates from which the moves lead to each row of `params`."""
+    return _moved(moves, params, False)
 
 
 cdef class Climbs:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from brcore.search.newton import Climbs, Peak, maximise
+from brcore.search.newton import Climbs, Peak, do_moves, maximise
 from brinar._typing import Bools, Floats
 from brinar.inference.coordinates import Coordinates, plain_coordinates
 from brinar.inference.problem import Problem
@@ -49,6 +49,9 @@ class Search:
         last = self.problem.last
         parts = [term.regressors(last, self.problem.acting) for term in self.problem.spec.terms]
         return np.hstack([np.empty((len(last), 0)), *(part for part in parts if part is not None)])
+
+    def value_at(self, point: Floats) -> float:
+        return float(self._kernel.loglike(do_moves(self._moves, point[None]))[0])
 
     def climb_within(self, points: Floats, lower: Floats, upper: Floats, tolerance: float = 1e-10) -> Peak | None:
         """From rows of coordinates, in a box of its own."""
