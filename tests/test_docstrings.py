@@ -11,11 +11,18 @@ import pytest
 import brcore
 import brinar
 from brinar.app.reading import read_groups
-from brinar.inference import bootstrap, delta, diagnostics, profile, selection
+from brinar.inference import bootstrap, check, delta, diagnostics, profile, selection
 from brinar.workflows import backtesting, comparison, panel, simulation_study
 
 RETURNED = [bootstrap.Bootstrap, bootstrap.ThresholdTest, delta.Variances, diagnostics.Diagnostics, profile.Profile]
-RETURNED += [backtesting.Backtest, comparison.Comparison, panel.Panel, simulation_study.MonteCarlo, selection.Selection]
+RETURNED += [
+    backtesting.Backtest,
+    comparison.Comparison,
+    panel.Panel,
+    simulation_study.MonteCarlo,
+    selection.Selection,
+    check.Checks,
+]
 NOT_BUILT_BY_USERS = [*RETURNED, brinar.Results, brinar.Forecast, brinar.Distribution]
 LAWS = [brinar.BetaNB, brinar.ModifiedNB, brinar.Binomial, brinar.BVNB, brinar.BP, brinar.NegBin, brinar.Poisson]
 PUBLIC_ON_LAWS = {"mean", "var", "cov", "tail_index", "coefficient_variance"}

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import brinar
-from brinar.app import report, report_backtests
+from brinar.app import report
 from brinar.app.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
@@ -121,14 +121,18 @@ def test_a_missed_season_fails_and_the_advice_mends_it(tmp_path, no_charts, one_
     assert "passed every check" in section(mended, "verdict")
 
 
-def test_without_flags_it_follows_a_season_and_a_new_level(tmp_path, no_charts, monkeypatch):
-    monkeypatch.setattr(report_backtests, "_FEWEST_ORIGINS", 2)
-    monkeypatch.setattr(report_backtests, "_MOST_SIMULATED", 2)
+def test_without_flags_it_follows_a_season_and_a_new_level(tmp_path, no_charts):
     means = np.where(TIME < 150, 24, 6) * np.exp(0.5 * np.sin(2 * np.pi * TIME / 12))
     page = write_report(tmp_path, poisson(means), "--paths", "2000", "--backtest", "8")
     assert "follows its recent level, with a pattern that repeats every 12 periods" in section(page, "choice")
     assert medians(page) == pytest.approx(means[-12:], abs=3.5)
-    assert "Only the last 2 periods" in section(page, "backtest")
+    assert section(page, "backtest").count("Only the last 8 periods") == 2
+
+
+def test_a_backtest_of_another_model_only_raises_a_doubt(tmp_path, no_charts, one_horizon):
+    page = write_report(tmp_path, poisson(np.where(len(TIME) - 20 > TIME, 50, 10)), "--paths", "2000")
+    assert "with care" in section(page, "verdict")
+    assert "does not judge quite the one on this page" in section(page, "verdict")
 
 
 @pytest.mark.parametrize(

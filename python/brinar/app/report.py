@@ -26,7 +26,7 @@ from brinar.app.report_choice import choices
 from brinar.app.subsets import of_series
 from brinar.chain.forecast import Forecast
 from brinar.errors import DataError, DataWarning
-from brinar.inference.check import DOUBTFUL, FAILED, NOT_CHECKED, PASSED, Checks
+from brinar.inference.check import DOUBTFUL, FAILED, NOT_CHECKED, PASSED, Check, Checks
 from brinar.inference.checking import NEED_A_BACKTEST, NEED_A_FORECAST, not_checked
 from brinar.inference.model import Model
 from brinar.inference.results import Results, fit_of
@@ -97,6 +97,10 @@ def _checks(fit: Results, forecast: Attempt[Forecast], tested: Attempt[Backtest]
     lacking = [(NEED_A_FORECAST, forecast.cause), (NEED_A_BACKTEST, tested.cause)]
     unchecked = [not_checked(name, cause) for names, cause in lacking if cause for name in names]
     return Checks((*fit.checks(forecast.value, tested.value), *unchecked))
+
+
+def _softened(check: Check) -> Check:
+    return check._replace(outcome=DOUBTFUL) if check.name in NEED_A_BACKTEST and check.outcome == FAILED else check
 
 
 def _backtest_table(tested: Tested) -> tables.Table:
@@ -190,11 +194,12 @@ def build_report(
     labels = periods.labels(len(periods), len(periods) + coming["steps"])
     labels = labels if periods.dated else [f"Step {step + 1}" for step in range(len(labels))]
     forecast_tables = forecast.then(lambda made: tables.forecast_tables(made, labels, confidence))
+    # A backtest that fails may have judged another model than the page's, and can then only raise a doubt.
+    is_in_doubt = auto and any(checks[name].outcome in (FAILED, DOUBTFUL) for name in NEED_A_BACKTEST)
+    if earlier_choices := attempt(backtester.earlier_choices).value if is_in_doubt else None:
+        checks = Checks(tuple(map(_softened, checks)))
     verdict = "No forecast could be made" if forecast_tables.cause else _VERDICTS[checks.outcome]
     faults = [check for outcome in (FAILED, DOUBTFUL) for check in checks if check.outcome == outcome]
-    # A backtest that fails may have judged another model than the page's.
-    is_in_doubt = auto and any(fault.name in NEED_A_BACKTEST for fault in faults)
-    earlier_choices = attempt(backtester.earlier_choices).value if is_in_doubt else None
     for note in (notes := list(dict.fromkeys(notes))):
         warn(note)
     left_out = left_out_words(fit.selection)

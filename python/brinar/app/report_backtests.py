@@ -11,15 +11,14 @@ from brinar._warn import gathering, warn
 from brinar.app.report_attempts import Attempt, attempt
 from brinar.app.subsets import of_series
 from brinar.errors import DataError
-from brinar.inference.results import Results, fit_of
-from brinar.terms.base import Route
+from brinar.inference.results import Results
 from brinar.workflows.automatic import choose
 from brinar.workflows.backtesting import Backtest, backtest
 from brinar.workflows.forms import Request
 
 _MOST_ORIGINS, _FEWEST_ORIGINS, _REFIT_EVERY, _FARTHEST = 48, 5, 12, 6
-# Where later steps are simulated, each series costs about a quarter of a second at each origin.
-_MOST_SIMULATED = 24
+# Where later steps are simulated. The scores average over many forecasts, so each needs few paths.
+_PATHS = 2000
 # The cost of a fit grows with the squares of the row totals. Above this a backtest fits only once.
 _QUICK_FIT = 5e6
 _FEW_ESTIMATES, _FEW_SERIES = 12, 5
@@ -58,14 +57,12 @@ class Backtester:
 
     def _count(self, steps: int) -> int:
         """How many periods to forecast."""
-        rows, series = self.fit.model.data.shape
+        rows = len(self.fit.model.data)
         if self.origins == 0:
             raise DataError("the backtest was turned off")
         if self.origins is None and rows // 4 < _FEWEST_ORIGINS:
             raise DataError(f"a backtest needs {4 * _FEWEST_ORIGINS} rows, and there are {rows}")
         count = self.origins or min(rows // 4, _MOST_ORIGINS)
-        if steps > 1 and fit_of(self.fit).problem.spec.route > Route.EACH_SERIES:
-            count = min(count, max(_MOST_SIMULATED // series, _FEWEST_ORIGINS))
         if count + steps >= rows:
             raise DataError(f"{rows} rows are too few for a backtest of {count}")
         return count
@@ -73,7 +70,9 @@ class Backtester:
     def _run(self, what: str, counts: Frame, steps: int, options: Mapping[str, Any]) -> Backtest:
         start = 1 - steps - self._count(steps)
         with gathering() as notes:
-            result = backtest(counts, start, steps=steps, refit=self.refit, confidence=self.confidence, **options)
+            result = backtest(
+                counts, start, steps=steps, refit=self.refit, confidence=self.confidence, paths=_PATHS, **options
+            )
         for note in notes:
             warn(f"in the backtest of {what}, {steps} ahead, {note}")
         return result

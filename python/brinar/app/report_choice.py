@@ -1,25 +1,17 @@
 """What `auto` chose, and why, in plain words."""
 
-import re
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from brinar.inference.results import Results
-from brinar.inference.selection import ALL_SERIES, Candidate, Selection
-
-# A selection records each model in words, such as "a level and season 12 with 2 harmonics".
-_SEASON = re.compile(r"season (\S+) with")
-_NOT_TRIED = "not tried: "
+from brinar.inference.selection import ALL_SERIES, NOT_TRIED, Candidate, Selection
 
 
 class Choice(NamedTuple):
     series: str
     what: str
     why: str
-
-
-def _has_level(row: Candidate) -> bool:
-    return row.model.startswith("a level")
 
 
 def _margin(chosen: Candidate, others: Sequence[Candidate]) -> str:
@@ -32,8 +24,8 @@ def _why(term: str, chosen: Candidate, having: Sequence[Candidate], lacking: Seq
         return f"It fits better with {term} than without{_margin(chosen, lacking)}."
     if not having:
         return f"The periods do not suggest {term}, so none was tried."
-    if all(row.why.startswith(_NOT_TRIED) for row in having):
-        return f"{term.capitalize()} was not tried: {having[0].why.removeprefix(_NOT_TRIED)}."
+    if all(row.why.startswith(NOT_TRIED) for row in having):
+        return f"{term.capitalize()} was not tried: {having[0].why.removeprefix(NOT_TRIED)}."
     if ruled_out := [row for row in having if row.criterion < chosen.criterion]:
         return f"{term.capitalize()} was ruled out: {ruled_out[0].why}."
     return f"{term.capitalize()} did not help enough."
@@ -41,12 +33,12 @@ def _why(term: str, chosen: Candidate, having: Sequence[Candidate], lacking: Seq
 
 def _of_series(name: str, rows: Sequence[Candidate]) -> Choice:
     chosen = next(row for row in rows if row.chosen)
-    what = "follows its recent level" if _has_level(chosen) else "returns to its long-run average"
-    cycles = " and every ".join(f"{float(period):.4g}" for period in _SEASON.findall(chosen.model))
+    what = "follows its recent level" if chosen.level else "returns to its long-run average"
+    cycles = " and every ".join(f"{period:.4g}" for period in chosen.periods)
     what += f", with a pattern that repeats every {cycles} periods" if cycles else ", with no season"
     reasons = [
         _why(term, chosen, [row for row in rows if has(row)], [row for row in rows if not has(row)])
-        for term, has in (("a moving level", _has_level), ("a season", lambda row: bool(_SEASON.search(row.model))))
+        for term, has in (("a moving level", attrgetter("level")), ("a season", attrgetter("periods")))
     ]
     return Choice(name, f"{what}.", " ".join(reasons))
 

@@ -86,7 +86,7 @@ def _exog_flags(fit: Fit) -> str:
 
 def _season_advice(fit: Fit, cycle: float, harmonics: int) -> Advice:
     if fit.selection:
-        if any(f"season {cycle:g} " in row.model for row in fit.selection.rows):
+        if any(cycle in row.periods for row in fit.selection.rows):
             return Advice("If holidays or other known dates cause it, give them as a column", _exog_flags(fit))
         return Advice("Let brinar try that season", f"--auto --season {cycle:g}")
     words = "let the season have sharper peaks" if any(_harmonics(fit, cycle)) else "add the season"

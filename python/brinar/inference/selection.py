@@ -10,6 +10,8 @@ from brinar.data.placing import read_rows
 
 # In place of a series' name, and of a model's words.
 ALL_SERIES, LEFT_OUT = "all series", "left out"
+# How a reason begins if the data did not allow the model.
+NOT_TRIED = "not tried: "
 
 
 class Candidate(NamedTuple):
@@ -22,6 +24,8 @@ class Candidate(NamedTuple):
     criterion: float
     chosen: bool
     why: str
+    level: bool = False
+    periods: tuple[float, ...] = ()  # of its seasons
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,7 +35,8 @@ class Selection(Tabular):
     Attributes
     ----------
     rows : tuple
-        For each model its series, words, llf, parameters, criterion (lower is better), whether it was chosen, and why.
+        Each has the table's `series`, `model`, `llf`, `parameters`, `criterion` (lower is better), `chosen` and `why`,
+        and also whether it has a `level`, and the `periods` of its seasons.
     names : tuple of str
         The names of all series that `auto` was given.
     left_out : tuple of str
@@ -48,7 +53,8 @@ class Selection(Tabular):
         return len(self.rows)
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
-        return list(Candidate._fields), list(self.rows)
+        shown = Candidate._fields.index("why") + 1
+        return list(Candidate._fields[:shown]), [row[:shown] for row in self.rows]
 
 
 def chosen_words(selection: Selection) -> list[str]:
@@ -89,12 +95,15 @@ def encode_selection(selection: Selection) -> dict[str, Any]:
     return {"rows": selection.rows, "names": selection.names, "left_out": selection.left_out}
 
 
+def _decode_candidate(saved: list[Any]) -> Candidate:
+    series, model, llf, count, criterion, chosen, why, level, periods = saved
+    outcome = _real(llf), int(count), _real(criterion), chosen is True, str(why)
+    return Candidate(str(series), str(model), *outcome, level is True, tuple(map(float, periods)))
+
+
 def decode_selection(saved: Mapping[str, Any]) -> Selection:
-    rows = [
-        Candidate(str(series), str(model), _real(llf), int(count), _real(criterion), chosen is True, str(why))
-        for series, model, llf, count, criterion, chosen, why in saved["rows"]
-    ]
-    return Selection(tuple(rows), tuple(map(str, saved["names"])), tuple(map(str, saved["left_out"])))
+    rows = tuple(map(_decode_candidate, saved["rows"]))
+    return Selection(rows, tuple(map(str, saved["names"])), tuple(map(str, saved["left_out"])))
 
 
 def _real(saved: float | None) -> float:

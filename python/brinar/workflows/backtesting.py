@@ -145,11 +145,11 @@ def _naive(data: Floats, steps: int, levels: Floats, observed: Ints) -> Floats:
     return _measures(pmfs, logs, mean, mean + betas * mean**2, quantiles, observed)
 
 
-def _modelled(fit: Fit, origin: Origin, levels: Floats, observed: Ints) -> Floats:
+def _modelled(fit: Fit, origin: Origin, levels: Floats, observed: Ints, paths: int | None) -> Floats:
     process, step = fit.dynamics, origin.shown[-1]
-    source = forecast_source(process, origin)
+    source = forecast_source(process, origin, paths=paths)
     if (observed > source.bounds(step)).any():
-        source = forecast_source(process, origin, np.maximum(source.bounds(step), 2 * observed))
+        source = forecast_source(process, origin, np.maximum(source.bounds(step), 2 * observed), paths=paths)
     made, logs = Distribution(source, step), observed_log_probabilities(source, origin, observed)
     return _measures(
         [*map(made.marginal, range(len(observed)))], logs, made.mean(), made.var(), made.ppf(levels), observed
@@ -192,6 +192,7 @@ def backtest(
     fixed: Mapping[str, float] | None = None,
     auto: bool = False,
     confidence: float = 0.95,
+    paths: int | None = None,
     progress: bool | None = None,
     **model_options: Any,
 ) -> Backtest:
@@ -215,6 +216,8 @@ def backtest(
         Whether `auto` chooses the model, once, from the rows before the first origin.
     confidence : float, default 0.95
         The probability that an interval holds.
+    paths : int, optional
+        How many paths to draw where steps must be simulated, as in `Results.forecast`.
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
     **model_options
@@ -233,6 +236,7 @@ def backtest(
     """
     one_of(method, METHODS, "method")
     steps, fit = whole_number(steps, "steps"), None
+    paths = None if paths is None else whole_number(paths, "paths", 2)
     if auto:
         automatic.check_options(method, fixed, model_options)
         request = Request.of(data, **model_options)
@@ -264,7 +268,7 @@ def backtest(
             if covariates := whole.spec.find(Covariates):
                 covariates.check_known(fit.problem.acting, coming)
             with gathering() as caught:
-                modelled.append(_modelled(fit, fit.carried_to(known).origin(steps, coming), levels, observed))
+                modelled.append(_modelled(fit, fit.carried_to(known).origin(steps, coming), levels, observed, paths))
         except FIT_ERRORS as error:
             failures[str(error)] += 1
             continue

@@ -120,27 +120,37 @@ class Panel(Mapping[Any, Results | Exception]):
         pandas.DataFrame
             A row for each group, period and series. A failed group has one row, with its `error`.
         """
-        work = partial(_forecast_group, whole_number(steps, "steps"), fraction(confidence, "confidence"), options)
-        made = dict(run_jobs(work, list(self.values()), n_jobs, progress, "group"))
-        rows = [{"group": group, **row} for i, group in enumerate(self) for row in made[i]]
-        header = ["group", "period", "series", "mean", "median", "mode", "lower", "upper"]
-        header += ["lost_mass", "mc_error", "warning", "error"]
-        frame = require("pandas").DataFrame(rows, columns=header)
-        for column in ("warning", "error"):
-            if count := frame["group"][frame[column].fillna("") != ""].nunique():
-                warn(f"the forecasts of {count} of {len(self)} groups have something in the {column} column")
-        frame = frame.astype(dict.fromkeys(("median", "mode", "lower", "upper"), "Int64"))
-        return frame if frame["mc_error"].notna().any() else frame.drop(columns="mc_error")
+        jobs = {group: (fit, options | {"steps": whole_number(steps, "steps")}) for group, fit in self.items()}
+        return forecast_groups(jobs, confidence, n_jobs, progress)
 
 
-def _forecast_group(
-    steps: int, confidence: float, options: dict[str, Any], fit: Results | Exception
-) -> list[dict[str, Any]]:
+def forecast_groups(
+    jobs: Mapping[Any, tuple[Results | Exception, dict[str, Any]]],
+    confidence: float,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Frame:
+    """Each group has its fit or its error, and its own arguments of `Results.forecast`."""
+    work = partial(_forecast_group, fraction(confidence, "confidence"))
+    made = dict(run_jobs(work, list(jobs.values()), n_jobs, progress, "group"))
+    rows = [{"group": group, **row} for i, group in enumerate(jobs) for row in made[i]]
+    header = ["group", "period", "series", "mean", "median", "mode", "lower", "upper"]
+    header += ["lost_mass", "mc_error", "warning", "error"]
+    frame = require("pandas").DataFrame(rows, columns=header)
+    for column in ("warning", "error"):
+        if count := frame["group"][frame[column].fillna("") != ""].nunique():
+            warn(f"the forecasts of {count} of {len(jobs)} groups have something in the {column} column")
+    frame = frame.astype(dict.fromkeys(("median", "mode", "lower", "upper"), "Int64"))
+    return frame if frame["mc_error"].notna().any() else frame.drop(columns="mc_error")
+
+
+def _forecast_group(confidence: float, job: tuple[Results | Exception, dict[str, Any]]) -> list[dict[str, Any]]:
+    fit, options = job
     if isinstance(fit, Exception):
         return [{"error": str(fit)}]
     try:
         with gathering() as notes:
-            forecast = fit.forecast(steps, **options)
+            forecast = fit.forecast(**options)
         columns = forecast_columns(forecast, confidence, forecast.index)
     except _GROUP_ERRORS as error:
         return [{"error": str(error)}]
@@ -170,6 +180,53 @@ def _fit_group(job: _Job) -> Results | Exception:
         return Results(job.fit())
     except _GROUP_ERRORS as error:
         return error.with_traceback(None)
+
+
+def check_shared_options(auto: bool, method: str, fixed: object, model_options: Mapping[str, Any]) -> None:
+    """A wrong option is the caller's error, not every group's."""
+    one_of(method, METHODS, "method")
+    if auto:
+        automatic.check_options(method, fixed, model_options)
+    inspect.signature(Model).bind(None, **model_options)
+    chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE, **model_options}
+    specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])
+    one_of(chosen.get("feedback"), (None, *LINKS), "feedback")
+    if fixed and method != "cml":
+        raise ParameterError(f'fixed is for method="cml", not "{method}"')
+
+
+def fit_groups(
+    groups: Mapping[Any, tuple[TableLike, dict[str, Any]]],
+    auto: bool,
+    method: str,
+    fixed: Mapping[str, float] | None,
+    n_jobs: int | None,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: bool | None,
+) -> Panel:
+    """Each group has its data, or the error that kept it from being read, and its own options."""
+    outcomes: dict[Hashable, Any] = dict.fromkeys(groups)
+    jobs: list[_Job] = []
+    with contextlib.nullcontext() if checkpoint is None else contextlib.closing(Checkpoint(checkpoint)) as finished:
+        for name, (data, options) in groups.items():
+            try:
+                if isinstance(data, ValueError):
+                    raise data
+                key_of, fitting = _plan(data, auto, method, fixed, options)
+            except _GROUP_ERRORS as error:
+                outcomes[name] = error.with_traceback(None)
+                continue
+            key = key_of() if finished else ""
+            if finished and (fit := finished.find(key)):
+                outcomes[name] = Results(fit)
+            else:
+                jobs.append(_Job(name, key, fitting))
+        resumed = sum(isinstance(outcome, Results) for outcome in outcomes.values())
+        for i, outcome in run_jobs(_fit_group, jobs, n_jobs, progress, "group"):
+            outcomes[jobs[i].group] = outcome
+            if finished and isinstance(outcome, Results):
+                finished.add(jobs[i].key, fit_of(outcome))
+    return Panel(outcomes, resumed)
 
 
 def _split(data: TableLike, group: Hashable, period: Hashable | list[Hashable]) -> dict[Hashable, TableLike]:
@@ -239,42 +296,13 @@ def fit_many(
     >>> brinar.fit_many({"early": counts[:100], "late": counts[100:]}, l=8)
     Panel(2 groups fitted, 0 failed)
     """
-    one_of(method, METHODS, "method")
-    # A wrong option is the caller's error, not every group's.
-    if auto:
-        automatic.check_options(method, fixed, model_options)
-    inspect.signature(Model).bind(None, **model_options)
-    chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE} | model_options
-    specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])
-    one_of(chosen.get("feedback"), (None, *LINKS), "feedback")
-    if fixed and method != "cml":
-        raise ParameterError(f'fixed is for method="cml", not "{method}"')
+    check_shared_options(auto, method, fixed, model_options)
     if group is not None:
         datasets = _split(datasets, group, period)
     if not isinstance(datasets, Mapping):
         raise DataError("datasets must map names to data, or be a long data frame with group= naming a column")
-    outcomes: dict[Hashable, Any] = dict.fromkeys(datasets)
-    jobs: list[_Job] = []
-    with contextlib.nullcontext() if checkpoint is None else contextlib.closing(Checkpoint(checkpoint)) as finished:
-        for name, data in datasets.items():
-            try:
-                if isinstance(data, ValueError):
-                    raise data
-                key_of, fitting = _plan(data, auto, method, fixed, model_options)
-            except _GROUP_ERRORS as error:
-                outcomes[name] = error.with_traceback(None)
-                continue
-            key = key_of() if finished else ""
-            if finished and (fit := finished.find(key)):
-                outcomes[name] = Results(fit)
-            else:
-                jobs.append(_Job(name, key, fitting))
-        resumed = sum(isinstance(outcome, Results) for outcome in outcomes.values())
-        for i, outcome in run_jobs(_fit_group, jobs, n_jobs, progress, "group"):
-            outcomes[jobs[i].group] = outcome
-            if finished and isinstance(outcome, Results):
-                finished.add(jobs[i].key, fit_of(outcome))
-    panel = Panel(outcomes, resumed)
+    groups = {name: (data, model_options) for name, data in datasets.items()}
+    panel = fit_groups(groups, auto, method, fixed, n_jobs, checkpoint, progress)
     if errors := panel.errors:
         name, cause = next(iter(errors.items()))
         warn(f"{len(errors)} of {len(panel)} groups could not be fitted (see .errors), such as {name!r}: {cause}")

@@ -15,7 +15,7 @@ from brinar.inference.estimators import ENOUGH_FOR_EACH
 from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
 from brinar.inference.problem import Problem
 from brinar.inference.search import Search
-from brinar.inference.selection import Candidate
+from brinar.inference.selection import NOT_TRIED, Candidate
 from brinar.inference.starts import with_terms
 from brinar.terms.covariates import Covariates
 from brinar.workflows.forms import Form, in_form
@@ -139,18 +139,19 @@ class _Chooser:
             if misses == _PATIENCE:
                 return
 
+    def _row(self, form: Form, why: str, trial: Trial | None = None) -> Candidate:
+        numbers = (trial.llf, len(trial.params), trial.criterion) if trial else (math.nan, 0, math.nan)
+        terms = form.level, tuple(period for period, _ in form.seasons)
+        return Candidate(self.base.counts.names[0], str(form), *numbers, trial is self.best, why, *terms)
+
     def record(self) -> list[Candidate]:
-        (name,), best, rows = self.base.counts.names, self.best, []
-        for trial in self.trials.values():
+        best, rows = self.best, []
+        for form, trial in self.trials.items():
             above = f"its criterion is higher by {trial.criterion - best.criterion:.1f}"
-            why = "it has the lowest criterion" if trial is best else trial.fault or above
             rows.append(
-                Candidate(name, str(trial.form), trial.llf, len(trial.params), trial.criterion, trial is best, why)
+                self._row(form, "it has the lowest criterion" if trial is best else trial.fault or above, trial)
             )
-        untried = self.untried.items()
-        return rows + [
-            Candidate(name, str(form), math.nan, 0, math.nan, False, f"not tried: {why}") for form, why in untried
-        ]
+        return rows + [self._row(form, NOT_TRIED + why) for form, why in self.untried.items()]
 
 
 def _score(trial: Trial) -> float:

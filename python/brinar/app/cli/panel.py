@@ -12,7 +12,7 @@ from brinar._extras import require
 from brinar._files import is_stream
 from brinar._tables import text_table
 from brinar._typing import Frame
-from brinar._warn import gathering
+from brinar._warn import gathering, warn
 from brinar.app.cli.console import print_json, say
 from brinar.app.cli.fit import describe
 from brinar.app.cli.flags import (
@@ -26,13 +26,12 @@ from brinar.app.cli.future import Future
 from brinar.app.cli.groups import Groups, read_futures, read_panel
 from brinar.app.cli.inputs import Inputs
 from brinar.app.cli.model_flags import add_model_and_reader_flags, fit_options
-from brinar.app.cli.own_exposures import fit_each, forecast_each
 from brinar.app.cli.paths import check_outputs, check_text_format
 from brinar.app.writing import write_csv
-from brinar.errors import DataError, ParameterError
+from brinar.errors import DataError, DataWarning, ParameterError
 from brinar.inference.results import Results
 from brinar.inference.selection import chosen_words, left_out_words
-from brinar.workflows.panel import Panel, fit_many
+from brinar.workflows.panel import Panel, check_shared_options, fit_groups, forecast_groups
 
 _FAILURES_SHOWN = 20
 
@@ -167,31 +166,37 @@ def _check_flags(flags: argparse.Namespace, checkpoint: str | None) -> None:
 
 
 def _fit(flags: argparse.Namespace, groups: Groups, jobs: int | None, checkpoint: str | None) -> Panel:
-    how: dict[str, Any] = fit_options(flags) | {
-        "auto": bool(flags.auto),
-        "checkpoint": checkpoint,
-        "progress": flags.progress,
+    how: dict[str, Any] = {"auto": bool(flags.auto), **fit_options(flags)}
+    check_shared_options(**how, model_options=groups.whole.options)
+    own = {
+        name: (each.counts, each.options) if isinstance(each, Inputs) else (each, {})
+        for name, each in groups.each.items()
     }
-    if flags.exposure:
-        return fit_each(groups.each, jobs, **how)
-    counts = {name: each.counts if isinstance(each, Inputs) else each for name, each in groups.each.items()}
-    # The library's summary points at Python attributes, so the command gives its own.
-    with gathering():
-        return fit_many(counts, jobs, **how, **groups.whole.options)
+    return fit_groups(own, **how, n_jobs=jobs, checkpoint=checkpoint, progress=flags.progress)
+
+
+def _coming(
+    group: str, fit: Results | Exception, futures: dict[str, Future | ValueError]
+) -> tuple[Results | Exception, dict[str, Any]]:
+    """A group's fit with the arguments of its forecast, or the error that stops it."""
+    if isinstance(fit, Exception):
+        return fit, {}
+    if isinstance(future := futures[group], ValueError):
+        return future, {}
+    try:
+        return fit, future.options_for(fit)
+    except ValueError as error:
+        return error.with_traceback(None), {}
 
 
 def _forecast(
     flags: argparse.Namespace, panel: Panel, futures: dict[str, Future | ValueError], jobs: int | None
 ) -> Frame:
-    def options_for(group: str, fit: Results) -> dict[str, Any]:
-        if isinstance(future := futures[group], ValueError):
-            raise future
-        return future.options_for(fit)
-
-    if flags.exposure:
-        return forecast_each(panel, options_for, flags.confidence, jobs, flags.progress)
-    shared = options_for(*next(iter(panel.fits.items())))
-    return panel.forecast(confidence=flags.confidence, n_jobs=jobs, progress=flags.progress, **shared)
+    with gathering() as notes:
+        coming = {group: _coming(group, fit, futures) for group, fit in panel.items()}
+    if notes:
+        warn(notes[0] + ("; the same holds for other groups" if len(set(notes)) > 1 else ""), DataWarning)
+    return forecast_groups(coming, flags.confidence, jobs, flags.progress)
 
 
 def run(flags: argparse.Namespace) -> None:
