@@ -131,10 +131,22 @@ def extensions(reps: int = 200) -> None:
     row(*marked(hits / reps, reps))
 
 
+def with_a_level(reps: int = 500) -> None:
+    process = brinar.Process(brinar.BetaNB((6, 9), 30), brinar.BVNB((1, 2), 0.1), delta=(0.6, 0.5), rho=(0.8, 0.6))
+    truth = np.array([6, 9, 1, 2, 0.1, 0.6, 0.5, 0.8, 0.6])
+    header("rows", *brinar.Model(np.ones((9, 2)), l=30, level=True).param_names)
+    for rows in (300, 2000):
+        ends = [
+            brinar.Model(data, l=30, level=True).fit().conf_int() for data in process.simulate(rows, reps, rng=rows)
+        ]
+        lower, upper = np.transpose(ends, (2, 0, 1))
+        row(rows, *marked(((lower <= truth) & (truth <= upper)).mean(axis=0), reps))
+
+
 if __name__ == "__main__":
     tables = {
         table.__name__: table
-        for table in (estimates, with_l_estimated, estimates_taken_as_known, probabilities, extensions)
+        for table in (estimates, with_l_estimated, estimates_taken_as_known, probabilities, extensions, with_a_level)
     }
     for chosen in sys.argv[1:] or tables:
         tables[chosen]()

@@ -23,8 +23,10 @@ from brinar.workflows.forms import Form, in_form
 # The criterion is -2 llf plus these. A level costs what two parameters do in AIC: delta, without which rho does
 # nothing, and the first L. A season's first harmonic must pass a 5% test, and each further wave costs as in BIC.
 _LEVEL_COST, _FIRST_WAVE_COST = 4.0, 3.0
-# A season needs this many cycles of data, and a level or a harmonic this many counts above zero.
-_FEWEST_CYCLES, _COUNTS_FOR_A_TERM = 1.5, 10
+# One harmonic needs this many cycles of data, and more harmonics the second, or they would trace a single outbreak.
+_CYCLES_FOR_ONE, _CYCLES_FOR_MORE = 1.5, 2
+# A level, and each harmonic, needs this many counts above zero.
+_COUNTS_FOR_A_TERM = 10
 # Harmonics are tried up to this one, or until so many in a row have not helped.
 _MOST_HARMONICS, _PATIENCE = 8, 2
 _GAIN_LEFT = 0.01
@@ -82,8 +84,9 @@ class _Chooser:
         """What the data lacks for this form."""
         transitions, positive = len(self.base.last), np.count_nonzero(self.base.following)
         waves = len(Covariates(seasons=form.seasons).causes())
-        if any(transitions + 1 < _FEWEST_CYCLES * period for period, _ in form.seasons):
-            return f"a season needs {_FEWEST_CYCLES:g} cycles of data"
+        for period, harmonics in form.seasons:
+            if transitions + 1 < (cycles := _CYCLES_FOR_ONE if harmonics == 1 else _CYCLES_FOR_MORE) * period:
+                return f"it needs {cycles:g} cycles of data"
         if positive < (needed := _COUNTS_FOR_A_TERM * (form.level + sum(count for _, count in form.seasons))):
             return f"it needs {needed} counts above zero, and there are {positive}"
         parameters = len(self.base.spec.names) + 2 * form.level + waves
