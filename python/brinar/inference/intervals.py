@@ -13,7 +13,7 @@ from brinar._typing import Floats
 from brinar.inference.delta import normal_quantile
 from brinar.inference.fit import Fit
 from brinar.inference.moments import FirstStep, sandwich
-from brinar.inference.profile_bounds import End, ProfileBounds
+from brinar.inference.profile_bounds import ProfileBounds
 from brinar.terms.level import Level
 
 # Each profile costs a few Hessians. With more parameters than this, only those that all series share take one.
@@ -69,7 +69,9 @@ def _profiled(fit: Fit, l_is_estimated: bool) -> list[int]:
     spec = fit.problem.spec
     chosen = {spec.names.index(name) for name in fit.at_bound}
     if (level := spec.find(Level)) and len(spec.names) <= MOST_PROFILED:
-        chosen |= set(range(spec.blocks[level].start + spec.series, spec.blocks[level].stop))
+        # Survivors and the level stand in for each other, so none of these has a likelihood near to normal.
+        blocks = *spec.regimes, spec.dependence, spec.blocks[level]
+        chosen |= {i for block in blocks for i in range(block.start, block.stop)}
     if l_is_estimated:
         shared = range(spec.dependence.start, spec.dependence.stop) if not spec.innovation.independent else ()
         chosen |= {len(spec.names) - 1, *shared}
@@ -81,21 +83,15 @@ def _profiled(fit: Fit, l_is_estimated: bool) -> list[int]:
     return [i for i in sorted(chosen) if fit.status(spec.names[i]) in ("", "on a bound")]
 
 
-def _delta_ends(delta: float, shares: tuple[End, End], j: int, fit: Fit, alpha_ends: Floats) -> Floats:
-    """delta is its share of 1 - alpha. On the bound where that is all, it varies with alpha too."""
-    spec = fit.problem.spec
-    alpha, *beside = (each[j] / (spec.l_of(each) or 1) for each in (fit.params, *(end.params for end in shares)))
-    by_share = [end.coordinate * (1 - there) - delta for end, there in zip(shares, beside, strict=True)]
-    by_alpha = np.nan_to_num(alpha_ends[::-1] - alpha) * (delta > 0)
-    return np.asarray(delta + np.hypot(by_share, by_alpha) * [-1, 1])
-
-
 def _profile(fit: Fit, chosen: list[int], z: float, ends: Floats, alpha_ends: Floats) -> None:
     """Fill in the ends of the chosen parameters."""
-    spec, bounds = fit.problem.spec, ProfileBounds(fit, z)
+    spec, usual = fit.problem.spec, ProfileBounds(fit, z)
     coefficients, l, level = spec.coefficients.tolist(), spec.l_of(fit.params), spec.find(Level)
+    # The search takes delta as a share of 1 - alpha, which is not what its interval is of.
+    deltas = [i for i in chosen if level and 0 <= i - spec.blocks[level].start < spec.series]
+    direct = ProfileBounds(fit, z, unmoved=deltas) if deltas else usual
     for i in chosen:
-        low, high = bounds.ends(i)
+        low, high = (direct if i in deltas else usual).ends(i)
         ends[i] = low.coordinate, high.coordinate
         if l and i in coefficients:
             alpha_ends[coefficients.index(i)] = ends[i] if spec.l_range else ends[i] / l
@@ -103,8 +99,6 @@ def _profile(fit: Fit, chosen: list[int], z: float, ends: Floats, alpha_ends: Fl
             ends[i] = 1 / high.coordinate, 1 / low.coordinate
         elif spec.mu.start <= i < spec.mu.stop and (spec.means_vary or spec.innovation.is_common):
             ends[i, 1] = high.params[i] if np.isfinite(high.coordinate) else np.inf
-        elif level and len(spec.regimes) == 1 and 0 <= (j := i - spec.blocks[level].start) < spec.series:
-            ends[i] = _delta_ends(fit.params[i], (low, high), j, fit, alpha_ends[j])
 
 
 def _moment_l_ends(fit: Fit, z: float) -> Floats:

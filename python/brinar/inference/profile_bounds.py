@@ -5,6 +5,7 @@ is nearly a power of the distance from the estimate, so secant steps in the logs
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,15 +25,18 @@ class End(NamedTuple):
 
 
 class ProfileBounds:
-    def __init__(self, fit: Fit, z: float) -> None:
-        self.search, self.llf, self.params, self.z = Search(fit.problem, fit.fixed_values), fit.llf, fit.params, z
-        self.lower, self.upper = self.search.coordinates.lower, self.search.coordinates.upper
+    """The `unmoved` parameters are their own coordinates, from 0 to 1, as they would be if they were fixed."""
+
+    def __init__(self, fit: Fit, z: float, unmoved: Sequence[int] = ()) -> None:
+        fixed = fit.fixed_values | {i: float(fit.params[i]) for i in unmoved}
+        self.search, self.llf, self.params, self.z = Search(fit.problem, fixed), fit.llf, fit.params, z
+        self.lower, self.upper = self.search.coordinates.lower.copy(), self.search.coordinates.upper.copy()
+        self.lower[list(unmoved)], self.upper[list(unmoved)] = 0, 1
         self.point = np.clip(self.search.coordinates.of(fit.params)[0], self.lower, self.upper)
         here = self.search.climb_within(self.point[None], self.point, self.point)
         self.information = np.eye(len(self.point)) if here is None else -here.hessian
-        self.free = np.flatnonzero(
-            [not fit.status(name) for name in fit.problem.spec.names] & self.search.is_free(self.point)
-        )
+        inside = (self.point > self.lower) & (self.point < self.upper)
+        self.free = np.flatnonzero([not fit.status(name) for name in fit.problem.spec.names] & inside)
         try:
             self.inverse = np.linalg.inv(self.information[np.ix_(self.free, self.free)])
         except np.linalg.LinAlgError:
