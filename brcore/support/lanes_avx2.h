@@ -46,6 +46,14 @@ BR_INLINE int BR(within)(__m256d a, double low) {
     return _mm256_movemask_pd(_mm256_and_pd(above, finite)) == 15;
 }
 
+/* Arithmetic on subnormal numbers is a hundred times slower. Between these calls they count as 0. */
+BR_INLINE unsigned BR(flush_subnormals)(void) {
+    const unsigned mode = _mm_getcsr(), flush_results = 0x8000, flush_inputs = 0x40;
+    _mm_setcsr(mode | flush_results | flush_inputs);
+    return mode;
+}
+BR_INLINE void BR(restore_mode)(unsigned mode) { _mm_setcsr(mode); }
+
 /* For x < 709: 2^n exp(r), with |r| <= log(2)/2 and exp(r) from its Taylor series. */
 BR_INLINE __m256d BR(exp)(__m256d x) {
     const double round = 0x1.8p52;

@@ -44,3 +44,7 @@ BR_INLINE int BR(within)(BR(vec) a, double low) {
     for (int i = 0; i < 4; i++) inside &= a.lane[i] >= low && a.lane[i] <= DBL_MAX;
     return inside;
 }
+
+/* Portable C cannot have subnormal numbers count as 0. */
+BR_INLINE unsigned BR(flush_subnormals)(void) { return 0; }
+BR_INLINE void BR(restore_mode)(unsigned mode) { (void)mode; }

@@ -191,8 +191,10 @@ BR_INLINE void BR(abreast_rows)(const br_abreast *job, int rows, const int order
     }
 }
 
-/* The sums of `rows` transitions, rounded up to four. */
+/* The sums of `rows` transitions, rounded up to four. No sum is trusted that a subnormal term could change. */
 static BR_TARGET void BR(abreast)(const br_abreast *job, int rows) {
+    const unsigned mode = BR(flush_subnormals)();
     if (job->order) BR(abreast_rows)(job, rows, job->order);
     else BR(abreast_rows)(job, rows, 0);
+    BR(restore_mode)(mode);
 }
