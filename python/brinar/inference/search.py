@@ -96,8 +96,10 @@ class Search:
 
     def everywhere(self, starts: Floats | None) -> Peak | None:
         spec, peak = self.problem.spec, self._first_round(starts)
-        if peak is None or not peak.converged:
-            peak = self.climb(self._standard(1), beside=peak)
+        if peak is None:
+            peak = self.climb(self._standard(1))
+        elif not peak.converged:
+            peak = self._beside(peak, self.coordinates.of(self._standard(1)))
         elif peak.maxima > 1 or np.count_nonzero(self.is_free(peak.point)) + len(self.fixed) < len(spec.names):
             # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
             # on a bound, and starts that treat them all alike add nothing.
