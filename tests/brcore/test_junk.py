@@ -34,6 +34,7 @@ CALLS = [
     (LIKELIHOOD.loglikeobs, [[0.5] * 4]),
     (LIKELIHOOD.derivatives, [[0.5] * 4, True]),
     (newton.maximise, [LIKELIHOOD, [[0.5] * 4], [0] * 4, [1] * 4, [[1, 0, 1, 0]]]),
+    (newton.scout, [LIKELIHOOD, [[0.5] * 4], [0] * 4, [1] * 4, [[1, 0, 1, 0]], 0.1, newton.Climbs()]),
     (simulate.sample_paths, [np.random.PCG64(0), "beta-nb", "bp", 5, [1, 1, 2, 2, 1], [1, 1], 2, 3, 1, {}]),
     (bands.survivor_band, ["beta-nb", 2.0, 300.0, [1, 50], 40]),
     (bands.survivor_band, ["binomial", 0.5, 0.0, [1, 50], 40]),

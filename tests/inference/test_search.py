@@ -1,0 +1,60 @@
+"""The search's shortcuts: they may change its time, but not its result."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+import brinar
+from brcore.likelihood.kernel import Likelihood
+from brcore.search.newton import Climbs, maximise
+from brinar.inference.scouts import sample_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+
+HIGH = brinar.Process(brinar.BetaNB((8, 12), 20), brinar.BVNB((90, 70), 0.1)).simulate(130, rng=1)
+NO_MOVES = np.empty((0, 4))
+
+
+def test_a_fit_that_begins_on_a_sample_ends_on_the_maximum_of_all_rows():
+    assert sample_of(HIGH[:-1], HIGH[1:]) is not None
+    model, true = brinar.Model(HIGH, l=20), np.array([8, 12, 90, 70, 0.1])
+    found = optimize.minimize(
+        lambda x: (-model.loglike(true * np.exp(x)), -model.score(true * np.exp(x)) * true * np.exp(x)),
+        np.zeros(5),
+        jac=True,
+    )
+    res = model.fit()
+    assert res.llf == pytest.approx(model.loglike(res.params), abs=1e-10)
+    assert_allclose(res.params, true * np.exp(found.x), rtol=1e-4)
+
+
+def test_a_count_that_the_sample_makes_impossible_is_still_fitted():
+    """Every row but one has all its last count survive."""
+    rising = np.cumsum(np.random.default_rng(0).poisson(2, 130)) + 50
+    rising[70:] -= 8
+    assert 69 not in sample_of(rising[:-1, None], rising[1:, None])
+    res = brinar.Model(rising, "binomial", innovation="poisson").fit()
+    assert res.converged and res.params[0] < 1
+
+
+def test_a_rare_series_is_not_sampled():
+    counts = np.column_stack([HIGH, np.arange(130) % 40 == 0])
+    assert sample_of(counts[:-1], counts[1:]) is None
+
+
+@pytest.mark.parametrize("start", [0.01, 2.9, 3.00001, 1e4])
+def test_a_peak_does_not_depend_on_the_start(start):
+    """With nothing to survive, the estimate is the mean count."""
+    kernel = Likelihood([[0], [0]], [[2], [4]], "binomial", "poisson")
+    peak = maximise(kernel, [[0.5, start]], [0.5, 0], [0.5, np.inf], NO_MOVES, earlier=Climbs())
+    assert peak.params[1] == pytest.approx(3, rel=1e-8)
+
+
+def test_earlier_climbs_must_have_the_same_coordinates():
+    earlier = Climbs()
+    maximise(Likelihood([[0]], [[2]], "binomial", "poisson"), [[0.5, 1]], [0] * 2, [1] * 2, NO_MOVES, earlier=earlier)
+    with pytest.raises(ValueError, match="other coordinates"):
+        maximise(
+            Likelihood([[0]], [[2]], "binomial", "negbin"), [[0.5] * 3], [0] * 3, [1] * 3, NO_MOVES, earlier=earlier
+        )
