@@ -25,6 +25,8 @@ cdef enum Outcome:
 # A climb is given up once it heads for a point this close, in log-likelihood, to a maximum already found, or one that
 # closes nine tenths of its gap to it.
 cdef double SAME_PEAK = 0.25
+# With more slope than this, the line search may end far from where the step is heading.
+cdef double SURE_SLOPE = 1
 # Rounding in the value can hide a gain this small.
 cdef double HIDDEN_GAIN = 1e-6
 # Two climbs tie if their values are this close.
@@ -141,7 +143,7 @@ cdef Outcome _climb(Search* search, Point* point, double best, bint rough) noexc
         level = slope < 2 * search.tolerance + 1e-15 * fabs(point.value) and damping < MAX_DAMPING
         if level and (search.scouting or not rough):
             return CONVERGED
-        if damping == 0 and _heads_for_known_peak(search, point):
+        if damping == 0 and slope < SURE_SLOPE and _heads_for_known_peak(search, point):
             return ABANDONED
         if search.trail:
             if search.best and joins_trail(search.trail, &search.box, point, slope, damping):
