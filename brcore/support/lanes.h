@@ -19,6 +19,20 @@
 #define BR_UNROLL
 #endif
 
+/* On x86, arithmetic on subnormal numbers is a hundred times slower. Between these calls they count as 0. */
+#if defined(__SSE2__)
+#include <xmmintrin.h>
+static inline unsigned br_flush_subnormals(void) {
+    const unsigned mode = _mm_getcsr(), flush_results = 0x8000, flush_inputs = 0x40;
+    _mm_setcsr(mode | flush_results | flush_inputs);
+    return mode;
+}
+static inline void br_restore_mode(unsigned mode) { _mm_setcsr(mode); }
+#else
+static inline unsigned br_flush_subnormals(void) { return 0; }
+static inline void br_restore_mode(unsigned mode) { (void)mode; }
+#endif
+
 #if defined(__GNUC__) && !defined(BRCORE_SCALAR)
 #include "lanes_portable.h"
 #else

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from brcore.search.newton import Peak
 from brinar._typing import Floats, Ints
 from brinar.terms.base import Outside
 from brinar.terms.specification import Specification
@@ -119,7 +120,7 @@ def with_terms(spec: Specification, starts: Floats, outside: Outside) -> Floats:
 
 
 def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
-    """A maximum with l, or the betas, moved far.
+    """A maximum with l, the betas, or some of a term's parameters moved far.
 
     These have no effect where coefficients or means are 0, so no slope leads to the higher ground that they may open.
     """
@@ -132,18 +133,21 @@ def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
         for beta in (0, transitions / 20, transitions):
             moved.append(params.copy())
             moved[-1][spec.dependence] = beta
+    for term, block in spec.blocks.items():
+        for other in term.variations(params[block]):
+            moved.append(params.copy())
+            moved[-1][block] = other
     return np.array(moved).reshape(-1, len(params))
 
 
-def strong_effects(
-    spec: Specification, point: Floats, regressors: Floats, levels: Floats, strength: Strength
-) -> Floats:
+def strong_effects(spec: Specification, peak: Peak, regressors: Floats, levels: Floats, strength: Strength) -> Floats:
     """The coordinates of a maximum, with one regressor after another acting strongly on the small innovations.
 
     Where survivors make up nearly all of a series, its innovations may instead be large in a few periods and nothing in
     the rest. That is another maximum, far from effects of 0.
     """
-    weak = np.flatnonzero(point[spec.mu] < strength.share * levels)
+    point, added = peak.point, sum(term.share_of_means(peak.params[block]) for term, block in spec.blocks.items())
+    weak = np.flatnonzero(point[spec.mu] < (strength.share - added) * levels)
     spreads = regressors.std(axis=0)
     moved = []
     for column in np.flatnonzero(spreads > 0)[:MOST_STRONG] if len(weak) else ():

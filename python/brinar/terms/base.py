@@ -66,6 +66,14 @@ class Term:
         """For rows of starts made without it: any blocks to try in place of `start`, and the own means that remain."""
         return None, means
 
+    def variations(self, block: Floats) -> list[Floats]:
+        """Blocks to try beside that of a maximum, where no slope would lead."""
+        return []
+
+    def share_of_means(self, block: Floats) -> Floats | float:
+        """About how much of each series' mean it adds."""
+        return 0.0
+
     def typical_scale(self, outside: Outside) -> Floats | float:
         """What it multiplies the means by when its parameters are 0."""
         return 1.0

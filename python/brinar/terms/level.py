@@ -24,6 +24,7 @@ LEVELS = "levels"
 LARGEST_RHO = 0.995
 # Starts take these in turn: the share of the innovation mean that the level explains, and rho.
 _STARTS = np.array([(0.8, 0.8), (0.9, 0.5), (0.9, 0.95)])
+_IDLE_RHOS = 0, 0.6, 0.9, 0.98
 
 
 def with_levels(outside: Outside, levels: Floats, steps: int) -> Outside:
@@ -62,6 +63,14 @@ class Level(Term):
     def start_beside(self, alphas: Floats, means: Floats, outside: Outside) -> tuple[Floats, Floats]:
         shares, rhos = np.hsplit(np.resize(_STARTS, (len(alphas), 2)), 2)
         return np.hstack([shares * (1 - alphas), rhos + 0 * alphas]), means * (1 - shares)
+
+    def variations(self, block: Floats) -> list[Floats]:
+        # A level without weight might gain some at another rho.
+        idle = self.idle(block)
+        return [np.where(np.isin(np.arange(len(block)), idle), rho, block) for rho in _IDLE_RHOS if idle]
+
+    def share_of_means(self, block: Floats) -> Floats:
+        return np.asarray(block.reshape(2, -1)[0])
 
     def for_more_rows(self, fitted_rows: int) -> "Level":
         return replace(self, window=fitted_rows)
