@@ -34,6 +34,7 @@ LIGHTLY_OPTIMISED = {
     "brcore.chain.window": "-Og",
     "brcore.likelihood.kernel": "-O1",
     "brcore.search.newton": "-Og",
+    "brcore.search.starts": "-O1",
 }
 
 

@@ -16,6 +16,8 @@ from brcore.support.arrays cimport doubles, with_axes
 from brcore.support.slopes cimport Slopes
 from brcore.support.workspace cimport Workspace, close_arena, open_workspace, raise_status, take_bytes
 
+include "covariance.pxi"
+
 cnp.import_array()
 
 RECIPROCAL = TO_RECIPROCAL

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from brcore.chain import convolution, log_steps, loops, low_rank, matrix, shared_total, simulate
 from brcore.laws import bands
 from brcore.likelihood import kernel, levels, rows
-from brcore.search import newton
+from brcore.search import newton, starts
 
 LIKELIHOOD = kernel.Likelihood([[1, 2]], [[3, 4]], "binomial", "poisson")
 SPANS = [[0, 0, 1, 0, 1], [1, 0, 2, 0, 2]]
@@ -60,6 +60,8 @@ CALLS = [
     (log_steps.log_survivors, ["binomial", 0.5, 0.0, np.zeros((2, 5)), 7]),
     (log_steps.log_survivors, ["beta-nb", 2.0, 3.0, np.zeros((2, 5)), 3]),
     (log_steps.log_add, [np.zeros((2, 4)), np.zeros(4)]),
+    (newton.plain_covariance, [-np.eye(4), np.eye(4), [1] * 4, [1, 0, 1, 1], 0.0, 0.0]),
+    (starts.moment_starts, [[[1, 2]], [[3, 4]], [[0.5, np.nan, 0, 5]], 1, 1]),
     (newton.undo_moves, [[[1, 0, 1, 0]], [[0.5] * 4]]),
     (convolution.shifts, [np.ones(4), 3]),
     (bands.beta_nb_at, [2.0, 3.0, [1, 50], [70.0, 700.5]]),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from brcore.search.newton import Peak
+from brcore.search.newton import Peak, plain_covariance
 from brinar._checks import default_names, real_array
 from brinar._typing import Bools, Floats
 from brinar.chain.dynamics import Dynamics
@@ -17,6 +17,8 @@ from brinar.terms.specification import Specification
 
 # A direction is unidentified if the information along it is below this, with each parameter's own scaled to 1.
 _FLAT = 1e-9
+# So is a coordinate with less than this, over its own size.
+_LEAST_INFORMATION = 1e-12
 # A double holds exp(x) up to about this x, and a variance goes out of range at half that.
 _LARGEST_LOG, _LARGEST_VARIED_LOG = 700, 330
 
@@ -77,7 +79,9 @@ def _invert(information: Floats) -> tuple[Floats, Bools]:
 
 def _covariance(peak: Peak, free: Bools) -> tuple[Floats, list[int]]:
     """The parameters' covariance from the observed information in the free coordinates, and the unidentified ones."""
-    informed = free & (-peak.hessian.diagonal() * (1 + peak.point**2) > 1e-12)
+    if (cov := plain_covariance(peak.hessian, peak.jacobian, peak.point, free, _LEAST_INFORMATION, _FLAT)) is not None:
+        return cov, []
+    informed = free & (-peak.hessian.diagonal() * (1 + peak.point**2) > _LEAST_INFORMATION)
     inverse, flat = _invert(-peak.hessian[informed][:, informed])
     slopes = peak.jacobian[:, informed]
     informed[informed] = ~flat
@@ -89,9 +93,11 @@ def _covariance(peak: Peak, free: Bools) -> tuple[Floats, list[int]]:
 def _on_endless_ridges(spec: Specification, peak: Peak, free: Bools, cov: Floats) -> list[int]:
     """Each vanishing mean whose log is less than its own standard error, with that series' effects."""
     found: list[int] = []
+    if not spec.effects.size:
+        return found
     for at, effects in zip(range(spec.mu.start, spec.mu.stop), spec.effects, strict=True):
         mean = peak.params[at]
-        vanishes = effects.size and free[at] and peak.point[at] < VANISHING and 0 < mean < VANISHING
+        vanishes = free[at] and peak.point[at] < VANISHING and 0 < mean < VANISHING
         if vanishes and cov[at, at] > (mean * np.log(mean)) ** 2:
             found += [at, *effects[free[effects]].tolist()]
     return found

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from brinar._typing import Floats
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fit_cml
@@ -18,6 +16,7 @@ from brinar.terms.threshold import Regimes
 METHODS = ("cml", "yw", "cls")
 # With fewer transitions than this for each of a series' parameters, a fit is not to be trusted.
 ENOUGH_FOR_EACH = 5
+_FIRST_LOOK = 8
 
 
 def _check_data(problem: Problem, free: int) -> tuple[str, ...]:
@@ -31,8 +30,9 @@ def _check_data(problem: Problem, free: int) -> tuple[str, ...]:
     if transitions < ENOUGH_FOR_EACH * each:
         notes.append(f"only {transitions} transitions support {free} parameters, too few rows to trust")
     first, names = problem.last[0], problem.counts.names
-    for j in np.flatnonzero((problem.following == first).all(axis=0)):
-        if (problem.last[:, j] == first[j]).all():
+    # A few rows show that nearly any series varies.
+    for j in (problem.following[:_FIRST_LOOK] == first).all(axis=0).nonzero()[0]:
+        if (problem.last[:, j] == first[j]).all() and (problem.following[:, j] == first[j]).all():
             if first[j] == 0:
                 advice = (
                     f"in the rows that are used, but {costly}" if costly else "so there is nothing to fit; leave it out"

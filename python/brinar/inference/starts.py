@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from brcore.search.newton import Peak
+from brcore.search.starts import ALL, BURST, REMAINING, moment_starts
 from brinar._typing import Floats, Ints
 from brinar.terms.base import Outside
 from brinar.terms.specification import Specification
 
 # The survivors' share of a series' mean.
 FITTED, LOW, HALF, HIGH = np.nan, 0.03, 0.5, 0.95
-# How much spread the innovations are given: what the thinning leaves, more than all there is, or that of rare bursts.
-REMAINING, ALL, BURST = range(3)
 
 
 class Strength(NamedTuple):
@@ -66,43 +65,26 @@ ROUNDS = (
 
 
 @lru_cache(maxsize=64)
-def _designs(spec: Specification, round_: int) -> tuple[Floats, Ints, Floats | None]:
+def _designs(spec: Specification, round_: int) -> Floats:
     starts = [start for start in ROUNDS[round_] if spec.l_range or not start.needs_l]
     if spec.series > 2 and not round_:
         starts = [*starts, Start(HIGH, HIGH, REMAINING, 8)]
-    shares = np.array([np.resize(start[:2], spec.series) for start in starts])
-    l = np.clip([[start.l] for start in starts], *(spec.l_range or [spec.l or 0] * 2))
-    return shares, np.array([[start.spread] for start in starts]), l if spec.thinning.has_l else None
+    designs = np.array([(start.even, start.odd, start.spread, start.l) for start in starts])
+    designs[:, -1] = np.clip(designs[:, -1], *(spec.l_range or [spec.l or 0] * 2))
+    return designs
 
 
 def starting_values(spec: Specification, last: Ints, following: Ints, round_: int = 0) -> Floats:
     """Rows of parameters, the most promising first."""
-    count, series = last.shape
-    both = np.hstack([last, following], dtype=float)
-    means = both.sum(axis=0) / count
-    both -= means
-    products = both.T @ both / count
-    before, after, lagged = products.diagonal()[:series] + 1e-9, products.diagonal()[series:], products.diagonal(series)
-    units, level = means[:series] + (spec.thinning.shift + 1e-9), means[series:] + 1e-9
-    shares, spreads, l = _designs(spec, round_)
-    most = np.minimum(level / units, 1)
-    alpha = np.where(np.isnan(shares), np.minimum(np.maximum(lagged / before, 0.05 * most), HIGH * most), shares * most)
-    mu = level - alpha * units
-    thinned = alpha * (1 + spec.thinning.offspring_sign * alpha) * units
-    if l is not None:
-        thinned *= 1 + (units + 1 + before / units) / (l - 1)
-    remaining = (after - alpha * (2 * lagged - alpha * before) - thinned - mu) / mu**2
-    whole = np.maximum(2 * (after - level) / level**2, 0.6)
-    excess = np.where(spreads == ALL, whole, np.minimum(8 * whole, count / 4))
-    excess = np.where(spreads == REMAINING, np.minimum(np.maximum(remaining, 0.05), 3), excess)
-    starts = np.zeros((len(shares), len(spec.names)))
-    starts[:, spec.low] = alpha if l is None else alpha * l
-    starts[:, spec.mu] = mu
+    designs, thinning = _designs(spec, round_), spec.thinning
+    coefficients, mu, excess = moment_starts(last, following, designs, thinning.shift, thinning.offspring_sign)
+    starts = np.zeros((len(designs), len(spec.names)))
+    starts[:, spec.low], starts[:, spec.mu] = coefficients, mu
     starts[:, spec.dependence] = spec.innovation.start_dependence(mu, excess)
     for term, block in spec.blocks.items():
         starts[:, block] = term.start(starts[:, spec.low])
     if spec.l_range:
-        starts[:, -1:] = l
+        starts[:, -1] = designs[:, -1]
     return starts
 
 
