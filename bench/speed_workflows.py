@@ -6,14 +6,9 @@ from paper_tables import SCENARIOS
 
 
 def many_series() -> None:
-    cases = ("bellingen_postcodes_8_offences.csv", 10), ("pittsburgh_burglary.csv", 300), ("uk_seatbelts.csv", None)
-    for name, most in cases:
-        if (data := real_data(name)) is not None:
-            data = data if most else data[["front", "rear"]]
-            ours = best_time(lambda data=data: brinar.Model(data).fit().bse)
-            costs(
-                f"{data.shape[1]} series of {name[:10]}, in yardstick fits of crime", ours, yardstick_fit("crime"), most
-            )
+    if (data := real_data("bellingen_postcodes_8_offences.csv")) is not None:
+        ours = best_time(lambda: brinar.Model(data).fit().bse)
+        costs("8 series of Bellingen offences, in yardstick fits of crime", ours, yardstick_fit("crime"), 10)
 
 
 def panel() -> None:

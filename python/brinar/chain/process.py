@@ -3,31 +3,28 @@
 import numbers
 from collections import deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import default_names, fraction, per_series, real_array, whole_number
-from brinar._limits import MAX_CELLS, check_limit
+from brinar._checks import default_names, fraction, whole_number
 from brinar._progress import working
 from brinar._typing import Floats, Ints, Seed, TableLike
 from brinar.chain import moments, transition
+from brinar.chain.conditions import from_levels, read_transitions, under
 from brinar.chain.distribution import Distribution
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.forecast import Forecast
 from brinar.chain.routes import Origin, checked_steps, forecast_source
 from brinar.chain.stationary import StationaryLaw
 from brinar.chain.truncation import checked_bounds, warn_if_short, within_memory
-from brinar.data.placing import Rows, counts_by_name, in_series_order, one_row
-from brinar.errors import DataError, ParameterError, UnsupportedError
+from brinar.data.placing import counts_by_name, one_row
+from brinar.errors import ParameterError, UnsupportedError
 from brinar.laws.base import Frozen
 from brinar.laws.innovations import Innovation
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Outside
-from brinar.terms.covariates import Covariates
-from brinar.terms.exposure import Exposure
-from brinar.terms.level import LEVELS, with_levels
 from brinar.terms.options import process_terms
 from brinar.terms.specification import specify
 from brinar.terms.threshold import Threshold
@@ -115,43 +112,6 @@ class Process(Frozen):
         outside = Outside(threshold_values=np.reshape(threshold.variable, (-1, 1))) if threshold else Outside()
         self._set(**dict.fromkeys(self.fields) | dynamics.arguments(outside), _dynamics=dynamics)
 
-    def _under(self, rows: int, **given: TableLike | None) -> tuple[Dynamics, Outside]:
-        """The dynamics, which take any exposure that is given, and the outside values of so many rows."""
-        process, spec = self._dynamics, self._dynamics.spec
-        if given["exposure"] is not None and not spec.find(Exposure):
-            spec = spec.changed(terms=(*spec.terms, Exposure(self.names)))
-            process = Dynamics(spec, process.params, self.names)
-        return process, spec.read_outside(given, Rows(rows))
-
-    def _levels(self, levels: ArrayLike | None) -> Floats | None:
-        if (levels is None) != (self.delta is None):
-            raise ParameterError(
-                "levels was given, but this process has no level"
-                if self.delta is None
-                else "a process with a level needs levels, the L that goes with the last counts"
-            )
-        if levels is None:
-            return None
-        array = self._by_series(levels, "levels")
-        if (wrong := ~(np.isfinite(array) & (array >= 0))).any():
-            raise DataError(f"levels must be finite and at least 0, but has {array[wrong][0]:g}")
-        return array
-
-    def _by_series(self, values: ArrayLike, name: str) -> Floats:
-        array = real_array(in_series_order(values, self.names, name), name, DataError)
-        return np.asarray(per_series(array, len(self.names), name))
-
-    def _from_levels(self, outside: Outside, levels: ArrayLike | None, shape: tuple[int, ...], steps: int) -> Outside:
-        """With the levels that go with last counts of this shape."""
-        if (array := self._levels(levels)) is None:
-            return outside
-        try:
-            return with_levels(
-                outside, np.broadcast_to(array[0] if array.shape == (1, *shape) else array, shape), steps
-            )
-        except ValueError:
-            raise DataError(f"levels must have the shape of the last counts, {shape}, not {array.shape}") from None
-
     def logpmf(
         self,
         y: ArrayLike,
@@ -190,27 +150,9 @@ class Process(Frozen):
         >>> float(process.logpmf(0, given=0))
         -2.0
         """
-        following = counts_by_name(y, self.names, "y")
-        last = counts_by_name(given, self.names, "given")
-        arrays: dict[str, Any] = {"y": following, "given": last}
-        if exog is not None:
-            if (covariates := self._dynamics.spec.find(Covariates)) and hasattr(exog, "columns"):
-                exog = covariates.read(exog, Rows(len(exog)))
-            columns = np.atleast_1d(real_array(exog, "exog", DataError))
-            single = self.gamma is not None and self.gamma.shape[1] == 1
-            arrays["exog"] = columns[..., None] if single and columns.shape[-1] != 1 else columns
-        if threshold_values is not None:
-            arrays["threshold_values"] = real_array(threshold_values, "threshold_values", DataError)[..., None]
-        if exposure is not None:
-            arrays["exposure"] = self._by_series(exposure, "exposure")
-        if (known := self._levels(levels)) is not None:
-            arrays[LEVELS] = known
-        shape, rows = _broadcast_rows(arrays)
-        supplied = {name: rows.get(name) for name in ("exog", "threshold_values", "exposure")}
-        process, outside = self._under(len(rows["y"]), **supplied)
-        if known is not None:
-            outside[LEVELS] = rows[LEVELS]
-        return process.log_probabilities(rows["given"], rows["y"], outside).reshape(shape)[()]
+        supplied = {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}
+        shape, process, last, following, outside = read_transitions(self._dynamics, y, given, levels, supplied)
+        return process.log_probabilities(last, following, outside).reshape(shape)[()]
 
     def pmf(
         self,
@@ -296,9 +238,10 @@ class Process(Frozen):
         """
         n, paths = whole_number(n, "n"), 1 if size is None else whole_number(size, "size")
         first = None if start is None else one_row(start, self.names, "start")
-        process, outside = self._under(n, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        supplied = {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}
+        process, outside = under(self._dynamics, n, supplied)
         if first is not None:
-            outside = self._from_levels(outside, levels, first.shape, n)
+            outside = from_levels(process, outside, levels, first, n)
         elif levels is not None:
             raise ParameterError("levels goes with start: give both, or neither for a burn-in")
         drawn = process.sample(n, paths, first, outside, rng)
@@ -365,8 +308,8 @@ class Process(Frozen):
                 "with a threshold or feedback, moments beyond one step have no closed form; use forecast"
             )
         last = counts_by_name(x, self.names, "x", limited=False)
-        process, outside = self._under(steps, **given)
-        return process, last, self._from_levels(outside, levels, last.shape, steps), steps
+        process, outside = under(self._dynamics, steps, given)
+        return process, last, from_levels(process, outside, levels, last, steps), steps
 
     def conditional_mean(
         self,
@@ -492,9 +435,10 @@ class Process(Frozen):
         array([7. , 5.5])
         """
         shown = range(checked_steps(steps))
-        process, outside = self._under(len(shown), exog=exog, threshold_values=threshold_values, exposure=exposure)
+        supplied = {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}
+        process, outside = under(self._dynamics, len(shown), supplied)
         last = one_row(given, self.names, "given")
-        origin = Origin(last, self._from_levels(outside, levels, last.shape, len(shown)), shown)
+        origin = Origin(last, from_levels(process, outside, levels, last, len(shown)), shown)
         with working("forecasting"):
             return Forecast(forecast_source(process, origin, M, tol, paths, rng), shown)
 
@@ -571,15 +515,3 @@ def process_of(dynamics: Dynamics, outside: Outside) -> Process:
 
 def dynamics_of(process: Process) -> Dynamics:
     return process._dynamics  # noqa: SLF001
-
-
-def _broadcast_rows(arrays: dict[str, Any]) -> tuple[tuple[int, ...], dict[str, Any]]:
-    """The shape that the leading axes broadcast to, and each array with a row for each of its places."""
-    try:
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays.values()))
-    except ValueError:
-        shapes = ", ".join(str(array.shape) for array in arrays.values())
-        raise DataError(f"the leading axes of y, given and any outside values do not broadcast: {shapes}") from None
-    check_limit(np.prod(shape, dtype=float) * arrays["y"].shape[-1], MAX_CELLS, "the number of counts in y")
-    whole = {name: np.broadcast_to(array, (*shape, array.shape[-1])) for name, array in arrays.items()}
-    return shape, {name: array.reshape(-1, array.shape[-1]) for name, array in whole.items()}
