@@ -33,7 +33,8 @@ def one_of(value: Any, choices: Collection[str | None], name: str) -> None:
 
 def real_array(values: Any, name: str, error: type[ValueError] = ParameterError) -> Floats:
     try:
-        array = np.asarray(values)
+        is_masked = type(values) is not np.ndarray and hasattr(values, "recordmask")
+        array = np.asarray(values.astype(float).filled(np.nan) if is_masked else values)
         if array.dtype.kind not in "biufO":
             raise TypeError
         if array.size <= MAX_CELLS:

@@ -13,8 +13,9 @@ import numpy as np
 from brinar._checks import count_array, per_series
 from brinar._extras import require
 from brinar.chain import logpmf as plain
-from brinar.errors import DataError, ParameterError
+from brinar.errors import DataError, ParameterError, UnsupportedError
 from brinar.inference.model import Model
+from brinar.laws.thinnings import checked_l
 
 jax, jnp = require("jax", "jax"), require("jax.numpy", "jax")
 
@@ -25,6 +26,10 @@ def _doubles(params: Any) -> Any:
     if not jax.config.jax_enable_x64:
         raise ParameterError('brinar.jax needs 64-bit mode: first call jax.config.update("jax_enable_x64", True)')
     return jnp.asarray(params, dtype=float)
+
+
+def _refuse_derivative(primals: Any, tangents: Any) -> Any:
+    raise UnsupportedError("brinar.jax.logpmf can be differentiated only once, and brinar.jax.loglike only twice")
 
 
 def _call(function: Callable[..., Any], shapes: list[tuple[int, ...]], *arrays: Any) -> Any:
@@ -41,9 +46,16 @@ def _call(function: Callable[..., Any], shapes: list[tuple[int, ...]], *arrays: 
 
     kinds = [jax.ShapeDtypeStruct((), array.dtype) for array in arrays]
     outputs = [jax.ShapeDtypeStruct((*shape, 2), np.uint32) for shape in shapes]
-    words = [jax.lax.bitcast_convert_type(array, np.uint32) for array in arrays]
-    made = jax.pure_callback(on_host, outputs, *words, vmap_method="broadcast_all")
-    return [jax.lax.bitcast_convert_type(each, np.float64) for each in made]
+
+    def in_words(*arrays: Any) -> list[Any]:
+        words = [jax.lax.bitcast_convert_type(array, np.uint32) for array in arrays]
+        made = jax.pure_callback(on_host, outputs, *words, vmap_method="broadcast_all")
+        return [jax.lax.bitcast_convert_type(each, np.float64) for each in made]
+
+    # JAX would take the derivative of words to be 0.
+    guarded = jax.custom_jvp(in_words)
+    guarded.defjvp(_refuse_derivative)
+    return guarded(*arrays)
 
 
 def _along(gradients: Any, values: Any, tangent: Any) -> Any:
@@ -108,13 +120,14 @@ def logpmf(
     if isinstance(l, jax.core.Tracer):
         raise ParameterError("l must be a plain number; to trace it, make it the last of params and leave l out")
     series = plain.series_count(params.shape, thinning, innovation, l)
+    given = plain.in_order_of(y, given)
     arrays = _counts(y, series, "y"), _counts(given, series, "given"), params
     try:
         shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
     except ValueError:
         shapes = ", ".join(str(array.shape) for array in arrays)
         raise DataError(f"the leading axes of y, given and params do not broadcast: {shapes}") from None
-    function = _rows_function(thinning, innovation, None if l is None else float(l))
+    function = _rows_function(thinning, innovation, None if l is None else checked_l(l))
     return function(*(jnp.broadcast_to(array, (*shape, array.shape[-1])) for array in arrays))
 
 

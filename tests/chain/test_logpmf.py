@@ -5,6 +5,7 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -80,6 +81,15 @@ def test_leading_axes_broadcast():
     assert brinar.logpmf(y[:0, 0], y[:0, 0], params[:0], l=8).shape == (0,)
 
 
+def test_labels_are_matched():
+    counts, params = pd.DataFrame({"a": [1, 7, 2], "b": [4, 0, 3]}), np.array([2, 3, 1, 4, 0.2])
+    model = brinar.Model(counts, l=8)
+    assert_allclose(brinar.logpmf(counts[1:], counts[["b", "a"]][:-1], params, l=8), model.loglikeobs(params))
+    shuffled = pd.Series(params, model.param_names)[::-1]
+    assert model.loglike(shuffled) == model.loglike(params)
+    assert_array_equal(model.score(shuffled.to_frame().T), [model.score(params)])
+
+
 def test_a_row_outside_the_domain_leaves_the_others():
     params = [[0.5, 2], [1.5, 2], [0.5, np.nan], [0.5, 0], [0, 2]]
     values, gradients = brinar.logpmf([1, 1, 1, 4, 0], 0, params, "binomial", "poisson", gradient=True)
@@ -93,6 +103,7 @@ def test_a_row_outside_the_domain_leaves_the_others():
         (([1, 2], [1, 2], [1] * 5), "which is 6 values for two series, not 5"),
         (([1, 2, 3], [1, 2], [1, 1, 1, 1, 1, 5]), "y must have one value for each of the 2 series.*so it is for 2"),
         ((np.array([[1, -2]]), np.array([[1, 2]]), np.full((1, 6), 2.0)), "y must be non-negative whole numbers"),
+        ((np.ma.array([1, 2], mask=[0, 1]), [1, 2], [2] * 6), "y must be non-negative whole numbers, but has nan"),
         (([1, 2], [1.5, 2], [2] * 6), "given must be non-negative whole numbers"),
         (([[1, 2]] * 3, [[1, 2]] * 2, [2] * 6), "do not broadcast"),
         (([1, 2], [1, 2], [2] * 5, "beta-nb", "bvnb", 1), "l must be a finite number above 1"),

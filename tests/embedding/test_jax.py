@@ -72,6 +72,13 @@ def test_an_impossible_row_does_not_spoil_a_masked_gradient():
     assert jax.grad(masked)(2.0) == pytest.approx(-1)
 
 
+def test_a_derivative_that_is_not_there_is_refused():
+    with pytest.raises(brinar.UnsupportedError, match="only once"):
+        jax.hessian(lambda params: brinar.jax.logpmf(3, 2, params, "binomial", "poisson"))(np.array([0.5, 2]))
+    with pytest.raises(brinar.UnsupportedError, match="only twice"):
+        jax.jacfwd(jax.hessian(brinar.jax.loglike(brinar.Model(COUNTS))))(PARAMS[0, 0])
+
+
 def test_bad_input_is_named():
     with pytest.raises(brinar.DataError, match="non-negative whole numbers"):
         brinar.jax.logpmf([1, -1], [1, 1], PARAMS[0, 0])

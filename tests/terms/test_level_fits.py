@@ -133,7 +133,7 @@ def test_an_exposure_is_matched_by_its_labels(res):
     expected = res.forecast(1, exposure=last.to_numpy()).mean()
     for exposure in (PEOPLE, PEOPLE.iloc[::-1, ::-1], last[::-1], dict(last[::-1]), [last.tolist()]):
         np.testing.assert_array_equal(res.forecast(1, exposure=exposure).mean(), expected)
-    for exposure in (last.tolist(), last.rename(None), [last.tolist()] * 2):
+    for exposure in (last.tolist(), last, [last.tolist()] * 2):
         np.testing.assert_array_equal(res.forecast(2, exposure=exposure, paths=2).mean()[:1], expected)
 
 
@@ -146,6 +146,9 @@ def test_an_exposure_is_matched_by_its_labels(res):
         (np.ones((3, 3)), "one for each of the 2 series"),
         (np.ones((2, 2)), "a row for each period"),
         (PEOPLE.rename(columns={"south": "east"}), "must have the columns"),
+        ({"north": 5}, "must have the columns"),
+        ({"rain": 5, "sun": 5}, "must have the columns"),
+        (1e200, "from 1e-100 to 1e100"),
         (PEOPLE.iloc[:162], "no single row for 2014-07"),
         (["a", "b", "c"], "not text"),
     ],
@@ -183,6 +186,20 @@ def test_a_forecast_steps_across_incomplete_rows():
     assert gapped.levels[-1, 0] == fit.levels[-1, 0]
     expected = fit.process.conditional_mean([3, 4], levels=gapped.levels[-1])
     np.testing.assert_allclose(gapped.forecast(1, [3, 4]).mean()[0], expected)
+
+
+def test_a_forecast_says_which_counts_it_ignores():
+    gapped = brinar.Model(FRAME, l=30, level=True).fit().append([[np.nan, 50]] * 3)
+    with pytest.warns(brinar.FitWarning, match="last 3 rows, in which 'north' is missing"):
+        gapped.forecast(1, paths=2)
+
+
+def test_the_checks_allow_for_an_exposure():
+    people = np.repeat([200, 100], 60)
+    fit = brinar.Model(np.random.default_rng(0).poisson(0.2 * people), exposure=people).fit()
+    for coming in (200, 2000):
+        checks = fit.checks(fit.forecast(4, exposure=coming))
+        assert checks["Level"].outcome == checks["Stability"].outcome == "passed"
 
 
 def test_the_diagnostics_of_the_true_model_pass():

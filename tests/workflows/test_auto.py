@@ -134,6 +134,26 @@ def test_unusable_series_are_left_out_and_stay_out(mixed, tmp_path):
         assert longer.llf == pytest.approx(expected.llf)
 
 
+def test_a_left_out_series_does_not_change_how_later_values_are_read(mixed):
+    frame = mixed[["drifting"]].assign(none=0, flat=mixed["flat"])[:-3]
+    with_it, without = (brinar.auto(each, exposure=100) for each in (frame, frame.drop(columns="none")))
+    for exposure in ([100, 200, 400], pd.Series([100, 200, 400], mixed.index[-3:])):
+        means = [each.forecast(3, exposure=exposure, paths=2).mean() for each in (with_it, without)]
+        np.testing.assert_array_equal(*means)
+    assert with_it.forecast(1, frame.iloc[-1], exposure=100).mean()[0] == pytest.approx(means[1][0])
+    labelled = brinar.auto(frame, exposure={"D": 1, "N": 2, "F": 3})
+    means = [
+        labelled.forecast(1, exposure=each).mean() for each in ({"F": 3, "D": 1, "N": 0}, {"F": 3, "D": 1}, [1, 3])
+    ]
+    np.testing.assert_array_equal(means[:2], [means[2]] * 2)
+    assert brinar.auto(frame[["flat", "none"]]).append(mixed["flat"][-3:-1]).nobs == len(frame) + 2
+
+
+def test_no_count_is_impossible_after_a_run_of_zeros():
+    counts = np.append(np.random.default_rng(0).poisson(30, 36), np.zeros(60))
+    assert 1e-3 < brinar.auto(counts).forecast(1).sf(0)[0, 0] < 0.05
+
+
 def test_covariates_are_kept_and_may_stand_for_the_season(mixed):
     res = brinar.auto(mixed["seasonal"], exog={"month": mixed.index.strftime("m%m")})
     assert len(res.model.covariate_names) == 11

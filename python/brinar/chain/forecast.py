@@ -14,6 +14,7 @@ from brinar._typing import Floats, Frame, Ints, Labels, Seed
 from brinar.chain.distribution import Distribution
 from brinar.chain.sources import Source
 from brinar.errors import ParameterError
+from brinar.terms.base import Outside
 
 _MOST_ROWS_SHOWN = 200
 
@@ -263,6 +264,10 @@ def forecast_columns(forecast: Forecast, confidence: float, periods: Iterable[ob
         | {name: values.ravel() for name, values in summaries.items()}
         | {name: np.repeat(values, len(forecast.names)) for name, values in by_step.items()}
     )
+
+
+def outside_of(forecast: Forecast) -> Outside:
+    return forecast._source.outside.rows(np.array(forecast._steps))  # noqa: SLF001
 
 
 def is_numbered_by_step(forecast: Forecast) -> bool:

@@ -39,6 +39,15 @@ def series_count(shape: tuple[int, ...], thinning: str, innovation: str, l: floa
     return _series_for(shape[-1] if shape else 0, thinning, innovation, l is not None)
 
 
+def in_order_of(y: Any, given: Any) -> Any:
+    """Where both are data frames, the last counts are matched to the next by their columns' names."""
+    if not (hasattr(y, "columns") and hasattr(given, "columns")) or len(y.columns) < 2:
+        return given
+    if set(y.columns) != set(given.columns):
+        raise DataError(f"given must have the columns of y, {list(y.columns)!r:.200}, not {list(given.columns)!r:.200}")
+    return given[list(y.columns)]
+
+
 def _broadcast(y: ArrayLike, given: ArrayLike, params: Any, series: int) -> tuple[tuple[int, ...], list[Any]]:
     """The shape of the leading axes, and rows of last counts, next counts and parameters for its places."""
     try:
@@ -107,7 +116,8 @@ def logpmf(
         except (TypeError, ValueError):
             pass  # the checks below name the cause, if there is one
     params = real_array(params, "params")
-    shape, rows = _broadcast(y, given, params, series_count(params.shape, thinning, innovation, l))
+    shape, rows = _broadcast(y, in_order_of(y, given), params, series_count(params.shape, thinning, innovation, l))
+    l = None if l is None else checked_l(l)
     values, gradients = log_probabilities(rows[0], rows[1], rows[2], thinning, innovation, l, gradient)
     values = values.reshape(shape)[()]
     return (values, gradients.reshape(*shape, params.shape[-1])) if gradient else values

@@ -137,6 +137,9 @@ def known_names(names: tuple[str, ...]) -> tuple[str, ...] | None:
 
 def in_series_order(values: TableLike, names: tuple[str, ...], what: str) -> TableLike:
     """Numbers with these series along the last axis. Named ones are put in that order. Rows keep theirs."""
+    if isinstance(values, Table):
+        rows = values.in_order(names, what).values
+        return rows[0] if len(rows) == 1 else rows
     values = as_columns(values)
     if not (isinstance(values, Mapping) or is_pandas(values)):
         return values

@@ -23,7 +23,7 @@ from brinar.inference.check import (
 from brinar.inference.estimators import ENOUGH_FOR_EACH
 from brinar.inference.fit import Fit
 from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
-from brinar.inference.outlook import far_beyond, stale_levels, start_of_last_level
+from brinar.inference.outlook import far_beyond, highest_counts, stale_levels, start_of_last_level
 from brinar.terms.threshold import Regimes
 
 _MOST_LOST = 1e-3
@@ -125,7 +125,7 @@ def stability(fit: Fit, forecast: Forecast) -> Finding:
     if (lost := forecast.lost_mass.max()) > _MOST_LOST:
         words = f"The forecast leaves out up to {lost:.1%} of the probability, on counts too large to compute."
         return Finding(FAILED, words, simpler)
-    if (wild := far_beyond(forecast.mean(), fit.problem.counts.values.max(axis=0))).any():
+    if (wild := far_beyond(forecast.mean(), highest_counts(fit, forecast))).any():
         words = f"The forecast mean of {named(names, wild)} runs far beyond any count in the data."
         return Finding(FAILED, words, simpler)
     if (growing := seasonal_growth(spec, fit.params).factors > NOTABLE_GROWTH).any():

@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from brinar._checks import one_of, real_array
 from brinar._progress import working
-from brinar._typing import Floats, Labels, TableLike
+from brinar._typing import Floats, Frame, Labels, TableLike
 from brinar.data.counts import Counts
+from brinar.data.frames import is_pandas
 from brinar.errors import ParameterError
 from brinar.inference import saved
 from brinar.inference.batches import evaluate
@@ -130,7 +131,10 @@ class Model:
         return self._problem.counts.periods.index()
 
     def _vector(self, params: ArrayLike, name: str = "params", most_axes: int = 1) -> Floats:
-        vector, names = real_array(params, name), self._problem.spec.names
+        names = self._problem.spec.names
+        if is_pandas(params) and set(cast(Frame, params).keys()) == set(names):
+            params = cast(Frame, params)[names]
+        vector = real_array(params, name)
         if not 1 <= vector.ndim <= most_axes or vector.shape[-1] != len(names):
             raise ParameterError(
                 f"{name} must have {len(names)} values, for {', '.join(names):.200}, but its shape is {vector.shape}"
@@ -158,7 +162,7 @@ class Model:
         >>> model.loglike([[0, 2], [0, 1], [0, -1]])
         array([ -4.,  -2., -inf])
         """
-        if workers == 1:
+        if workers == 1 and not hasattr(params, "keys"):
             try:
                 return self._problem.kernel.loglike(params)
             except (TypeError, ValueError):
@@ -166,7 +170,7 @@ class Model:
         return evaluate(self._problem.kernel, self._vector(params, most_axes=2), 0, workers)[0]
 
     def _derivatives(self, params: ArrayLike, order: int, workers: int) -> Sequence[Any]:
-        if workers == 1 and order == 1:
+        if workers == 1 and order == 1 and not hasattr(params, "keys"):
             try:
                 return self._problem.kernel.derivatives(params, False)
             except (TypeError, ValueError):

@@ -6,11 +6,13 @@ import numpy as np
 
 from brinar._typing import Bools, Floats, Ints
 from brinar._warn import warn
-from brinar.chain.forecast import Forecast
+from brinar.chain.forecast import Forecast, outside_of
 from brinar.chain.routes import Origin
 from brinar.inference.fit import Fit
 from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
 from brinar.terms.covariates import Covariates
+from brinar.terms.exposure import Exposure
+from brinar.terms.level import Level
 
 # A mean is far beyond the data above this many times the largest count, plus as much again.
 _FAR = 3
@@ -23,12 +25,40 @@ def far_beyond(means: Floats, highest: Floats) -> Bools:
     return np.asarray(~(means <= _FAR * (highest + 1)).all(axis=0))
 
 
+def warn_of_ignored_counts(fit: Fit) -> None:
+    """A forecast starts from the last complete row, which for a model that follows recent counts may be stale."""
+    counts = fit.problem.counts
+    if counts.missing is None or not (fit.selection or fit.problem.spec.find(Level)):
+        return
+    later = counts.missing[np.flatnonzero(counts.complete())[-1] + 1 :]
+    if not later.all():
+        lacking = ", ".join(repr(name) for name, gaps in zip(counts.names, later.T, strict=True) if gaps.any())
+        warn(
+            f"the forecast ignores the counts of the last {len(later)} rows, in which {lacking:.200} is missing; "
+            "fit the other series without it (with --columns, for a file), or pass given"
+        )
+
+
+def exposure_ratios(fit: Fit, forecast: Forecast) -> Floats:
+    """Each row's exposure, in those of the forecast's last period."""
+    past = fit.problem.outside.get(Exposure.argument)
+    if past is None or (coming := outside_of(forecast).get(Exposure.argument)) is None:
+        return np.ones((1, fit.problem.spec.series))
+    return np.asarray(past / coming[-1])
+
+
+def highest_counts(fit: Fit, forecast: Forecast) -> Floats:
+    """Each series' largest count, or what that would be at the coming exposure if it is more."""
+    scales = np.fmin(exposure_ratios(fit, forecast), 1)
+    return np.asarray((fit.problem.counts.values / scales).max(axis=0).round())
+
+
 def warn_of_runaway(fit: Fit, origin: Origin, forecast: Forecast) -> None:
     """Say which terms drive a forecast far beyond the data."""
     problem, names = fit.problem, fit.problem.counts.names
     if not problem.spec.effects.size:
         return
-    means, highest = forecast.mean(), np.maximum(problem.counts.values.max(axis=0), origin.given)
+    means, highest = forecast.mean(), np.maximum(highest_counts(fit, forecast), origin.given)
     for j in np.flatnonzero(far_beyond(means, highest)).tolist():
         blocks = problem.spec.blocks.items()
         causes = [term.runaway(fit.params[block], j, names, problem.acting, origin.outside) for term, block in blocks]
@@ -42,7 +72,7 @@ def warn_of_runaway(fit: Fit, origin: Origin, forecast: Forecast) -> None:
             )
             warn(
                 f"the forecast of {names[j]!r} explodes far beyond the data: {size}, where no count was above "
-                f"{highest[j]:,}, because {' and '.join(filter(None, causes))}; use fewer steps or a simpler model"
+                f"{highest[j]:,.0f}, because {' and '.join(filter(None, causes))}; use fewer steps or a simpler model"
             )
 
 
@@ -86,7 +116,9 @@ def _a_cycle_earlier(fit: Fit, column: Floats, steps: Ints) -> list[float]:
 def stale_levels(fit: Fit, forecast: Forecast) -> list[StaleLevel]:
     """For each series whose forecast heads back to a level that the data has left."""
     counts, stale, later = fit.problem.counts, [], np.arange(len(forecast) // 2, len(forecast))
-    for name, column, means in zip(counts.names, counts.with_nan().T, forecast.mean().T, strict=True):
+    for name, column, means in zip(
+        counts.names, (counts.with_nan() / exposure_ratios(fit, forecast)).T, forecast.mean().T, strict=True
+    ):
         rows = np.flatnonzero(~np.isnan(column))
         if (split := _last_shift(column[rows])) is None:
             continue

@@ -20,7 +20,7 @@ from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import log_probability_function
 from brinar.chain.process import Process, process_of
 from brinar.chain.routes import Origin, checked_steps, forecast_source
-from brinar.data.placing import Rows, counts_by_name, one_row
+from brinar.data.placing import counts_by_name, one_row
 from brinar.inference import delta, saved, scoring
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
 from brinar.inference.check import Checks
@@ -30,12 +30,11 @@ from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
 from brinar.inference.forecast_checks import PastForecasts
 from brinar.inference.intervals import Intervals, confidence_intervals
-from brinar.inference.outlook import warn_of_runaway
+from brinar.inference.outlook import warn_of_ignored_counts, warn_of_runaway
 from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.selection import Selection, without_left_out
 from brinar.inference.summary import Summary, summarise
-from brinar.terms.base import Outside
 from brinar.terms.threshold import Regimes
 
 if TYPE_CHECKING:
@@ -256,19 +255,21 @@ class Results:
         202
         """
         counts, rows = self._problem.counts.extended(without_left_out(self._fit.selection, new_rows, "the new rows"))
-        later = self._outside(rows, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        later = self._problem.spec.read_outside(
+            {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}, rows
+        )
         longer = Problem(self._problem.spec, counts, self._problem.outside.followed_by(later))
         with working("fitting"):
             return Results(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
 
-    def _outside(self, rows: Rows, exposure: TableLike, **others: TableLike) -> Outside:
-        exposure = without_left_out(self._fit.selection, exposure, "exposure", outside=True)
-        return self._problem.spec.read_outside(others | {"exposure": exposure}, rows)
-
     def _origin(self, steps: int, given: ArrayLike | None, **coming: TableLike) -> Origin:
         counts, steps = self._problem.counts, checked_steps(steps)
-        outside = self._outside(counts.rows_after(np.arange(steps)), **coming)
-        return self._fit.origin(steps, outside, None if given is None else one_row(given, counts.names, "given"))
+        outside = self._problem.spec.read_outside(coming, counts.rows_after(np.arange(steps)))
+        if given is None:
+            warn_of_ignored_counts(self._fit)
+            return self._fit.origin(steps, outside)
+        last = one_row(without_left_out(self._fit.selection, given, "given"), counts.names, "given")
+        return self._fit.origin(steps, outside, last)
 
     def forecast(
         self,
@@ -381,7 +382,7 @@ class Results:
         process = self._fit.dynamics
         origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values, exposure=exposure)
         if series is None:
-            position, counts = None, counts_by_name(y, process.names, "y")
+            position, counts = None, counts_by_name(without_left_out(self._fit.selection, y, "y"), process.names, "y")
         else:
             position, counts = series_position(series, process.names), count_array(np.asarray(y)[..., None], 1, "y")
         with working("finding the interval"):

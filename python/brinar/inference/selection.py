@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from brinar._tables import Tabular
 from brinar._typing import TableLike
+from brinar.data.frames import is_pandas
 from brinar.data.placing import read_rows
 
 # In place of a series' name, and of a model's words.
@@ -76,19 +77,20 @@ def left_out_words(selection: Selection | None) -> list[str]:
     ]
 
 
-def without_left_out(selection: Selection | None, values: TableLike, what: str, *, outside: bool = False) -> TableLike:
-    """A table without the columns of the series left out: by name, or by position if it has all and no names."""
-    if selection is None or not selection.left_out or values is None:
+def without_left_out(selection: Selection | None, values: TableLike, what: str) -> TableLike:
+    """Counts without the columns of the series left out: by name, or by position if they have all and no names."""
+    if selection is None or not selection.left_out:
         return values
-    table = read_rows(values, what, len(selection.names), None, outside=outside)
+    if is_pandas(values) and values.ndim == 1 and not set(map(str, values.index)) <= set(selection.names):
+        return values  # one series, and not a row
+    table = read_rows(values, what, len(selection.names), None, outside=False)
     is_whole = table.values.shape[1] == len(selection.names)
     names = table.names if set(table.names or ()) & set(selection.names) else selection.names if is_whole else ()
     kept = [c for c, name in enumerate(names or ()) if name not in selection.left_out]
     if len(kept) == len(names or ()):
         return values
     labels = table.names and tuple(table.names[c] for c in kept)
-    levels = table.levels and tuple(table.levels[c] for c in kept)
-    return replace(table, values=table.values[:, kept], names=labels, levels=levels)
+    return replace(table, values=table.values[:, kept], names=labels)
 
 
 def encode_selection(selection: Selection) -> dict[str, Any]:

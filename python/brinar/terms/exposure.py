@@ -14,12 +14,16 @@ from brinar.errors import DataError
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Outside, Term
 
+# Beyond this factor from 1, mu's derivatives would leave a double's range.
+_LARGEST = 1e100
+
 
 @dataclass(frozen=True)
 class Exposure(Term):
     """Its outside values have a column for each of the `series`, though the user may give one for all.
 
-    `width` is how many columns the model was given, or 0 in a process. `labels` are their names, if they had any.
+    `width` is how many columns the model was given, or 0 in a process, and `labels` are their names if they had any.
+    They were `given_for` more series, if some have been left out since.
     """
 
     key = argument = "exposure"
@@ -29,17 +33,22 @@ class Exposure(Term):
     series: tuple[str, ...]
     width: int = 0
     labels: tuple[str, ...] | None = None
+    given_for: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, given: TableLike, series: Sequence[str], rows: Rows) -> "Exposure":
-        table = cls(tuple(series)).table(given, rows)
-        return cls(tuple(series), table.values.shape[1], table.names)
+        table = cls(tuple(series)).placed(given, rows)
+        by_series = set(table.names or ()) == set(series)
+        return cls(tuple(series), table.values.shape[1], tuple(series) if by_series else table.names)
 
     def of_series(self, chosen: Sequence[int]) -> "Exposure":
-        series = tuple(self.series[j] for j in chosen)
-        if self.width <= 1:
-            return replace(self, series=series)
-        return Exposure(series, len(series), self.labels and tuple(self.labels[j] for j in chosen))
+        if len(chosen) == len(self.series):
+            return self
+        return replace(self, series=tuple(self.series[j] for j in chosen), given_for=self._all)
+
+    @property
+    def _all(self) -> tuple[str, ...]:
+        return self.given_for or self.series
 
     def parameter_names(self, symbol: str, series: int) -> list[str]:
         return []
@@ -52,50 +61,68 @@ class Exposure(Term):
 
     @property
     def columns(self) -> list[str]:
-        return list(self.labels or (self.series if self.width > 1 else [self.argument]))
+        if self.width <= 1:
+            return list(self.labels or [self.argument])
+        return [(self.labels or self._all)[self._all.index(name)] for name in self.series]
 
-    def _is_one_row(self, given: TableLike, rows: Rows) -> bool:
-        """Whether a flat list is a value for each series, and not one for each period."""
-        count = len(self.series)
+    def _width_of_row(self, given: TableLike, rows: Rows) -> int:
+        """The length of a flat list that has a value for each series, or 1 if it has one for each period."""
         if is_pandas(given):
-            return given.ndim == 1 and set(map(str, given.index)) in ({*self.series}, {*self.columns})
-        if isinstance(given, Mapping | Table) or np.shape(np.array(given, dtype=object)) != (count,):
-            return False
+            is_row = given.ndim == 1 and set(map(str, given.index)) <= {*self._all, *(self.labels or ())}
+            return len(given) if is_row else 1
+        shape = () if isinstance(given, Mapping | Table) else np.shape(np.array(given, dtype=object))
+        if shape not in ((len(self.series),), (len(self._all),)):
+            return 1
+        (count,) = shape
         if count == rows.given and not self.width and len(set(given)) > 1:
             raise DataError(
                 f"{count} values of exposure could be one for each period or one for each series; "
                 f"give them as a column of shape ({count}, 1) or as a row of shape (1, {count})"
             )
-        return count != rows.given or self.width > 1
+        return count if count != rows.given or self.width > 1 else 1
 
-    def table(self, given: TableLike, rows: Rows) -> Table:
-        """On these rows, with one column or with one for each series in their order."""
-        given, count = as_columns(given), len(self.series)
+    def placed(self, given: TableLike, rows: Rows) -> Table:
+        """The user's columns on these rows. A single row stands for all, unless it is a table's and has a date."""
+        given = as_columns(given)
         if not (isinstance(given, Mapping) and have_different_labels(given)):
-            given = read_rows(given, self.argument, count if self._is_one_row(given, rows) else 1, None, outside=True)
+            width = self._width_of_row(given, rows)
+            is_row, given = width > 1, read_rows(given, self.argument, width, None, outside=True)
             is_dated = given.index is not None and rows.periods and rows.periods.takes_as_periods(given.index)
-            if len(given.values) == 1 and not is_dated:
+            if len(given.values) == 1 and (is_row or not is_dated):
                 given = replace(given, values=np.repeat(given.values, rows.given, axis=0), index=None)
-            if not given.values.shape[1] or given.levels:
-                raise DataError("exposure must be numbers above 0, not text or categories")
-            if (faulty := given.values <= 0).any():
-                value, cell = given.first(faulty)
-                raise DataError(f"exposure must be above 0, but has {value:g} in {cell}")
         table = place(given, self.argument, rows)
-        if table.values.shape[1] not in (1, count):
-            raise DataError(
-                f"exposure must have one column, or one for each of the {count} series, not {table.values.shape[1]}"
-            )
-        if table.names is None or table.values.shape[1] == 1:
-            return table
-        if set(table.names) & set(self.series) or (self.labels and self.width > 1):
-            by_label = set(table.names) == set(self.labels or ())
-            return table.in_order(self.labels if by_label else self.series, self.argument)
+        if table.levels:
+            raise DataError("exposure must be numbers above 0, not text or categories")
         return table
 
+    def _positions(self, table: Table) -> list[int]:
+        """The table's column for each series."""
+        names, count = table.names or (), table.values.shape[1]
+        is_known = bool(set(names) & set(self._all))
+        if is_known or (names and (self.labels or (self.width == 1 and count > 1))):
+            by_label = self.labels is not None and set(self.columns) <= set(names) <= set(self.labels)
+            if not (by_label or set(self.series) <= set(names) <= set(self._all)):
+                expected = list(self.series) if is_known or not self.labels else self.columns
+                raise DataError(f"exposure must have the columns {expected!r:.200}, not {list(names)!r:.200}")
+            wanted = self.columns if by_label else list(self.series)
+            return [names.index(wanted[j % len(wanted)]) for j in range(len(self.series))]
+        if count not in (1, len(self.series), len(self._all)):
+            raise DataError(
+                f"exposure must have one column, or one for each of the {len(self.series)} series, not {count}"
+            )
+        order = self._all if count == len(self._all) else self.series
+        return [order.index(name) % count for name in self.series]
+
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
-        values = self.table(given, rows).values
-        return np.array(np.broadcast_to(values, (len(values), len(self.series))))
+        table = self.placed(given, rows)
+        positions = self._positions(table)
+        used, values = np.isin(np.arange(table.values.shape[1]), positions), table.values
+        faults = {"above 0": values <= 0, "from 1e-100 to 1e100": (values < 1 / _LARGEST) | (values > _LARGEST)}
+        for domain, faulty in faults.items():
+            if (faulty & used).any():
+                value, cell = table.first(faulty & used)
+                raise DataError(f"exposure must be {domain}, but has {value:g} in {cell}")
+        return values[:, positions]
 
     def log_scales(self, block: Floats, last: Ints | None, outside: Outside) -> Floats:
         return np.log(outside[self.argument])
@@ -110,4 +137,5 @@ class Exposure(Term):
         return self.words
 
     def saved(self, outside: Outside) -> dict[str, Any]:
-        return {"exposure": {"columns": outside[self.argument].T, "width": self.width, "labels": self.labels}}
+        entry = {"columns": outside[self.argument].T, "width": self.width, "labels": self.labels}
+        return {"exposure": entry | ({"given_for": self.given_for} if self.given_for else {})}

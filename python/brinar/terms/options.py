@@ -144,6 +144,7 @@ def saved_options(saved: Mapping[str, Any]) -> dict[str, Any]:
         options |= {"level": True, "level_window": None if window is None else whole_number(window, "the window")}
     if "exposure" in saved:
         columns, width, labels = (saved["exposure"][key] for key in ("columns", "width", "labels"))
-        term = Exposure(tuple(saved["names"]), int(width), labels and tuple(map(str, labels)))
+        given_for = tuple(map(str, saved["exposure"].get("given_for", ())))
+        term = Exposure(tuple(saved["names"]), int(width), labels and tuple(map(str, labels)), given_for)
         options |= {"exposure": np.array(columns, dtype=float).T, "exposure_term": term}
     return options

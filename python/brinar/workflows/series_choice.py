@@ -165,6 +165,8 @@ def choose_for_series(periods: Sequence[float], most_waves: int, base: Problem) 
     """`base` is of one series, and `periods` are the seasons to try."""
     chooser = _Chooser(base, most_waves)
     chooser.attempt(Form())
+    if not chooser.trials:
+        raise DataError(f"the series {base.counts.names[0]!r} cannot be fitted, even by the simplest model")
     chooser.attempt(Form(level=True))
     level = Form(level=True) in chooser.trials
     for period in periods:

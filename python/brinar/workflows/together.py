@@ -63,19 +63,33 @@ def _at_l(spec: Specification, params: Floats, l: float) -> Floats:
     return moved
 
 
-def _held(problem: Problem, names: Sequence[str]) -> dict[int, float]:
-    return {problem.spec.names.index(name): 0.0 for name in names}
+def _held(problem: Problem, fit: Fit) -> dict[int, float]:
+    """What is fixed in a fit, by its position in another problem."""
+    return {problem.spec.names.index(fit.problem.spec.names[i]): value for i, value in fit.fixed_values.items()}
+
+
+def _with_floors(fit: Fit) -> Fit:
+    """A series with nothing but its level would find any count impossible after a run of zeros.
+
+    Its mu is then held at half a count in all the data.
+    """
+    problem, spec, params = fit.problem, fit.problem.spec, fit.params.copy()
+    bare = (params[spec.low] == 0) & (params[spec.mu] == 0) & (problem.following == 0).any(axis=0)
+    if not bare.any():
+        return fit
+    scales = np.broadcast_to(fit.dynamics.outside_scales(problem.acting), problem.last.shape)
+    positions = spec.mu.start + np.flatnonzero(bare)
+    params[positions] = 0.5 / scales.sum(axis=0)[bare]
+    return estimate_near(problem, fit.fixed_values | {i: params[i] for i in positions.tolist()}, params)
 
 
 def _independent(problem: Problem, trials: Sequence[Trial]) -> Fit:
     spec, params = problem.spec, _joined(problem.spec, trials)
-    held = [name for name, value in zip(spec.names, params, strict=True) if np.isnan(value)]
+    held = dict.fromkeys(np.flatnonzero(np.isnan(params)).tolist(), 0.0)
     # A series says more of l, the more it rests on its survivors.
     shared = 1 / np.average([1 / trial.params["l"] for trial in trials], weights=params[spec.low] + 1e-3)
     tails = [shared] if len(trials) == 1 else [shared, _LIGHT_TAIL]
-    return estimate_near(
-        problem, _held(problem, held), np.array([_at_l(spec, np.nan_to_num(params), l) for l in tails])
-    )
+    return estimate_near(problem, held, np.array([_at_l(spec, np.nan_to_num(params), l) for l in tails]))
 
 
 def _pair_sums(values: Floats) -> Floats:
@@ -107,7 +121,7 @@ def _roughly_shared(problem: Problem, independent: Fit) -> Fit | None:
     starts[1, spec.mu] *= (1 - starts[1, spec.low]) / np.maximum(1 - point[spec.low], 1e-9)
     for start in starts:
         start[spec.dependence] = _pair_sums(errors).sum() / max(_pair_sums(means * (1 - start[spec.low])).sum(), 1e-9)
-    search = Search(problem, _held(problem, independent.fixed))
+    search = Search(problem, _held(problem, independent))
     start, box = max(starts, key=search.value_at), search.coordinates
     if (peak := search.climb_within(start[None], box.lower, box.upper, _ROUGH_GAIN * len(start))) is None:
         return None
@@ -119,7 +133,7 @@ def _finished(rough: Fit) -> Fit:
     peak = Search(rough.problem, rough.fixed_values).climb(rough.params)
     if peak is None or not peak.converged:
         return replace(rough, converged=False)
-    return estimate_near(rough.problem, rough.fixed_values, peak.params)
+    return _with_floors(estimate_near(rough.problem, rough.fixed_values, peak.params))
 
 
 class _Weighed(NamedTuple):
@@ -181,7 +195,7 @@ def _with_narrow_total_said(independent: _Weighed) -> Fit:
 
 def fit_together(base: Problem, trials: Sequence[Trial]) -> Together:
     form = union(trial.form for trial in trials)
-    fit = _independent(in_form(base, form, "negbin"), trials)
+    fit = _with_floors(_independent(in_form(base, form, "negbin"), trials))
     if len(trials) == 1:
         return Together(fit, [])
     independent, problem = _weigh(fit), in_form(base, form, "bvnb")
