@@ -123,4 +123,4 @@ def portable() -> None:
             costs(f"{name}{words}, portable over fastest: Hessian", times[1], times[3], 2.5)
 
 
-SECTIONS = {"rows": rows, "c": from_c, "portable": portable}
+SECTIONS = {"logpmf": rows, "c": from_c, "portable": portable}

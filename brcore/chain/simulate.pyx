@@ -145,7 +145,9 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
             mean *= _frailty(sampler, j)
         alpha, kept = laws.coefficients[j], 0
         last = sampler.sizes[j] if counts[j] == CEILING else counts[j]
-        if family.thinning != BINOMIAL:
+        if sampler.quick and alpha == 0:
+            pass  # nothing survives, and no released seed needs these draws
+        elif family.thinning != BINOMIAL:
             if family.thinning == BETA_NB:
                 alpha = _gamma(sampler, &sampler.coefficients[regime][j])
                 alpha /= _gamma(sampler, &sampler.tail)

@@ -53,8 +53,8 @@ def test_a_forecast_far_beyond_the_data_says_why(process, options, cause):
 
 def test_an_exploding_forecast_of_influenza(data_dir):
     data = pd.read_csv(data_dir / "germany_influenza_meningococcus.csv", index_col=0)
-    # An innovation mean that grows faster than the count itself must explode.
-    res = brinar.Model(data, season=12, trend=True, feedback="log1p").fit(fixed={"zeta1_1": 1.5})
+    explosive = {"zeta1_1": -5.8, "zeta1_2": 48.6, "zeta2_1": 0.13}  # those of a local maximum
+    res = brinar.Model(data, season=12, trend=True, feedback="log1p").fit(fixed=explosive)
     with pytest.warns(brinar.FitWarning, match="'influenza' explodes"):
         forecast = res.forecast(12)
     with pytest.raises(brinar.ParameterError, match="no smaller tol can help"):

@@ -120,3 +120,8 @@ def test_the_outbreak_of_ehec(data_dir):
     ehec = pd.read_csv(data_dir / "nrw_4_infections.csv")["ehec"].to_numpy()
     found = brinar.backtest(ehec[: np.argmax(ehec > 80) + 1], start=-2, steps=2, feedback="log1p")
     assert found.model["log"][0, 0] == pytest.approx(41.06, abs=0.5)
+
+
+def test_a_one_step_marginal_holds_the_smallest_doubles():
+    pmf = brinar.Process(brinar.Binomial(0), brinar.Poisson(400)).forecast(1, 5, M=2000)[0].marginal(0)
+    np.testing.assert_allclose(pmf, stats.poisson(400).pmf(np.arange(2001)), rtol=1e-9, atol=1e-305)

@@ -141,7 +141,8 @@ class Distribution:
         ndarray
             On 0..M[j].
         """
-        return self._head(series_position(j, self.names), np.inf).copy()
+        position = series_position(j, self.names)
+        return self._source.with_tiny_values(self._step, position, self._head(position, np.inf))
 
     def cdf(self, k: ArrayLike) -> Floats:
         """P(X <= k) for each series.

@@ -10,7 +10,8 @@ import numpy as np
 from brcore.chain.convolution import add_band
 from brcore.chain.joint import JointPath, is_small
 from brcore.chain.marginal import Axis, Path, spread
-from brinar._limits import check_limit
+from brcore.likelihood.kernel import Likelihood
+from brinar._limits import MAX_COUNT, check_limit
 from brinar._typing import Floats, Ints
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.moments import Moments, future_moments
@@ -26,6 +27,8 @@ from brinar.terms.specification import specify
 _MAX_KERNEL_CELLS = 2_000_000
 # What rounding may lose in a step: of each series on a short grid, and in all on a long one or in factors.
 _SHORT_GRID, _FINE_ROUNDING, _COARSE_ROUNDING = 128, 2e-15, 5e-13
+# The chain drops terms near 1e-35, so it is not trusted below the first. So many counts on each side are mended.
+_TINY, _MOST_TINY, _TINY_AT_A_TIME = 1e-25, 5000, 500
 
 
 class Step(NamedTuple):
@@ -126,6 +129,24 @@ class ExactForecast(Source):
 
     def pmf(self, step: int, j: int, upto: int) -> Floats:
         return self._paths[j].pmf(step, upto)
+
+    def with_tiny_values(self, step: int, j: int, pmf: Floats) -> Floats:
+        """One step ahead they come from the likelihood's kernel, so that a far count has its true log score."""
+        pmf, last = pmf.copy(), int(self.given[j])
+        if step or not (tiny := np.flatnonzero(pmf[: MAX_COUNT + 1] < _TINY)).size:
+            return pmf
+        thinning, innovation, peak = self._first_thinning, self.innovations[self.schedule[0].innovation], pmf.argmax()
+        params = [thinning.coefficients[j], innovation.mu[j], innovation.betas[j]]
+        for outwards in (tiny[tiny < peak][::-1], tiny[tiny >= peak]):
+            for counts in np.split(outwards[:_MOST_TINY], range(_TINY_AT_A_TIME, _MOST_TINY, _TINY_AT_A_TIME)):
+                if not len(counts):
+                    break
+                before = np.full((len(counts), 1), last)
+                kernel = Likelihood(before, counts[:, None], thinning.name, "negbin", self.process.l)
+                pmf[counts] = np.exp(kernel.loglikeobs(params))
+                if not pmf[counts[-1]]:
+                    break
+        return pmf
 
     def _joint_path(self, pair: tuple[int, int]) -> JointPath:
         if pair not in self._joints:

@@ -129,6 +129,9 @@ class SimulatedForecast(Source):
             return self._first.pmf(0, j, upto)
         return np.bincount(np.minimum(self.draws[:, step, j], upto + 1), minlength=upto + 2)[:-1] / len(self.draws)
 
+    def with_tiny_values(self, step: int, j: int, pmf: Floats) -> Floats:
+        return self._first.with_tiny_values(step, j, pmf)
+
     def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
         return histogram(self.draws[:, step, series], upto) if step else self._first.joint(0, series, upto)
 

@@ -66,6 +66,10 @@ class Source:
     def pmf(self, step: int, j: int, upto: int) -> Floats:
         raise NotImplementedError
 
+    def with_tiny_values(self, step: int, j: int, pmf: Floats) -> Floats:
+        """A copy of a series' whole pmf, with any probabilities that were too small for its chain but can be had."""
+        return pmf.copy()
+
     def _pair_window(self, step: int, pair: tuple[int, int], upto: Sequence[int]) -> Floats:
         raise NotImplementedError
 
