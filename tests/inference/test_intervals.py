@@ -10,7 +10,8 @@ from scipy import optimize, stats
 import brinar
 from strategies import A1, make_process, processes, true_params
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+# SciPy 1.13's SLSQP, the reference here, warns of its own rounding.
+pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning", "ignore:Values in x were outside bounds")
 
 LIGHT = brinar.Process(brinar.BetaNB((9, 15), 30), brinar.BVNB((2, 4), 0.5))
 DROP = stats.chi2.ppf(0.95, 1) / 2
