@@ -76,7 +76,7 @@ cdef void pull_back(const Moves* moves, Slopes* slopes) noexcept nogil:
             first[:] = [move.beside, value]
             second[:] = [0, 1, 0]
         elif move.kind == TO_SUM:
-            first[:] = [1, 1]
+            first[0] = first[1] = 1  # a constant list here would become C that clang 14 refuses
             second[:] = [0, 0, 0]
         elif move.kind == TO_EXPONENTIAL:
             first[0] = second[0] = exp(value)
