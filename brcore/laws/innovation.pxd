@@ -58,7 +58,7 @@ cdef bint to_means(
     const Columns* slopes, const Innovation* law, const Shape* shape, const Means* means, const double* weights,
     int mean_at, int width, Arena* arena
 ) noexcept nogil
-cdef double plain_terms(double* out, const Factor* factor, double tilt, int count) noexcept nogil
+cdef double plain_terms(double* out, const Factor* factor, double tilt, int count, const Loops* loops) noexcept nogil
 cdef void log_terms(
     double* out, const Factor* factor, const double* inverse_factorials, int count, const Loops* loops
 ) noexcept nogil

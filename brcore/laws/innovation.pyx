@@ -354,22 +354,19 @@ cdef bint to_means(
     return True
 
 
-cdef double plain_terms(double* out, const Factor* factor, double tilt, int count) noexcept nogil:
-    """The first terms, with the rate multiplied by `tilt`. Returns the largest, or inf if they cannot be trusted."""
-    cdef double rate = factor.rate * tilt, beta = factor.beta, term = 1, largest = 1, smallest = 1
-    cdef int n
+cdef double plain_terms(double* out, const Factor* factor, double tilt, int count, const Loops* loops) noexcept nogil:
+    """The first terms, in whole vectors and with the rate multiplied by `tilt`.
+
+    Returns the largest, or inf if they cannot be trusted.
+    """
+    cdef double rate = factor.rate * tilt, growth = rate * factor.beta
+    loops.quotients(out, 0, count - 1, rate, growth, 1, factor.has_rate)
+    cdef double largest = loops.running_products(out, count)
     if factor.has_rate:
-        for n in range(count):
-            out[n] = term
-            largest = max(largest, term)
-            term *= rate * (1 + beta * n) / (n + 1)
         return largest
-    # Without n! the terms fall and then rise, and would not come back from an underflow.
-    for n in range(count):
-        out[n] = term
-        smallest = min(smallest, term)
-        term *= rate * (1 + beta * n)
-    return max(1, out[count - 1]) if smallest > SMALLEST_TERM else INFINITY
+    # Without n! the terms fall until their ratio is 1 and then rise, and would not come back from an underflow.
+    cdef int lowest = <int>((1 - rate) / growth) + 1 if 1 - rate < growth * (count - 1) else count - 1
+    return largest if out[min(lowest, count - 1)] > SMALLEST_TERM else INFINITY
 
 
 cdef void log_terms(

@@ -163,40 +163,32 @@ cdef bint plain_rows(
 ) noexcept nogil:
     """Rows as plain probabilities, by the ratio p(k + 1)/p(k). They are sorted by x, and reach k = most at most."""
     cdef Mark mark = arena.top
-    cdef int last = rows[count - 1].count, n
+    cdef int last = rows[count - 1].count, n = last
     cdef int reach = most + LANES - 1  # a leap from k = most takes a whole vector of ratios
-    cdef double theta = law.coefficient, unit = theta + law.l + 2, scale, start = 1
+    cdef double theta = law.coefficient, unit = theta + law.l + 2, scale
     cdef double* leaps = take(arena, 2 * most + last + 2 * LANES)
+    cdef double* starts = take(arena, last + 1 + LANES)  # from x = -1 on: first their ratios, and then p(0 | x)
     cdef Factors steps
-    if not leaps or not _allocate(&steps, law.kind, last, reach, arena):
+    if not _allocate(&steps, law.kind, last, reach, arena) or arena.failed:
         return False
     if law.kind == BETA_NB:
         scale = 1 / unit
-        for n in range(-reach, 1):
-            steps.own[n] = (theta - n) * scale / (1 - n)
-        for n in range(-last - reach, 1):
-            steps.joint[n] = (1 - n) / (1 - n * scale)
-        for n in range(last + 1):
-            steps.start[n] = (law.l + 1 + n) / (unit - 1 + n)
+        loops.quotients(steps.own, -reach, 0, theta * scale, -scale, 1, -1)
+        loops.quotients(steps.joint, -last - reach, 0, 1, -1, 1, -scale)
+        loops.quotients(starts, 0, last + 1, law.l + 1, 1, theta + law.l + 1, 1)
     elif law.kind == MODIFIED_NB:
-        scale = 1 / (1 + theta)
-        for n in range(-reach, 1):
-            steps.own[n] = theta * scale / (1 - n)
-        for n in range(-last - reach, 1):
-            steps.joint[n] = 1 - n
-        for n in range(last + 1):
-            steps.start[n] = scale
+        loops.quotients(steps.own, -reach, 0, theta / (1 + theta), 0, 1, -1)
+        loops.quotients(steps.joint, -last - reach, 0, 1, -1, 1, 0)
+        loops.quotients(starts, 0, last + 1, 1, 0, 1 + theta, 0)
     else:
-        scale = theta / law.complement if law.complement > 0 else 0
-        for n in range(-reach, 1):
-            steps.own[n] = scale / (1 - n)
-        for n in range(last + 1):
-            steps.joint[n] = n
-            steps.start[n] = law.complement
-        steps.start[0] = 1
-    for n in range(last + 1):
-        start *= steps.start[n]
-        steps.start[n] = start if start >= SMALLEST_START else 0
-    loops.fill_rows(out, rows, count, steps.start, steps.own, steps.joint, steps.direction, most, leaps)
+        loops.quotients(steps.own, -reach, 0, theta / law.complement if law.complement > 0 else 0, 0, 1, -1)
+        loops.quotients(steps.joint, 0, last, 0, 1, 1, 0)
+        loops.quotients(starts, 0, last + 1, law.complement, 0, 1, 0)
+        starts[0] = 1
+    loops.running_products(starts, last + 2)
+    while n >= 0 and starts[1 + n] < SMALLEST_START:
+        starts[1 + n] = 0
+        n -= 1
+    loops.fill_rows(out, rows, count, starts + 1, steps.own, steps.joint, steps.direction, most, leaps)
     release(arena, mark)
     return True

@@ -1,6 +1,7 @@
 /* The loops compiled once for each instruction set, and the choice between them at run time. */
 #include <float.h>
 #include <math.h>
+#include <stddef.h>
 #include <string.h>
 
 #include "jets.h"

@@ -8,6 +8,7 @@ cdef extern from "loops_types.h" nogil:
         PAD "BR_PAD"
         GROUP_MEMBERS "BR_GROUP_MEMBERS"
         BATCH "BR_BATCH"
+        DESCENT_ROOM "BR_DESCENT_ROOM"
         KEPT "BR_KEPT"
         MAX_TERMS "BR_MAX_TERMS"
         LANE_COMBOS "BR_LANE_COMBOS"
@@ -16,10 +17,26 @@ cdef extern from "loops_types.h" nogil:
         int count, zero, vectors, pad
 
     ctypedef struct Group "br_group":
-        int at, taps, vectors, end
+        int at, taps, vectors, end, outer_x, inner_x, inner_y
 
     ctypedef struct Member "br_member":
         int at, vectors
+
+    ctypedef struct Descent "br_descent":
+        bint applies, is_heavy
+        double coefficient, l, beta, tilt, rate
+
+    bint descent_pays "br_descent_pays"(int taps, int vectors)
+
+    ctypedef struct Values "br_values":
+        const double* outer_rows
+        const double* outer_own
+        const double* shared
+        const double* factor
+        const double* inner_rows
+        Descent descent
+        double* scratch
+        int stride
 
     ctypedef struct Step "br_step":
         double* out
@@ -39,6 +56,7 @@ cdef extern from "loops_types.h" nogil:
         const double* rows_by_l
         const double* own
         const double* own_by_rate
+        Descent descent
 
     ctypedef struct Adjoint "br_adjoint":
         AdjointSide outer, inner
@@ -60,6 +78,8 @@ cdef extern from "loops_types.h" nogil:
         const double** rows
         const int* at
         const int* counts
+        const double* lasts
+        Descent descent
         const double* rates
         const double* inverse_rates
 
@@ -84,6 +104,8 @@ cdef extern from "loops_types.h" nogil:
         double triple_dot(const double* a, const double* b, const double* c, int n) noexcept nogil
         void multiply(double* out, const double* a, const double* b, int n) noexcept nogil
         void invert(double* out, const double* values, int n) noexcept nogil
+        void quotients(double* out, int first, int last, double a, double b, double c, double d) noexcept nogil
+        double running_products(double* values, int n) noexcept nogil
         double add_logs(
             double* out, const double* a, const double* b, const double* c, double slope, int n
         ) noexcept nogil
@@ -115,6 +137,9 @@ cdef extern from "loops_types.h" nogil:
         void row_jets(
             double** out, const double* row, const double** own, const double** joint, double start1, double start2,
             int n
+        ) noexcept nogil
+        void sweep_values(
+            double* out, const Values* sums, const Group* group, int groups, const Member* members, int first
         ) noexcept nogil
         void sweep(
             const Recipe* recipe, const Group* group, int groups, const Member* members, int first

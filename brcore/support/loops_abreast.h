@@ -3,6 +3,8 @@
    An array here holds a vector for each innovation, so entry a starts at 4 * a. */
 
 #define BR_LANE_TILE 12
+#define BR_LANE_DESCENT 28 /* from this many terms on, the recurrence is faster than the correlation */
+#define BR_LANE_STEPS 64   /* between its anchors */
 
 /* One series' terms in four transitions: an array for each combo. */
 typedef struct {
@@ -96,6 +98,22 @@ static BR_TARGET void BR(lane_pass)(double *out, int count, const double *terms,
     else if (b < count) BR(lane_tile)(out + 4 * b, 4, terms, n, shared + b);
 }
 
+/* The same by its recurrence, for the terms of a side's transitions from `row` on. Returns 0 if it cannot be trusted. */
+static BR_TARGET int BR(descend_lanes)(double *out, int count, const double *terms, int n, const double *shared,
+                                       const br_lane_side *side, int row) {
+    const int *y = side->counts + row, top = (count - 1) & ~3, parts = (top + BR_LANE_STEPS - 1) / BR_LANE_STEPS;
+    const int longest = ((top + parts - 1) / parts + 3) & ~3;
+    const BR(recurrence) r = BR(recurrence_of)(&side->descent, load(side->lasts + row),
+                                               BR(four)(y[0], y[1], y[2], y[3]), load(side->rates + row));
+    BR(lane_pass)(out, 4, terms, n, shared);
+    for (int b = 0, steps; b < top; b += steps) {
+        steps = top - b < longest ? top - b : longest;
+        BR(lane_pass)(out + 4 * (b + steps), 4, terms, n, shared + b + steps);
+        if (!BR(descend)(out + 4 * b, steps, all(b), &r, &side->descent)) return 0;
+    }
+    return 1;
+}
+
 /* sums[i] = weights . terms[i], for `width` combos. The width is a constant once inlined. */
 BR_INLINE void BR(lane_dots)(vec *sums, const int width, double *const *terms, const double *weights, int n) {
     vec total[BR_LANE_COMBOS];
@@ -118,6 +136,19 @@ static BR_TARGET void BR(meet)(vec *sums, int combos, const BR(lane_terms) *seri
         case 6: BR(lane_dots)(sums, 6, series->terms, weights, series->count); break;
         default: BR(lane_dots)(sums, BR_LANE_COMBOS, series->terms, weights, series->count);
     }
+}
+
+/* The sum of two series, without derivatives. */
+BR_INLINE vec BR(pair_value)(const br_abreast *job, const BR(lane_terms) *series, int row, double *weights) {
+    const int longer = series[1].count > series[0].count, count = series[longer].count, n = series[!longer].count;
+    const br_lane_side *side = job->sides + !longer;
+    const double *terms = series[!longer].terms[0];
+    vec value;
+    if (!(n >= BR_LANE_DESCENT && side->descent.applies &&
+          BR(descend_lanes)(weights, count, terms, n, job->shared[0], side, row)))
+        BR(lane_pass)(weights, count, terms, n, job->shared[0]);
+    BR(lane_dots)(&value, 1, series[longer].terms, weights, count);
+    return value;
 }
 
 /* The sum's derivatives, into `first` and the lower triangle of `second`. Returns the sum. */
@@ -182,9 +213,7 @@ BR_INLINE void BR(abreast_rows)(const br_abreast *job, int rows, const int order
         } else if (job->series == 1) {
             BR(meet)(&value, 1, series, NULL, 0, job->shared[0], scratch);
         } else {
-            const int longer = series[1].count > series[0].count;
-            const BR(lane_terms) *other = series + !longer;
-            BR(meet)(&value, 1, series + longer, other->terms[0], other->count, job->shared[0], scratch);
+            value = BR(pair_value)(job, series, row, scratch);
         }
         store(job->sums + row, value);
         store(job->largest + row, largest);

@@ -3,13 +3,16 @@
 #define BR_FEW_TAPS 16    /* up to this many, dot products beat a tile */
 #define BR_LONG_GROUP 256 /* beyond this stride, one group keeps the processor busy */
 
+BR_INLINE double *BR(spare)(const br_adjoint *sum) { return sum->scratch + BR_KEPT * BR_BATCH * sum->stride; }
+
 /* One group's values. `kept` receives its taps and its correlation, and `shares` each weight over its value. */
 BR_INLINE void BR(forwards)(vec *slope, const br_adjoint *sum, const br_group *group, const br_member *members,
                             int count, const double *weights, double *values, double *shares, double *kept) {
     double *taps = kept, *passed = kept + sum->stride, *folded = passed + sum->stride;
     const double *row = sum->inner.rows, *row_m = sum->inner.rows_by_coefficient;
     BR(multiply_vectors)(taps, sum->outer.rows + group->at, sum->outer.own, group->taps);
-    BR(pass)(passed, group->vectors, taps, group->taps, sum->shared);
+    BR(fastest_pass)(passed, group->vectors, taps, group->taps, sum->shared, &sum->outer.descent, group->outer_x,
+                     BR(spare)(sum));
     BR(multiply_vectors)(folded, passed, sum->inner.own, 4 * group->vectors);
     vec total = all(0);
     for (int m = 0; m < count; m++) {
@@ -58,7 +61,7 @@ BR_INLINE void BR(pull)(vec *slope, const br_adjoint *sum, const br_group *group
 }
 
 /* The group's derivatives in the shared parameter and in the outer series' variables. */
-BR_INLINE void BR(backwards)(vec *slope, const br_adjoint *sum, const br_group *group, double *kept) {
+BR_INLINE void BR(backwards)(vec *slope, const br_adjoint *sum, const br_group *group, int members, double *kept) {
     const br_adjoint_side *outer = &sum->outer;
     const int count = 4 * group->vectors, at = group->at, n = group->taps;
     const double *taps = kept, *pull = kept + 2 * sum->stride;
@@ -66,7 +69,10 @@ BR_INLINE void BR(backwards)(vec *slope, const br_adjoint *sum, const br_group *
     if (n > BR_FEW_TAPS) {
         BR(pass)(out, group->vectors, taps, n, sum->shared_by_beta);
         slope[BR_SHARED_BETA] = add(slope[BR_SHARED_BETA], BR(four)(BR(dot)(pull, out, count), 0, 0, 0));
-        BR(pass)(out, (n + 3) / 4, pull, count, sum->shared);
+        if (members == 1) /* a single row has a recurrence, and a sum of rows has none */
+            BR(fastest_pass)(out, (n + 3) / 4, pull, group->inner_y + 1, sum->shared, &sum->inner.descent,
+                             group->inner_x, BR(spare)(sum));
+        else BR(pass)(out, (n + 3) / 4, pull, count, sum->shared);
     }
     for (int a = 0; a < n; a += 4) {
         vec returned = load(out + a);
@@ -109,7 +115,8 @@ static BR_TARGET void BR(sweep_back)(br_adjoint *adjoint, const br_group *group,
                          shares + t - first, sum.scratch + g * room);
         for (int g = 0, t = start; g < n; t = group[g++].end)
             BR(pull)(slope, &sum, group + g, members + t, group[g].end - t, shares + t - first, sum.scratch + g * room);
-        for (int g = 0; g < n; g++) BR(backwards)(slope, &sum, group + g, sum.scratch + g * room);
+        for (int g = 0, t = start; g < n; t = group[g++].end)
+            BR(backwards)(slope, &sum, group + g, group[g].end - t, sum.scratch + g * room);
         start = group[n - 1].end;
     }
     double *out = adjoint->gradient;

@@ -58,6 +58,27 @@ static BR_TARGET void BR(invert)(double *out, const double *values, int n) {
     for (int i = 0; i < n; i += 4) store(out + i, BR(divide)(all(1), load(values + i)));
 }
 
+/* out[n] = (a + b n)/(c + d n), for n from `first` to `last` and on to the end of that vector. */
+static BR_TARGET void BR(quotients)(double *out, int first, int last, double a, double b, double c, double d) {
+    vec n = add(BR(four)(0, 1, 2, 3), all(first));
+    for (ptrdiff_t i = first; i <= last; i += 4, n = add(n, all(4)))
+        store(out + i, BR(divide)(madd(n, all(b), all(a)), madd(n, all(d), all(c))));
+}
+
+/* Replace each of n values (rounded up to four) by the product of those before it. Returns the largest product. */
+static BR_TARGET double BR(running_products)(double *values, int n) {
+    double product = 1;
+    vec largest = all(1);
+    for (ptrdiff_t i = 0; i < n; i += 4) {
+        const double one = values[i], two = one * values[i + 1], three = two * values[i + 2];
+        const vec products = mul(all(product), BR(four)(1, one, two, three));
+        product *= three * values[i + 3];
+        store(values + i, products);
+        largest = BR(max)(products, largest);
+    }
+    return BR(largest)(largest);
+}
+
 /* out[i] = a[i] + b[i] + c[i] + slope * i. Returns the largest. */
 static BR_TARGET double BR(add_logs)(double *out, const double *a, const double *b, const double *c, double slope,
                                      int n) {
@@ -91,14 +112,13 @@ static BR_TARGET void BR(logarithm)(double *out, const double *values, int n) {
 /* The weighted sum of the logs of n values (a multiple of four), or NaN if one is not finite or is below `floor`. */
 static BR_TARGET double BR(sum_logs)(double *logs, const double *values, const double *weights, double floor, int n) {
     vec total = all(0);
-    int trusted = 1;
     for (int i = 0; i < n; i += 4) {
         vec value = load(values + i), logarithm = BR(log)(value);
-        trusted &= BR(within)(value, floor);
+        if (!BR(within)(value, floor)) return NAN;
         store(logs + i, logarithm);
         total = madd(load(weights + i), logarithm, total);
     }
-    return trusted ? BR(sum)(total) : NAN;
+    return BR(sum)(total);
 }
 
 /* out[i * step] = the sum of log(start + k * slope) over k from 0 to i, for i below n. Each must be a normal double. */

@@ -12,19 +12,21 @@
 #include "loops_window.h"
 #include "loops_nodes.h"
 #include "loops_rows.h"
+#include "loops_descent.h"
+#include "loops_value.h"
 #include "loops_sweep.h"
 #include "loops_adjoint.h"
 #include "loops_abreast.h"
 
 static const br_loops BR(loops) = {
     BR_NAME,
-    BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(invert),
+    BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(invert), BR(quotients), BR(running_products),
     BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs), BR(running_logs),
     BR(correlate),
     BR(outline_end), BR(pick), BR(exp_terms), BR(first_terms), BR(second_sums),
     BR(horner), BR(power_sums), BR(add_dots),
     BR(fill_rows), BR(row_jets),
-    BR(sweep), BR(sweep_back), BR(gather),
+    BR(sweep_values), BR(sweep), BR(sweep_back), BR(gather),
     BR(abreast),
 };
 

@@ -1,25 +1,32 @@
 /* Survivor rows and their derivatives. Part of loops_body.h. */
 
+/* out[i] is the product of four ratios from i down, for i from `low` to `high` and on to the end of that vector. */
+BR_INLINE void BR(fill_leaps)(double *out, const double *ratios, ptrdiff_t low, ptrdiff_t high) {
+    for (const double *at = ratios + low; at <= ratios + high; at += 4, low += 4)
+        store(out + low, mul(mul(load(at), load(at - 1)), mul(load(at - 2), load(at - 3))));
+}
+
 /* Survivor rows from p(0 | x) = starts[x] and p(k + 1)/p(k) = own[-k] * joint[direction * x - k]. The tables run
    backwards like the rows, and `leaps` has room for products of four neighbours of each. */
 static BR_TARGET void BR(fill_rows)(double *out, const br_row *rows, int n, const double *starts, const double *own,
                                     const double *joint, int direction, int reach, double *leaps) {
     int span = rows[n - 1].count, low = direction < 0 ? -span - reach : -reach, high = direction < 0 ? 0 : span;
     double *own4 = leaps + reach, *joint4 = leaps + reach + 4 - low;
-    for (int i = -reach; i <= 0; i++) own4[i] = (own[i] * own[i - 1]) * (own[i - 2] * own[i - 3]);
-    for (int i = low; i <= high; i++) joint4[i] = (joint[i] * joint[i - 1]) * (joint[i - 2] * joint[i - 3]);
+    BR(fill_leaps)(own4, own, -reach, 0);
+    BR(fill_leaps)(joint4, joint, low, high);
+    const vec own_head = BR(four)(own[0] * own[-1] * own[-2], own[0] * own[-1], own[0], 1);
     for (const br_row *row = rows; row < rows + n; row++) {
-        const double *ratio = joint + direction * row->count, *leap = joint4 + direction * row->count;
-        double p0 = starts[row->count], p1 = p0 * (own[0] * ratio[0]), p2 = p1 * (own[-1] * ratio[-1]);
-        double *zero = out + row->zero;
-        vec value = BR(four)(p2 * (own[-2] * ratio[-2]), p2, p1, p0);
-        store(zero - 3, value);
-        for (int k = 7; k < 4 * row->vectors; k += 4) {
-            value = mul(value, mul(load(own4 + 4 - k), load(leap + 4 - k)));
-            store(zero - k, value);
+        const ptrdiff_t x = row->count, end = 4 * (ptrdiff_t)row->vectors, pad = row->pad;
+        const double *ratio = joint + direction * x, *leap = joint4 + direction * x, two = ratio[0] * ratio[-1];
+        double *head = out + row->zero - 3;
+        vec value = mul(all(starts[x]), mul(own_head, BR(four)(two * ratio[-2], two, ratio[0], 1)));
+        store(head, value);
+        for (ptrdiff_t k = -4; k > -end; k -= 4) {
+            value = mul(value, mul(load(own4 + 1 + k), load(leap + 1 + k)));
+            store(head + k, value);
         }
-        store(zero + 1, all(0));
-        for (int i = 4; i < row->pad; i += 4) store(zero + 1 + i, all(0));
+        store(head + 4, all(0));
+        if (pad > 4) BR(clear)(head + 8, pad - 4);
     }
 }
 

@@ -1,8 +1,11 @@
 /* The paired sum forwards: each derivative is the same sum, over differentiated factors. Part of loops_body.h. */
 
-BR_INLINE void BR(sweep_steps)(const br_recipe *recipe, const br_group *group, int groups, const br_member *members,
-                               int first, const int n_taps, const int n_passes, const int n_folds, const int n_terms) {
+/* Follow the recipe for some groups, whose members start at `first`. */
+static BR_TARGET void BR(sweep)(const br_recipe *recipe, const br_group *group, int groups, const br_member *members,
+                                int first) {
     const br_step *term = recipe->terms;
+    const int n_taps = recipe->n_taps, n_passes = recipe->n_passes, n_folds = recipe->n_folds;
+    const int n_terms = recipe->n_terms;
     for (int t = first; groups > 0; groups--, group++) {
         const int end = group->end, vectors = group->vectors;
         for (const br_step *s = recipe->taps; s < recipe->taps + n_taps; s++)
@@ -11,12 +14,6 @@ BR_INLINE void BR(sweep_steps)(const br_recipe *recipe, const br_group *group, i
             BR(pass)(s->out, vectors, s->left, group->taps, s->right);
         for (const br_step *s = recipe->folds; s < recipe->folds + n_folds; s++)
             BR(multiply_vectors)(s->out, s->left, s->right, 4 * vectors);
-        if (n_terms == 1) {
-            const double *left = term->left, *right = term->right;
-            double *out = term->out;
-            for (; t < end; t++) out[t - first] = BR(dot_vectors)(left, right + members[t].at, members[t].vectors);
-            continue;
-        }
         /* Four terms at a time; the list is padded to a multiple of four. */
         for (const br_step *s = term; s < term + n_terms; s += 4) {
             for (int m = t; m < end; m++) {
@@ -34,16 +31,6 @@ BR_INLINE void BR(sweep_steps)(const br_recipe *recipe, const br_group *group, i
         }
         t = end;
     }
-}
-
-/* Follow the recipe for some groups, whose members start at `first`. Plain values get their own unrolled copies. */
-static BR_TARGET void BR(sweep)(const br_recipe *recipe, const br_group *group, int groups, const br_member *members,
-                                int first) {
-    if (recipe->n_terms > 1)
-        BR(sweep_steps)(recipe, group, groups, members, first, recipe->n_taps, recipe->n_passes, recipe->n_folds,
-                        recipe->n_terms);
-    else if (recipe->n_passes) BR(sweep_steps)(recipe, group, groups, members, first, 1, 1, 1, 1);
-    else BR(sweep_steps)(recipe, group, groups, members, first, 1, 0, 0, 1);
 }
 
 /* Add up the derivatives of log(P) over n transitions (a multiple of four). `terms` holds P, its `vars` first

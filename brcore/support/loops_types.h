@@ -9,6 +9,7 @@
 #define BR_PAD (4 * BR_TILE)  /* zeros that a correlation may read on either side of its signal */
 #define BR_GROUP_MEMBERS 256  /* a larger group is split */
 #define BR_BATCH 8            /* groups that the adjoint sweep takes together */
+#define BR_DESCENT_ROOM 12    /* outputs beyond those wanted that a descent may compute */
 #define BR_KEPT 3             /* arrays that it keeps for each */
 #define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
 #define BR_LANE_COMBOS 10     /* a value with its derivatives in a series' coefficient, l and rate */
@@ -22,12 +23,32 @@ typedef struct {
 /* Transitions that share the outer series' last and next count, and so share one correlation. */
 typedef struct {
     int at, taps, vectors, end;
+    int outer_x, inner_x, inner_y; /* the last two are those of its last member */
 } br_group;
 
 /* The inner series' part of one transition. */
 typedef struct {
     int at, vectors;
 } br_member;
+
+/* What a correlation's recurrence needs of the laws. It applies to the thinnings that mix Poisson laws. */
+typedef struct {
+    int applies, is_heavy; /* beta-nb is heavy, and modified-nb is not */
+    double coefficient, l, beta, tilt;
+    double rate; /* with the tilt; transitions abreast have their own */
+} br_descent;
+
+/* Measured: whether the recurrence is faster than a correlation of this size. */
+static inline int br_descent_pays(int taps, int vectors) { return taps * vectors > 7 * taps + 16 * vectors + 200; }
+
+/* A member's value is its inner row times `factor` times either its outer row, or, unless `outer_own` is NULL, the
+   correlation of that row times `outer_own` with `shared`. */
+typedef struct {
+    const double *outer_rows, *outer_own, *shared, *factor, *inner_rows;
+    br_descent descent;
+    double *scratch; /* BR_KEPT arrays of `stride` */
+    int stride;
+} br_values;
 
 typedef struct {
     double *out;
@@ -46,6 +67,7 @@ typedef struct {
 /* One series' factors and their first derivatives. */
 typedef struct {
     const double *rows, *rows_by_coefficient, *rows_by_l, *own, *own_by_rate;
+    br_descent descent;
 } br_adjoint_side;
 
 /* The variables of the double sum. */
@@ -58,7 +80,7 @@ enum {
 typedef struct {
     br_adjoint_side outer, inner;
     const double *shared, *shared_by_beta;
-    double *scratch; /* BR_KEPT * BR_BATCH arrays of `stride` */
+    double *scratch; /* BR_KEPT * BR_BATCH + 1 arrays of `stride` */
     int stride, by_l;
     double gradient[BR_ADJOINT_VARS]; /* out: in the order above, but without the two l unless `by_l` */
 } br_adjoint;
@@ -74,6 +96,8 @@ typedef struct {
 typedef struct {
     const double *rows[BR_SLOTS];
     const int *at, *counts;              /* where its row has p(y), and y */
+    const double *lasts;                 /* x */
+    br_descent descent;
     const double *rates, *inverse_rates; /* with the scale and the tilt; and without, for derivatives */
 } br_lane_side;
 
@@ -98,6 +122,8 @@ typedef struct {
     double (*triple_dot)(const double *, const double *, const double *, int);
     void (*multiply)(double *, const double *, const double *, int);
     void (*invert)(double *, const double *, int);
+    void (*quotients)(double *, int, int, double, double, double, double);
+    double (*running_products)(double *, int);
     double (*add_logs)(double *, const double *, const double *, const double *, double, int);
     void (*exponentiate)(double *, const double *, double, int);
     void (*logarithm)(double *, const double *, int);
@@ -116,6 +142,7 @@ typedef struct {
                       double *);
     void (*row_jets)(double *const *, const double *, const double *const *, const double *const *, double, double,
                      int);
+    void (*sweep_values)(double *, const br_values *, const br_group *, int, const br_member *, int);
     void (*sweep)(const br_recipe *, const br_group *, int, const br_member *, int);
     void (*sweep_back)(br_adjoint *, const br_group *, int, const br_member *, int, const double *, double *);
     void (*gather)(double *, double *, double *const *, const double *, int, int);

@@ -93,6 +93,12 @@ def test_transitions_abreast_and_beside_those_too_high_for_it(problem, portable)
     check(problem, portable=portable)
 
 
+@settings(max_examples=200)
+@given(problems(["bvnb"], [2], (60, 280), rows=9), st.booleans())
+def test_the_recurrence_in_place_of_a_long_correlation(problem, portable):
+    check(problem, portable=portable)
+
+
 @pytest.mark.parametrize("count", [150, 435, 437, 1207, 1209, 3381, 10_720, 10_723, 36_760, 100_000])
 @pytest.mark.parametrize("series", [1, 2])
 def test_every_blend_of_strides(series, count):

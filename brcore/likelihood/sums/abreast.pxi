@@ -52,11 +52,12 @@ cdef bint build_abreast(Cohort* cohort) noexcept nogil:
         own = cohort.abreast + j
         own.side.series = j
         own.at = <int*>calloc(2 * whole_vectors(count), sizeof(int))
-        if not own.at or not lay_out_rows(cohort, cohort.unpaired, count, BY_TOTAL, &own.side, zero_of):
+        own.lasts = <double*>calloc(whole_vectors(count), sizeof(double))
+        if not (own.at and own.lasts) or not lay_out_rows(cohort, cohort.unpaired, count, BY_TOTAL, &own.side, zero_of):
             return False
         own.counts = own.at + whole_vectors(count)
         for t in range(count):
-            own.counts[t] = next_counts(cohort, t)[j]
+            own.counts[t], own.lasts[t] = next_counts(cohort, t)[j], last_counts(cohort, t)[j]
             own.at[t] = zero_of[last_counts(cohort, t)[j]] - own.counts[t]
     return True
 
@@ -66,6 +67,7 @@ cdef void discard_abreast(Cohort* cohort) noexcept nogil:
     for j in range(cohort.series if cohort.abreast else 0):
         free(cohort.abreast[j].side.rows)
         free(cohort.abreast[j].at)
+        free(cohort.abreast[j].lasts)
     free(cohort.abreast)
 
 
@@ -109,6 +111,7 @@ cdef bint open_abreast(Evaluation* state) noexcept nogil:
             return False
         if j % _joined(family) == 0 and not _tabulate_shared(tables, j, state):
             return False
+        tables.descent = descent_of(&law, state.plain[0].beta, state.plain[0].tilt, NAN)
     return True
 
 
@@ -147,6 +150,8 @@ cdef bint _set_sides(
         job.sides[j].rates, job.sides[j].inverse_rates = rate, inverse
         job.sides[j].at = state.cohort.abreast[first + j].at + block.first
         job.sides[j].counts = state.cohort.abreast[first + j].counts + block.first
+        job.sides[j].lasts = state.cohort.abreast[first + j].lasts + block.first
+        job.sides[j].descent = tables[j].descent
         for slot in range(SLOTS):
             job.sides[j].rows[slot] = tables[j].rows[slot]
     return True

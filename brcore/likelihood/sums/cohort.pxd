@@ -30,6 +30,7 @@ ctypedef struct Abreast:
     Side side
     int* at  # where each transition's row has p(y)
     int* counts  # y
+    double* lasts  # x
 
 # Transitions that have the same coefficients, l and dependence. Their means may differ.
 ctypedef struct Cohort:

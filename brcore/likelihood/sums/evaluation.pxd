@@ -6,7 +6,7 @@ from brcore.likelihood.sums.cohort cimport Cohort
 from brcore.likelihood.sums.family cimport Family
 from brcore.support.columns cimport Columns
 from brcore.support.jets cimport SLOTS
-from brcore.support.loops cimport Loops
+from brcore.support.loops cimport Descent, Loops
 from brcore.support.slopes cimport Slopes
 from brcore.support.workspace cimport Workspace
 
@@ -39,6 +39,7 @@ ctypedef struct Logs:
 ctypedef struct PlainTables:
     double* rows[SLOTS]
     double margin
+    Descent descent
     # The rest belongs to the first series of each sum.
     double* shared[3]  # with its derivatives in beta
     double beta, tilt, largest

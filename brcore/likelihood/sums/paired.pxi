@@ -20,7 +20,8 @@ from brcore.likelihood.sums.family cimport MAX_COMBOS, NO_VAR, Family, coefficie
 from brcore.support.columns cimport Columns, first_column, second_column
 from brcore.support.jets cimport BY_A, BY_AA, BY_B, BY_BB, SLOTS, VALUE, slot_wanted
 from brcore.support.loops cimport (
-    BATCH, GROUP_MEMBERS, KEPT, LANES, MAX_TERMS, Adjoint, AdjointSide, Loops, Recipe, Row, Step, whole_vectors
+    BATCH, GROUP_MEMBERS, KEPT, LANES, MAX_TERMS, Adjoint, AdjointSide, Descent, Loops, Recipe, Row, Step, Values,
+    whole_vectors
 )
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, Status, interrupted, release, take
 
@@ -35,6 +36,7 @@ cdef double TRUSTED = 1e-268
 cdef double CROWDED = 1e280
 
 ctypedef struct Half:
+    Descent descent
     double* rows[SLOTS]
     double* own[SLOTS]
     double* convolved[MAX_COMBOS]  # rows convolved with own terms, unless coupled by the total
@@ -59,10 +61,10 @@ cdef double fill_terms(double** jet, Factor* factor, double tilt, int count, Eva
     """The jet of an innovation factor. Returns its largest term."""
     cdef Arena* arena = &state.space.arena
     cdef double largest
-    _take_jet(jet, factor.has_rate, factor.has_beta, state.order, count, arena)
+    _take_jet(jet, factor.has_rate, factor.has_beta, state.order, whole_vectors(count), arena)
     if arena.failed or (state.order and not innovations.tabulate_growth(factor, count, arena)):
         return 0
-    largest = innovations.plain_terms(jet[VALUE], factor, tilt, count)
+    largest = innovations.plain_terms(jet[VALUE], factor, tilt, count, state.loops)
     if state.order:
         innovations.differentiate_terms(jet, jet[VALUE], factor, 0, count)
     return largest
@@ -96,6 +98,13 @@ cdef bint fill_rows(double** rows, const Side* side, const Thinning* law, Evalua
     if arena.failed or not thinnings.plain_rows(rows[VALUE], law, side.rows, side.count, side.most, state.loops, arena):
         return False
     return state.order == 0 or _differentiate_rows(rows, side, law, state)
+
+
+cdef inline Descent descent_of(const Thinning* law, double beta, double tilt, double rate) noexcept nogil:
+    return Descent(
+        applies=law.kind != thinnings.BINOMIAL, is_heavy=law.kind == thinnings.BETA_NB, coefficient=law.coefficient,
+        l=law.l, beta=beta, tilt=tilt, rate=rate,
+    )
 
 
 cdef bint _convolve_rows(Half* half, const Side* side, Evaluation* state) noexcept nogil:
@@ -132,6 +141,7 @@ cdef bint _fill_half(
         coefficient = state.laws.coefficients[side.series]
         distance = thinnings.set_thinning(&law, family.thinning, coefficient, state.laws.l, state.edge)
         margin[0] = min(margin[0], distance)
+    half.descent = descent_of(&law, state.innovation.shared.beta, tilt, own.rate * tilt)
     largest[0] *= fill_terms(half.own, &own, tilt, side.most + 1, state)
     if not fill_rows(half.rows, side, &law, state):
         return False
@@ -224,15 +234,14 @@ cdef void _number_variables(Plan* plan, const Pairing* pairing, const Family* fa
     _append_variables(plan, coefficient_var(family, pairing.inner.series), family.series_vars)
 
 
-cdef bint _write_recipe(Plan* plan, const Pairing* pairing, int order, Evaluation* state) noexcept nogil:
+cdef bint _write_recipe(Plan* plan, const Pairing* pairing, Evaluation* state) noexcept nogil:
     cdef Recipe* recipe = &plan.recipe
     cdef int u, v
-    recipe.n_taps = recipe.n_passes = recipe.n_folds = recipe.n_terms = 0
+    recipe.n_taps = recipe.n_passes = recipe.n_folds = 0
     _add_term(plan, pairing, NO_VAR, NO_VAR, state)
-    if order >= 1:
-        for u in range(plan.variables):
-            _add_term(plan, pairing, u, NO_VAR, state)
-    if order == 2:
+    for u in range(plan.variables):
+        _add_term(plan, pairing, u, NO_VAR, state)
+    if state.order == 2:
         for u in range(plan.variables):
             for v in range(u + 1):
                 _add_term(plan, pairing, u, v, state)
@@ -241,9 +250,22 @@ cdef bint _write_recipe(Plan* plan, const Pairing* pairing, int order, Evaluatio
     return not state.space.arena.failed
 
 
+cdef bint _set_values(Values* sums, Plan* plan, const Pairing* pairing, Evaluation* state) noexcept nogil:
+    """Returns False if memory runs out."""
+    if state.family.innovation.coupling == BY_TOTAL:
+        sums.outer_rows, sums.outer_own = plan.outer.rows[VALUE], plan.outer.own[VALUE]
+        sums.inner_rows, sums.factor = plan.inner.rows[VALUE], plan.inner.own[VALUE]
+        sums.shared, sums.descent = plan.shared[0], plan.outer.descent
+    else:
+        sums.outer_rows, sums.outer_own = plan.outer.convolved[0], NULL
+        sums.inner_rows, sums.factor = plan.inner.convolved[0], plan.shared[0]
+    sums.stride, sums.scratch = pairing.reach, take(&state.space.arena, KEPT * pairing.reach)
+    return sums.scratch != NULL
+
+
 cdef inline void _set_side(AdjointSide* side, const Half* half) noexcept nogil:
     side.rows, side.rows_by_coefficient, side.rows_by_l = half.rows[VALUE], half.rows[BY_A], half.rows[BY_B]
-    side.own, side.own_by_rate = half.own[VALUE], half.own[BY_A]
+    side.own, side.own_by_rate, side.descent = half.own[VALUE], half.own[BY_A], half.descent
 
 
 cdef bint _set_adjoint(Adjoint* sums, const Plan* plan, const Pairing* pairing, Evaluation* state) noexcept nogil:
@@ -255,7 +277,7 @@ cdef bint _set_adjoint(Adjoint* sums, const Plan* plan, const Pairing* pairing, 
     sums.shared, sums.shared_by_beta = plan.shared[0], plan.shared[1]
     sums.stride = pairing.reach
     sums.by_l = state.family.by_l
-    sums.scratch = take(&state.space.arena, KEPT * BATCH * pairing.reach)
+    sums.scratch = take(&state.space.arena, (KEPT * BATCH + 1) * pairing.reach)
     return sums.scratch != NULL
 
 
@@ -308,13 +330,15 @@ cdef Status _sum_chunks(
     Plan* plan, const Pairing* pairing, double* gradient, double* hessian, double* weight, Evaluation* state
 ) noexcept nogil:
     """Add the pairing's values to the state and its derivatives to the arrays. Deferred sums come off `weight`."""
+    cdef Values values
     cdef Adjoint sums
     cdef bint adjoint = _set_adjoint(&sums, plan, pairing, state)
     cdef const Loops* loops = state.loops
     cdef double logs[CHUNK]
     cdef double value
     cdef int group = 0, first = 0, stop, count, t
-    if not _write_recipe(plan, pairing, 0 if adjoint else state.order, state):
+    plan.terms[0], plan.recipe.n_terms = take(&state.space.arena, CHUNK), 0
+    if not plan.terms[0] or (state.order == 0 and not _set_values(&values, plan, pairing, state)):
         return NO_MEMORY
     while group < pairing.groups:
         stop = _end_of_chunk(pairing, group, first)
@@ -325,9 +349,12 @@ cdef Status _sum_chunks(
             )
             value = _sum_logs(plan, pairing, first, count, logs, state)
         if isnan(value):  # there is no adjoint sweep, or it met a doubtful sum
-            if adjoint and plan.recipe.n_terms == 1 and not _write_recipe(plan, pairing, 1, state):
+            if state.order == 0:
+                loops.sweep_values(plan.terms[0], &values, pairing.group + group, stop - group, pairing.member, first)
+            elif plan.recipe.n_terms or _write_recipe(plan, pairing, state):
+                loops.sweep(&plan.recipe, pairing.group + group, stop - group, pairing.member, first)
+            else:
                 return NO_MEMORY
-            loops.sweep(&plan.recipe, pairing.group + group, stop - group, pairing.member, first)
             value = _sum_logs(plan, pairing, first, count, logs, state)
             if isnan(value):
                 value = _defer_untrusted(plan, pairing, first, count, logs, weight, state)
@@ -342,7 +369,7 @@ cdef Status _sum_chunks(
         if state.each:
             for t in range(count):
                 state.each[pairing.ids[first + t]] = logs[t] + state.innovation.log_norm
-        if interrupted(state.space, count * plan.recipe.n_terms * (4 + 0.002 * pairing.reach * pairing.reach)):
+        if interrupted(state.space, count * (1 + plan.recipe.n_terms) * (4 + 0.002 * pairing.reach * pairing.reach)):
             return INTERRUPTED
         group = stop
         first += count

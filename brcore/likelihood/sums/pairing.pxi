@@ -1,15 +1,16 @@
 # The index work of the paired sum, done once: transitions sorted and grouped to share partial sums.
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int64_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc, qsort
 
 from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, Coupling
 from brcore.likelihood.sums.cohort cimport NO_SERIES, Cohort, Pairing, Side, last_counts, next_counts
-from brcore.support.loops cimport GROUP_MEMBERS, LANES, PAD, Group, Member, Row, whole_vectors
+from brcore.support.loops cimport DESCENT_ROOM, GROUP_MEMBERS, LANES, PAD, Group, Member, Row, descent_pays, whole_vectors
 
 cdef enum:
     # The terms of the paired sum span about exp(n/e) for a total of n, which must leave room within a double.
     PAIRED_COUNT = 1200
+    COUNT_BITS = 12  # for such a count within a key
 
 ctypedef struct Keyed:
     uint64_t key
@@ -46,18 +47,25 @@ cdef int _by_key(const void* a, const void* b) noexcept nogil:
 
 
 cdef bint _sort(Cohort* cohort) noexcept nogil:
-    """By the outer series' counts, so that a group is a run, and within it from the shortest member to the longest."""
+    """Groups from the shortest to the longest, each a run with the same outer counts, and so their members too."""
     cdef Pairing* pairing = &cohort.pairing
     cdef Keyed* order = <Keyed*>malloc(pairing.count * sizeof(Keyed))
+    cdef uint64_t group = UINT64_MAX, vectors = 0
     cdef int t, id
     if not order:
         return False
     for t in range(pairing.count):
         order[t].id = id = pairing.ids[t]
         order[t].key = (
-            <uint64_t>_next(cohort, id, &pairing.outer) << 48 | <uint64_t>_last(cohort, id, &pairing.outer) << 32
-            | <uint64_t>_next(cohort, id, &pairing.inner) << 16 | <uint64_t>_last(cohort, id, &pairing.inner)
+            <uint64_t>_next(cohort, id, &pairing.outer) << 3 * COUNT_BITS
+            | <uint64_t>_last(cohort, id, &pairing.outer) << 2 * COUNT_BITS
+            | <uint64_t>_next(cohort, id, &pairing.inner) << COUNT_BITS | <uint64_t>_last(cohort, id, &pairing.inner)
         )
+    qsort(order, pairing.count, sizeof(Keyed), _by_key)
+    for t in range(pairing.count - 1, -1, -1):
+        if order[t].key >> 2 * COUNT_BITS != group:
+            group, vectors = order[t].key >> 2 * COUNT_BITS, _next(cohort, order[t].id, &pairing.inner) // LANES
+        order[t].key |= vectors << 4 * COUNT_BITS
     qsort(order, pairing.count, sizeof(Keyed), _by_key)
     for t in range(pairing.count):
         pairing.ids[t] = order[t].id
@@ -114,7 +122,7 @@ cdef void _group(Cohort* cohort, Coupling coupling, const int* outer_zero, const
         at = outer_zero[_last(cohort, id, &pairing.outer)] - outer
         if not group or group.at != at or t - start == GROUP_MEMBERS:
             group = pairing.group + pairing.groups
-            group.at, group.vectors = at, 0
+            group.at, group.vectors, group.outer_x = at, 0, _last(cohort, id, &pairing.outer)
             pairing.groups += 1
             start = t
         pairing.member[t].at = inner_zero[_last(cohort, id, &pairing.inner)] - inner
@@ -122,11 +130,13 @@ cdef void _group(Cohort* cohort, Coupling coupling, const int* outer_zero, const
         pairing.weights[t] = cohort.weights[id]
         pairing.weight += cohort.weights[id]
         group.vectors = max(group.vectors, pairing.member[t].vectors)
-        group.end = t + 1
+        group.end, group.inner_x, group.inner_y = t + 1, _last(cohort, id, &pairing.inner), inner
         reach = LANES * group.vectors
         if coupling == BY_TOTAL:
             group.taps = outer + 1
             reach += whole_vectors(group.taps)
+            if descent_pays(group.taps, group.vectors) or descent_pays(inner + 1, whole_vectors(group.taps) // LANES):
+                reach += DESCENT_ROOM
         else:
             group.taps = reach
         pairing.reach = max(pairing.reach, reach)
