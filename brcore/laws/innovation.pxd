@@ -1,4 +1,3 @@
-from brcore.support.columns cimport Columns
 from brcore.support.loops cimport Loops
 from brcore.support.workspace cimport Arena
 
@@ -54,15 +53,11 @@ cdef void fill_rates(
     const Loops* loops
 ) noexcept nogil
 cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept nogil
-cdef bint to_means(
-    const Columns* slopes, const Innovation* law, const Shape* shape, const Means* means, const double* weights,
-    int mean_at, int width, Arena* arena
-) noexcept nogil
 cdef double plain_terms(double* out, const Factor* factor, double tilt, int count, const Loops* loops) noexcept nogil
 cdef void log_terms(
     double* out, const Factor* factor, const double* inverse_factorials, int count, const Loops* loops
 ) noexcept nogil
-cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogil
+cdef bint tabulate_growth(Factor* factor, int count, int order, const Loops* loops, Arena* arena) noexcept nogil
 cdef void differentiate_terms(
     double** jet, const double* values, const Factor* factor, int first, int count
 ) noexcept nogil

@@ -12,36 +12,18 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, exp, log, log1p
 from libc.string cimport memset
 
-from brcore.support.columns cimport first_column, part_of, second_column
-from brcore.support.jets cimport BY_A, BY_AA, BY_AB, BY_B, BY_BB, EDGE
-from brcore.support.loops cimport whole_vectors
-from brcore.support.workspace cimport Mark, release, take
+from brcore.support.jets cimport BY_A, BY_AA, BY_AB, BY_B, BY_BB
+from brcore.support.loops cimport Quotient, whole_vectors
+from brcore.support.workspace cimport take
 
 NAMES = ("bvnb", "bp", "negbin", "poisson")
 
-# The spread is beta S. Below the first, two terms of its series give the log norm; below the second, SERIES_TERMS give
-# the norm's derivatives.
-cdef double TINY_SPREAD = 1e-8, SMALL_SPREAD = 0.05
-cdef enum:
-    SERIES_TERMS = 14
-
+# Below this beta S, two terms of its series give the log norm.
+cdef double TINY_SPREAD = 1e-8
 # Rates and terms below these may have lost digits to underflow.
 cdef double SMALLEST_RATE = 1e-300, SMALLEST_TERM = 1e-290
 # From here on 1 + n beta is n beta, and may overflow.
 cdef double HUGE_BETA = 1e300
-
-# Series that share one gamma variable, on the way back from their rates to their means. Each pointer is to columns.
-ctypedef struct Mixed:
-    int rows, series
-    int mean_at, width, beta_at  # series j's mean is variable mean_at + j * width, and beta is the last
-    double beta
-    const double* scales
-    const double* weights
-    double* total  # S
-    double* shrink  # 1 / (1 + beta S)
-    double* rates
-    double* pull  # the sum of each rate times the slope in it
-    double* rises  # for each variable, the derivative of log(1 + beta S)
 
 
 cdef int innovation_code(str name) except -1:
@@ -185,182 +167,13 @@ cdef double log_rate(const Innovation* law, const Shape* shape, int j) noexcept 
     return log(own.mean) - _log_spread(own, 1, own.beta, own.log_scale)
 
 
-cdef bint _open_mixed(Mixed* mixed, const double* values, int stride, Arena* arena) noexcept nogil:
-    cdef int rows = mixed.rows, j, row
-    cdef double beta = mixed.beta
-    cdef double* total = take(arena, (mixed.series + mixed.beta_at + 4) * stride)
-    cdef double* rate
-    cdef double* rise
-    cdef const double* scale
-    if not total:
-        return False
-    memset(total, 0, (mixed.series + mixed.beta_at + 4) * stride * sizeof(double))
-    cdef double* shrink = total + stride
-    mixed.total, mixed.shrink, mixed.pull, mixed.rates = total, shrink, total + 2 * stride, total + 3 * stride
-    mixed.rises = mixed.rates + mixed.series * stride
-    for j in range(mixed.series):
-        rate, scale = mixed.rates + j * stride, mixed.scales + j * stride
-        for row in range(rows):
-            rate[row] = max(values[j * stride + row], EDGE)
-            total[row] += rate[row] * scale[row]
-    rise = mixed.rises + mixed.beta_at * stride
-    for row in range(rows):
-        shrink[row] = 1 / (1 + beta * total[row])
-        rise[row] = total[row] * shrink[row]
-    for j in range(mixed.series):
-        rate, scale = mixed.rates + j * stride, mixed.scales + j * stride
-        rise = mixed.rises + (mixed.mean_at + j * mixed.width) * stride
-        for row in range(rows):
-            rate[row] *= shrink[row]
-            rise[row] = beta * (scale[row] * shrink[row])
-    return True
-
-
-cdef inline void _add_products(double* out, const double* a, const double* b, int rows) noexcept nogil:
-    cdef int row
-    for row in range(rows):
-        out[row] += a[row] * b[row]
-
-
-cdef inline void _multiply(double* out, const double* factors, int rows) noexcept nogil:
-    cdef int row
-    for row in range(rows):
-        out[row] *= factors[row]
-
-
-cdef bint _hessian_to_means(const Columns* slopes, const Mixed* mixed, Arena* arena) noexcept nogil:
-    """Each rate is mean * exp(-t), with t = log(1 + beta S). All that goes through t is one update of rank two."""
-    cdef int rows = mixed.rows, stride = slopes.stride, size = mixed.beta_at + 1, j, u, v, at, row
-    cdef double* bend = take(arena, (size + 1) * stride)
-    cdef double* out
-    cdef const double* slope
-    cdef const double* rise
-    if not bend:
-        return False
-    memset(bend, 0, (size + 1) * stride * sizeof(double))
-    cdef double* crossed = bend + stride  # for each variable, minus the second derivative in it and t
-    for j in range(mixed.series):
-        at = mixed.mean_at + j * mixed.width
-        for u in range(size):
-            _add_products(crossed + u * stride, second_column(slopes, u, at), mixed.rates + j * stride, rows)
-    for j in range(mixed.series):
-        at = mixed.mean_at + j * mixed.width
-        out, slope = crossed + at * stride, first_column(slopes, at)
-        _add_products(bend, out, mixed.rates + j * stride, rows)
-        for row in range(rows):
-            out[row] = (out[row] + slope[row]) * mixed.shrink[row]
-        for u in range(size):
-            _multiply(second_column(slopes, u, at), mixed.shrink, rows)
-        _multiply(second_column(slopes, at, at), mixed.shrink, rows)
-    for u in range(size):
-        out, rise = crossed + u * stride, mixed.rises + u * stride
-        for row in range(rows):
-            out[row] = (bend[row] / 2 + mixed.pull[row]) * rise[row] - out[row]
-    for j in range(mixed.series + 1):  # t depends on the means and on beta
-        v = mixed.mean_at + j * mixed.width if j < mixed.series else mixed.beta_at
-        for u in range(size):
-            _add_products(second_column(slopes, u, v), crossed + u * stride, mixed.rises + v * stride, rows)
-        _add_products(second_column(slopes, v, v), crossed + v * stride, mixed.rises + v * stride, rows)
-    # What is left of t's own second derivatives, and the norm's in the means.
-    for j in range(mixed.series):
-        at = mixed.mean_at + j * mixed.width
-        out, rise = second_column(slopes, at, mixed.beta_at), mixed.rises + mixed.beta_at * stride
-        for row in range(rows):
-            bend[row] = mixed.scales[j * stride + row] * mixed.shrink[row]
-            out[row] += (mixed.weights[row] * rise[row] - mixed.pull[row]) * bend[row]
-        _multiply(bend, mixed.weights, rows)
-        for u in range(j + 1):
-            v = mixed.mean_at + u * mixed.width
-            _add_products(second_column(slopes, at, v), bend, mixed.rises + v * stride, rows)
-    return True
-
-
-cdef void _add_norm_in_beta(const Columns* slopes, const Mixed* mixed) noexcept nogil:
-    """The derivatives are differences that cancel near beta = 0, where their series is used."""
-    cdef double beta = mixed.beta, total, spread, slope, curve, share, gap
-    cdef int row, n
-    for row in range(mixed.rows):
-        total = mixed.total[row]
-        spread = beta * total
-        if spread < SMALL_SPREAD:
-            slope = curve = 0
-            for n in range(SERIES_TERMS, 0, -1):
-                slope = n / (n + 1.0) - spread * slope
-                curve = n * (n + 1.0) / (n + 2) - spread * curve
-            slope *= total * total
-            curve *= -total * total * total
-        else:
-            share = spread * mixed.shrink[row]
-            gap = log1p(spread) - share
-            slope = gap / (beta * beta)
-            curve = (share * share - 2 * gap) / (beta * beta * beta)
-        first_column(slopes, mixed.beta_at)[row] += mixed.weights[row] * slope
-        if slopes.hessian:
-            second_column(slopes, mixed.beta_at, mixed.beta_at)[row] += mixed.weights[row] * curve
-
-
-cdef bint _gamma_to_means(const Columns* slopes, Mixed* mixed, const double* values, Arena* arena) noexcept nogil:
-    """`to_means` for series that share one gamma variable."""
-    cdef int rows = mixed.rows, stride = slopes.stride, j, row
-    cdef Mark mark = arena.top
-    cdef double* out
-    cdef const double* scale
-    if not _open_mixed(mixed, values, stride, arena):
-        return False
-    for j in range(mixed.series):
-        _add_products(mixed.pull, first_column(slopes, mixed.mean_at + j * mixed.width), mixed.rates + j * stride, rows)
-    if slopes.hessian and not _hessian_to_means(slopes, mixed, arena):
-        return False
-    for j in range(mixed.series):
-        out, scale = first_column(slopes, mixed.mean_at + j * mixed.width), mixed.scales + j * stride
-        for row in range(rows):
-            out[row] = (out[row] - (mixed.beta * mixed.pull[row] + mixed.weights[row]) * scale[row]) * mixed.shrink[row]
-    out = first_column(slopes, mixed.beta_at)
-    for row in range(rows):
-        out[row] -= mixed.pull[row] * mixed.rises[mixed.beta_at * stride + row]
-    _add_norm_in_beta(slopes, mixed)
-    release(arena, mark)
-    return True
-
-
-cdef bint to_means(
-    const Columns* slopes, const Innovation* law, const Shape* shape, const Means* means, const double* weights,
-    int mean_at, int width, Arena* arena
-) noexcept nogil:
-    """Turn each row's derivatives in the rates into derivatives in the means, and add its weight times the log norm's.
-
-    Each series has `width` variables, with its rate at `mean_at` and any beta after it. The shared parameter is last.
-    Returns False if memory runs out.
-    """
-    cdef int shared_at = shape.series * width, j, row
-    cdef Columns own
-    cdef Mixed mixed
-    mixed.rows, mixed.mean_at, mixed.width, mixed.weights = means.rows, mean_at, width, weights
-    if shape.coupling == BY_TOTAL:
-        mixed.series, mixed.beta_at, mixed.beta, mixed.scales = shape.series, shared_at, law.shared.beta, means.scales
-        return _gamma_to_means(slopes, &mixed, means.values, arena)
-    for j in range(shape.series):
-        own, mixed.scales = part_of(slopes, 0, j * width), means.scales + j * means.stride
-        if shape.own_betas:
-            mixed.series, mixed.beta_at, mixed.beta = 1, mean_at + 1, law.own[j].beta
-            if not _gamma_to_means(&own, &mixed, means.values + j * means.stride, arena):
-                return False
-        else:
-            for row in range(means.rows):
-                first_column(&own, mean_at)[row] -= weights[row] * mixed.scales[row]
-    if shape.coupling == BY_COMMON:
-        for row in range(means.rows):
-            first_column(slopes, shared_at)[row] -= weights[row]
-    return True
-
-
 cdef double plain_terms(double* out, const Factor* factor, double tilt, int count, const Loops* loops) noexcept nogil:
     """The first terms, in whole vectors and with the rate multiplied by `tilt`.
 
     Returns the largest, or inf if they cannot be trusted.
     """
     cdef double rate = factor.rate * tilt, growth = rate * factor.beta
-    loops.quotients(out, 0, count - 1, rate, growth, 1, factor.has_rate)
+    loops.quotients(out, 0, count - 1, Quotient(rate, growth, 1, factor.has_rate))
     cdef double largest = loops.running_products(out, count)
     if factor.has_rate:
         return largest
@@ -375,10 +188,11 @@ cdef void log_terms(
     """The logs of the first terms, with the rate left out."""
     cdef double beta = factor.beta, log_beta
     cdef int n
-    memset(out, 0, count * sizeof(double))
     if 0 < beta < HUGE_BETA:
-        loops.running_logs(out + 1, 1, 1, beta, count - 1)
-    elif beta > 0:
+        loops.running_logs(out, 1, 0, Quotient(1, beta, 1, factor.has_rate), count)
+        return
+    memset(out, 0, count * sizeof(double))
+    if beta > 0:
         log_beta = log(beta)
         for n in range(2, count):
             out[n] = out[n - 1] + log_beta + log(n - 1)
@@ -386,21 +200,14 @@ cdef void log_terms(
         out[n] += inverse_factorials[n]
 
 
-cdef bint tabulate_growth(Factor* factor, int count, Arena* arena) noexcept nogil:
-    cdef double slope = 0, curve = 0, step
-    cdef int n
-    if not factor.has_beta:
+cdef bint tabulate_growth(Factor* factor, int count, int order, const Loops* loops, Arena* arena) noexcept nogil:
+    if not (order and factor.has_beta):
         return True
-    factor.growth = take(arena, 2 * count)
+    factor.growth = take(arena, order * count)
     if not factor.growth:
         return False
-    factor.bend = factor.growth + count
-    for n in range(count):
-        factor.growth[n] = slope
-        factor.bend[n] = curve
-        step = n / (1 + factor.beta * n)
-        curve += 2 * slope * step
-        slope += step
+    factor.bend = factor.growth + count if order == 2 else NULL
+    loops.running_ratios(factor.growth, factor.bend, 1, Quotient(0, 1, 1, factor.beta), 0, count)
     return True
 
 

@@ -37,7 +37,7 @@ cdef bint log_factors(
     Arena* arena
 ) noexcept nogil
 cdef bint ratio_factors(
-    Factors* ratios, const Thinning* law, int last, int most, int order, Arena* arena
+    Factors* ratios, const Thinning* law, int last, int most, int order, const Loops* loops, Arena* arena
 ) noexcept nogil
 cdef bint plain_rows(
     double* out, const Thinning* law, const Row* rows, int count, int most, const Loops* loops, Arena* arena

@@ -11,7 +11,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, log, log1p
 from libc.string cimport memset
 
-from brcore.support.loops cimport LANES
+from brcore.support.loops cimport LANES, Quotient
 from brcore.support.workspace cimport Mark, release, take
 
 NAMES = ("beta-nb", "modified-nb", "binomial")
@@ -44,36 +44,41 @@ cdef double set_thinning(Thinning* law, int kind, double coefficient, double l, 
 
 
 cdef inline bint _allocate(Factors* factors, int kind, int last, int most, Arena* arena) noexcept nogil:
-    """Three zeroed tables, with room for a vector to run past k = 0."""
+    """Three tables, with zeros for a vector to run into past k = 0. Only beta-nb fills all of them."""
     cdef size_t size = 2 * (last + most) + 3 * LANES
     cdef double* memory = take(arena, size)
     if not memory:
         return False
-    memset(memory, 0, size * sizeof(double))
     factors.direction = 1 if kind == BINOMIAL else -1
     factors.own = memory + most
     factors.joint = factors.own + 1 + LANES + most + (0 if kind == BINOMIAL else last)
     factors.start = memory + size - last - 1
+    if kind == BETA_NB:
+        memset(factors.own, 0, (1 + LANES) * sizeof(double))
+        memset(factors.joint, 0, (factors.start - factors.joint) * sizeof(double))
+    else:
+        memset(memory, 0, size * sizeof(double))
     return True
 
 
-cdef void _beta_nb_logs(
-    Factors* logs, const Thinning* law, const double* inverse_factorials, int last, int most, const Loops* loops
-) noexcept nogil:
+cdef void _beta_nb_logs(Factors* logs, const Thinning* law, int last, int most, const Loops* loops) noexcept nogil:
     """Every rising factorial is counted in units of m + l + 1, which cancel, so a huge l costs no digits."""
-    cdef double theta = law.coefficient, unit = theta + law.l + 1, first = log(theta) - log(unit)
-    cdef double scale = 1 / min(unit, HUGE_UNIT), rest = log(min(HUGE_UNIT / unit, 1))  # 1/unit = scale exp(rest)
+    cdef double theta = law.coefficient, unit = theta + law.l + 1, scale = 1 / min(unit, HUGE_UNIT)
+    cdef double rest = log(min(HUGE_UNIT / unit, 1))  # 1/unit = scale exp(rest)
+    cdef double first = log((law.l + 1) * scale) + rest
     cdef int n
-    # m alone may be too small for the vector loop.
-    loops.running_logs(logs.own - 2, -1, (theta + 1) * scale, scale, most - 1)
-    for n in range(1, most + 1):
-        logs.own[-n] += first + (n - 1) * rest + inverse_factorials[n]
-    loops.running_logs(logs.joint, -1, 1, 1 / unit, last + most + 1)
-    for n in range(last + most + 1):
-        logs.joint[-n] = -logs.joint[-n] - inverse_factorials[n]
-    loops.running_logs(logs.start, 1, (law.l + 1) * scale, scale, last + 1)
-    for n in range(last + 1):
-        logs.start[n] += (n + 1) * rest + inverse_factorials[n]
+    loops.running_logs(logs.start, 1, first, Quotient((law.l + 2) * scale, scale, 1, 1), last + 1)
+    loops.running_logs(logs.joint, -1, 0, Quotient(1, 1, 1 + 1 / unit, 1 / unit), last + most + 1)
+    # m alone may be 0, or too small for the vector loop.
+    loops.running_logs(logs.own - 1, -1, 0, Quotient((theta + 1) * scale, scale, 2, 1), most)
+    first = log(theta) - log(unit)
+    for n in range(-most, 0):
+        logs.own[n] += first
+    if rest:
+        for n in range(1, most + 1):
+            logs.own[-n] += (n - 1) * rest
+        for n in range(last + 1):
+            logs.start[n] += n * rest
 
 
 cdef bint log_factors(
@@ -86,7 +91,7 @@ cdef bint log_factors(
     if not _allocate(logs, law.kind, last, most, arena):
         return False
     if law.kind == BETA_NB:
-        _beta_nb_logs(logs, law, inverse_factorials, last, most, loops)
+        _beta_nb_logs(logs, law, last, most, loops)
         return True
     step = log(theta)
     for n in range(1, most + 1):
@@ -107,21 +112,6 @@ cdef bint log_factors(
     return True
 
 
-cdef inline void _rising_ratios(
-    double* first, double* second, int stride, double base, int count, double power
-) noexcept nogil:
-    """Derivative ratios of ((base)_(n+1))^power, for power 1 or -1, built up without a difference of squares."""
-    cdef double slope = 0, curve = 0, inverse
-    cdef int n
-    for n in range(count):
-        inverse = power / (base + n)
-        if second:
-            curve += inverse * (2 * slope + (1 - power) * inverse)
-            second[stride * n] = curve
-        slope += inverse
-        first[stride * n] = slope
-
-
 cdef inline void _power_ratios(
     double* first, double* second, int stride, double inverse, int count, double exponent, double step
 ) noexcept nogil:
@@ -135,7 +125,7 @@ cdef inline void _power_ratios(
 
 
 cdef bint ratio_factors(
-    Factors* ratios, const Thinning* law, int last, int most, int order, Arena* arena
+    Factors* ratios, const Thinning* law, int last, int most, int order, const Loops* loops, Arena* arena
 ) noexcept nogil:
     cdef double theta = law.coefficient
     cdef Factors* first = ratios
@@ -146,9 +136,15 @@ cdef bint ratio_factors(
     if order == 2 and not _allocate(second, law.kind, last, most, arena):
         return False
     if law.kind == BETA_NB:
-        _rising_ratios(first.own - 1, second.own - 1 if second.own else NULL, -1, theta, most, 1)
-        _rising_ratios(first.joint, second.joint, -1, theta + law.l + 1, last + most + 1, -1)
-        _rising_ratios(first.start, second.start, 1, law.l + 1, last + 1, 1)
+        # The last two have a factor for 0 too, so their empty product goes in the gap before them.
+        loops.running_ratios(first.own, second.own, -1, Quotient(1, 0, theta, 1), 0, most + 1)
+        loops.running_ratios(
+            first.joint + 1, second.joint + 1 if second.joint else NULL, -1, Quotient(-1, 0, theta + law.l + 1, 1), 2,
+            last + most + 2
+        )
+        loops.running_ratios(
+            first.start - 1, second.start - 1 if second.start else NULL, 1, Quotient(1, 0, law.l + 1, 1), 0, last + 2
+        )
         return True
     _power_ratios(first.own, second.own, -1, 1 / theta, most + 1, 0, 1)
     if law.kind == MODIFIED_NB:
@@ -173,17 +169,18 @@ cdef bint plain_rows(
         return False
     if law.kind == BETA_NB:
         scale = 1 / unit
-        loops.quotients(steps.own, -reach, 0, theta * scale, -scale, 1, -1)
-        loops.quotients(steps.joint, -last - reach, 0, 1, -1, 1, -scale)
-        loops.quotients(starts, 0, last + 1, law.l + 1, 1, theta + law.l + 1, 1)
+        loops.quotients(steps.own, -reach, 0, Quotient(theta * scale, -scale, 1, -1))
+        loops.quotients(steps.joint, -last - reach, 0, Quotient(1, -1, 1, -scale))
+        loops.quotients(starts, 0, last + 1, Quotient(law.l + 1, 1, theta + law.l + 1, 1))
     elif law.kind == MODIFIED_NB:
-        loops.quotients(steps.own, -reach, 0, theta / (1 + theta), 0, 1, -1)
-        loops.quotients(steps.joint, -last - reach, 0, 1, -1, 1, 0)
-        loops.quotients(starts, 0, last + 1, 1, 0, 1 + theta, 0)
+        loops.quotients(steps.own, -reach, 0, Quotient(theta / (1 + theta), 0, 1, -1))
+        loops.quotients(steps.joint, -last - reach, 0, Quotient(1, -1, 1, 0))
+        loops.quotients(starts, 0, last + 1, Quotient(1, 0, 1 + theta, 0))
     else:
-        loops.quotients(steps.own, -reach, 0, theta / law.complement if law.complement > 0 else 0, 0, 1, -1)
-        loops.quotients(steps.joint, 0, last, 0, 1, 1, 0)
-        loops.quotients(starts, 0, last + 1, law.complement, 0, 1, 0)
+        scale = theta / law.complement if law.complement > 0 else 0
+        loops.quotients(steps.own, -reach, 0, Quotient(scale, 0, 1, -1))
+        loops.quotients(steps.joint, 0, last, Quotient(0, 1, 1, 0))
+        loops.quotients(starts, 0, last + 1, Quotient(law.complement, 0, 1, 0))
         starts[0] = 1
     loops.running_products(starts, last + 2)
     while n >= 0 and starts[1 + n] < SMALLEST_START:

@@ -23,7 +23,7 @@ from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, i
 
 cdef enum:
     # The slopes of series that are summed together are about this many doubles, so that they stay in the fastest cache.
-    BLOCK_DOUBLES = 2048
+    BLOCK_DOUBLES = 4096
     ROW_STEP = 2 * LANES  # its rows are a multiple of this, which loops over columns take at a time
     EFFECT_ROWS = 32  # the chain rule takes a dot product for each pair of effects, which must be this long to pay
     CALL_NANOSECONDS = 500  # the least that an evaluation takes, to pace the looks for Ctrl-C

@@ -13,6 +13,9 @@ cdef extern from "loops_types.h" nogil:
         MAX_TERMS "BR_MAX_TERMS"
         LANE_COMBOS "BR_LANE_COMBOS"
 
+    ctypedef struct Quotient "br_quotient":
+        double top, top_slope, bottom, bottom_slope
+
     ctypedef struct Row "br_row":
         int count, zero, vectors, pad
 
@@ -88,6 +91,7 @@ cdef extern from "loops_types.h" nogil:
         LaneSide* sides
         const double** shared
         const double* inverses
+        const double* naturals
         const double* weights
         double* scratch
         int room
@@ -103,16 +107,18 @@ cdef extern from "loops_types.h" nogil:
         double dot(const double* a, const double* b, int n) noexcept nogil
         double triple_dot(const double* a, const double* b, const double* c, int n) noexcept nogil
         void multiply(double* out, const double* a, const double* b, int n) noexcept nogil
+        void add_products(double* out, const double* a, const double* b, int n) noexcept nogil
         void invert(double* out, const double* values, int n) noexcept nogil
-        void quotients(double* out, int first, int last, double a, double b, double c, double d) noexcept nogil
-        double running_products(double* values, int n) noexcept nogil
         double add_logs(
             double* out, const double* a, const double* b, const double* c, double slope, int n
         ) noexcept nogil
         void exponentiate(double* out, const double* logs, double shift, int n) noexcept nogil
         void logarithm(double* out, const double* values, int n) noexcept nogil
         double sum_logs(double* logs, const double* values, const double* weights, double floor, int n) noexcept nogil
-        void running_logs(double* out, int step, double start, double slope, int n) noexcept nogil
+        void quotients(double* out, int first, int last, Quotient q) noexcept nogil
+        double running_products(double* values, int n) noexcept nogil
+        void running_logs(double* out, int direction, double initial, Quotient q, int n) noexcept nogil
+        void running_ratios(double* first, double* second, int direction, Quotient q, double bend, int n) noexcept nogil
         void correlate(
             double* out, int count, const double* taps, int n, const double* signal, int length, int shift
         ) noexcept nogil

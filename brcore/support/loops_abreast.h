@@ -12,15 +12,11 @@ typedef struct {
     double *terms[BR_LANE_COMBOS];
 } BR(lane_terms);
 
-/* Four rows side by side, times `own`. A row that has ended reads the zeros after it. */
-BR_INLINE void BR(interleave)(double *out, const double *rows, const int *at, const int *counts, const double *own,
-                              int count) {
-    for (int a = 0; a < count; a += 4) {
-        vec four[4];
-        BR_UNROLL for (int v = 0; v < 4; v++) four[v] = load(rows + at[v] + (a <= counts[v] ? a : counts[v] + 1));
-        BR(transpose)(four);
-        BR_UNROLL for (int v = 0; v < 4; v++) store(out + 4 * (a + v), mul(four[v], load(own + 4 * (a + v))));
-    }
+/* Four entries of four rows, side by side and times `own`. */
+BR_INLINE void BR(interleave)(vec *four, double *out, const double *rows, const ptrdiff_t *at, const double *own) {
+    BR_UNROLL for (int v = 0; v < 4; v++) four[v] = load(rows + at[v]);
+    BR(transpose)(four);
+    BR_UNROLL for (int v = 0; v < 4; v++) store(out + 4 * v, four[v] = mul(four[v], load(own + 4 * v)));
 }
 
 /* rate^a / a!, for `count` rounded up to four. Returns about the largest, and NaN for a rate of NaN. */
@@ -41,31 +37,35 @@ BR_INLINE vec BR(own_terms)(double *own, vec rate, const double *inverses, int c
     return add(largest, term);
 }
 
-/* out(a) = terms(a) * (a - less) / rate: one more derivative in the rate. */
-BR_INLINE void BR(by_rate)(double *out, const double *terms, vec inverse_rate, double less, int count) {
-    vec power = all(-less);
-    for (int a = 0; a < count; a++, power = add(power, all(1)))
-        store(out + 4 * a, mul(load(terms + 4 * a), mul(power, inverse_rate)));
-}
-
-/* Fill in a series' terms up to `order`, with `own` as scratch. Returns its largest own term. */
+/* Fill in a series' terms up to `order`, with `own` as scratch. Returns its largest own term. The rate is the variable
+   after the thinning's, and a derivative in it multiplies term a by a / rate. */
 BR_INLINE vec BR(fill_lanes)(BR(lane_terms) *out, double *own, const br_abreast *job, const br_lane_side *side, int row,
-                             const int order) {
-    const int *at = side->at + row, *counts = side->counts + row, rate = job->thinning_vars;
+                             const int order, const int rate) {
+    const int *starts = side->at + row, *counts = side->counts + row;
     int most = 0;
     BR_UNROLL for (int v = 0; v < 4; v++) most = counts[v] > most ? counts[v] : most;
-    const int count = out->count = most + 1;
+    const int count = out->count = most + 1, seconds = 2 + rate, by_rate = seconds + rate * (rate + 1) / 2;
     const vec largest = BR(own_terms)(own, load(side->rates + row), job->inverses, count);
-    BR(interleave)(out->terms[0], side->rows[BR_VALUE], at, counts, own, count);
-    if (!order) return largest;
-    const vec inverse_rate = load(side->inverse_rates + row);
-    for (int u = 0; u < rate; u++) BR(interleave)(out->terms[1 + u], side->rows[BR_BY_A + u], at, counts, own, count);
-    BR(by_rate)(out->terms[1 + rate], out->terms[0], inverse_rate, 0, count);
-    if (order == 1) return largest;
-    double **second = out->terms + 2 + rate;
-    for (int slot = BR_BY_AA; slot <= (rate == 2 ? BR_BY_BB : BR_BY_AA); slot++)
-        BR(interleave)(*second++, side->rows[slot], at, counts, own, count);
-    for (int v = 0; v <= rate; v++) BR(by_rate)(*second++, out->terms[1 + v], inverse_rate, v == rate, count);
+    const vec inverse_rate = order ? load(side->inverse_rates + row) : all(0);
+    for (ptrdiff_t a = 0; a < count; a += 4) {
+        ptrdiff_t at[4]; /* a row that has ended reads the zeros after it */
+        vec four[4], powers[5];
+        BR_UNROLL for (int v = 0; v < 4; v++) at[v] = starts[v] + (a <= counts[v] ? a : counts[v] + 1);
+        BR(interleave)(four, out->terms[0] + 4 * a, side->rows[BR_VALUE], at, own + 4 * a);
+        if (!order) continue;
+        BR_UNROLL for (int v = 0; v < 5; v++) powers[v] = mul(all(job->naturals[a + v - 1]), inverse_rate);
+        BR_UNROLL for (int v = 0; v < 4; v++) {
+            store(out->terms[1 + rate] + 4 * (a + v), four[v] = mul(four[v], powers[v + 1]));
+            if (order == 2) store(out->terms[by_rate + rate] + 4 * (a + v), mul(four[v], powers[v]));
+        }
+        BR_UNROLL for (int u = 0; u < rate; u++) {
+            BR(interleave)(four, out->terms[1 + u] + 4 * a, side->rows[BR_BY_A + u], at, own + 4 * a);
+            BR_UNROLL for (int v = 0; v < (order == 2 ? 4 : 0); v++)
+                store(out->terms[by_rate + u] + 4 * (a + v), mul(four[v], powers[v + 1]));
+        }
+        BR_UNROLL for (int i = 0; i < (order == 2 ? by_rate - seconds : 0); i++)
+            BR(interleave)(four, out->terms[seconds + i] + 4 * a, side->rows[BR_BY_AA + i], at, own + 4 * a);
+    }
     return largest;
 }
 
@@ -98,7 +98,7 @@ static BR_TARGET void BR(lane_pass)(double *out, int count, const double *terms,
     else if (b < count) BR(lane_tile)(out + 4 * b, 4, terms, n, shared + b);
 }
 
-/* The same by its recurrence, for the terms of a side's transitions from `row` on. Returns 0 if it cannot be trusted. */
+/* The same by its recurrence, for a side's transitions from `row` on. Returns 0 if it cannot be trusted. */
 static BR_TARGET int BR(descend_lanes)(double *out, int count, const double *terms, int n, const double *shared,
                                        const br_lane_side *side, int row) {
     const int *y = side->counts + row, top = (count - 1) & ~3, parts = (top + BR_LANE_STEPS - 1) / BR_LANE_STEPS;
@@ -153,8 +153,8 @@ BR_INLINE vec BR(pair_value)(const br_abreast *job, const BR(lane_terms) *series
 
 /* The sum's derivatives, into `first` and the lower triangle of `second`. Returns the sum. */
 BR_INLINE vec BR(lane_slopes)(vec *first, vec (*second)[BR_LANE_VARS], const br_abreast *job,
-                              const BR(lane_terms) *series, double *weights) {
-    const int width = job->thinning_vars + 1, beta = job->series * width, full = job->order == 2;
+                              const BR(lane_terms) *series, double *weights, const int full, const int width) {
+    const int beta = job->series * width;
     const int combos = full ? (width + 1) * (width + 2) / 2 : 1 + width;
     vec sums[BR_LANE_COMBOS], value = all(0);
     for (int j = 0; j < job->series; j++) {
@@ -196,7 +196,7 @@ BR_INLINE void BR(store_slopes)(const br_abreast *job, int row, vec value, vec *
     }
 }
 
-BR_INLINE void BR(abreast_rows)(const br_abreast *job, int rows, const int order) {
+BR_INLINE void BR(abreast_rows)(const br_abreast *job, int rows, const int order, const int thinning_vars) {
     const int combos = order ? BR_LANE_COMBOS : 1;
     double *scratch = job->scratch;
     BR(lane_terms) series[2];
@@ -206,9 +206,9 @@ BR_INLINE void BR(abreast_rows)(const br_abreast *job, int rows, const int order
     for (int row = 0; row < rows; row += 4) {
         vec largest = all(1), value, first[BR_LANE_VARS], second[BR_LANE_VARS][BR_LANE_VARS];
         for (int j = 0; j < job->series; j++)
-            largest = mul(largest, BR(fill_lanes)(series + j, scratch, job, job->sides + j, row, order));
+            largest = mul(largest, BR(fill_lanes)(series + j, scratch, job, job->sides + j, row, order, thinning_vars));
         if (order) {
-            value = BR(lane_slopes)(first, second, job, series, scratch);
+            value = BR(lane_slopes)(first, second, job, series, scratch, order == 2, thinning_vars + 1);
             BR(store_slopes)(job, row, value, first, second);
         } else if (job->series == 1) {
             BR(meet)(&value, 1, series, NULL, 0, job->shared[0], scratch);
@@ -223,7 +223,9 @@ BR_INLINE void BR(abreast_rows)(const br_abreast *job, int rows, const int order
 /* The sums of `rows` transitions, rounded up to four. No sum is trusted that a subnormal term could change. */
 static BR_TARGET void BR(abreast)(const br_abreast *job, int rows) {
     const unsigned mode = br_flush_subnormals();
-    if (job->order) BR(abreast_rows)(job, rows, job->order);
-    else BR(abreast_rows)(job, rows, 0);
+    if (job->order == 0) BR(abreast_rows)(job, rows, 0, 0);
+    else if (job->order == 1) BR(abreast_rows)(job, rows, 1, job->thinning_vars);
+    else if (job->thinning_vars == 1) BR(abreast_rows)(job, rows, 2, 1);
+    else BR(abreast_rows)(job, rows, 2, 2);
     br_restore_mode(mode);
 }

@@ -53,30 +53,15 @@ static BR_TARGET void BR(multiply)(double *out, const double *a, const double *b
     for (int i = n & ~3; i < n; i++) out[i] = a[i] * b[i];
 }
 
+static BR_TARGET void BR(add_products)(double *out, const double *a, const double *b, int n) {
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) store(out + i, madd(load(a + i), load(b + i), load(out + i)));
+    for (; i < n; i++) out[i] += a[i] * b[i];
+}
+
 /* For n rounded up to four. */
 static BR_TARGET void BR(invert)(double *out, const double *values, int n) {
     for (int i = 0; i < n; i += 4) store(out + i, BR(divide)(all(1), load(values + i)));
-}
-
-/* out[n] = (a + b n)/(c + d n), for n from `first` to `last` and on to the end of that vector. */
-static BR_TARGET void BR(quotients)(double *out, int first, int last, double a, double b, double c, double d) {
-    vec n = add(BR(four)(0, 1, 2, 3), all(first));
-    for (ptrdiff_t i = first; i <= last; i += 4, n = add(n, all(4)))
-        store(out + i, BR(divide)(madd(n, all(b), all(a)), madd(n, all(d), all(c))));
-}
-
-/* Replace each of n values (rounded up to four) by the product of those before it. Returns the largest product. */
-static BR_TARGET double BR(running_products)(double *values, int n) {
-    double product = 1;
-    vec largest = all(1);
-    for (ptrdiff_t i = 0; i < n; i += 4) {
-        const double one = values[i], two = one * values[i + 1], three = two * values[i + 2];
-        const vec products = mul(all(product), BR(four)(1, one, two, three));
-        product *= three * values[i + 3];
-        store(values + i, products);
-        largest = BR(max)(products, largest);
-    }
-    return BR(largest)(largest);
 }
 
 /* out[i] = a[i] + b[i] + c[i] + slope * i. Returns the largest. */
@@ -119,21 +104,4 @@ static BR_TARGET double BR(sum_logs)(double *logs, const double *values, const d
         total = madd(load(weights + i), logarithm, total);
     }
     return BR(sum)(total);
-}
-
-/* out[i * step] = the sum of log(start + k * slope) over k from 0 to i, for i below n. Each must be a normal double. */
-static BR_TARGET void BR(running_logs)(double *out, int step, double start, double slope, int n) {
-    vec index = BR(four)(0, 1, 2, 3);
-    double total = 0, carry = 0, logs[4];
-    for (int i = 0; i < n; i += 4, index = add(index, all(4))) {
-        store(logs, BR(log)(madd(index, all(slope), all(start))));
-        const double two = logs[0] + logs[1], parts[4] = {logs[0], two, two + logs[2], two + (logs[2] + logs[3])};
-        BR_UNROLL for (int v = 0; v < 4; v++) {
-            if (i + v < n) out[(i + v) * step] = total + (parts[v] - carry);
-        }
-        /* Kahan's sum, a vector at a time. */
-        const double corrected = parts[3] - carry, updated = total + corrected;
-        carry = (updated - total) - corrected;
-        total = updated;
-    }
 }

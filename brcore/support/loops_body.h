@@ -8,6 +8,7 @@
 #define madd BR(fma)
 
 #include "loops_arrays.h"
+#include "loops_tables.h"
 #include "loops_correlate.h"
 #include "loops_window.h"
 #include "loops_nodes.h"
@@ -20,8 +21,9 @@
 
 static const br_loops BR(loops) = {
     BR_NAME,
-    BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(invert), BR(quotients), BR(running_products),
-    BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs), BR(running_logs),
+    BR(clear), BR(dot), BR(triple_dot), BR(multiply), BR(add_products), BR(invert),
+    BR(add_logs), BR(exponentiate), BR(logarithm), BR(sum_logs),
+    BR(quotients), BR(running_products), BR(running_logs), BR(running_ratios),
     BR(correlate),
     BR(outline_end), BR(pick), BR(exp_terms), BR(first_terms), BR(second_sums),
     BR(horner), BR(power_sums), BR(add_dots),

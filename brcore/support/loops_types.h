@@ -15,6 +15,11 @@
 #define BR_LANE_COMBOS 10     /* a value with its derivatives in a series' coefficient, l and rate */
 #define BR_LANE_VARS 7        /* those variables for two series, and beta */
 
+/* q(k) = (top + top_slope k)/(bottom + bottom_slope k). */
+typedef struct {
+    double top, top_slope, bottom, bottom_slope;
+} br_quotient;
+
 /* The survivor row of one last count. It runs backwards in memory from p(0) at `zero`, then come zeros. */
 typedef struct {
     int count, zero, vectors, pad;
@@ -107,6 +112,7 @@ typedef struct {
     br_lane_side sides[2];
     const double *shared[3]; /* with its derivatives in beta, or NULL if there is no beta */
     const double *inverses;  /* 1/n */
+    const double *naturals;  /* n, from -1 on */
     const double *weights;
     double *scratch; /* arrays of `room`: one, and one for each combo of two series */
     int room;
@@ -121,14 +127,16 @@ typedef struct {
     double (*dot)(const double *, const double *, int);
     double (*triple_dot)(const double *, const double *, const double *, int);
     void (*multiply)(double *, const double *, const double *, int);
+    void (*add_products)(double *, const double *, const double *, int);
     void (*invert)(double *, const double *, int);
-    void (*quotients)(double *, int, int, double, double, double, double);
-    double (*running_products)(double *, int);
     double (*add_logs)(double *, const double *, const double *, const double *, double, int);
     void (*exponentiate)(double *, const double *, double, int);
     void (*logarithm)(double *, const double *, int);
     double (*sum_logs)(double *, const double *, const double *, double, int);
-    void (*running_logs)(double *, int, double, double, int);
+    void (*quotients)(double *, int, int, br_quotient);
+    double (*running_products)(double *, int);
+    void (*running_logs)(double *, int, double, br_quotient, int);
+    void (*running_ratios)(double *, double *, int, br_quotient, double, int);
     void (*correlate)(double *, int, const double *, int, const double *, int, int);
     double (*outline_end)(double *, const double *, const double *, int, double, double, int);
     void (*pick)(double *, const double *, int, int);

@@ -164,7 +164,8 @@ cdef bint _open_job(AbreastJob* job, const Block* block, Evaluation* state) noex
     for j in range(state.family.series):
         most = max(most, state.cohort.abreast[j].side.most)
     job.series, job.thinning_vars, job.order = _joined(state.family), state.family.thinning_vars, state.order
-    job.inverses, job.weights = state.cohort.inverses, state.cohort.weights + block.first
+    job.inverses, job.naturals = state.cohort.inverses, state.cohort.naturals
+    job.weights = state.cohort.weights + block.first
     job.stride, job.band = block.slopes.stride, block.slopes.band
     job.room = LANES * (most + 1 + LANES)
     job.scratch = take(arena, job.room * (1 + 2 * (<int>LANE_COMBOS if state.order else 1)))

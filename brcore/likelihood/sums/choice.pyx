@@ -21,7 +21,7 @@ from brcore.laws cimport innovation as innovations
 from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, INDEPENDENT, Factor
 from brcore.likelihood.sums.cohort cimport last_counts, next_counts
 from brcore.likelihood.sums.evaluation cimport MAX_BLOCK_ROWS
-from brcore.likelihood.sums.family cimport ALWAYS, MAX_SERIES, NEVER, mean_var
+from brcore.likelihood.sums.family cimport ALWAYS, MAX_SERIES, NEVER
 from brcore.support.columns cimport Columns, add_log_slopes, clear_columns, clear_row, part_of
 from brcore.support.compensated cimport compensated_add
 from brcore.support.jets cimport EDGE
@@ -39,6 +39,7 @@ include "mixture.pxi"
 include "separate.pxi"
 include "total_sum.pxi"
 include "common_sum.pxi"
+include "to_means.pxi"
 
 # Terms this far below a sum, in logs, do not reach its last bit even if there are hundreds of them.
 cdef double NEGLIGIBLE = 42
@@ -90,8 +91,12 @@ cdef bint _measure(Cohort* cohort) noexcept nogil:
     cohort.inverse_factorials = <double*>calloc(longest + LANES, sizeof(double))
     reach = longest + PAD
     cohort.inverses = <double*>calloc(2 * reach + 1, sizeof(double))
-    if not (cohort.inverse_factorials and cohort.inverses):
+    cohort.zeros = <double*>calloc(2 * (cohort.most_total + PAD + LANES), sizeof(double))
+    if not (cohort.inverse_factorials and cohort.inverses and cohort.zeros):
         return False
+    cohort.ones = cohort.zeros + cohort.most_total + PAD + LANES
+    for n in range(cohort.most_total + PAD + LANES):
+        cohort.ones[n] = 1
     cohort.naturals = cohort.inverses + reach + 1
     cohort.naturals[-1] = -1
     for n in range(1, reach):
@@ -168,6 +173,7 @@ cdef void discard_cohort(Cohort* cohort) noexcept nogil:
     free(cohort.unpaired)
     free(cohort.inverse_factorials)
     free(cohort.inverses)
+    free(cohort.zeros)
 
 
 cdef bint open_sums(Evaluation* state) noexcept nogil:
@@ -329,10 +335,6 @@ cdef Status sum_block(Evaluation* state, const Block* block) noexcept nogil:
         status = _add_pooled(state, &block.slopes)
     else:
         status = _add_rows(state, block)
-    # Each sum is differentiated in the rates, and without the norm.
-    if status == OK and state.order and not innovations.to_means(
-        &block.slopes, &state.innovation, &family.innovation, &block.means, weights, mean_var(family, 0),
-        family.series_vars, &state.space.arena
-    ):
+    if status == OK and state.order and not to_means(&block.slopes, &block.means, weights, state):
         return NO_MEMORY
     return status

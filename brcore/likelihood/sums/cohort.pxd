@@ -47,6 +47,8 @@ ctypedef struct Cohort:
     double* inverse_factorials  # -log(n!)
     double* naturals  # n itself, from -1 on
     double* inverses  # 1/n
+    double* zeros
+    double* ones
     Abreast* abreast  # for each series
     int abreast_count  # these transitions come first
     Pairing pairing

@@ -28,11 +28,9 @@ ctypedef struct Block:
 # The logs of every factor, which the scaled sums tabulate once for a cohort.
 ctypedef struct Logs:
     Tables* thinning  # for each series; NULL until tabulated
-    double** own  # for each series
-    double* shared
+    const double** own  # for each series
+    const double* shared
     double* lone  # own times shared, if there is only one series to share it; or NULL
-    double* zeros
-    double* ones
     double margin  # the thinnings' distance from a bound at which probabilities vanish
 
 # One series' factors in plain doubles, which the sum abreast tabulates once for a cohort.

@@ -276,7 +276,7 @@ cdef double _add_up(Mixture* mixture, double depth, Evaluation* state) noexcept 
                 return NAN
             panel.logs[n] = -INFINITY
         state.loops.exponentiate(panel.shares, panel.logs, shift, panel.count)
-        total += state.loops.dot(panel.shares, state.logs.ones, panel.count)
+        total += state.loops.dot(panel.shares, state.cohort.ones, panel.count)
         if state.order:
             n, end = 0, panel.count
             while n < end and panel.logs[n] < shift - depth:
@@ -428,7 +428,7 @@ cdef double sum_by_mixture(Evaluation* state, const Move* moves, const Columns* 
         if arena.failed or not draw_outline(mixture.outlines + j, state, moves + j, state.cohort.inverse_factorials):
             return NAN
         mixture.ceilings[j] = moves[j].thinning.logs.start[moves[j].x] + _log_term(
-            moves + j, state.logs.zeros, moves[j].y - thinnings.survivor_mode(moves[j].law, moves[j].x, moves[j].y)
+            moves + j, state.cohort.zeros, moves[j].y - thinnings.survivor_mode(moves[j].law, moves[j].x, moves[j].y)
         )
         mixture.rate += state.innovation.own[j].rate * state.innovation.own[j].scale
         mixture.allowance = max(mixture.allowance, moves[j].allowance)

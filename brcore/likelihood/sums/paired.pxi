@@ -62,7 +62,7 @@ cdef double fill_terms(double** jet, Factor* factor, double tilt, int count, Eva
     cdef Arena* arena = &state.space.arena
     cdef double largest
     _take_jet(jet, factor.has_rate, factor.has_beta, state.order, whole_vectors(count), arena)
-    if arena.failed or (state.order and not innovations.tabulate_growth(factor, count, arena)):
+    if arena.failed or not innovations.tabulate_growth(factor, count, state.order, state.loops, arena):
         return 0
     largest = innovations.plain_terms(jet[VALUE], factor, tilt, count, state.loops)
     if state.order:
@@ -76,7 +76,7 @@ cdef bint _differentiate_rows(double** rows, const Side* side, const Thinning* l
     cdef const Row* row
     cdef int i, slot, length, start
     if not thinnings.ratio_factors(
-        ratios, law, side.rows[side.count - 1].count, side.most, state.order, &state.space.arena
+        ratios, law, side.rows[side.count - 1].count, side.most, state.order, state.loops, &state.space.arena
     ):
         return False
     for i in range(side.count):

@@ -5,7 +5,9 @@ from libc.stdlib cimport calloc, free, malloc, qsort
 
 from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, Coupling
 from brcore.likelihood.sums.cohort cimport NO_SERIES, Cohort, Pairing, Side, last_counts, next_counts
-from brcore.support.loops cimport DESCENT_ROOM, GROUP_MEMBERS, LANES, PAD, Group, Member, Row, descent_pays, whole_vectors
+from brcore.support.loops cimport (
+    DESCENT_ROOM, GROUP_MEMBERS, LANES, PAD, Group, Member, Row, descent_pays, whole_vectors,
+)
 
 cdef enum:
     # The terms of the paired sum span about exp(n/e) for a total of n, which must leave room within a double.

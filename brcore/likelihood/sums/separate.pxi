@@ -51,11 +51,11 @@ cdef bint _add_own_slopes(
     if not differentiate_sample(terms, &ratios, sample, move, state):
         return False
     for u in range(family.thinning_vars + 1):
-        firsts[u] = state.loops.dot(terms[u], state.logs.ones, sample.count)
+        firsts[u] = state.loops.dot(terms[u], state.cohort.ones, sample.count)
     if state.order == 2:
         for u in range(TRIANGLE):
             seconds[u] = 0
-        add_second_sums(seconds, state.logs.ones, &ratios, sample, state)
+        add_second_sums(seconds, state.cohort.ones, &ratios, sample, state)
     if has_beta and not _sum_in_beta(firsts, seconds, terms, sample, move, state):
         return False
     for u in range(family.thinning_vars + (2 if has_beta else 1)):
@@ -131,7 +131,7 @@ cdef double sum_separately(Evaluation* state, const Move* moves, const Columns* 
         if not take_sample(samples + j, state, moves + j, own, &outline, 0, 0):
             return NAN
     for j in range(family.series):
-        total, start = state.loops.dot(samples[j].terms, state.logs.ones, samples[j].count), j * family.series_vars
+        total, start = state.loops.dot(samples[j].terms, state.cohort.ones, samples[j].count), j * family.series_vars
         value += samples[j].peak + log(total)
         if interrupted(state.space, samples[j].count * (2 + family.combos[state.order])):
             return NAN

@@ -10,7 +10,7 @@ from brcore.likelihood.sums.cohort cimport Cohort
 from brcore.likelihood.sums.evaluation cimport Evaluation, Logs
 from brcore.likelihood.sums.family cimport MAX_COMBOS, Family
 from brcore.support.jets cimport SLOTS, VALUE
-from brcore.support.loops cimport LANES, PAD, clear_tail, whole_vectors
+from brcore.support.loops cimport LANES, clear_tail, whole_vectors
 from brcore.support.workspace cimport Arena, take, take_bytes
 
 # One series' move from x to y.
@@ -34,9 +34,11 @@ cdef enum Part:
     BOTH = 3
 
 
-cdef double* _tabulate_factor(Factor* factor, int count, Evaluation* state) noexcept nogil:
+cdef const double* _tabulate_factor(Factor* factor, int count, Evaluation* state) noexcept nogil:
+    if not factor.has_beta:
+        return state.cohort.inverse_factorials if factor.has_rate else state.cohort.zeros
     cdef double* out = take(&state.space.arena, count + LANES)
-    if not out or (state.order and not innovations.tabulate_growth(factor, count + LANES, &state.space.arena)):
+    if not out or not innovations.tabulate_growth(factor, count + LANES, state.order, state.loops, &state.space.arena):
         return NULL
     clear_tail(out + count)
     innovations.log_terms(out, factor, state.cohort.inverse_factorials, count, state.loops)
@@ -55,15 +57,10 @@ cdef bint tabulate(Evaluation* state) noexcept nogil:
     cdef int j, shared_most = cohort.most_total if family.innovation.coupling == BY_TOTAL else cohort.most[0]
     logs.margin = 1
     logs.thinning = <Tables*>take_bytes(arena, family.series * sizeof(Tables))
-    logs.own = <double**>take_bytes(arena, family.series * sizeof(double*))
-    logs.zeros = take(arena, cohort.most_total + 1)
-    logs.ones = take(arena, cohort.most_total + PAD + LANES)
+    logs.own = <const double**>take_bytes(arena, family.series * sizeof(double*))
     logs.shared = _tabulate_factor(&state.innovation.shared, shared_most + 1, state)
     if arena.failed:
         return False
-    memset(logs.zeros, 0, (cohort.most_total + 1) * sizeof(double))
-    for j in range(cohort.most_total + PAD + LANES):
-        logs.ones[j] = 1
     for j in range(family.series):
         logs.own[j] = _tabulate_factor(state.innovation.own + j, cohort.most[j] + 1, state)
         tables = logs.thinning + j
@@ -75,7 +72,7 @@ cdef bint tabulate(Evaluation* state) noexcept nogil:
             &tables.logs, law, cohort.inverse_factorials, cohort.last[j], cohort.most[j], state.loops, arena
         )
         if state.order:
-            thinnings.ratio_factors(tables.ratios, law, cohort.last[j], cohort.most[j], state.order, arena)
+            thinnings.ratio_factors(tables.ratios, law, cohort.last[j], cohort.most[j], state.order, state.loops, arena)
     logs.lone = NULL
     if family.series == 1 and family.innovation.coupling == BY_TOTAL:
         logs.lone = take(arena, shared_most + 1 + LANES)
@@ -95,9 +92,9 @@ cdef inline double _scan(double* out, Evaluation* state, const Move* move, Part 
     cdef int count = _length(move, part)
     return state.loops.add_logs(
         out,
-        factors.own - move.y if part & SURVIVORS else state.logs.zeros,
-        factors.joint + factors.direction * move.x - move.y if part & SURVIVORS else state.logs.zeros,
-        state.logs.own[move.series] if part & OWN else state.logs.zeros,
+        factors.own - move.y if part & SURVIVORS else state.cohort.zeros,
+        factors.joint + factors.direction * move.x - move.y if part & SURVIVORS else state.cohort.zeros,
+        state.logs.own[move.series] if part & OWN else state.cohort.zeros,
         move.log_rate + tilt if part & OWN and count > 1 else 0,
         count,
     )
