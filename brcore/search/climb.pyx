@@ -29,6 +29,8 @@ cdef double SAME_PEAK = 0.25
 cdef double SURE_SLOPE = 1
 # Rounding in the value can hide a gain this small.
 cdef double HIDDEN_GAIN = 1e-6
+# Below this it hides whole units, so a point that seems level need be no peak.
+cdef double LEAST_SURE_VALUE = -1e13
 # Two climbs tie if their values are this close.
 cdef double TIE = 1e-7
 # A step with less slope than this is Newton's own. A climb then ends at once if it is this far below the best.
@@ -224,6 +226,8 @@ cdef void climb_from(
             point.at[i] = min(max(starts[k * size + i], lower[i]), upper[i])
         rough = search.trail != NULL and k >= search.near
         outcome = _climb(search, point, search.best.value if search.best else -INFINITY, rough)
+        if outcome == CONVERGED and point.value < LEAST_SURE_VALUE:
+            outcome = STALLED
         if (outcome == STALLED or outcome == CONVERGED) and _keep(search, point, outcome == CONVERGED):
             search.peak_count += 1
             point = NULL

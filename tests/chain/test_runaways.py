@@ -53,7 +53,10 @@ def test_a_forecast_far_beyond_the_data_says_why(process, options, cause):
 
 def test_an_exploding_forecast_of_influenza(data_dir):
     data = pd.read_csv(data_dir / "germany_influenza_meningococcus.csv", index_col=0)
-    explosive = {"zeta1_1": -5.8, "zeta1_2": 48.6, "zeta2_1": 0.13}  # those of a local maximum
+    # Every parameter is held, so that the forecast does not depend on the search. A tenth of its paths explode.
+    explosive = {"m1": 6.8, "m2": 1.5, "mu1": 4e-57, "mu2": 8, "beta": 0.01, "l": 6.9}
+    explosive |= {"zeta1_1": -5.8, "zeta1_2": 48.6, "zeta2_1": 0.13, "zeta2_2": 0.02}
+    explosive |= {"gamma1_1": 1.3, "gamma1_2": 12, "gamma1_3": -0.033, "gamma2_1": 0, "gamma2_2": 0, "gamma2_3": 0}
     res = brinar.Model(data, season=12, trend=True, feedback="log1p").fit(fixed=explosive)
     with pytest.warns(brinar.FitWarning, match="'influenza' explodes"):
         forecast = res.forecast(12)

@@ -58,3 +58,23 @@ def test_earlier_climbs_must_have_the_same_coordinates():
         maximise(
             Likelihood([[0]], [[2]], "binomial", "negbin"), [[0.5] * 3], [0] * 3, [1] * 3, NO_MOVES, earlier=earlier
         )
+
+
+@pytest.mark.parametrize("innovation", ["bvnb", "bp"])
+@pytest.mark.parametrize("shift", [-150, 150])
+def test_a_fixed_effect_finds_its_maximum_wherever_the_covariate_lies(innovation, shift):
+    """Shifting a covariate only rescales the means."""
+    x = np.sin(np.arange(120) / 5)
+    counts = brinar.Process(brinar.BetaNB((3, 4), 10), brinar.BVNB((4, 3), 0.2), gamma=[[1], [0.5]]).simulate(
+        120, start=(5, 5), exog=x, rng=2
+    )
+    models = [brinar.Model(counts, innovation=innovation, exog=x + each) for each in (0, shift)]
+    fixed = {"gamma1_1": 1} | ({"phi": 0} if innovation == "bp" else {})
+    centred, shifted = (model.fit(fixed=fixed) for model in models)
+    assert shifted.converged
+    assert shifted.llf == pytest.approx(centred.llf, abs=1e-6)
+
+
+def test_a_value_too_large_to_show_a_slope_is_no_peak():
+    kernel = Likelihood([[3], [0]], [[2], [4]], "binomial", "poisson")
+    assert not maximise(kernel, [[0.3, 1e60]], [0, 1e60], [1, 1e60], NO_MOVES).converged

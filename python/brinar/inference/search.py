@@ -11,7 +11,14 @@ from brinar._typing import Bools, Floats
 from brinar.inference.coordinates import Coordinates, plain_coordinates
 from brinar.inference.problem import Problem
 from brinar.inference.scouts import Scouts, sample_of
-from brinar.inference.starts import STRENGTHS, starting_values, strong_effects, variations, with_terms
+from brinar.inference.starts import (
+    STRENGTHS,
+    beside_fixed_effects,
+    starting_values,
+    strong_effects,
+    variations,
+    with_terms,
+)
 from brinar.terms.base import Outside
 from brinar.terms.covariates import Covariates
 
@@ -64,9 +71,13 @@ class Search:
         return self.climb_within(points, self.coordinates.lower, self.coordinates.upper)
 
     def _standard(self, round_: int) -> Floats:
-        problem = self.problem
-        starts = starting_values(problem.spec, problem.last, problem.following, round_)
-        return with_terms(problem.spec, starts, problem.acting) if problem.spec.means_vary else starts
+        problem, spec = self.problem, self.problem.spec
+        starts = starting_values(spec, problem.last, problem.following, round_)
+        if spec.means_vary:
+            starts = with_terms(spec, starts, problem.acting)
+        if self.fixed and spec.effects.size:
+            starts = beside_fixed_effects(spec, starts, self.fixed, self.regressors)
+        return starts
 
     def is_free(self, point: Floats) -> Bools:
         return (point > self.coordinates.lower) & (point < self.coordinates.upper)

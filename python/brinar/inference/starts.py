@@ -5,6 +5,7 @@ spread from a heavy-tailed thinning (a small l) or from rare, large innovations 
 these explanations. Those of the second round are for data that shows signs of more than one.
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ class Strength(NamedTuple):
 STRENGTHS = Strength(0.1, 2), Strength(0.01, 6)
 # Only the first few regressors are tried, and the innovations start from no less than this share.
 MOST_STRONG, LEAST_SHARE = 6, 0.01
+# A mean times exp of this is still a double.
+_LARGEST_LOG = 650
 
 
 class Start(NamedTuple):
@@ -98,6 +101,17 @@ def with_terms(spec: Specification, starts: Floats, outside: Outside) -> Floats:
         if taken is not None:
             starts[:, block] = taken
     starts[:, spec.mu] = own + common
+    return starts
+
+
+def beside_fixed_effects(spec: Specification, starts: Floats, fixed: Mapping[int, float], regressors: Floats) -> Floats:
+    """The starts, with each own mean divided by what its fixed effects multiply it by on average."""
+    effects = np.zeros(len(spec.names))
+    effects[list(fixed)] = list(fixed.values())
+    logs = np.logaddexp.reduce(regressors @ effects[spec.effects].T) - np.log(len(regressors))
+    common = starts[:, spec.dependence] if spec.innovation.is_common else 0
+    own = (starts[:, spec.mu] - common) * np.exp(-logs.clip(-_LARGEST_LOG, _LARGEST_LOG))
+    starts[:, spec.mu] = own + (fixed.get(spec.dependence.start, common) if spec.innovation.is_common else 0)
     return starts
 
 
