@@ -244,3 +244,9 @@ def test_several_seasons_share_no_frequency():
     params = [1, 2, 0.3, *np.linspace(-0.2, 0.2, 16), 9]
     assert model.loglike(params) == pytest.approx(by_hand.loglike(params))
     assert brinar.Model(COUNTS, season=[12, 2]).param_names == brinar.Model(COUNTS, season={12: 2}).param_names
+
+
+def test_a_level_held_at_no_weight_costs_no_parameters():
+    held = brinar.Model(COUNTS, l=30, level=True).fit(fixed={"delta1": 0, "delta2": 0})
+    assert held.df_model == 5
+    assert held.aic == pytest.approx(brinar.Model(COUNTS, l=30).fit().aic)

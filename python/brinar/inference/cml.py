@@ -115,7 +115,7 @@ def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None 
     unidentified = sorted({*unidentified, *_on_endless_ridges(spec, peak, free, cov)})
     notes = _check_origin(problem, params, cov)
     at_bound = [] if free.all() else coordinates.on_bound(point)
-    idle = {block.start + i for term, block in spec.blocks.items() for i in term.idle(params[block])} - fixed.keys()
+    idle = spec.idle(params) - fixed.keys()
     at_bound = [i for i in at_bound if i not in idle]
     unidentified = sorted({*unidentified, *idle}.difference(at_bound))
     if len(params) - 1 in at_bound and spec.l_range:

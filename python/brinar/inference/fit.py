@@ -67,6 +67,13 @@ class Fit:
     def fixed_values(self) -> dict[int, float]:
         return {i: float(self.params[i]) for i in map(self.problem.spec.names.index, self.fixed)}
 
+    @property
+    def estimated(self) -> int:
+        """How many parameters were estimated. One that the fixed values leave without effect was not."""
+        fixed, held = self.fixed_values, np.full(len(self.params), np.nan)
+        held[list(fixed)] = list(fixed.values())
+        return len(self.params) - len(fixed.keys() | self.problem.spec.idle(held)) + self.threshold_estimated
+
     def status(self, name: str) -> str:
         """Why a parameter has no standard error, or ""."""
         groups = {"fixed": self.fixed, "on a bound": self.at_bound, "unidentified": self.unidentified}

@@ -134,7 +134,7 @@ class Results:
     @property
     def df_model(self) -> int:
         """The number of parameters estimated, l and r included."""
-        return len(self._fit.params) - len(self._fit.fixed) + self._fit.threshold_estimated
+        return self._fit.estimated
 
     @property
     def aic(self) -> float:

@@ -65,6 +65,10 @@ class Specification:
     def l_of(self, params: Floats) -> float | None:
         return float(params[-1]) if self.l_range else self.l
 
+    def idle(self, params: Floats) -> set[int]:
+        """The positions of the parameters that have no effect at these values."""
+        return {block.start + i for term, block in self.blocks.items() for i in term.idle(params[block])}
+
     def find(self, kind: type[AnyTerm]) -> AnyTerm | None:
         """For the code that exists for one kind of term alone, such as the search for a threshold."""
         return next((term for term in self.terms if isinstance(term, kind)), None)
