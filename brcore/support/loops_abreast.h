@@ -60,10 +60,12 @@ BR_INLINE vec BR(fill_lanes)(BR(lane_terms) *out, double *own, const br_abreast 
         }
         BR_UNROLL for (int u = 0; u < rate; u++) {
             BR(interleave)(four, out->terms[1 + u] + 4 * a, side->rows[BR_BY_A + u], at, own + 4 * a);
-            BR_UNROLL for (int v = 0; v < (order == 2 ? 4 : 0); v++)
+            if (order == 1) continue;
+            BR_UNROLL for (int v = 0; v < 4; v++)
                 store(out->terms[by_rate + u] + 4 * (a + v), mul(four[v], powers[v + 1]));
         }
-        BR_UNROLL for (int i = 0; i < (order == 2 ? by_rate - seconds : 0); i++)
+        if (order == 1) continue;
+        BR_UNROLL for (int i = 0; i < by_rate - seconds; i++)
             BR(interleave)(four, out->terms[seconds + i] + 4 * a, side->rows[BR_BY_AA + i], at, own + 4 * a);
     }
     return largest;

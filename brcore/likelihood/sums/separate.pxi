@@ -125,7 +125,7 @@ cdef double sum_separately(Evaluation* state, const Move* moves, const Columns* 
     cdef Outline outline
     cdef int j, start
     for j in range(family.series):
-        own = state.logs.lone if state.logs.lone else state.logs.own[j]
+        own = <const double*>state.logs.lone if state.logs.lone else state.logs.own[j]
         if arena.failed or not draw_outline(&outline, state, moves + j, own):
             return NAN
         if not take_sample(samples + j, state, moves + j, own, &outline, 0, 0):
