@@ -9,8 +9,8 @@
 #define BR_PAD (4 * BR_TILE)  /* zeros that a correlation may read on either side of its signal */
 #define BR_GROUP_MEMBERS 256  /* a larger group is split */
 #define BR_BATCH 8            /* groups that the adjoint sweep takes together */
-#define BR_DESCENT_ROOM 12    /* outputs beyond those wanted that a descent may compute */
 #define BR_KEPT 3             /* arrays that it keeps for each */
+#define BR_DESCENT_ROOM 12    /* outputs beyond those wanted that a descent may compute */
 #define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
 #define BR_LANE_COMBOS 10     /* a value with its derivatives in a series' coefficient, l and rate */
 #define BR_LANE_VARS 7        /* those variables for two series, and beta */

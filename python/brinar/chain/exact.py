@@ -138,9 +138,8 @@ class ExactForecast(Source):
         thinning, innovation, peak = self._first_thinning, self.innovations[self.schedule[0].innovation], pmf.argmax()
         params = [thinning.coefficients[j], innovation.mu[j], innovation.betas[j]]
         for outwards in (tiny[tiny < peak][::-1], tiny[tiny >= peak]):
-            for counts in np.split(outwards[:_MOST_TINY], range(_TINY_AT_A_TIME, _MOST_TINY, _TINY_AT_A_TIME)):
-                if not len(counts):
-                    break
+            for first in range(0, min(len(outwards), _MOST_TINY), _TINY_AT_A_TIME):
+                counts = outwards[first : first + _TINY_AT_A_TIME]
                 before = np.full((len(counts), 1), last)
                 kernel = Likelihood(before, counts[:, None], thinning.name, "negbin", self.process.l)
                 pmf[counts] = np.exp(kernel.loglikeobs(params))

@@ -133,7 +133,7 @@ class Results:
 
     @property
     def df_model(self) -> int:
-        """The number of parameters estimated, l and r included."""
+        """The number of parameters estimated, l and r included, but not a rho whose delta is fixed at 0."""
         return self._fit.estimated
 
     @property
