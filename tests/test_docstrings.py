@@ -11,7 +11,8 @@ import pytest
 import brcore
 import brinar
 from brinar.app.reading import read_groups
-from brinar.inference import bootstrap, check, delta, diagnostics, profile, selection
+from brinar.inference import bootstrap, delta, profile, selection
+from brinar.inference.checks import diagnostics, findings
 from brinar.workflows import backtesting, comparison, panel, simulation_study
 
 RETURNED = [bootstrap.Bootstrap, bootstrap.ThresholdTest, delta.Variances, diagnostics.Diagnostics, profile.Profile]
@@ -21,7 +22,7 @@ RETURNED += [
     panel.Panel,
     simulation_study.MonteCarlo,
     selection.Selection,
-    check.Checks,
+    findings.Checks,
 ]
 NOT_BUILT_BY_USERS = [*RETURNED, brinar.Results, brinar.Forecast, brinar.Distribution]
 LAWS = [brinar.BetaNB, brinar.ModifiedNB, brinar.Binomial, brinar.BVNB, brinar.BP, brinar.NegBin, brinar.Poisson]

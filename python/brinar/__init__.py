@@ -22,7 +22,7 @@ from brinar.inference.results import Results
 from brinar.laws.innovations import BP, BVNB, NegBin, Poisson
 from brinar.laws.thinnings import BetaNB, Binomial, ModifiedNB
 from brinar.terms.threshold import Threshold
-from brinar.workflows.automatic import auto
+from brinar.workflows.auto.choosing import auto
 from brinar.workflows.backtesting import backtest
 from brinar.workflows.comparison import compare
 from brinar.workflows.panel import fit_many

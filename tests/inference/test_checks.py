@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import brinar
-from brinar.inference import residual_checks
+from brinar.inference.checks.residuals import _explained
 from brinar.terms.covariates import Covariates
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
@@ -67,7 +67,7 @@ def test_the_f_test_is_that_of_a_regression():
     residuals[[5, 90]] = np.nan
     known = ~np.isnan(residuals)
     line = stats.linregress(TIME[known], residuals[known])
-    assert residual_checks._explained(residuals, Covariates(trend=True)) == pytest.approx((line.pvalue, line.rvalue**2))
+    assert _explained(residuals, Covariates(trend=True)) == pytest.approx((line.pvalue, line.rvalue**2))
 
 
 def test_memory_is_found_where_statsmodels_finds_it():

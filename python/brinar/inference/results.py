@@ -23,14 +23,14 @@ from brinar.chain.routes import Origin, checked_steps, forecast_source
 from brinar.data.placing import counts_by_name, one_row
 from brinar.inference import delta, saved, scoring
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
-from brinar.inference.check import Checks
-from brinar.inference.checking import run_checks
-from brinar.inference.diagnostics import Diagnostics, diagnose
+from brinar.inference.checks.diagnostics import Diagnostics, diagnose
+from brinar.inference.checks.findings import Checks
+from brinar.inference.checks.forecasts import PastForecasts
+from brinar.inference.checks.outlook import warn_of_ignored_counts, warn_of_runaway
+from brinar.inference.checks.running import run_checks
 from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
-from brinar.inference.forecast_checks import PastForecasts
 from brinar.inference.intervals import Intervals, confidence_intervals
-from brinar.inference.outlook import warn_of_ignored_counts, warn_of_runaway
 from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.selection import Selection, without_left_out

@@ -30,8 +30,8 @@ from brinar.inference.model import Model, problem_of
 from brinar.inference.problem import Problem
 from brinar.inference.scoring import SCORES, dawid_sebastiani
 from brinar.terms.covariates import Covariates
-from brinar.workflows import automatic
-from brinar.workflows.forms import Request
+from brinar.workflows.auto import choosing
+from brinar.workflows.auto.forms import Request
 
 MEASURES = ("mean", "median", "lower", "upper", *SCORES)
 # A refit searches from all starts after this many rows, or when the new rows raise the last maximum by this much.
@@ -238,12 +238,12 @@ def backtest(
     steps, fit = whole_number(steps, "steps"), None
     paths = None if paths is None else whole_number(paths, "paths", 2)
     if auto:
-        automatic.check_options(method, fixed, model_options)
+        choosing.check_options(method, fixed, model_options)
         request = Request.of(data, **model_options)
         first = _first_origin(request.counts.periods, start)
-        fit = automatic.choose(request.head(first))
-        automatic.warn_of_left_out(fit)
-        whole = automatic.over_all_rows(fit, request)
+        fit = choosing.choose(request.head(first))
+        choosing.warn_of_left_out(fit)
+        whole = choosing.over_all_rows(fit, request)
     else:
         whole = problem_of(Model(data, **model_options))
         first = _first_origin(whole.counts.periods, start)

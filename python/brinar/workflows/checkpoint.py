@@ -12,7 +12,7 @@ from brinar.inference import saved
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.terms.base import History
-from brinar.workflows.forms import Request
+from brinar.workflows.auto.forms import Request
 
 _HEADER = b'{"format": "brinar-checkpoint", "version": 1}\n'
 

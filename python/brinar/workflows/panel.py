@@ -24,9 +24,9 @@ from brinar.inference.model import Model, problem_of
 from brinar.inference.results import Results, fit_of, parameter_columns
 from brinar.terms.feedback import LINKS
 from brinar.terms.specification import L_RANGE, specify
-from brinar.workflows import automatic
+from brinar.workflows.auto import choosing
+from brinar.workflows.auto.forms import Request
 from brinar.workflows.checkpoint import Checkpoint, auto_fingerprint, fingerprint
-from brinar.workflows.forms import Request
 from brinar.workflows.running import run_jobs
 
 # What one group may raise without stopping the others.
@@ -169,7 +169,7 @@ def _plan(
     """What gives one group's key, and what fits it."""
     if auto:
         request = Request.of(data, **options)
-        return partial(auto_fingerprint, request), partial(automatic.choose, request, 1)
+        return partial(auto_fingerprint, request), partial(choosing.choose, request, 1)
     problem = problem_of(Model(data, **options))
     held = fixed_positions(problem.spec, fixed)
     return partial(fingerprint, problem, method, held), partial(estimate, problem, method, held)
@@ -186,7 +186,7 @@ def check_shared_options(auto: bool, method: str, fixed: object, model_options: 
     """A wrong option is the caller's error, not every group's."""
     one_of(method, METHODS, "method")
     if auto:
-        automatic.check_options(method, fixed, model_options)
+        choosing.check_options(method, fixed, model_options)
     inspect.signature(Model).bind(None, **model_options)
     chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE, **model_options}
     specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])

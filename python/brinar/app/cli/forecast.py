@@ -21,7 +21,7 @@ from brinar.app.cli.paths import check_outputs, check_text_format, is_saved_fit,
 from brinar.app.writing import write_csv
 from brinar.chain.forecast import Forecast, forecast_columns
 from brinar.errors import ParameterError
-from brinar.inference.check import FAILED
+from brinar.inference.checks.findings import FAILED
 from brinar.inference.results import Results, fit_of
 from brinar.inference.selection import chosen_words
 from brinar.inference.summary import describe_model

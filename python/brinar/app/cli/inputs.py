@@ -19,7 +19,7 @@ from brinar.inference.model import Model
 from brinar.inference.results import Results
 from brinar.terms.covariates import Covariates
 from brinar.terms.threshold import RULES, Threshold
-from brinar.workflows.automatic import auto
+from brinar.workflows.auto.choosing import auto
 
 
 @dataclass(frozen=True)

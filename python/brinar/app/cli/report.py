@@ -18,7 +18,7 @@ from brinar.app.cli.future import Needs, read_future_for
 from brinar.app.cli.inputs import read_inputs
 from brinar.app.cli.model_flags import add_model_and_reader_flags, flags_given
 from brinar.app.cli.paths import check_outputs
-from brinar.app.report import build_report
+from brinar.app.report.page import build_report
 from brinar.errors import ParameterError
 
 

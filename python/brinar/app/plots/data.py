@@ -12,7 +12,7 @@ from brinar._typing import Floats
 from brinar.app.plots import canvas
 from brinar.app.plots.canvas import GUIDE, MODEL, Chosen
 from brinar.errors import DataError
-from brinar.inference.diagnostics import Correlations, correlations
+from brinar.inference.checks.diagnostics import Correlations, correlations
 
 _LAGS = 24
 

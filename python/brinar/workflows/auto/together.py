@@ -20,8 +20,8 @@ from brinar.inference.selection import ALL_SERIES, Candidate
 from brinar.terms.covariates import Covariates
 from brinar.terms.level import Level
 from brinar.terms.specification import Specification
-from brinar.workflows.forms import in_form, union
-from brinar.workflows.series_choice import Trial, gamma_key
+from brinar.workflows.auto.forms import in_form, union
+from brinar.workflows.auto.series_choice import Trial, gamma_key
 
 _WORDS = {"negbin": "independent innovations (negbin)", "bvnb": "shared innovations (bvnb)"}
 # A mean is above 0 beyond chance by this many standard errors.

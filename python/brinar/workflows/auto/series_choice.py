@@ -18,7 +18,7 @@ from brinar.inference.search import Search
 from brinar.inference.selection import NOT_TRIED, Candidate
 from brinar.inference.starts import with_terms
 from brinar.terms.covariates import Covariates
-from brinar.workflows.forms import Form, in_form
+from brinar.workflows.auto.forms import Form, in_form
 
 # The criterion is -2 llf plus these. A level costs what two parameters do in AIC: delta, without which rho does
 # nothing, and the first L. A season's first harmonic must pass a 5% test, and each further wave costs as in BIC.

@@ -7,7 +7,7 @@ import numpy as np
 from brinar._typing import Floats
 from brinar.data.placing import Rows
 from brinar.errors import DataError
-from brinar.inference.check import (
+from brinar.inference.checks.findings import (
     FAILED,
     FEWEST_TRANSITIONS,
     PASSED,

@@ -19,10 +19,10 @@ from brinar.inference.selection import LEFT_OUT, Candidate, Selection, left_out_
 from brinar.terms.covariates import Covariates
 from brinar.terms.exposure import Exposure
 from brinar.terms.level import Level
-from brinar.workflows.forms import Form, Request, in_form
+from brinar.workflows.auto.forms import Form, Request, in_form
+from brinar.workflows.auto.series_choice import choose_for_series
+from brinar.workflows.auto.together import fit_together
 from brinar.workflows.running import run_jobs
-from brinar.workflows.series_choice import choose_for_series
-from brinar.workflows.together import fit_together
 
 # A coefficient, a mean, a beta, and a level's two.
 _OWN_PARAMETERS = 5

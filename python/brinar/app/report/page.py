@@ -10,29 +10,29 @@ from typing import Any
 import numpy as np
 
 import brinar
+from brinar._attempts import Attempt, attempt
 from brinar._extras import require
 from brinar._limits import MAX_SERIES
 from brinar._tables import printable
 from brinar._typing import Frame
 from brinar._warn import gathering, warn
 from brinar.app import plots
-from brinar.app import report_tables as tables
 from brinar.app.plots.data import draw_correlogram
 from brinar.app.reading.options import listing
-from brinar.app.report_attempts import Attempt, attempt
-from brinar.app.report_backtests import MOST_LINKED, Backtester, Tested, horizons, papers_options
-from brinar.app.report_charts import chart
-from brinar.app.report_choice import choices
+from brinar.app.report import tables
+from brinar.app.report.backtests import MOST_LINKED, Backtester, Tested, horizons, papers_options
+from brinar.app.report.charts import chart
+from brinar.app.report.choice import choices
 from brinar.app.subsets import of_series
 from brinar.chain.forecast import Forecast
 from brinar.errors import DataError, DataWarning
-from brinar.inference.check import DOUBTFUL, FAILED, NOT_CHECKED, PASSED, Check, Checks
-from brinar.inference.checking import NEED_A_BACKTEST, NEED_A_FORECAST, not_checked
+from brinar.inference.checks.findings import DOUBTFUL, FAILED, NOT_CHECKED, PASSED, Check, Checks
+from brinar.inference.checks.running import NEED_A_BACKTEST, NEED_A_FORECAST, not_checked
 from brinar.inference.model import Model
 from brinar.inference.results import Results, fit_of
 from brinar.inference.selection import left_out_words
 from brinar.inference.summary import describe_model
-from brinar.workflows import automatic
+from brinar.workflows.auto import choosing
 from brinar.workflows.backtesting import Backtest
 from brinar.workflows.comparison import compare
 
@@ -141,7 +141,7 @@ def _render(**content: Any) -> str:
     environment = jinja.Environment(
         autoescape=True, undefined=jinja.StrictUndefined, finalize=_shown, trim_blocks=True, lstrip_blocks=True
     )
-    source = resources.files("brinar.app").joinpath("report.html").read_text(encoding="utf-8")
+    source = resources.files("brinar.app.report").joinpath("page.html").read_text(encoding="utf-8")
     return str(environment.from_string(source).render(version=brinar.__version__, **content))
 
 
@@ -173,7 +173,7 @@ def build_report(
     with gathering() as notes:
         progress(f"{'choosing a model for' if auto else 'comparing models of'} {len(names)} series")
         if auto:
-            fit = automatic.auto(counts, **model_options)
+            fit = choosing.auto(counts, **model_options)
             comparison = attempt(partial(_beside_the_papers, fit, counts, model_options))
             model_flags = ["--auto"]
         else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from brinar._typing import Floats, Ints
 from brinar.chain.forecast import Forecast
-from brinar.inference.check import (
+from brinar.inference.checks.findings import (
     DOUBTFUL,
     FAILED,
     FEWEST_TRANSITIONS,
@@ -20,10 +20,10 @@ from brinar.inference.check import (
     named,
     significant,
 )
+from brinar.inference.checks.outlook import far_beyond, highest_counts, stale_levels, start_of_last_level
 from brinar.inference.estimators import ENOUGH_FOR_EACH
 from brinar.inference.fit import Fit
 from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
-from brinar.inference.outlook import far_beyond, highest_counts, stale_levels, start_of_last_level
 from brinar.terms.threshold import Regimes
 
 _MOST_LOST = 1e-3

@@ -1,4 +1,4 @@
-"""A part of the report that cannot be computed says why, and leaves the rest of the page."""
+"""A check, or a part of the report, that cannot be computed says why, and leaves the rest."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Attempt(Generic[T]):
-    """A part of the page, or why it could not be computed."""
+    """A value, or why it could not be computed."""
 
     value: T | None = None
     cause: str = ""

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from brinar._attempts import Attempt, attempt
 from brinar._typing import Frame
 from brinar._warn import gathering, warn
-from brinar.app.report_attempts import Attempt, attempt
 from brinar.app.subsets import of_series
 from brinar.errors import DataError
 from brinar.inference.results import Results
-from brinar.workflows.automatic import choose
+from brinar.workflows.auto.choosing import choose
+from brinar.workflows.auto.forms import Request
 from brinar.workflows.backtesting import Backtest, backtest
-from brinar.workflows.forms import Request
 
 _MOST_ORIGINS, _FEWEST_ORIGINS, _REFIT_EVERY, _FARTHEST = 48, 5, 12, 6
 # Where later steps are simulated. The scores average over many forecasts, so each needs few paths.

@@ -1,0 +1,1 @@
+"""The report: one web page, which `page` builds from the parts beside it."""

@@ -1,0 +1,1 @@
+"""`auto`, which chooses a model for forecasting. `choosing` is the way in."""
