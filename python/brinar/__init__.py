@@ -17,8 +17,7 @@ from brinar.errors import (
     TruncationWarning,
     UnsupportedError,
 )
-from brinar.inference.model import Model, load
-from brinar.inference.results import Results
+from brinar.inference.model import Model, Results, load
 from brinar.laws.innovations import BP, BVNB, NegBin, Poisson
 from brinar.laws.thinnings import BetaNB, Binomial, ModifiedNB
 from brinar.terms.threshold import Threshold

@@ -1,4 +1,4 @@
-"""A check, or a part of the report, that cannot be computed says why, and leaves the rest."""
+"""A check, a group or a part of the report that cannot be computed says why, and leaves the rest."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +17,16 @@ class Attempt(Generic[T]):
     def then(self, step: Callable[[T], Any]) -> "Attempt[Any]":
         value = self.value
         return self if value is None else attempt(lambda: step(value))
+
+
+def or_error(compute: Callable[..., T], *arguments: Any) -> T | Exception:
+    """For one group of many, which must not stop the others. An error among the arguments is passed on."""
+    if failed := [each for each in arguments if isinstance(each, Exception)]:
+        return failed[0]
+    try:
+        return compute(*arguments)
+    except (ValueError, MemoryError) as error:
+        return error.with_traceback(None)
 
 
 def attempt(compute: Callable[[], T]) -> Attempt[T]:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import brinar
 from brinar.app.cli import main
-from brinar.app.report import page
+from brinar.app.report import page as report
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 
@@ -48,12 +48,12 @@ def medians(page):
 
 @pytest.fixture
 def no_charts(monkeypatch):
-    monkeypatch.setattr(page, "chart", lambda draw: "data:,")
+    monkeypatch.setattr(report, "chart", lambda draw: "data:,")
 
 
 @pytest.fixture
 def one_horizon(monkeypatch):
-    monkeypatch.setattr(page, "horizons", lambda steps: (1,))
+    monkeypatch.setattr(report, "horizons", lambda steps: (1,))
 
 
 @pytest.fixture(scope="module")
@@ -148,8 +148,8 @@ def test_which_flags_leave_the_choice_to_auto(tmp_path, no_charts, flags, is_aut
 
 
 def test_series_that_auto_leaves_out_now_or_in_the_backtest(tmp_path, one_horizon, monkeypatch):
-    monkeypatch.setattr(page, "chart", lambda draw: draw(ax=Figure().subplots()) and "data:,")
-    monkeypatch.setattr(page, "MOST_CHARTED", 1)
+    monkeypatch.setattr(report, "chart", lambda draw: draw(ax=Figure().subplots()) and "data:,")
+    monkeypatch.setattr(report, "MOST_CHARTED", 1)
     frame = poisson(np.full((40, 3), 4)).set_axis(["new", "whole", "gappy"], axis=1).astype(float)
     frame.iloc[:34, [0, 2]] = [0, np.nan]
     frame = frame.assign(p=1.0, q=2.0, r=3.0)

@@ -159,6 +159,7 @@ def assert_follows(draws, pmf):
     inside = draws[(draws < pmf.shape).all(axis=1)]
     counts = np.bincount(np.ravel_multi_index(tuple(inside.T), pmf.shape), minlength=pmf.size)
     common = pmf.ravel() * len(draws) > 20
+    common[pmf.argmax()] = True  # a very flat law has no likely cell, and the test needs two groups
     observed, expected = counts[common], pmf.ravel()[common] * len(draws)
     rest = len(draws) - observed.sum(), len(draws) - expected.sum()
     statistic = ((observed - expected) ** 2 / expected).sum() + (rest[0] - rest[1]) ** 2 / max(rest[1], 5)

@@ -106,3 +106,11 @@ def test_failed_replications_are_counted_and_never_averaged(capsys):
     assert found.failed["cml"] == np.isnan(estimates[:, 0]).sum() > 10
     assert_allclose(found.statistics("cml")["bias"], np.nanmean(estimates, axis=0) - [0.2, 0.04])
     assert_allclose(found.statistics("cml")["sd"], np.nanstd(estimates, axis=0, ddof=1))
+
+
+def test_a_backtest_carries_an_estimated_threshold_to_later_origins():
+    counts = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(4)).simulate(80, rng=3)
+    options = {"thinning": "binomial", "innovation": "poisson", "threshold": brinar.Threshold("max")}
+    first = brinar.Model(counts[:-3], **options).fit()
+    expected = [first.process.conditional_mean(last) for last in counts[-4:-1]]
+    np.testing.assert_allclose(brinar.backtest(counts, -3, refit=False, **options).model["mean"], expected)

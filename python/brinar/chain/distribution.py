@@ -195,16 +195,16 @@ class Distribution:
         ndarray of shape (*q.shape, K)
             The smallest counts whose cdf reaches q.
         """
-        levels = real_array(q, "q")
-        if not ((levels >= 0) & (levels <= 1)).all():
+        shares = real_array(q, "q")
+        if not ((shares >= 0) & (shares <= 1)).all():
             raise ParameterError(f"q must be from 0 to 1, not {q!r:.60}")
-        highest = float(levels.max(initial=0))
+        highest = float(shares.max(initial=0))
         if highest == 1:
             raise ParameterError("the quantile at 1 is infinite, and no tol reaches it")
-        self._check_paths(min(1 - highest, float(levels[levels > 0].min(initial=1))))
-        out = np.empty((*levels.shape, len(self.names)), dtype=np.int64)
+        self._check_paths(min(1 - highest, float(shares[shares > 0].min(initial=1))))
+        out = np.empty((*shares.shape, len(self.names)), dtype=np.int64)
         for j in range(len(self.names)):
-            out[..., j] = self._quantiles(j, levels, highest)
+            out[..., j] = self._quantiles(j, shares, highest)
         return out
 
     def _remedy(self, j: int, tail: float, otherwise: str) -> str:
@@ -212,7 +212,7 @@ class Distribution:
             return f"it needs {otherwise}"
         return f"it explodes, or has so heavy a tail, that it passes the limit of {MAX_M:,}: no smaller tol can help"
 
-    def _quantiles(self, j: int, levels: Floats, highest: float) -> Ints:
+    def _quantiles(self, j: int, shares: Floats, highest: float) -> Ints:
         sums = np.cumsum(self._grow_head(j, lambda head: head.sum() > highest + _ROUNDING))
         name, lost, tail = self.names[j], self._source.lost_by(self._step, j), 1 - highest
         held, needed = 1 - lost if self._source.normalised else sums[-1], f"tol={tail / 100:.1g} with M=None"
@@ -225,15 +225,15 @@ class Distribution:
                 f"the {highest:.15g} quantile of {name} lies beyond the probability held, {held:.12g}; "
                 + self._remedy(j, tail, needed)
             )
-        found = np.searchsorted(sums, levels - _ROUNDING * np.minimum(levels, 1 - levels))
+        found = np.searchsorted(sums, shares - _ROUNDING * np.minimum(shares, 1 - shares))
         # Mass that was lost may belong below the quantile. Within 1% of the tail's probability, that is accepted.
-        lowest = np.searchsorted(sums, levels - lost)
-        highs = np.searchsorted(sums, levels + lost) if self._source.normalised else found
+        lowest = np.searchsorted(sums, shares - lost)
+        highs = np.searchsorted(sums, shares + lost) if self._source.normalised else found
         # A simulated count above M is known to be there.
-        if not self.simulated and (doubtful := (lowest < highs) & (lost > (1 - levels) / 100)).any():
+        if not self.simulated and (doubtful := (lowest < highs) & (lost > (1 - shares) / 100)).any():
             where = tuple(np.argwhere(doubtful)[-1])
             warn(
-                f"truncation leaves the {levels[where]:.15g} quantile of {name} anywhere from {lowest[where]} to "
+                f"truncation leaves the {shares[where]:.15g} quantile of {name} anywhere from {lowest[where]} to "
                 f"{highs[where]}; {self._remedy(j, tail / 100, needed)}",
                 TruncationWarning,
             )

@@ -20,15 +20,22 @@ from brinar.chain.truncation import first_guess, grow, piloted_start, within_mem
 from brinar.errors import LimitError
 from brinar.laws.innovations import TABLE_TAIL, Innovation
 from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 from brinar.terms.specification import specify
 
 # Each cell of a joint pmf of more than two series is one call of the kernel's scaled sum.
 _MAX_KERNEL_CELLS = 2_000_000
-# What rounding may lose in a step: of each series on a short grid, and in all on a long one or in factors.
-_SHORT_GRID, _FINE_ROUNDING, _COARSE_ROUNDING = 128, 2e-15, 5e-13
-# The chain drops terms near 1e-35, so it is not trusted below the first. So many counts on each side are mended.
-_TINY, _MOST_TINY, _TINY_AT_A_TIME = 1e-25, 5000, 500
+# On a grid shorter than this,
+_SHORT_GRID = 128
+# rounding may lose this much of each series in a step.
+_FINE_ROUNDING = 2e-15
+# On a longer one, or in factors, it may lose this much in all.
+_COARSE_ROUNDING = 5e-13
+# The chain drops terms near 1e-35, so it is not trusted below this.
+_TINY = 1e-25
+# So many such counts on each side are mended, in batches that stop at the first underflow.
+_MOST_TINY = 5000
+_TINY_AT_A_TIME = 500
 
 
 class Step(NamedTuple):
@@ -60,21 +67,21 @@ class ExactForecast(Source):
     """Any steps of series that do not interact, or the first step of any process."""
 
     def __init__(
-        self, process: Dynamics, given: Ints, outside: Outside, steps: int, tops: Ints | None, tol: float
+        self, dynamics: Dynamics, given: Ints, outside: Outside, steps: int, tops: Ints | None, tol: float
     ) -> None:
-        super().__init__(process, given, outside)
+        super().__init__(dynamics, given, outside)
         self.given = given
-        self.innovations, self.schedule = schedule_of(process, given, outside, steps)
+        self.innovations, self.schedule = schedule_of(dynamics, given, outside, steps)
         self._joints: dict[tuple[int, int], JointPath] = {}
         self._axes = self._choose_axes(tops, tol)
         self.tops = np.array([axis.top for axis in self._axes])
 
     @property
     def _first_thinning(self) -> Thinning:
-        return self.process.thinnings[self.schedule[0].regime or 0]
+        return self.dynamics.thinnings[self.schedule[0].regime or 0]
 
     def _axis(self, j: int, top: int, exact_upto: int = 0) -> Axis:
-        thinnings = [thinning.survivors(j) for thinning in self.process.thinnings]
+        thinnings = [thinning.survivors(j) for thinning in self.dynamics.thinnings]
         return Axis(thinnings, [law.band(j, top) for law in self.innovations], top, exact_upto)
 
     def _choose_axes(self, tops: Ints | None, tol: float) -> list[Axis]:
@@ -92,7 +99,7 @@ class ExactForecast(Source):
 
     @cached_property
     def _moments(self) -> list[Moments]:
-        return list(future_moments(self.process, self.given, self.outside, len(self.schedule)))
+        return list(future_moments(self.dynamics, self.given, self.outside, len(self.schedule)))
 
     @cached_property
     def _losses(self) -> Floats:
@@ -113,7 +120,7 @@ class ExactForecast(Source):
             path = Path(self._axis(j, int(tops[0])), int(self.given[j]), self.schedule).run()
             return path, np.array([sum(path.escaped)])
 
-        laws = [thinning.survivors(j) for thinning in self.process.thinnings]
+        laws = [thinning.survivors(j) for thinning in self.dynamics.thinnings]
         bands = [partial(law.band, j) for law in self.innovations]
         start = piloted_start(guess, target, laws, bands, int(self.given[j]), self.schedule)
         return grow(attempt, np.array([start.bound]), target, first_jump=start.jump)
@@ -141,7 +148,7 @@ class ExactForecast(Source):
             for first in range(0, min(len(outwards), _MOST_TINY), _TINY_AT_A_TIME):
                 counts = outwards[first : first + _TINY_AT_A_TIME]
                 before = np.full((len(counts), 1), last)
-                kernel = Likelihood(before, counts[:, None], thinning.name, "negbin", self.process.l)
+                kernel = Likelihood(before, counts[:, None], thinning.name, "negbin", self.dynamics.l)
                 pmf[counts] = np.exp(kernel.loglikeobs(params))
                 if not pmf[counts[-1]]:
                     break
@@ -165,9 +172,9 @@ class ExactForecast(Source):
         return self.innovations[self.schedule[step].innovation].total(top)
 
     def _first_step_alone(self, series: Sequence[int]) -> Dynamics:
-        thinning = self._first_thinning.build(self._first_thinning.coefficients[list(series)], self.process.l)
+        thinning = self._first_thinning.build(self._first_thinning.coefficients[list(series)], self.dynamics.l)
         innovation = self.innovations[self.schedule[0].innovation].subset(series)
-        spec = specify(thinning.name, innovation.name, len(series), self.process.l)
+        spec = specify(thinning.name, innovation.name, len(series), self.dynamics.l)
         return Dynamics(spec, spec.vector(thinning, innovation, {}), tuple(self.names[j] for j in series))
 
     def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
@@ -187,15 +194,15 @@ class ExactForecast(Source):
         return reduce(add_band, bands, self._innovation_total(0, int(self.tops.sum())))
 
 
-def schedule_of(process: Dynamics, given: Ints, outside: Outside, steps: int) -> tuple[list[Innovation], list[Step]]:
+def schedule_of(dynamics: Dynamics, given: Ints, outside: Outside, steps: int) -> tuple[list[Innovation], list[Step]]:
     """The distinct innovations, and the laws of each step."""
-    regimes: list[int | None] = (process.is_high(given, outside) + np.zeros(steps, dtype=int)).tolist()
-    if process.spec.counts_choose_regime:
+    regimes: list[int | None] = (dynamics.spec.is_high(given, outside) + np.zeros(steps, dtype=int)).tolist()
+    if dynamics.spec.counts_choose_regime:
         regimes[1:] = [None] * (steps - 1)
-    if not process.spec.means_vary:
-        return [process.innovation], [Step(regime, 0) for regime in regimes]
-    own = np.broadcast_to(process.own_means(given, outside), (steps, len(given)))
+    if not dynamics.spec.means_vary:
+        return [dynamics.innovation], [Step(regime, 0) for regime in regimes]
+    own = np.broadcast_to(dynamics.own_means(given, outside), (steps, len(given)))
     if not (own < 1e300).all():
         raise LimitError("the model's terms make an innovation mean overflow")
     distinct, index = np.unique(own, axis=0, return_inverse=True)
-    return [*map(process.innovation.with_own, distinct)], [*map(Step, regimes, index.ravel().tolist())]
+    return [*map(dynamics.innovation.with_own, distinct)], [*map(Step, regimes, index.ravel().tolist())]

@@ -14,7 +14,7 @@ from brinar._typing import Floats, Frame, Ints, Labels, Seed
 from brinar.chain.distribution import Distribution
 from brinar.chain.sources import Source
 from brinar.errors import ParameterError
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 
 _MOST_ROWS_SHOWN = 200
 

@@ -11,7 +11,7 @@ from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import schedule_of
 from brinar.chain.routes import Origin
 from brinar.laws.innovations import BP, BVNB, Innovation
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 
 
 def _along(axis: int, step: Callable[[Floats], Floats], logs: Floats) -> Floats:
@@ -65,37 +65,37 @@ def _innovate(logs: Floats, law: Innovation, series: list[int]) -> Floats:
     return _add_shared_out(logs, pair)
 
 
-def _by_regime(process: Dynamics, logs: Floats, regime: int | None) -> dict[int, Floats]:
+def _by_regime(dynamics: Dynamics, logs: Floats, regime: int | None) -> dict[int, Floats]:
     if regime is not None:
         return {regime: logs}
-    high = process.is_high(np.moveaxis(np.indices(logs.shape), 0, -1), Outside())
+    high = dynamics.spec.is_high(np.moveaxis(np.indices(logs.shape), 0, -1), Outside())
     return {0: np.where(high, -np.inf, logs), 1: np.where(high, logs, -np.inf)}
 
 
-def _thin(process: Dynamics, regime: int, logs: Floats, series: list[int], tops: Sequence[int]) -> Floats:
-    law = process.thinnings[regime]
+def _thin(dynamics: Dynamics, regime: int, logs: Floats, series: list[int], tops: Sequence[int]) -> Floats:
+    law = dynamics.thinnings[regime]
     for axis, (j, top) in enumerate(zip(series, tops, strict=True)):
-        logs = _along(axis, partial(log_survivors, law.name, law.coefficients[j], process.l or 0, top=top), logs)
+        logs = _along(axis, partial(log_survivors, law.name, law.coefficients[j], dynamics.l or 0, top=top), logs)
     return logs
 
 
 def last_step_logs(
-    process: Dynamics, origin: Origin, tops: dict[int, int], chosen: list[int], upto: Sequence[int]
+    dynamics: Dynamics, origin: Origin, tops: dict[int, int], chosen: list[int], upto: Sequence[int]
 ) -> Floats:
     """The log-pmf on 0..upto of the chosen series in the last step, over paths of the series in `tops` within them."""
-    innovations, schedule = schedule_of(process, origin.given, origin.outside, origin.shown.stop)
+    innovations, schedule = schedule_of(dynamics, origin.given, origin.outside, origin.shown.stop)
     series, bounds = list(tops), list(tops.values())
     logs = np.full(origin.given[series] + 1, -np.inf)
     logs[tuple(origin.given[series])] = 0
     with np.errstate(divide="ignore"):
         for step, (regime, innovation) in enumerate(schedule):
-            parts = _by_regime(process, logs, regime)
+            parts = _by_regime(dynamics, logs, regime)
             if step == len(schedule) - 1:
                 others = tuple(axis for axis, j in enumerate(series) if j not in chosen)
                 parts = {
                     regime: np.logaddexp.reduce(part, others) if others else part for regime, part in parts.items()
                 }
                 series, bounds = chosen, list(upto)
-            survivors = (_thin(process, regime, part, series, bounds) for regime, part in parts.items())
+            survivors = (_thin(dynamics, regime, part, series, bounds) for regime, part in parts.items())
             logs = _innovate(reduce(np.logaddexp, survivors), innovations[innovation], series)
     return logs

@@ -6,74 +6,75 @@ from functools import partial
 
 import numpy as np
 
-from brcore.likelihood.kernel import Likelihood
 from brinar._limits import MAX_COUNT, MAX_M
 from brinar._typing import Bools, Floats, Ints
 from brinar._warn import warn
 from brinar.chain.distribution import Distribution
 from brinar.chain.dynamics import Dynamics
+from brinar.chain.given_means import log_probabilities_at
 from brinar.chain.log_chain import last_step_logs
 from brinar.chain.routes import Origin, forecast_source
 from brinar.chain.simulated import SimulatedForecast
 from brinar.chain.sources import Source
 from brinar.errors import LimitError, TruncationWarning, UnsupportedError
-from brinar.terms.base import Outside, Route
+from brinar.laws.innovations import NegBin
+from brinar.terms.base import Route
+from brinar.terms.outside import Outside
 
 LogProbability = Callable[[Dynamics], Floats]
 
 # A forecast's own pmf serves if its lost mass could not change a probability by more than this share.
 _TRUSTED = 1e-4
-# Its chain resolves probabilities down to this share of the largest, and roughly down to the second.
-_RESOLVED, _ROUGHLY_RESOLVED = 1e-5, 1e-9
-# Bounds double until a log-probability moves by less than the first. A limit that leaves it above the second is said.
-_SETTLED, _NEARLY_SETTLED = 1e-6, 1e-3
+# Its chain resolves probabilities down to this share of the largest,
+_RESOLVED = 1e-5
+# and roughly down to this one.
+_ROUGHLY_RESOLVED = 1e-9
+# Bounds double until a log-probability moves by less than this.
+_SETTLED = 1e-6
+# A limit that stops them while it still moves by more than this gives a warning.
+_NEARLY_SETTLED = 1e-3
 # The most counts on which the chain in logs runs, for one series and for two.
 _MOST_LOG_STATES = {1: 400_000, 2: 200_000}
 _MOST_DOUBLED = {1: 50_000, 2: 200_000}
 
 
-def marginal_log_probabilities(process: Dynamics, last: Ints, following: Ints, outside: Outside) -> Floats:
+def marginal_log_probabilities(dynamics: Dynamics, last: Ints, following: Ints, outside: Outside) -> Floats:
     """Each series' own log-probability, from the kernel, so that it is finite however far out the count lies."""
-    high = np.broadcast_to(process.is_high(last, outside), len(last))
-    means = process.innovation_means(last, outside)
-    columns = [_own_logs(process, j, last[:, j], following[:, j], high, means[..., j]) for j in range(last.shape[1])]
+    high = np.broadcast_to(dynamics.spec.is_high(last, outside), len(last))
+    means = dynamics.innovation_means(last, outside)
+    columns = [_own_logs(dynamics, j, last[:, j], following[:, j], high, means[..., j]) for j in range(last.shape[1])]
     return np.stack(columns, axis=-1)
 
 
-def _own_logs(process: Dynamics, j: int, last: Ints, following: Ints, high: Bools, means: Floats) -> Floats:
-    low, *others = (law.coefficients[j] for law in process.thinnings)
-    beta = process.innovation.betas[j]
-    params = [low, means, beta, *others]
-    terms: dict[str, object] = {"regimes": high} if others else {}
-    if means.ndim:
-        params, terms["exposure"] = [low, 1, beta, *others], np.clip(means[:, None], 1e-300, 1e300)
-    kernel = Likelihood(last[:, None], following[:, None], process.thinning.name, "negbin", process.l, terms)
-    return kernel.loglikeobs(params)
+def _own_logs(dynamics: Dynamics, j: int, last: Ints, following: Ints, high: Bools, means: Floats) -> Floats:
+    thinnings = [law.build(law.coefficients[[j]], dynamics.l) for law in dynamics.thinnings]
+    innovation = NegBin(1, dynamics.innovation.betas[j])
+    return log_probabilities_at(thinnings, innovation, high, means[..., None], last[:, None], following[:, None])
 
 
 def _over_paths(source: SimulatedForecast, step: int, observed: Ints) -> Floats:
     """The exact last step, averaged over the simulated counts before it."""
-    process, out = source.process, np.empty(len(observed))
+    dynamics, out = source.dynamics, np.empty(len(observed))
     for j, (count, (high, last, means, shares)) in enumerate(zip(observed, source.before(step), strict=True)):
         # A path beyond the kernel's largest count adds next to nothing, unless there is no other.
         near = last <= max(MAX_COUNT, last.min())
         own = np.minimum(last[near], MAX_COUNT)
-        logs = _own_logs(process, j, own, np.full(len(own), count), high[near], means[near])
+        logs = _own_logs(dynamics, j, own, np.full(len(own), count), high[near], means[near])
         out[j] = np.logaddexp.reduce(logs + np.log(shares[near]))
     return out
 
 
 def observed_log_probabilities(source: Source, origin: Origin, observed: Ints) -> Floats:
     """That of each series' count in the last step of a forecast already made."""
-    process, step = source.process, origin.shown[-1]
+    dynamics, step = source.dynamics, origin.shown[-1]
     if step == 0:
-        return marginal_log_probabilities(process, origin.given[None], observed[None], origin.outside).ravel()
+        return marginal_log_probabilities(dynamics, origin.given[None], observed[None], origin.outside).ravel()
     if isinstance(source, SimulatedForecast):
         return _over_paths(source, step, observed)
     return np.concatenate([_Chain(origin, [j], observed[None, [j]]).settle(source)[1] for j in range(len(observed))])
 
 
-def log_probability_function(process: Dynamics, counts: Ints, series: int | None, origin: Origin) -> LogProbability:
+def log_probability_function(dynamics: Dynamics, counts: Ints, series: int | None, origin: Origin) -> LogProbability:
     """For all series' counts, or for one's, as a smooth function: nearby processes share the bounds that suit this."""
     given, outside, shown = origin
     shape, flat = counts.shape[:-1], counts.reshape(-1, counts.shape[-1])
@@ -84,12 +85,12 @@ def log_probability_function(process: Dynamics, counts: Ints, series: int | None
             return lambda other: other.log_probabilities(last, following, repeated).reshape(shape)
         return lambda other: marginal_log_probabilities(other, last, following, repeated)[:, series].reshape(shape)
     chosen = list(range(len(given))) if series is None else [series]
-    apart = process.innovation.independent and process.spec.route == Route.EACH_SERIES
-    if process.spec.route == Route.SIMULATION or (len(chosen) > 2 and not apart):
+    apart = dynamics.innovation.independent and dynamics.spec.route == Route.EACH_SERIES
+    if dynamics.spec.route == Route.SIMULATION or (len(chosen) > 2 and not apart):
         raise UnsupportedError(
             "beyond one step this probability is simulated, so it has no interval; try one series, or steps=1"
         )
-    source = forecast_source(process, origin)
+    source = forecast_source(dynamics, origin)
     chains = (
         [_Chain(origin, [j], flat[:, [at]]) for at, j in enumerate(chosen)] if apart else [_Chain(origin, chosen, flat)]
     )
@@ -109,18 +110,18 @@ class _Chain:
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(pmf[tuple(self.counts.T)]))
 
-    def _in_factors(self, tops: Ints, process: Dynamics) -> Floats:
-        return self._read(forecast_source(process, self.origin, tops))
+    def _in_factors(self, tops: Ints, dynamics: Dynamics) -> Floats:
+        return self._read(forecast_source(dynamics, self.origin, tops))
 
-    def _in_logs(self, followed: list[int], tops: Ints, process: Dynamics) -> Floats:
+    def _in_logs(self, followed: list[int], tops: Ints, dynamics: Dynamics) -> Floats:
         bounds = {j: int(tops[j]) for j in followed}
-        logs = last_step_logs(process, self.origin, bounds, self.chosen, self.upto.tolist())
+        logs = last_step_logs(dynamics, self.origin, bounds, self.chosen, self.upto.tolist())
         return np.asarray(logs[tuple(self.counts.T)])
 
     def settle(self, source: Source) -> tuple[LogProbability, Floats]:
         """The cheapest way that is right for the source's process, and the log-probabilities that it gives."""
-        process, series = source.process, len(source.names)
-        followed = list(range(series)) if process.spec.route == Route.JOINTLY else self.chosen
+        dynamics, series = source.dynamics, len(source.names)
+        followed = list(range(series)) if dynamics.spec.route == Route.JOINTLY else self.chosen
         wanted, tops = np.zeros((2, series), dtype=np.int64)
         wanted[self.chosen], tops[followed] = self.upto, source.bounds(self.step)[followed]
         logs = self._read(source)
@@ -133,22 +134,22 @@ class _Chain:
         start = (1.5 * reach + 30).astype(np.int64)
         states, most = math.prod(start[followed].tolist()), _MOST_LOG_STATES[len(followed)]
         if share >= (_RESOLVED if states <= most else _ROUGHLY_RESOLVED):
-            return self._doubled(self._in_factors, process, np.maximum(tops, wanted), lambda tops: tops.max() <= MAX_M)
+            return self._doubled(self._in_factors, dynamics, np.maximum(tops, wanted), lambda tops: tops.max() <= MAX_M)
         if states > most:
             raise LimitError(f"so small a probability needs a chain on {states:,} states, above the limit of {most:,}")
         room = _MOST_DOUBLED[len(followed)]
         return self._doubled(
-            partial(self._in_logs, followed), process, start, lambda tops: tops[followed].prod() <= room
+            partial(self._in_logs, followed), dynamics, start, lambda tops: tops[followed].prod() <= room
         )
 
     @staticmethod
     def _doubled(
-        compute: Callable[[Ints, Dynamics], Floats], process: Dynamics, tops: Ints, fits: Callable[[Ints], bool]
+        compute: Callable[[Ints, Dynamics], Floats], dynamics: Dynamics, tops: Ints, fits: Callable[[Ints], bool]
     ) -> tuple[LogProbability, Floats]:
         """Paths that pass the bounds and come back matter the more, the smaller the probability."""
-        logs, change = compute(tops, process), np.inf
+        logs, change = compute(tops, dynamics), np.inf
         while fits(2 * tops):
-            wider = compute(2 * tops, process)
+            wider = compute(2 * tops, dynamics)
             change = np.abs(np.subtract(wider, logs, out=np.zeros_like(logs), where=wider != logs)).max(initial=0)
             if change < _SETTLED:
                 return partial(compute, tops), wider

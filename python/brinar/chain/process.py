@@ -2,7 +2,7 @@
 
 import numbers
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,8 @@ from brinar._checks import default_names, fraction, whole_number
 from brinar._progress import working
 from brinar._typing import Floats, Ints, Seed, TableLike
 from brinar.chain import moments, transition
-from brinar.chain.conditions import from_levels, read_transitions, under
+from brinar.chain.burn_in import require_stationary, sample_from
+from brinar.chain.conditions import from_levels, read_transitions
 from brinar.chain.distribution import Distribution
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.forecast import Forecast
@@ -24,8 +25,9 @@ from brinar.errors import ParameterError, UnsupportedError
 from brinar.laws.base import Frozen
 from brinar.laws.innovations import Innovation
 from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside
-from brinar.terms.options import process_terms
+from brinar.terms.covariates import Covariates
+from brinar.terms.outside import Outside
+from brinar.terms.registry import names_outside_values, process_terms
 from brinar.terms.specification import specify
 from brinar.terms.threshold import Threshold
 
@@ -105,22 +107,17 @@ class Process(Frozen):
         labels = default_names(series) if names is None else tuple(map(str, names))
         if len(labels) != series or len(set(labels)) != series:
             raise ParameterError(f"names must be {series} different names, not {names!r:.100}")
-        blocks = process_terms(thinning, labels, high, threshold, feedback, zeta, gamma, delta, rho)
+        given = thinning, innovation, high, threshold, feedback, zeta, gamma, delta, rho
+        blocks = process_terms(dict(zip(self.fields, given, strict=True)), labels)
         spec = specify(thinning.name, innovation.name, series, getattr(thinning, "l", None), tuple(blocks))
         dynamics = Dynamics(spec, spec.vector(thinning, innovation, blocks), labels)
         # The arguments are kept as attributes, in their checked form.
         outside = Outside(threshold_values=np.reshape(threshold.variable, (-1, 1))) if threshold else Outside()
         self._set(**dict.fromkeys(self.fields) | dynamics.arguments(outside), _dynamics=dynamics)
 
+    @names_outside_values
     def logpmf(
-        self,
-        y: ArrayLike,
-        given: ArrayLike,
-        *,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
-        levels: ArrayLike | None = None,
+        self, y: ArrayLike, given: ArrayLike, *, levels: ArrayLike | None = None, **outside: TableLike
     ) -> Floats:
         """The log-probability of counts one period after others. It is accurate however small the probability.
 
@@ -130,14 +127,11 @@ class Process(Frozen):
             The counts, with the series along the last axis.
         given : array_like
             The last counts, with the series along the last axis.
-        exog : array_like, optional
-            The covariates along the last axis, if the process has `gamma`.
-        threshold_values : array_like, optional
-            The threshold variable, if it is not read from the counts.
-        exposure : array_like, optional
-            What multiplies the innovation means: for all series, or with the series along the last axis.
         levels : array_like, optional
             The level L that goes with the last counts, if the process has `delta`.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply. Covariates, and an exposure that
+            differs between the series, lie along the last axis.
 
         Returns
         -------
@@ -150,20 +144,11 @@ class Process(Frozen):
         >>> float(process.logpmf(0, given=0))
         -2.0
         """
-        supplied = {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}
-        shape, process, last, following, outside = read_transitions(self._dynamics, y, given, levels, supplied)
-        return process.log_probabilities(last, following, outside).reshape(shape)[()]
+        shape, dynamics, last, following, acting = read_transitions(self._dynamics, y, given, levels, outside)
+        return dynamics.log_probabilities(last, following, acting).reshape(shape)[()]
 
-    def pmf(
-        self,
-        y: ArrayLike,
-        given: ArrayLike,
-        *,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
-        levels: ArrayLike | None = None,
-    ) -> Floats:
+    @names_outside_values
+    def pmf(self, y: ArrayLike, given: ArrayLike, *, levels: ArrayLike | None = None, **outside: TableLike) -> Floats:
         """The probability of counts one period after others.
 
         Parameters
@@ -172,24 +157,20 @@ class Process(Frozen):
             The counts, with the series along the last axis.
         given : array_like
             The last counts, with the series along the last axis.
-        exog : array_like, optional
-            The covariates along the last axis, if the process has `gamma`.
-        threshold_values : array_like, optional
-            The threshold variable, if it is not read from the counts.
-        exposure : array_like, optional
-            What multiplies the innovation means: for all series, or with the series along the last axis.
         levels : array_like, optional
             The level L that goes with the last counts, if the process has `delta`.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply. Covariates, and an exposure that
+            differs between the series, lie along the last axis.
 
         Returns
         -------
         float or ndarray
             With the leading axes of all arguments, broadcast together.
         """
-        return np.exp(
-            self.logpmf(y, given, exog=exog, threshold_values=threshold_values, exposure=exposure, levels=levels)
-        )
+        return np.exp(self.logpmf(y, given, levels=levels, **outside))
 
+    @names_outside_values
     def simulate(
         self,
         n: int,
@@ -197,10 +178,8 @@ class Process(Frozen):
         *,
         start: ArrayLike | None = None,
         rng: Seed = None,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
         levels: ArrayLike | None = None,
+        **outside: TableLike,
     ) -> Ints:
         """Draw stationary series, or the rows that follow `start`.
 
@@ -216,14 +195,11 @@ class Process(Frozen):
             The counts before the first row.
         rng : int or numpy.random.Generator, optional
             The seed or source of the random numbers.
-        exog : array_like or data frame, optional
-            The covariates, with a row for each new period, if the model has any of the user's.
-        threshold_values : array_like or series, optional
-            The threshold variable in each new period, if it is not read from the counts.
-        exposure : array_like or data frame, optional
-            What multiplies the innovation means, with a row for each new period or one for all.
         levels : array_like, optional
             The level L that goes with the last counts, if the process has `delta`.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
 
         Returns
         -------
@@ -238,13 +214,12 @@ class Process(Frozen):
         """
         n, paths = whole_number(n, "n"), 1 if size is None else whole_number(size, "size")
         first = None if start is None else one_row(start, self.names, "start")
-        supplied = {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}
-        process, outside = under(self._dynamics, n, supplied)
+        dynamics, coming = self._dynamics.under(outside, n)
         if first is not None:
-            outside = from_levels(process, outside, levels, first, n)
+            coming = from_levels(dynamics, coming, levels, first, n)
         elif levels is not None:
             raise ParameterError("levels goes with start: give both, or neither for a burn-in")
-        drawn = process.sample(n, paths, first, outside, rng)
+        drawn = sample_from(dynamics, n, paths, first, coming, rng)
         return drawn[0] if size is None else drawn
 
     @property
@@ -261,7 +236,7 @@ class Process(Frozen):
         ndarray of shape (K,)
             inf where it does not exist.
         """
-        self._dynamics.require_stationary("the stationary mean")
+        require_stationary(self._dynamics, "the stationary mean")
         return moments.stationary_mean(self._dynamics)
 
     def cov(self, lag: int = 0) -> Floats:
@@ -277,7 +252,7 @@ class Process(Frozen):
         ndarray of shape (K, K)
             inf where it does not exist.
         """
-        self._dynamics.require_stationary("the stationary covariance")
+        require_stationary(self._dynamics, "the stationary covariance")
         if not isinstance(lag, numbers.Integral):
             raise ParameterError(f"lag must be a whole number, not {lag!r}")
         return moments.stationary_cov(self._dynamics, int(lag))
@@ -300,7 +275,7 @@ class Process(Frozen):
         return np.asarray(self.cov(lag) / np.outer(deviations, deviations))
 
     def _condition(
-        self, x: ArrayLike, steps: int, levels: ArrayLike | None, **given: TableLike
+        self, x: ArrayLike, steps: int, levels: ArrayLike | None, given: Mapping[str, TableLike]
     ) -> tuple[Dynamics, Ints, Outside, int]:
         steps = checked_steps(steps)
         if steps > 1 and not self._dynamics.spec.is_linear:
@@ -308,18 +283,12 @@ class Process(Frozen):
                 "with a threshold or feedback, moments beyond one step have no closed form; use forecast"
             )
         last = counts_by_name(x, self.names, "x", limited=False)
-        process, outside = under(self._dynamics, steps, given)
-        return process, last, from_levels(process, outside, levels, last, steps), steps
+        dynamics, outside = self._dynamics.under(given, steps)
+        return dynamics, last, from_levels(dynamics, outside, levels, last, steps), steps
 
+    @names_outside_values
     def conditional_mean(
-        self,
-        x: ArrayLike,
-        steps: int = 1,
-        *,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
-        levels: ArrayLike | None = None,
+        self, x: ArrayLike, steps: int = 1, *, levels: ArrayLike | None = None, **outside: TableLike
     ) -> Floats:
         """The mean some periods after given counts.
 
@@ -329,32 +298,23 @@ class Process(Frozen):
             The last counts, with the series along the last axis.
         steps : int, default 1
             How many periods ahead.
-        exog : array_like or data frame, optional
-            The covariates, with a row for each new period, if the model has any of the user's.
-        threshold_values : array_like or series, optional
-            The threshold variable in each new period, if it is not read from the counts.
-        exposure : array_like or data frame, optional
-            What multiplies the innovation means, with a row for each new period or one for all.
         levels : array_like, optional
             The level L that goes with the last counts, if the process has `delta`.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
 
         Returns
         -------
         ndarray
             Shaped like `x`.
         """
-        condition = self._condition(x, steps, levels, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        condition = self._condition(x, steps, levels, outside)
         return deque(moments.future_means(*condition), maxlen=1)[0]
 
+    @names_outside_values
     def conditional_cov(
-        self,
-        x: ArrayLike,
-        steps: int = 1,
-        *,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
-        levels: ArrayLike | None = None,
+        self, x: ArrayLike, steps: int = 1, *, levels: ArrayLike | None = None, **outside: TableLike
     ) -> Floats:
         """The covariance matrix some periods after given counts.
 
@@ -364,23 +324,21 @@ class Process(Frozen):
             The last counts, with the series along the last axis.
         steps : int, default 1
             How many periods ahead.
-        exog : array_like or data frame, optional
-            The covariates, with a row for each new period, if the model has any of the user's.
-        threshold_values : array_like or series, optional
-            The threshold variable in each new period, if it is not read from the counts.
-        exposure : array_like or data frame, optional
-            What multiplies the innovation means, with a row for each new period or one for all.
         levels : array_like, optional
             The level L that goes with the last counts, if the process has `delta`.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
 
         Returns
         -------
         ndarray of shape (..., K, K)
             With the leading axes of `x`.
         """
-        condition = self._condition(x, steps, levels, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        condition = self._condition(x, steps, levels, outside)
         return deque(moments.future_moments(*condition), maxlen=1)[0].cov
 
+    @names_outside_values
     def forecast(
         self,
         steps: int,
@@ -388,12 +346,10 @@ class Process(Frozen):
         M: ArrayLike | None = None,
         *,
         tol: float = 1e-6,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
         levels: ArrayLike | None = None,
         paths: int | None = None,
         rng: Seed = None,
+        **outside: TableLike,
     ) -> Forecast:
         """The distribution of each of the periods to come.
 
@@ -410,18 +366,15 @@ class Process(Frozen):
             The largest count to hold, for all series or for each.
         tol : float, default 1e-6
             Without `M`, the probability that may be missing.
-        exog : array_like or data frame, optional
-            The covariates, with a row for each new period, if the model has any of the user's.
-        threshold_values : array_like or series, optional
-            The threshold variable in each new period, if it is not read from the counts.
-        exposure : array_like or data frame, optional
-            What multiplies the innovation means, with a row for each new period or one for all.
         levels : array_like, optional
             The level L that goes with the last counts, if the process has `delta`.
         paths : int, optional
             How many paths to draw where steps must be simulated; by default up to 100,000, or 64,000 with a level.
         rng : int or numpy.random.Generator, optional
             The seed or source of the random numbers.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
 
         Returns
         -------
@@ -435,12 +388,11 @@ class Process(Frozen):
         array([7. , 5.5])
         """
         shown = range(checked_steps(steps))
-        supplied = {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}
-        process, outside = under(self._dynamics, len(shown), supplied)
+        dynamics, coming = self._dynamics.under(outside, len(shown))
         last = one_row(given, self.names, "given")
-        origin = Origin(last, from_levels(process, outside, levels, last, len(shown)), shown)
+        origin = Origin(last, from_levels(dynamics, coming, levels, last, len(shown)), shown)
         with working("forecasting"):
-            return Forecast(forecast_source(process, origin, M, tol, paths, rng), shown)
+            return Forecast(forecast_source(dynamics, origin, M, tol, paths, rng), shown)
 
     def stationary(self, M: ArrayLike | None = None, *, tol: float = 1e-6) -> Distribution:
         """The stationary distribution.
@@ -463,7 +415,7 @@ class Process(Frozen):
         >>> process.stationary().median()
         array([4])
         """
-        self._dynamics.require_stationary("the stationary law")
+        require_stationary(self._dynamics, "the stationary law")
         tol = fraction(tol, "tol")
         with within_memory(), working("solving for the stationary law"):
             law = StationaryLaw(self._dynamics, None if M is None else checked_bounds(M, len(self.names)), tol)
@@ -507,8 +459,11 @@ class Process(Frozen):
 
 
 def process_of(dynamics: Dynamics, outside: Outside) -> Process:
-    process = Process(**dynamics.arguments(outside))
-    spec = dynamics_of(process).spec.changed(terms=tuple(term.for_process() for term in dynamics.spec.terms))
+    """It keeps the dynamics' offsets, and is given all their regressors as one exog."""
+    process, spec = Process(**dynamics.arguments(outside)), dynamics.spec
+    exog = Covariates(len(spec.covariate_names), known_as=tuple(spec.covariate_names))
+    terms = dict.fromkeys(exog if term in spec.regressors else term for term in spec.terms)
+    spec = dynamics_of(process).spec.changed(terms=tuple(terms))
     process._set(_dynamics=Dynamics(spec, dynamics.params.copy(), dynamics.names))  # noqa: SLF001
     return process
 

@@ -13,7 +13,8 @@ from brinar.chain.simulated import SimulatedForecast, default_paths
 from brinar.chain.sources import Source
 from brinar.chain.switching import SwitchingForecast
 from brinar.chain.truncation import checked_bounds, warn_if_short, within_memory
-from brinar.terms.base import Outside, Route
+from brinar.terms.base import Route
+from brinar.terms.outside import Outside
 
 
 class Origin(NamedTuple):
@@ -31,7 +32,7 @@ def checked_steps(steps: int) -> int:
 
 
 def forecast_source(
-    process: Dynamics,
+    dynamics: Dynamics,
     origin: Origin,
     M: ArrayLike | None = None,
     tol: float = 1e-6,
@@ -39,17 +40,17 @@ def forecast_source(
     rng: Seed = None,
 ) -> Source:
     """What computes the distribution of every step from the origin."""
-    steps, tol, series = checked_steps(origin.shown.stop), fraction(tol, "tol"), len(process.names)
+    steps, tol, series = checked_steps(origin.shown.stop), fraction(tol, "tol"), len(dynamics.names)
     given, outside, tops = origin.given, origin.outside, None if M is None else checked_bounds(M, series)
-    paths = default_paths(process, steps) if paths is None else whole_number(paths, "paths", 2)
+    paths = default_paths(dynamics, steps) if paths is None else whole_number(paths, "paths", 2)
     source: Source
     with within_memory():
-        if steps == 1 or process.spec.route == Route.EACH_SERIES:
-            source = ExactForecast(process, given, outside, steps, tops, tol)
-        elif process.spec.route == Route.JOINTLY:
-            source = SwitchingForecast(process, given, outside, steps, tops, tol)
+        if steps == 1 or dynamics.spec.route == Route.EACH_SERIES:
+            source = ExactForecast(dynamics, given, outside, steps, tops, tol)
+        elif dynamics.spec.route == Route.JOINTLY:
+            source = SwitchingForecast(dynamics, given, outside, steps, tops, tol)
         else:
-            first = ExactForecast(process, given, outside.rows(slice(1)), 1, tops, tol)
+            first = ExactForecast(dynamics, given, outside.rows(slice(1)), 1, tops, tol)
             source = SimulatedForecast(first, outside, steps, tops, paths, 0 if rng is None else rng)
     if M is None:
         worst = max(origin.shown, key=source.lost_mass)

@@ -13,19 +13,24 @@ from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import ExactForecast
 from brinar.chain.moments import Moments, future_moments, future_tail_indices
 from brinar.chain.sources import Source, histogram
-from brinar.terms.base import Outside
-from brinar.terms.level import LEVELS, Level
+from brinar.terms.level.term import LEVELS
+from brinar.terms.outside import Outside
 
-_FEWEST_PATHS, _MOST_PATHS, _MOST_DRAWS = 100, 100_000, 20_000_000
+# A default forecast draws no more counts than this in all, within these numbers of paths.
+_MOST_DRAWS = 20_000_000
+_FEWEST_PATHS = 100
+_MOST_PATHS = 100_000
 # With a level the moments need no paths, and this many keep the error of any probability below 0.002.
-_LEVEL_PATHS, _MOST_LEVEL_DRAWS = 64_000, 80_000_000
+_LEVEL_PATHS = 64_000
+# Its simulator is the quicker one, so it may draw more.
+_MOST_LEVEL_DRAWS = 80_000_000
 # A share of the paths that is within this many standard errors of another may be above it.
 _STANDARD_ERRORS = 3
 
 
-def default_paths(process: Dynamics, steps: int) -> int:
-    paths, draws = (_LEVEL_PATHS, _MOST_LEVEL_DRAWS) if process.spec.find(Level) else (_MOST_PATHS, _MOST_DRAWS)
-    return min(paths, max(draws // (steps * len(process.names)), _FEWEST_PATHS))
+def default_paths(dynamics: Dynamics, steps: int) -> int:
+    paths, draws = (_LEVEL_PATHS, _MOST_LEVEL_DRAWS) if dynamics.level else (_MOST_PATHS, _MOST_DRAWS)
+    return min(paths, max(draws // (steps * len(dynamics.names)), _FEWEST_PATHS))
 
 
 class Before(NamedTuple):
@@ -43,9 +48,9 @@ class SimulatedForecast(Source):
     def __init__(
         self, first: ExactForecast, outside: Outside, steps: int, tops: Ints | None, paths: int, rng: Seed
     ) -> None:
-        super().__init__(first.process, first.given, outside)
-        self._first, process, given = first, first.process, first.given
-        self.draws = process.sample(steps, paths, given, outside, rng, saturate=True)
+        super().__init__(first.dynamics, first.given, outside)
+        self._first, dynamics, given = first, first.dynamics, first.given
+        self.draws = dynamics.sample(steps, paths, given, outside, rng, saturate=True)
         self._highest = self.draws.max(axis=0)
         if tops is None:
             tops = self._highest.max(axis=0)
@@ -56,27 +61,26 @@ class SimulatedForecast(Source):
 
     @cached_property
     def _tail_indices(self) -> Floats:
-        return future_tail_indices(self.process, self._first.given, self.outside, self.draws.shape[1])
+        return future_tail_indices(self.dynamics, self._first.given, self.outside, self.draws.shape[1])
 
     @cached_property
     def _exact_moments(self) -> list[Moments]:
-        return list(future_moments(self.process, self._first.given, self.outside, self.draws.shape[1]))
+        return list(future_moments(self.dynamics, self._first.given, self.outside, self.draws.shape[1]))
 
     def _outside_paths(self, step: int) -> Outside:
         """A step's outside values, with each path's own levels."""
-        process, now = self.process, self.outside.rows(step)
-        if level := process.spec.find(Level):
-            rho = process.params[process.spec.blocks[level]].reshape(2, -1)[1]
+        dynamics, now = self.dynamics, self.outside.rows(step)
+        if dynamics.level:
             for earlier in range(step):
-                adjusted = self.draws[:, earlier] / process.outside_scales(self.outside.rows(earlier))
-                now[LEVELS] = rho * now[LEVELS] + (1 - rho) * adjusted
+                scales = dynamics.outside_scales(self.outside.rows(earlier))
+                now[LEVELS] = dynamics.level.step(now[LEVELS], self.draws[:, earlier], scales)
         return now
 
     def before(self, step: int) -> list[Before]:
         """For each series, the distinct states from which a step after the first sets out."""
         last, outside = self.draws[:, step - 1], self._outside_paths(step)
-        high = np.broadcast_to(self.process.is_high(last, outside), len(last))
-        means, found = np.broadcast_to(self.process.innovation_means(last, outside), last.shape), []
+        high = np.broadcast_to(self.dynamics.spec.is_high(last, outside), len(last))
+        means, found = np.broadcast_to(self.dynamics.innovation_means(last, outside), last.shape), []
         for counts, own in zip(last.T, means.T, strict=True):
             order = np.lexsort((own, counts, high))
             columns = high[order], counts[order], own[order]
@@ -116,7 +120,7 @@ class SimulatedForecast(Source):
     def moments(self, step: int) -> tuple[Floats, Floats]:
         if not step:
             return self._first.moments(0)
-        if self.process.spec.is_linear:
+        if self.dynamics.spec.is_linear:
             return self._exact_moments[step]
         draws = self.draws[:, step]
         index = np.where((draws == SATURATED).any(axis=0), 0, self._tail_indices[step])

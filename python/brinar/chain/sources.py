@@ -11,10 +11,11 @@ from brcore.chain.joint import is_small, sum_of_factors
 from brinar._limits import MAX_M
 from brinar._typing import Floats, Ints, Seed
 from brinar._warn import warn
+from brinar.chain.burn_in import sample_from
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.truncation import within_memory
 from brinar.errors import SimulationWarning
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 
 # The joint law of more than two dependent series is simulated, always from the same seed.
 _JOINT_PATHS = 200_000
@@ -36,8 +37,8 @@ class Source:
     normalised = False
     tops: Ints
 
-    def __init__(self, process: Dynamics, given: Ints | None, outside: Outside) -> None:
-        self.process, self.names, self._start, self.outside = process, process.names, given, outside
+    def __init__(self, dynamics: Dynamics, given: Ints | None, outside: Outside) -> None:
+        self.dynamics, self.names, self._start, self.outside = dynamics, dynamics.names, given, outside
 
     def bounds(self, step: int) -> Ints:
         return self.tops
@@ -47,7 +48,7 @@ class Source:
         return 0
 
     def sample(self, steps: int, size: int, rng: Seed) -> Ints:
-        return self.process.sample(steps, size, self._start, self.outside, rng)
+        return sample_from(self.dynamics, steps, size, self._start, self.outside, rng)
 
     def lost_mass(self, step: int) -> float:
         raise NotImplementedError
@@ -80,7 +81,7 @@ class Source:
         raise NotImplementedError
 
     def _are_independent(self, step: int) -> bool:
-        return self.process.innovation.independent
+        return self.dynamics.innovation.independent
 
     def _simulate(self, step: int, what: str) -> Ints:
         size = min(_JOINT_PATHS, max(50_000_000 // ((step + 1) * len(self.names)), 100))

@@ -15,7 +15,7 @@ from brinar.chain.moments import stationary_cov, stationary_mean
 from brinar.chain.sources import Source
 from brinar.chain.truncation import first_guess, grow
 from brinar.errors import ParameterError
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 
 
 @contextmanager
@@ -29,9 +29,9 @@ def _solving(tops: object) -> Iterator[None]:
 class StationaryLaw(Source):
     normalised = True
 
-    def __init__(self, process: Dynamics, tops: Ints | None, tol: float) -> None:
-        super().__init__(process, None, Outside())
-        self._moments = stationary_mean(process), stationary_cov(process, 0)
+    def __init__(self, dynamics: Dynamics, tops: Ints | None, tol: float) -> None:
+        super().__init__(dynamics, None, Outside())
+        self._moments = stationary_mean(dynamics), stationary_cov(dynamics, 0)
         self._joints: dict[tuple[int, int], StationaryJoint] = {}
         if tops is None:
             guesses = first_guess(self._moments[0], self._moments[1].diagonal())
@@ -43,7 +43,7 @@ class StationaryLaw(Source):
         self.tops = np.array([marginal.axis.top for marginal in self._marginals])
 
     def _solve(self, j: int, top: int) -> StationaryMarginal:
-        axis = Axis([self.process.thinning.survivors(j)], [self.process.innovation.band(j, top)], top)
+        axis = Axis([self.dynamics.thinning.survivors(j)], [self.dynamics.innovation.band(j, top)], top)
         with _solving(top):
             return StationaryMarginal(axis)
 
@@ -58,7 +58,7 @@ class StationaryLaw(Source):
         distance = (np.abs(wide.pmf[:shared] - narrow.pmf).sum() + wide.pmf[shared:].sum()) / 2
         # Each further doubling would move it less, by the tail's power or by the leak's fall, whichever is slower.
         leaks = [max(1 - each.retained, 0) for each in (narrow, wide)]
-        decay = max(2.0 ** -self.process.thinning.tail_index[j], min(leaks[1] / (leaks[0] + 1e-11), 0.99))
+        decay = max(2.0 ** -self.dynamics.thinning.tail_index[j], min(leaks[1] / (leaks[0] + 1e-11), 0.99))
         return law, min(float(distance * (decay if halve else 1) / (1 - decay)) + 1e-15, 1.0)
 
     def _grown(self, j: int, guess: int, target: float) -> tuple[StationaryMarginal, float]:
@@ -67,7 +67,7 @@ class StationaryLaw(Source):
             return solved, np.array([solved[1]])
 
         # A very heavy tail shows its slope early, so long jumps are safe.
-        return grow(attempt, np.array([guess]), target, 100 if self.process.thinning.tail_index[j] < 2 else 6)
+        return grow(attempt, np.array([guess]), target, 100 if self.dynamics.thinning.tail_index[j] < 2 else 6)
 
     def lost_mass(self, step: int) -> float:
         return self._lost
@@ -82,7 +82,7 @@ class StationaryLaw(Source):
         if pair not in self._joints:
             tops = self.tops[list(pair)].tolist()
             with _solving(tops):
-                tables = PairTables([self.process.innovation], pair, tops)
+                tables = PairTables([self.dynamics.innovation], pair, tops)
                 self._joints[pair] = StationaryJoint([self._marginals[j] for j in pair], tables)
         return self._joints[pair]
 
@@ -93,4 +93,4 @@ class StationaryLaw(Source):
         return self._joint_law((0, 1)).factors(self.tops.tolist())
 
     def _innovation_total(self, step: int, top: int) -> Floats:
-        return self.process.innovation.total(top)
+        return self.dynamics.innovation.total(top)

@@ -15,15 +15,14 @@ from brinar.chain.moments import Moments, future_moments
 from brinar.chain.truncation import first_guess, grow, within_memory
 from brinar.errors import TruncationWarning
 from brinar.laws.thinnings import Binomial, Thinning
-from brinar.terms.base import Outside
-from brinar.terms.threshold import CountRegimes
+from brinar.terms.outside import Outside
 
 # Moments need the low regime's probabilities, and take them from a chain that loses no more than this, whatever M is.
 _MOMENT_TOL = 1e-6
 
 
-def _is_high(process: Dynamics, first: Ints, second: Ints) -> Bools:
-    return process.is_high(np.stack(np.broadcast_arrays(first, second), axis=-1), Outside())
+def _is_high(dynamics: Dynamics, first: Ints, second: Ints) -> Bools:
+    return dynamics.spec.is_high(np.stack(np.broadcast_arrays(first, second), axis=-1), Outside())
 
 
 def _powers(nodes: Ints) -> Floats:
@@ -41,12 +40,12 @@ class SwitchingForecast(ExactForecast):
     """The series step together, since the regime depends on both. A single series is paired with one that stays 0."""
 
     def _choose_axes(self, tops: Ints | None, tol: float) -> list[Axis]:
-        regimes = self.process.spec.find(CountRegimes)
+        regimes = self.dynamics.spec.regimes
         assert regimes is not None and regimes.r is not None
         self._rule, self._r = regimes.rule, regimes.r
         # Every count up to r is a node, so that no panel lies in both regimes.
         self._exact_upto = max(int(self._r), 0)
-        self._first = next(future_moments(self.process, self.given, self.outside, 1))
+        self._first = next(future_moments(self.dynamics, self.given, self.outside, 1))
         self._guess = 2 * first_guess(self._first.mean, self._first.cov.diagonal())
         target = 0.9 * tol / len(self.names)
         run = grow(self._attempt, self._guess, target) if tops is None else self._attempt(tops)[0]
@@ -59,7 +58,7 @@ class SwitchingForecast(ExactForecast):
             axes.append(Axis([Binomial(0).survivors(0)] * 2, [(0, np.ones(1))], 0))
         given = [*self.given.tolist(), 0]
         tables = PairTables(self.innovations, (0, 1), [axis.top for axis in axes])
-        joint = JointPath(axes, tables, given, self.schedule, is_high=partial(_is_high, self.process))
+        joint = JointPath(axes, tables, given, self.schedule, is_high=partial(_is_high, self.dynamics))
         paths = [Path(joint.steps.axes[j], given[j], self.schedule) for j in range(len(tops))]
         powers, low = [*map(_powers, joint.steps.nodes)], []
         for step in range(len(self.schedule)):
@@ -82,7 +81,7 @@ class SwitchingForecast(ExactForecast):
 
         Row b of `weights` is E[X_other^b] on each count of series i, which needs no bound on the other.
         """
-        top, thinnings = int(tops[0]), self.process.thinnings
+        top, thinnings = int(tops[0]), self.dynamics.thinnings
         tables = [law.subset((i, 1 - i)).table((top, MAX_M)) for law in self.innovations]
         added = [row for table in tables for row in (table @ _powers(np.arange(table.shape[1]))).T]
         sizes = [max(row.sum(), 1e-300) for row in added]
@@ -131,7 +130,7 @@ class SwitchingForecast(ExactForecast):
         second = np.array([[low[2, 0], low[1, 1]], [low[1, 1], low[0, 2]]])[:series, :series]
         shares = (low[0, 0], first, second), (1 - low[0, 0], mean - first, cov + np.outer(mean, mean) - second)
         survivors, squares = np.zeros(series), np.zeros((series, series))
-        for thinning, (mass, sums, products) in zip(self.process.thinnings, shares, strict=True):
+        for thinning, (mass, sums, products) in zip(self.dynamics.thinnings, shares, strict=True):
             shift, alpha, spread = thinning.shift, thinning.alpha, thinning.coefficient_variance
             units = sums + shift * mass
             unit_products = products + shift * np.add.outer(sums, sums) + shift**2 * mass

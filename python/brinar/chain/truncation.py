@@ -21,12 +21,16 @@ T = TypeVar("T")
 
 # A smaller loss is rounding, which no larger bound would mend.
 ROUNDING = 3e-14
-# Up to this guess, chains are cheaper than a pilot. It aims at a share of the target, as a miss costs another chain.
-_PILOT_FROM, _PILOT_AIM = 200, 0.85
+# Up to this guess, chains are cheaper than a pilot.
+_PILOT_FROM = 200
+# A pilot aims at this share of the target, as a miss costs another chain.
+_PILOT_AIM = 0.85
 # Aiming so near leaves little of tol for interpolation error, so the target must be above this for each step.
 _PILOT_LEAST_TARGET = 5e-10
-# A bound that falls short is first multiplied by these. A pilot's is never far off.
-_JUMP_AFTER_GUESS, _JUMP_AFTER_PILOT = 2.0, 1.25
+# A guess that falls short is first multiplied by this.
+_JUMP_AFTER_GUESS = 2.0
+# A pilot's bound is never far off, so it grows by less.
+_JUMP_AFTER_PILOT = 1.25
 
 
 class Start(NamedTuple):

@@ -112,9 +112,9 @@ def place(values: TableLike, what: str, rows: Rows, width: int = 0, names: Seque
     if isinstance(values, Mapping) and have_different_labels(values):
         # Joined first, a period that one column lacks would pass for a missing value.
         parts = [place({name: column}, what, rows) for name, column in values.items()]
-        levels = tuple(part.levels[0] if part.levels else None for part in parts)
+        known = tuple(part.categories[0] if part.categories else None for part in parts)
         joined = Table(
-            np.hstack([part.values for part in parts]), tuple(map(str, values)), None, levels if any(levels) else ()
+            np.hstack([part.values for part in parts]), tuple(map(str, values)), None, known if any(known) else ()
         )
         return joined.in_order(names, what)
     table = read_rows(values, what, width, names, outside=True) if width else read_table(values, what, outside=True)

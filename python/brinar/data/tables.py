@@ -17,20 +17,20 @@ from brinar.data.labels import part_named, with_period_index
 from brinar.errors import DataError
 
 # For each column, its categories in order, or None if it holds numbers.
-Levels: TypeAlias = tuple[tuple[str, ...] | None, ...]
+Categories: TypeAlias = tuple[tuple[str, ...] | None, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
     """Numbers as the user laid them out, with NaN for missing values.
 
-    A column of categories holds each one's position among its `levels`. Without such a column, `levels` is empty.
+    A column of categories holds each one's position among them. Without such a column, `categories` is empty.
     """
 
     values: NDArray[Any]
     names: tuple[str, ...] | None = None
     index: "Index | None" = None
-    levels: Levels = ()
+    categories: Categories = ()
     row_labels: "Index | None" = None  # the frame's own index, if a column dates its rows
 
     def first(self, faulty: Bools) -> tuple[object, str]:
@@ -48,7 +48,10 @@ class Table:
             raise DataError(f"{what} must have the columns {list(names)!r:.200}, not {list(self.names)!r:.200}")
         order = [self.names.index(name) for name in names]
         return Table(
-            self.values[:, order], tuple(names), self.index, self.levels and tuple(self.levels[c] for c in order)
+            self.values[:, order],
+            tuple(names),
+            self.index,
+            self.categories and tuple(self.categories[c] for c in order),
         )
 
 
@@ -129,7 +132,7 @@ def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Co
     row_labels = frame.index if indexed and dated is not frame and frame.index.nlevels == 1 else None
     if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in dated.dtypes):
         return Table(dated.to_numpy(), names, index, row_labels=row_labels)
-    values, levels = np.empty(dated.shape), []
+    values, found = np.empty(dated.shape), []
     for position, (_, column) in enumerate(dated.items()):
         cells = column.astype(object).where(column.notna(), None).to_numpy()
         values[:, position], others = _as_numbers(cells)
@@ -140,8 +143,8 @@ def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Co
         elif others.any():
             faulty = np.outer(_likeliest_slips(column, others), np.arange(dated.shape[1]) == position)
             raise _not_a_number(Table(dated.to_numpy(dtype=object), names, index), faulty, what)
-        levels.append(categories)
-    return Table(values, names, index, tuple(levels) if any(each is not None for each in levels) else (), row_labels)
+        found.append(categories)
+    return Table(values, names, index, tuple(found) if any(each is not None for each in found) else (), row_labels)
 
 
 def _reads_as_number(column: Any) -> Bools:

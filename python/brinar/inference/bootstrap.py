@@ -20,7 +20,6 @@ from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.inference.thresholds import fit_without_regimes
-from brinar.terms.threshold import Regimes
 
 T = TypeVar("T")
 FIT_ERRORS = (DataError, LimitError, ParameterError)
@@ -39,10 +38,8 @@ def _resample(problem: Problem, truth: Fit, rng: np.random.Generator) -> Problem
     """With counts simulated from the first complete row, and the same cells missing."""
     counts, first = problem.counts, int(problem.counts.complete().argmax())
     outside, steps = problem.outside.rows(slice(first + 1, None)), len(counts) - first - 1
-    for argument in (term.argument for term in problem.spec.terms if term.acts_from_outside):
-        outside[argument] = np.where(
-            np.isnan(outside[argument]), problem.acting[argument].mean(axis=0), outside[argument]
-        )
+    for keyword in (term.value.keyword for term in problem.spec.outside_scalers):
+        outside[keyword] = np.where(np.isnan(outside[keyword]), problem.acting[keyword].mean(axis=0), outside[keyword])
     drawn = truth.dynamics.sample(steps, 1, counts.values[first], truth.after_row(first, outside, steps), rng)[0]
     values = counts.with_nan()
     values[first + 1 :] = np.where(np.isnan(values[first + 1 :]), np.nan, drawn)
@@ -161,7 +158,7 @@ class ThresholdTest:
 
 
 def threshold_test(fit: Fit, reps: int, rng: Seed) -> ThresholdTest:
-    regimes, fixed = fit.problem.spec.find(Regimes), fit.fixed_values
+    regimes, fixed = fit.problem.spec.regimes, fit.fixed_values
     if regimes is None:
         raise UnsupportedError("this model has no threshold to test")
     # Replications start from the null's values, which are their truth.

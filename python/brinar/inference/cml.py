@@ -12,15 +12,16 @@ from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.inference.search import VANISHING, Search
-from brinar.terms.covariates import Covariates
 from brinar.terms.specification import Specification
 
 # A direction is unidentified if the information along it is below this, with each parameter's own scaled to 1.
 _FLAT = 1e-9
 # So is a coordinate with less than this, over its own size.
 _LEAST_INFORMATION = 1e-12
-# A double holds exp(x) up to about this x, and a variance goes out of range at half that.
-_LARGEST_LOG, _LARGEST_VARIED_LOG = 700, 330
+# A double holds exp(x) up to about this x.
+_LARGEST_LOG = 700
+# A variance goes out of range at half of that.
+_LARGEST_VARIED_LOG = 330
 
 
 def check_in_domain(spec: Specification, params: Floats, what: str) -> None:
@@ -56,10 +57,10 @@ def fixed_positions(spec: Specification, fixed: Mapping[str, float] | None) -> d
 def _check_origin(problem: Problem, params: Floats, cov: Floats) -> tuple[str, ...]:
     """mu is the mean where every covariate is 0, which may be too far from the data for a double to hold it."""
     spec = problem.spec
-    if (covariates := spec.find(Covariates)) is None:
+    if not spec.regressors:
         return ()
-    shifts = params[spec.blocks[covariates]].reshape(spec.series, -1) * problem.acting[covariates.argument].mean(axis=0)
-    reach, name = np.abs(shifts.sum(axis=1)), covariates.causes()[np.abs(shifts).max(axis=0).argmax()]
+    shifts = params[spec.gammas] * spec.design(problem.acting).mean(axis=0)
+    reach, name = np.abs(shifts.sum(axis=1)), spec.covariate_names[np.abs(shifts).max(axis=0).argmax()]
     cause = f"the covariate {name!r} is so far from 0, for the size of its effect, that mu"
     if not reach.max() < _LARGEST_LOG:
         raise DataError(f"{cause} is out of a double's range; subtract a typical value from it")

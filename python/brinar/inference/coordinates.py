@@ -10,8 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from brcore.search.newton import DISCOUNT, EXPONENTIAL, PRODUCT, RECIPROCAL, REMAINDER, SCALED, SUM, undo_moves
-from brinar._typing import Floats
-from brinar.terms.level import Level
+from brinar._typing import Floats, Ints
 from brinar.terms.specification import Specification
 
 _SMALLEST_LOG_MEAN = -300
@@ -34,10 +33,8 @@ class Coordinates:
         self.spec, self.fixed, self.centres = spec, fixed, centres
         self.fixes_a_mean = any(spec.mu.start <= position < spec.mu.stop for position in fixed)
         size = len(spec.names)
-        self.lower, self.upper = np.zeros(size), np.full(size, np.inf)
+        self.lower, self.upper = np.zeros(size), spec.upper_bounds()
         self.lower[spec.effects] = -np.inf
-        for term, block in spec.blocks.items():
-            self.upper[block] = term.largest(spec.series)
         self._moves: list[tuple[int, int, int, float]] = []  # kind, target, other, constant
         for position in in_logs:
             self.lower[position] = _SMALLEST_LOG_MEAN
@@ -49,27 +46,17 @@ class Coordinates:
             self.lower[position] = self.upper[position] = value
         self.moves = np.array(self._moves, dtype=float).reshape(-1, 4)
 
-    def moves_without(self, effects: slice) -> Floats:
+    def moves_without(self, effects: Ints) -> Floats:
         """The moves for a likelihood in which the regressors of these effects are centred."""
         kinds, _, others, _ = self.moves.T
-        return np.asarray(self.moves[~((kinds == DISCOUNT) & (effects.start <= others) & (others < effects.stop))])
+        return np.asarray(self.moves[~((kinds == DISCOUNT) & np.isin(others, effects))])
 
     def _add_deltas(self) -> None:
         """These moves come first, while alpha and 1/l are still coordinates. Under a threshold delta is its own."""
         spec, last = self.spec, len(self.lower) - 1
-        if (level := spec.find(Level)) is None or len(spec.regimes) > 1:
-            return
-        l_is_free = spec.l_range is not None and last not in self.fixed
-        l = self.fixed[last] if spec.l_range and not l_is_free else spec.l or 1
-        for coefficient, delta in enumerate(range(spec.blocks[level].start, spec.blocks[level].start + spec.series)):
-            if delta in self.fixed:
-                continue
-            if coefficient not in self.fixed:
-                self._moves.append((REMAINDER, delta, coefficient, 1 if spec.l_range else 1 / l))
-            elif l_is_free:
-                self._moves.append((REMAINDER, delta, last, self.fixed[coefficient]))
-            else:
-                self.upper[delta] = max(1 - self.fixed[coefficient] / l, 0)
+        if spec.level and not spec.regimes:
+            l = self.fixed.get(last) if spec.l_range else spec.l or 1
+            self._moves += spec.level.moves(self.upper, self.fixed, l, 1 / (spec.l or 1))
 
     def _add_coefficients(self) -> None:
         spec, last = self.spec, len(self.lower) - 1

@@ -15,7 +15,6 @@ from brinar.chain.dynamics import Dynamics
 from brinar.errors import ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.moments import FirstStep, sandwich
-from brinar.terms.level import Level
 
 # The step of a difference, in standard errors.
 _STEP = 1e-3
@@ -36,17 +35,13 @@ def standard_error(fit: Fit, function: Callable[[Dynamics], Floats]) -> Floats:
             moved[held] *= moved[-1] / params[-1]
         if spec.innovation.is_common and spec.names[spec.dependence.start] in fit.at_bound:
             moved[spec.dependence] = moved[spec.mu].min() * (params[spec.dependence] > 0)
-        if level := spec.find(Level):
-            alphas = [each[spec.low] / (spec.l_of(each) or 1) for each in (params, moved)]
-            deltas = spec.blocks[level].start + np.arange(spec.series)
-            moved[deltas] -= np.where(
-                ~free[deltas] & np.isclose(alphas[0] + params[deltas], 1), np.diff(alphas, axis=0)[0], 0
-            )
+        if spec.level:
+            spec.level.keep_on_bound(moved, spec.alphas(params), spec.alphas(moved), free)
         try:
-            process = Dynamics(spec, moved, fit.problem.counts.names)
+            dynamics = Dynamics(spec, moved, fit.problem.counts.names)
         except ParameterError:
             return None
-        return function(process)
+        return function(dynamics)
 
     centre = function(fit.dynamics)
     variance = np.zeros_like(centre)
@@ -77,7 +72,7 @@ def probability_interval(
         warn(f"this interval treats {', '.join(held)} as known, so it may be too narrow; see bootstrap")
     logs = log_probability(fit.dynamics)
     probability = np.exp(logs)
-    relative = quantile * standard_error(fit, lambda process: np.maximum(log_probability(process), -1e300))
+    relative = quantile * standard_error(fit, lambda dynamics: np.maximum(log_probability(dynamics), -1e300))
     with np.errstate(all="ignore"):
         if scale == "linear":
             lower, upper = probability * (1 - relative), probability * (1 + relative)
@@ -117,9 +112,9 @@ def variances(fit: Fit) -> Variances:
     spec = fit.problem.spec
     if fit.method == "cml":
 
-        def implied(process: Dynamics) -> Floats:
-            process.require_constant("a single variance for each series", "see process.conditional_cov")
-            return np.concatenate([process.thinning.coefficient_variance, process.innovation.cov().diagonal()])
+        def implied(dynamics: Dynamics) -> Floats:
+            dynamics.require_constant("a single variance for each series", "see process.conditional_cov")
+            return np.concatenate([dynamics.thinning.coefficient_variance, dynamics.innovation.cov().diagonal()])
 
         values = implied(fit.dynamics)
         errors = standard_error(fit, implied)

@@ -7,11 +7,9 @@ from brinar._typing import Floats
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fit_cml
 from brinar.inference.fit import Fit
-from brinar.inference.growth import growth_notes
 from brinar.inference.moments import fit_moments
 from brinar.inference.problem import Problem
 from brinar.inference.thresholds import fit_with_regimes
-from brinar.terms.threshold import Regimes
 
 METHODS = ("cml", "yw", "cls")
 # With fewer transitions than this for each of a series' parameters, a fit is not to be trusted.
@@ -19,8 +17,9 @@ ENOUGH_FOR_EACH = 5
 _FIRST_LOOK = 8
 
 
-def _check_data(problem: Problem, free: int) -> tuple[str, ...]:
+def _check_data(problem: Problem, fixed: Mapping[int, float]) -> tuple[str, ...]:
     """Refuse data that cannot be fitted, and return any doubts about the rest."""
+    free = problem.spec.count_free(fixed)
     transitions, each, notes = len(problem.last), free / problem.spec.series, []
     if costly := problem.costly_columns():
         notes.append(costly)
@@ -44,17 +43,21 @@ def _check_data(problem: Problem, free: int) -> tuple[str, ...]:
 
 def _with_notes(fit: Fit, notes: tuple[str, ...]) -> Fit:
     """With the doubts about its data, and those that follow from its estimates."""
-    later = growth_notes(fit) if fit.problem.spec.means_vary else ()
+    growth = fit.problem.spec.growth(fit.params)
+    later = tuple(
+        f"long forecasts of {fit.problem.counts.names[j]!r} will grow without end, as {growth.words(j)}"
+        for j in growth.is_notable.nonzero()[0].tolist()
+    )
     return replace(fit, notes=notes + fit.notes + later) if notes or later else fit
 
 
 def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: Floats | None = None) -> Fit:
-    notes = _check_data(problem, len(problem.spec.names) - len(fixed))
+    notes = _check_data(problem, fixed)
     if method != "cml":
         if fixed:
             raise ParameterError(f'fixed is for method="cml", not "{method}"')
         fit = fit_moments(problem, method)
-    elif regimes := problem.spec.find(Regimes):
+    elif regimes := problem.spec.regimes:
         fit = fit_with_regimes(problem, regimes, fixed, start)
     else:
         fit = fit_cml(problem, fixed, start)
@@ -63,16 +66,15 @@ def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: F
 
 def estimate_near(problem: Problem, fixed: Mapping[int, float], starts: Floats) -> Fit:
     """The maximum that these starts lead to. A wider search is made only if they fail."""
-    notes = _check_data(problem, len(problem.spec.names) - len(fixed))
+    notes = _check_data(problem, fixed)
     return _with_notes(fit_cml(problem, fixed, starts, search=False), notes)
 
 
 def estimate_again(problem: Problem, fit: Fit) -> Fit:
     """Estimate on other data in the way that `fit` was."""
-    if fit.threshold_estimated and (regimes := problem.spec.find(Regimes)):
+    if fit.threshold_estimated and (regimes := problem.spec.regimes):
         problem = problem.with_term(regimes, replace(regimes, r=None))
-    if (terms := tuple(term.for_new_fit() for term in problem.spec.terms)) != problem.spec.terms:
-        problem = replace(problem, spec=problem.spec.changed(terms=terms))
+    problem = replace(problem, spec=problem.spec.fitted_on(None))
     if fit.selection is None:
         return estimate(problem, fit.method, fit.fixed_values, fit.params)
     return replace(estimate_near(problem, fit.fixed_values, fit.params), selection=fit.selection)

@@ -13,9 +13,8 @@ from brinar.chain.routes import Origin
 from brinar.errors import DataError, ParameterError
 from brinar.inference.problem import Problem
 from brinar.inference.selection import Selection, left_out_words
-from brinar.terms.base import Outside
-from brinar.terms.covariates import Covariates
-from brinar.terms.level import LEVELS, Level, with_levels
+from brinar.terms.level.term import LEVELS, with_levels
+from brinar.terms.outside import Outside
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +46,9 @@ class Fit:
     def levels(self) -> Floats | None:
         """L after each row, if there is a level."""
         spec = self.problem.spec
-        if (level := spec.find(Level)) is None:
+        if not spec.level:
             return None
-        covariates = spec.find(Covariates)
-        gamma = self.params[spec.blocks[covariates] if covariates else slice(0)].reshape(spec.series, -1)
-        return level.after_each_row(self.params[spec.blocks[level]], gamma, self.problem.history)
+        return spec.level.at(self.params).after_each_row(self.problem.past(spec.level.term), self.params[spec.gammas])
 
     @property
     def acting(self) -> Outside:
@@ -69,10 +66,8 @@ class Fit:
 
     @property
     def estimated(self) -> int:
-        """How many parameters were estimated. One that the fixed values leave without effect was not."""
-        fixed, held = self.fixed_values, np.full(len(self.params), np.nan)
-        held[list(fixed)] = list(fixed.values())
-        return len(self.params) - len(fixed.keys() | self.problem.spec.idle(held)) + self.threshold_estimated
+        """How many parameters were estimated, with any threshold's r."""
+        return self.problem.spec.count_free(self.fixed_values) + self.threshold_estimated
 
     def status(self, name: str) -> str:
         """Why a parameter has no standard error, or ""."""
@@ -97,8 +92,8 @@ class Fit:
 
     def carried_to(self, longer: Problem) -> "Fit":
         """The same estimates for data with more rows."""
-        spec, rows = self.problem.spec, self.fitted_rows or len(self.problem.counts)
-        problem = replace(longer, spec=spec.changed(terms=tuple(term.for_more_rows(rows) for term in spec.terms)))
+        rows = self.fitted_rows or len(self.problem.counts)
+        problem = replace(longer, spec=self.problem.spec.fitted_on(rows))
         llf = problem.kernel.loglike(self.params)
         if llf == -math.inf < self.llf:
             warn("the new rows are impossible under the estimates; append them with refit=True")
@@ -116,10 +111,10 @@ class Fit:
         counts = self.problem.counts
         start = len(counts) if given is not None else int(np.flatnonzero(counts.complete())[-1]) + 1
         outside = self.problem.outside.rows(slice(start, None)).followed_by(coming)
-        for argument, values in outside.items():
+        for keyword, values in outside.items():
             if np.isnan(values).any():
-                advice = "" if np.isnan(coming[argument]).any() else ", so pass given"
-                raise DataError(f"the rows after the last complete one lack {argument}{advice}")
+                advice = "" if np.isnan(coming[keyword]).any() else ", so pass given"
+                raise DataError(f"the rows after the last complete one lack {keyword}{advice}")
         skipped = len(counts) - start
         outside = self.after_row(start - 1, outside, skipped + steps)
         return Origin(counts.values[start - 1] if given is None else given, outside, range(skipped, skipped + steps))

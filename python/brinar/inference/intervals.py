@@ -14,7 +14,6 @@ from brinar.inference.delta import normal_quantile
 from brinar.inference.fit import Fit
 from brinar.inference.moments import FirstStep, sandwich
 from brinar.inference.profile_bounds import ProfileBounds
-from brinar.terms.level import Level
 
 # Each profile costs a few Hessians. With more parameters than this, only those that all series share take one.
 MOST_PROFILED = 24
@@ -30,10 +29,8 @@ class Intervals(NamedTuple):
 
 def _domain(fit: Fit) -> Floats:
     spec = fit.problem.spec
-    domain = np.tile([0, np.inf], (len(spec.names), 1))
+    domain = np.column_stack([np.zeros(len(spec.names)), spec.upper_bounds()])
     domain[spec.effects, 0] = -np.inf
-    for term, block in spec.blocks.items():
-        domain[block, 1] = term.largest(spec.series)
     domain[spec.coefficients, 1] = spec.thinning.largest_alpha
     if spec.l_range:
         domain[-1] = spec.l_range
@@ -68,10 +65,10 @@ def _ratio_ends(alphas: Floats, alpha_ends: Floats, l: float, l_ends: Floats, co
 def _profiled(fit: Fit, l_is_estimated: bool) -> list[int]:
     spec = fit.problem.spec
     chosen = {spec.names.index(name) for name in fit.at_bound}
-    if (level := spec.find(Level)) and len(spec.names) <= MOST_PROFILED:
+    if spec.level and len(spec.names) <= MOST_PROFILED:
         # Survivors and the level stand in for each other, so none of these has a likelihood near to normal.
-        blocks = *spec.regimes, spec.dependence, spec.blocks[level]
-        chosen |= {i for block in blocks for i in range(block.start, block.stop)}
+        chosen |= {*spec.coefficients.tolist(), *spec.blocks[spec.level.term].tolist()}
+        chosen |= set(range(spec.dependence.start, spec.dependence.stop))
     if l_is_estimated:
         shared = range(spec.dependence.start, spec.dependence.stop) if not spec.innovation.independent else ()
         chosen |= {len(spec.names) - 1, *shared}
@@ -86,9 +83,9 @@ def _profiled(fit: Fit, l_is_estimated: bool) -> list[int]:
 def _profile(fit: Fit, chosen: list[int], z: float, ends: Floats, alpha_ends: Floats) -> None:
     """Fill in the ends of the chosen parameters."""
     spec, usual = fit.problem.spec, ProfileBounds(fit, z)
-    coefficients, l, level = spec.coefficients.tolist(), spec.l_of(fit.params), spec.find(Level)
+    coefficients, l = spec.coefficients.tolist(), spec.l_of(fit.params)
     # The search takes delta as a share of 1 - alpha, which is not what its interval is of.
-    deltas = [i for i in chosen if level and 0 <= i - spec.blocks[level].start < spec.series]
+    deltas = [i for i in chosen if spec.level and i in spec.level.deltas]
     direct = ProfileBounds(fit, z, unmoved=deltas) if deltas else usual
     for i in chosen:
         low, high = (direct if i in deltas else usual).ends(i)

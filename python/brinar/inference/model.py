@@ -1,4 +1,4 @@
-"""A model: data and a specification, ready to be evaluated or fitted."""
+"""A model, which is data and a specification ready to be evaluated or fitted, and the results that lead back to it."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -16,13 +16,13 @@ from brinar.inference import saved
 from brinar.inference.batches import evaluate
 from brinar.inference.cml import check_in_domain, fixed_positions
 from brinar.inference.estimators import METHODS, estimate
+from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
-from brinar.inference.results import Results
-from brinar.terms.covariates import Covariates
-from brinar.terms.options import model_terms
+from brinar.inference.results import BaseResults
+from brinar.terms.registry import model_terms
 from brinar.terms.specification import L_RANGE, specify
-from brinar.terms.threshold import Regimes, Threshold
+from brinar.terms.threshold import Threshold
 
 
 class Model:
@@ -32,8 +32,7 @@ class Model:
     ----------
     data : array_like, mapping or data frame
         Counts of shape (n, K), or (n,) for one series. A column of dates or years dates the rows. Transitions that
-        touch a missing value or a gap in the dates are
-        left out.
+        touch a missing value or a gap in the dates are left out.
     thinning : {"beta-nb", "modified-nb", "binomial"}, default "beta-nb"
         How counts carry over.
     innovation : {"bvnb", "bp", "negbin", "poisson"}, default "bvnb"
@@ -56,6 +55,8 @@ class Model:
     exposure : array_like or data frame, optional
         Positive numbers that multiply the innovation means, such as a population: a column for all series, or one for
         each.
+    **options
+        Those of any further term that is registered.
 
     Examples
     --------
@@ -78,9 +79,10 @@ class Model:
         threshold: Threshold | None = None,
         level: bool = False,
         exposure: TableLike = None,
+        **options: Any,
     ) -> None:
         counts, rows = Counts.parse(data)
-        options = {"exog": exog, "season": season, "trend": trend, "feedback": feedback, "threshold": threshold}
+        options |= {"exog": exog, "season": season, "trend": trend, "feedback": feedback, "threshold": threshold}
         terms, given = model_terms(options | {"level": level, "exposure": exposure}, counts.names, rows)
         spec = specify(thinning, innovation, len(counts.names), l, terms)
         self._problem = Problem(spec, counts, spec.read_outside(given, rows)).checked()
@@ -102,7 +104,7 @@ class Model:
     @property
     def covariate_names(self) -> list[str]:
         """What gamma1_1, gamma1_2, ... multiply."""
-        return (self._problem.spec.find(Covariates) or Covariates()).causes()
+        return self._problem.spec.covariate_names
 
     @property
     def thinning(self) -> str:
@@ -117,7 +119,7 @@ class Model:
     @property
     def threshold(self) -> Threshold | None:
         """The `Threshold`, with a series given by its position, or None."""
-        regimes = self._problem.spec.find(Regimes)
+        regimes = self._problem.spec.regimes
         return regimes.public(self._problem.outside) if regimes else None
 
     @property
@@ -265,7 +267,7 @@ class Model:
 
     def fit(
         self, method: str = "cml", *, start_params: ArrayLike | None = None, fixed: Mapping[str, float] | None = None
-    ) -> Results:
+    ) -> "Results":
         """Estimate the parameters. Any doubt about the result gives a `FitWarning`.
 
         Parameters
@@ -317,14 +319,27 @@ class Model:
         return profile_l(self._problem, {}, grid, alpha)
 
 
+class Results(BaseResults):
+    """Estimates with their standard errors, and all that follows from them. `Model.fit` makes one."""
+
+    def __init__(self, fit: Fit, model: Model | None = None) -> None:
+        super().__init__(fit)
+        self._model = model
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Results, (self._fit, self._model)
+
+    @property
+    def model(self) -> Model:
+        """The `Model`. If the threshold was estimated, this one has its r."""
+        if self._model is None:
+            self._model = Model.__new__(Model)
+            self._model._problem = self._problem  # noqa: SLF001
+        return self._model
+
+
 def problem_of(model: Model) -> Problem:
     return model._problem  # noqa: SLF001
-
-
-def model_of(problem: Problem) -> Model:
-    model = Model.__new__(Model)
-    model._problem = problem  # noqa: SLF001
-    return model
 
 
 def load(path: str | os.PathLike[str]) -> Results:

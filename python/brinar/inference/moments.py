@@ -42,7 +42,7 @@ class FirstStep:
             raise UnsupportedError(f'"{method}" has no closed form with {spec.terms[0].words}; use "cml"')
         self.spec, self.method = spec, method
         self.units, following = problem.last + float(spec.thinning.shift), problem.following.astype(float)
-        mean_units, level = _average(self.units), _average(following)
+        mean_units, mean = _average(self.units), _average(following)
         self.centred = self.units - mean_units
         spread = _average(self.centred**2)
         if (spread == 0).any():
@@ -56,7 +56,7 @@ class FirstStep:
             centre = _average(rows)
             self.lag_zero = (rows - centre).T @ (rows - centre) / len(rows)
             alpha = _average((problem.last - centre) * (following - centre)) / self.lag_zero.diagonal()
-        mu = level - alpha * mean_units
+        mu = mean - alpha * mean_units
         self.residuals = following - alpha * self.units - mu
         self.alpha = _stack(alpha, self.centred * self.residuals / spread)
         self.mu = _stack(mu, self.residuals - mean_units * self.alpha[1:])
@@ -133,7 +133,11 @@ def fit_moments(problem: Problem, method: str) -> Fit:
         first = FirstStep(problem, method)
         coefficients, l = first.alpha, None
         if spec.thinning.has_l:
-            l = first.estimate_l(*spec.l_range) if spec.l_range else _stack(np.array(spec.l), 0 * first.mu[1:, 0])
+            l = (
+                first.estimate_l(*spec.l_range)
+                if spec.l_range
+                else _stack(np.array(spec.l), np.zeros(len(first.units)))
+            )
             coefficients = first.alpha * l[0]
             coefficients[1:] += first.alpha[0] * l[1:, None]
         moments = InnovationMoments(first.mu, first.innovation_variances(l), first.covariance_sum())

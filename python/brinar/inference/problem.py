@@ -8,10 +8,13 @@ import numpy as np
 
 from brcore.likelihood.kernel import Likelihood
 from brinar._typing import Bools, Floats, Ints
+from brinar._words import listing
 from brinar.data.counts import Counts
 from brinar.errors import DataError
-from brinar.terms.base import History, Outside, Term
-from brinar.terms.covariates import Covariates
+from brinar.terms.base import Term
+from brinar.terms.effects import check_not_collinear
+from brinar.terms.level.term import Level, Past
+from brinar.terms.outside import Outside
 from brinar.terms.specification import Specification
 
 _MOST_NAMED = 6
@@ -75,8 +78,8 @@ class Problem:
 
     def checked(self) -> "Problem":
         """The same, unless a covariate says nothing that the others do not."""
-        if covariates := self.spec.find(Covariates):
-            covariates.check_not_collinear(self.acting[covariates.argument])
+        if self.spec.regressors:
+            check_not_collinear(self.spec.design(self.acting), self.spec.covariate_names)
         return self
 
     def costly_columns(self) -> str:
@@ -88,17 +91,17 @@ class Problem:
         kept = ~np.any([column for name, column in (gaps.series | gaps.outside).items() if name not in costly], axis=0)
         if not costly:
             return ""
-        shown = ", ".join(map(repr, costly[::-1][:_MOST_NAMED])) + (
-            f" and {len(costly) - _MOST_NAMED} more" if costly[_MOST_NAMED:] else ""
-        )
+        shown = listing(costly[::-1], _MOST_NAMED)
         return (
             f"the gaps in {shown} cost most of the rows: the other series have {np.count_nonzero(kept):,} transitions, "
             f"and all together {len(self.last):,}; pick the others (with --columns, for a file)"
         )
 
-    @property
-    def history(self) -> History:
-        return History(self.counts, self.outside)
+    def past(self, level: Level) -> Past:
+        spec, outside = self.spec, self.outside
+        design = spec.design(outside) if spec.regressors else None
+        offset = spec.offset(outside) if spec.offsets else None
+        return Past(self.counts.with_nan(), design, offset, level.window or len(self.counts))
 
     def head(self, rows: int) -> "Problem":
         return Problem(self.spec, self.counts.head(rows), self.outside.rows(slice(rows)))
@@ -106,7 +109,7 @@ class Problem:
     def with_term(self, old: Term, new: Term | None) -> "Problem":
         """With another term in place of one, or without it."""
         terms = tuple(filter(None, (new if term == old else term for term in self.spec.terms)))
-        outside = Outside({term.argument: self.outside[term.argument] for term in terms if term.argument})
+        outside = Outside({term.value.keyword: self.outside[term.value.keyword] for term in terms if term.value})
         return replace(self, spec=self.spec.changed(terms=terms), outside=outside)
 
     @cached_property
@@ -115,10 +118,11 @@ class Problem:
 
     def kernel_with(self, acting: Outside, chosen: Ints | slice = slice(None)) -> Likelihood:
         """Of the `chosen` transitions alone. `acting` has a row for every transition."""
-        spec, last, terms = self.spec, self.last[chosen], {}
-        if spec.terms:
-            entered, acting = np.arange(1, len(self.counts))[self.used][chosen], acting.rows(chosen)
-            terms = {term.key: term.for_likelihood(self.history, last, acting, entered) for term in spec.terms}
+        spec, last, ready = self.spec, self.last[chosen], {}
+        if spec.level:
+            entered = np.arange(1, len(self.counts))[self.used][chosen]
+            ready[Level.key] = self.past(spec.level.term).for_likelihood(entered)
+        terms = spec.for_core(last, acting.rows(chosen), **ready)
         return Likelihood(last, self.following[chosen], spec.thinning.name, spec.innovation.name, spec.l, terms)
 
     def by_row(self, values: Floats) -> Floats:

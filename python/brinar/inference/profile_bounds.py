@@ -14,9 +14,14 @@ from brinar._typing import Floats
 from brinar.inference.fit import Fit
 from brinar.inference.search import Search
 
-# A climb may stop this short of its maximum, and an end is extrapolated from within this share of z.
-_GAIN_LEFT, _NEAR = 2e-3, 0.03
-_MOST_CLIMBS, _LONGEST_JUMP = 25, 10.0
+# A climb may stop this short of its maximum.
+_GAIN_LEFT = 2e-3
+# An end is extrapolated from within this share of z.
+_NEAR = 0.03
+# The search for one end gives up after so many climbs,
+_MOST_CLIMBS = 25
+# between which its distance changes by at most this factor.
+_LONGEST_JUMP = 10.0
 
 
 class End(NamedTuple):
@@ -64,7 +69,9 @@ class ProfileBounds:
         centre, sign, room = self.point[i], direction[i], abs(bound - self.point[i])
         lower, upper, params = self.lower.copy(), self.upper.copy(), self.params
         inside, outside, power, before = 0.0, math.inf, 1.0, None
-        for _ in range(_MOST_CLIMBS if room else 0):
+        if not room:
+            return End(bound, params)
+        for _ in range(_MOST_CLIMBS):
             distance = min(distance, room)
             lower[i] = upper[i] = bound if distance == room else centre + sign * distance
             peak = self.search.climb_within((self.point + distance * direction)[None], lower, upper, _GAIN_LEFT)

@@ -1,11 +1,10 @@
-"""A fitted model."""
-
-from __future__ import annotations
+"""All that follows from a fit."""
 
 import math
 import os
+from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,37 +34,23 @@ from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.selection import Selection, without_left_out
 from brinar.inference.summary import Summary, summarise
-from brinar.terms.threshold import Regimes
-
-if TYPE_CHECKING:
-    from brinar.inference.model import Model
+from brinar.terms.registry import names_outside_values
 
 _MOST_BINS = 10_000
 
 
-class Results:
-    """Estimates with their standard errors, and all that follows from them. `Model.fit` makes one."""
+class BaseResults:
+    """`Results` but for its `model`. A `Model` makes results too, so that last part stands beside it."""
 
-    def __init__(self, fit: Fit, model: Model | None = None) -> None:
-        self._fit, self._problem, self._model = fit, fit.problem, model
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._problem = fit, fit.problem
         self._known_intervals: dict[float, Intervals] = {}
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Results, (self._fit, self._model)
 
     def __repr__(self) -> str:
         return f"Results({self._problem.spec.label}, {self.method}, {self.nobs} rows, llf={self.llf:.3f})"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-    @property
-    def model(self) -> Model:
-        """The `Model`. If the threshold was estimated, this one has its r."""
-        from brinar.inference.model import model_of  # which imports this module
-
-        self._model = self._model or model_of(self._problem)
-        return self._model
 
     @property
     def method(self) -> str:
@@ -164,7 +149,7 @@ class Results:
     @property
     def threshold(self) -> float | None:
         """The threshold r, or None."""
-        regimes = self._problem.spec.find(Regimes)
+        regimes = self._problem.spec.regimes
         return regimes.r if regimes else None
 
     @property
@@ -218,15 +203,8 @@ class Results:
         """
         saved.write(path, saved.encode(self._fit))
 
-    def append(
-        self,
-        new_rows: TableLike,
-        refit: bool = False,
-        *,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
-    ) -> Results:
+    @names_outside_values
+    def append(self, new_rows: TableLike, refit: bool = False, **outside: TableLike) -> Self:
         """Add rows after the data.
 
         Parameters
@@ -235,12 +213,9 @@ class Results:
             One row or several. Named columns are matched by name, and dated rows by period.
         refit : bool, default False
             Whether to estimate again, in the same way.
-        exog : array_like or data frame, optional
-            The covariates, with a row for each new period, if the model has any of the user's.
-        threshold_values : array_like or series, optional
-            The threshold variable in each new period, if it is not read from the counts.
-        exposure : array_like or data frame, optional
-            A row for each new period or one for all, if the model has an exposure.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
 
         Returns
         -------
@@ -255,14 +230,12 @@ class Results:
         202
         """
         counts, rows = self._problem.counts.extended(without_left_out(self._fit.selection, new_rows, "the new rows"))
-        later = self._problem.spec.read_outside(
-            {"exog": exog, "threshold_values": threshold_values, "exposure": exposure}, rows
-        )
+        later = self._problem.spec.read_outside(outside, rows)
         longer = Problem(self._problem.spec, counts, self._problem.outside.followed_by(later))
         with working("fitting"):
-            return Results(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
+            return type(self)(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
 
-    def _origin(self, steps: int, given: ArrayLike | None, **coming: TableLike) -> Origin:
+    def _origin(self, steps: int, given: ArrayLike | None, coming: Mapping[str, TableLike]) -> Origin:
         counts, steps = self._problem.counts, checked_steps(steps)
         outside = self._problem.spec.read_outside(coming, counts.rows_after(np.arange(steps)))
         if given is None:
@@ -271,6 +244,7 @@ class Results:
         last = one_row(without_left_out(self._fit.selection, given, "given"), counts.names, "given")
         return self._fit.origin(steps, outside, last)
 
+    @names_outside_values
     def forecast(
         self,
         steps: int,
@@ -278,11 +252,9 @@ class Results:
         *,
         M: ArrayLike | None = None,
         tol: float = 1e-6,
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
         paths: int | None = None,
         rng: Seed = None,
+        **outside: TableLike,
     ) -> Forecast:
         """The distribution of each period after the last row, as `Process.forecast` gives it.
 
@@ -299,16 +271,13 @@ class Results:
             The largest count to hold, for all series or for each.
         tol : float, default 1e-6
             Without `M`, the probability that may be missing.
-        exog : array_like or data frame, optional
-            The covariates, with a row for each new period, if the model has any of the user's.
-        threshold_values : array_like or series, optional
-            The threshold variable in each new period, if it is not read from the counts.
-        exposure : array_like or data frame, optional
-            A row for each new period or one for all, if the model has an exposure.
         paths : int, optional
             How many paths to draw where steps must be simulated; by default up to 100,000, or 64,000 with a level.
         rng : int or numpy.random.Generator, optional
             The seed or source of the random numbers.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
 
         Returns
         -------
@@ -322,14 +291,15 @@ class Results:
         >>> res.forecast(12).median().shape
         (12, 2)
         """
-        process, periods = self._fit.dynamics, self._problem.counts.periods
-        origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        dynamics, periods = self._fit.dynamics, self._problem.counts.periods
+        origin = self._origin(steps, given, outside)
         index = partial(periods.index, len(periods), len(periods) + len(origin.shown))
         with working("forecasting"):
-            forecast = Forecast(forecast_source(process, origin, M, tol, paths, rng), origin.shown, index)
+            forecast = Forecast(forecast_source(dynamics, origin, M, tol, paths, rng), origin.shown, index)
             warn_of_runaway(self._fit, origin, forecast)
         return forecast
 
+    @names_outside_values
     def pmf_interval(
         self,
         y: ArrayLike,
@@ -339,9 +309,7 @@ class Results:
         alpha: float = 0.05,
         series: int | str | None = None,
         scale: str = "logit",
-        exog: TableLike = None,
-        threshold_values: TableLike = None,
-        exposure: TableLike = None,
+        **outside: TableLike,
     ) -> tuple[Floats, Floats, Floats]:
         """A forecast probability, with a confidence interval from the error in the estimates.
 
@@ -359,12 +327,9 @@ class Results:
             The one series that `y` counts.
         scale : {"logit", "linear"}, default "logit"
             The scale on which the interval is normal. The linear one may leave [0, 1].
-        exog : array_like or data frame, optional
-            The covariates, with a row for each new period, if the model has any of the user's.
-        threshold_values : array_like or series, optional
-            The threshold variable in each new period, if it is not read from the counts.
-        exposure : array_like or data frame, optional
-            A row for each new period or one for all, if the model has an exposure.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
 
         Returns
         -------
@@ -379,14 +344,14 @@ class Results:
         >>> bool(0 < lower < probability < upper < 1)
         True
         """
-        process = self._fit.dynamics
-        origin = self._origin(steps, given, exog=exog, threshold_values=threshold_values, exposure=exposure)
+        dynamics = self._fit.dynamics
+        origin = self._origin(steps, given, outside)
         if series is None:
-            position, counts = None, counts_by_name(without_left_out(self._fit.selection, y, "y"), process.names, "y")
+            position, counts = None, counts_by_name(without_left_out(self._fit.selection, y, "y"), dynamics.names, "y")
         else:
-            position, counts = series_position(series, process.names), count_array(np.asarray(y)[..., None], 1, "y")
+            position, counts = series_position(series, dynamics.names), count_array(np.asarray(y)[..., None], 1, "y")
         with working("finding the interval"):
-            log_probability = log_probability_function(process, counts, position, origin)
+            log_probability = log_probability_function(dynamics, counts, position, origin)
             return delta.probability_interval(self._fit, log_probability, alpha, scale)
 
     @property
@@ -547,11 +512,11 @@ class Results:
         return threshold_test(self._fit.as_fitted(), reps, rng)
 
 
-def fit_of(results: Results) -> Fit:
+def fit_of(results: BaseResults) -> Fit:
     return results._fit  # noqa: SLF001
 
 
-def parameter_columns(results: Results, alpha: float = 0.05) -> dict[str, Any]:
+def parameter_columns(results: BaseResults, alpha: float = 0.05) -> dict[str, Any]:
     """The columns of a table with a row for each parameter."""
     (lower, upper), statuses = results.conf_int(alpha).T, [*map(fit_of(results).status, results.param_names)]
     return {"estimate": results.params, "bse": results.bse, "lower": lower, "upper": upper, "status": statuses}

@@ -24,17 +24,26 @@ from brinar.inference.estimators import METHODS
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.inference.selection import decode_selection, encode_selection
-from brinar.terms.base import History
-from brinar.terms.options import ABSENT, model_terms, saved_options
+from brinar.terms.outside import Outside
+from brinar.terms.registry import saved_terms
 from brinar.terms.specification import Specification, specify
 
 FORMAT = "brinar-fit"
-# Version 2 adds the levels of categorical covariates, and calendars of durations. Version 3 adds a level, an exposure,
-# several seasons and the record of a choice. A fit is written in the lowest version that holds it, so that older
-# releases open all that they can.
-VERSION = 3
+VERSION = 4
+# A fit is written in the lowest version that holds it, so that older releases open all that they can. They would pass
+# over an entry that they do not know, so one that is not listed here needs the newest version.
+_FIRST_ENTRIES = ("thinning", "innovation", "l", "names", "periods", "counts")
+# These terms have an entry even when they are absent.
+_ABSENT = {"feedback": None, "season": None, "trend": False, "exog": None, "exog_names": None, "threshold": None}
+_VERSION_OF_ENTRY = dict.fromkeys([*_FIRST_ENTRIES, *_ABSENT], 1) | {
+    "exog_levels": 2,
+    "level": 3,
+    "exposure": 3,
+    "seasons": 3,
+}
 MAX_BYTES = 1_000_000_000
-_GROUPS, _FLAGS = ("at_bound", "fixed", "unidentified"), ("converged", "threshold_estimated")
+_GROUPS = ("at_bound", "fixed", "unidentified")
+_FLAGS = ("converged", "threshold_estimated")
 _ESTIMATES = ("params", "cov", "llf", "converged", *_GROUPS, "threshold_estimated", "notes", "fitted_rows")
 
 
@@ -53,10 +62,13 @@ def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def encode_model(spec: Specification, history: History) -> dict[str, Any]:
+def encode_model(spec: Specification, counts: Counts, outside: Outside) -> dict[str, Any]:
     """A checkpoint finds its fits by a hash of this, so the order of its keys is part of the format."""
-    counts, outside = history
-    options = {"thinning": spec.thinning.name, "innovation": spec.innovation.name, "l": spec.l_range or spec.l} | ABSENT
+    options = {
+        "thinning": spec.thinning.name,
+        "innovation": spec.innovation.name,
+        "l": spec.l_range or spec.l,
+    } | _ABSENT
     for term in spec.terms:
         options |= strict(term.saved(outside))
     values = counts.values if counts.missing is None else np.where(counts.missing, np.array(None), counts.values)
@@ -64,9 +76,12 @@ def encode_model(spec: Specification, history: History) -> dict[str, Any]:
 
 
 def _lowest_version(estimate: Mapping[str, Any], model: Mapping[str, Any]) -> int:
-    if "selection" in estimate or model.keys() & {"level", "exposure", "seasons"}:
-        return 3
-    return 2 if "exog_levels" in model or model["periods"]["kind"] == "durations" else 1
+    needed = [_VERSION_OF_ENTRY.get(key, VERSION) for key in model]
+    if model["periods"]["kind"] == "durations":
+        needed.append(2)
+    if "selection" in estimate:
+        needed.append(3)
+    return max(needed)
 
 
 def encode(fit: Fit) -> dict[str, Any]:
@@ -74,7 +89,8 @@ def encode(fit: Fit) -> dict[str, Any]:
     estimate |= {name: strict(getattr(fit, name)) for name in _ESTIMATES}
     if fit.selection is not None:
         estimate["selection"] = strict(encode_selection(fit.selection))
-    content: dict[str, Any] = {"estimate": estimate, "model": encode_model(fit.problem.spec, fit.problem.history)}
+    model = encode_model(fit.problem.spec, fit.problem.counts, fit.problem.outside)
+    content: dict[str, Any] = {"estimate": estimate, "model": model}
     return {"format": FORMAT, "version": _lowest_version(**content), "sha256": _checksum(content), **content}
 
 
@@ -94,7 +110,9 @@ def _decode_problem(saved: dict[str, Any]) -> Problem:
     _expect(len(set(names)) == len(names), "two series have the same name")
     _expect(values.shape == (len(periods), len(names)), "the counts do not match the periods and names")
     rows = Rows(len(periods), may_be_missing=True)
-    terms, given = model_terms(saved_options(saved), names, rows)
+    entries = {key: entry for key, entry in saved.items() if key not in _FIRST_ENTRIES}
+    terms, given = saved_terms(entries, names, rows)
+    _expect(not entries, f"it has the term {next(iter(entries), '')!r:.60}, which is not registered")
     spec = specify(saved["thinning"], saved["innovation"], len(names), saved["l"], terms)
     return Problem(spec, Counts.on_calendar(Table(values, names), periods), spec.read_outside(given, rows))
 

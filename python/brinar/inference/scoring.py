@@ -11,7 +11,7 @@ from brinar.chain.dynamics import Dynamics
 from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import marginal_log_probabilities
 from brinar.errors import TruncationWarning
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 
 SCORES = ("log", "quadratic", "rps", "dss")
 
@@ -38,19 +38,19 @@ def dawid_sebastiani(observed: Ints, mean: Floats, variance: Floats) -> Floats:
         return np.where(np.isinf(variance), np.inf, pearson(observed, mean, variance) ** 2 + np.log(variance))
 
 
-def score_transitions(process: Dynamics, last: Ints, following: Ints, outside: Outside) -> StepScores:
-    mean, variance = step_moments(process, last, outside)
-    regimes = np.broadcast_to(process.is_high(last, outside), len(last))
-    means = np.broadcast_to(process.innovation_means(last, outside), last.shape)
+def score_transitions(dynamics: Dynamics, last: Ints, following: Ints, outside: Outside) -> StepScores:
+    mean, variance = step_moments(dynamics, last, outside)
+    regimes = np.broadcast_to(dynamics.spec.is_high(last, outside), len(last))
+    means = np.broadcast_to(dynamics.innovation_means(last, outside), last.shape)
     parts = []
-    for j, name in enumerate(process.names):
+    for j, name in enumerate(dynamics.names):
         values, complete = score_steps(
-            [thinning.survivors(j) for thinning in process.thinnings],
+            [thinning.survivors(j) for thinning in dynamics.thinnings],
             regimes,
             last[:, j],
             following[:, j],
             means[:, j],
-            process.innovation.betas[j],
+            dynamics.innovation.betas[j],
             mean[:, j],
         )
         if not complete:
@@ -60,7 +60,7 @@ def score_transitions(process: Dynamics, last: Ints, following: Ints, outside: O
             )
         parts.append(values)
     below, upto, quadratic, rps = np.stack(parts, axis=-1)
-    log = -marginal_log_probabilities(process, last, following, outside)
+    log = -marginal_log_probabilities(dynamics, last, following, outside)
     return StepScores(below, upto, log, quadratic, rps, dawid_sebastiani(following, mean, variance))
 
 

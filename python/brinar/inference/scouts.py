@@ -11,10 +11,15 @@ from brcore.search.newton import Climbs, scout
 from brinar._typing import Floats, Ints
 from brinar.inference.coordinates import Coordinates
 
-# The sample is one row in this many, but no fewer rows than the second, and is not worth taking above the share.
-_ONE_IN, _FEWEST, _LARGEST_SHARE = 6, 48, 0.4
-# With lower totals and fewer rows than these, maxima lie so close together that a sample merges them.
-_HIGH_TOTAL, _MANY_ROWS = 50, 1000
+# The sample is one row in this many,
+_ONE_IN = 6
+# but no fewer rows than these.
+_FEWEST = 48
+# Above this share of the rows it would save too little.
+_LARGEST_SHARE = 0.4
+# With both lower totals and fewer rows than these, maxima lie so close together that a sample merges them.
+_HIGH_TOTAL = 50
+_MANY_ROWS = 1000
 # Each series must have counts in this share of the sample.
 _LEAST_SEEN = 0.25
 # A climb on the sample ends when it has this much to gain for each parameter.

@@ -1,6 +1,5 @@
 """The search for the highest maximum of a likelihood."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -16,11 +15,11 @@ from brinar.inference.starts import (
     beside_fixed_effects,
     starting_values,
     strong_effects,
+    typical_offset,
     variations,
     with_terms,
 )
-from brinar.terms.base import Outside
-from brinar.terms.covariates import Covariates
+from brinar.terms.outside import Outside
 
 _FEW_SERIES = 8
 # Log-likelihoods this close are the same.
@@ -35,27 +34,26 @@ class Search:
     def __init__(self, problem: Problem, fixed: Mapping[int, float], in_logs: Sequence[int] = ()) -> None:
         self.problem, self.fixed, spec = problem, fixed, problem.spec
         if fixed or spec.means_vary:
-            scales = math.prod(term.typical_scale(problem.acting) for term in spec.terms)
+            scales = typical_offset(spec, problem.acting)
             self.coordinates = Coordinates(spec, fixed, self.regressors.mean(axis=0).tolist(), in_logs, scales)
         else:
             self.coordinates = plain_coordinates(spec)
         self._acting, self._climbs = problem.acting, Climbs()
         self._scouts: Scouts | None = None
-        covariates = spec.find(Covariates)
-        if covariates is None or self.coordinates.fixes_a_mean:
+        if not spec.regressors or self.coordinates.fixes_a_mean:
             self._kernel, self._moves = problem.kernel, self.coordinates.moves
         else:
             # With a covariate far from 0, such as a year, mu can be 1e-200, so the search centres the covariates.
-            design = problem.acting[covariates.argument]
-            self._acting = Outside(problem.acting | {covariates.argument: design - design.mean(axis=0)})
+            designs = {term.value.keyword: problem.acting[term.value.keyword] for term in spec.regressors}
+            self._acting = Outside(problem.acting | {name: each - each.mean(axis=0) for name, each in designs.items()})
             self._kernel = problem.kernel_with(self._acting)
-            self._moves = self.coordinates.moves_without(spec.blocks[covariates])
+            self._moves = self.coordinates.moves_without(spec.gammas)
 
     @cached_property
     def regressors(self) -> Floats:
         last = self.problem.last
-        parts = [term.regressors(last, self.problem.acting) for term in self.problem.spec.terms]
-        return np.hstack([np.empty((len(last), 0)), *(part for part in parts if part is not None)])
+        parts = [term.regressors(last, self.problem.acting) for term in self.problem.spec.effect_terms]
+        return np.hstack([np.empty((len(last), 0)), *parts])
 
     def value_at(self, point: Floats) -> float:
         return float(self._kernel.loglike(do_moves(self._moves, point[None]))[0])
@@ -126,9 +124,10 @@ class Search:
             peak = self._beside(peak, self.coordinates.of(np.vstack(more)))
         if peak is None or not spec.effects.size:
             return peak
-        levels = self.problem.following.mean(axis=0)
-        for strength in STRENGTHS if spec.series <= _FEW_SERIES else ():
-            peak = self._beside(peak, strong_effects(spec, peak, self.regressors, levels, strength))
+        means = self.problem.following.mean(axis=0)
+        if spec.series <= _FEW_SERIES:
+            for strength in STRENGTHS:
+                peak = self._beside(peak, strong_effects(spec, peak, self.regressors, means, strength))
         return self._along_ridge(peak)
 
     def _along_ridge(self, peak: Peak) -> Peak:

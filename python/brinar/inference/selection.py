@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from brinar._tables import Tabular
@@ -9,8 +10,10 @@ from brinar._typing import TableLike
 from brinar.data.frames import is_pandas
 from brinar.data.placing import read_rows
 
-# In place of a series' name, and of a model's words.
-ALL_SERIES, LEFT_OUT = "all series", "left out"
+# In place of a series' name.
+ALL_SERIES = "all series"
+# In place of a model's words.
+LEFT_OUT = "left out"
 # How a reason begins if the data did not allow the model.
 NOT_TRIED = "not tried: "
 
@@ -27,6 +30,18 @@ class Candidate(NamedTuple):
     why: str
     level: bool = False
     periods: tuple[float, ...] = ()  # of its seasons
+
+    @property
+    def was_tried(self) -> bool:
+        return self.parameters > 0
+
+    @property
+    def mark(self) -> str:
+        return "*" if self.chosen else ""
+
+    @property
+    def verdict(self) -> str:
+        return f"chosen: {self.why}" if self.chosen else self.why
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,13 +64,19 @@ class Selection(Tabular):
     rows: tuple[Candidate, ...]
     names: tuple[str, ...]
     left_out: tuple[str, ...] = ()
+    joint: tuple[Candidate, ...] = ()  # those of the rows that are of all series together
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
-        shown = Candidate._fields.index("why") + 1
-        return list(Candidate._fields[:shown]), [row[:shown] for row in self.rows]
+        columns = ["series", "model", "llf", "parameters", "criterion", "chosen", "why"]
+        return columns, selection_rows(self, *columns)
+
+
+def selection_rows(selection: Selection, *columns: str) -> list[tuple[Any, ...]]:
+    """The table, with these fields of each row."""
+    return [*map(attrgetter(*columns), selection.rows)]
 
 
 def chosen_words(selection: Selection) -> list[str]:
@@ -69,11 +90,14 @@ def chosen_words(selection: Selection) -> list[str]:
 
 def left_out_words(selection: Selection | None) -> list[str]:
     groups: dict[str, list[str]] = {}
-    for row in selection.rows if selection else ():
-        if row.model == LEFT_OUT:
+    if selection is None:
+        return []
+    for row in selection.rows:
+        if row.series in selection.left_out and row not in selection.joint:
             groups.setdefault(row.why, []).append(repr(row.series))
     return [
-        f"left out {', '.join(names):.300}: {'in each case ' * (len(names) > 1)}{why}" for why, names in groups.items()
+        f"left out {', '.join(names):.300}: {'in each case ' if len(names) > 1 else ''}{why}"
+        for why, names in groups.items()
     ]
 
 
@@ -105,7 +129,8 @@ def _decode_candidate(saved: list[Any]) -> Candidate:
 
 def decode_selection(saved: Mapping[str, Any]) -> Selection:
     rows = tuple(map(_decode_candidate, saved["rows"]))
-    return Selection(rows, tuple(map(str, saved["names"])), tuple(map(str, saved["left_out"])))
+    names, left_out = (tuple(map(str, saved[key])) for key in ("names", "left_out"))
+    return Selection(rows, names, left_out, tuple(row for row in rows if row.series not in names))
 
 
 def _real(saved: float | None) -> float:

@@ -1,6 +1,6 @@
 """Where a likelihood fit starts.
 
-The likelihood can have several maxima. A series' level can come from its survivors or from its innovations, and its
+The likelihood can have several maxima. A series' mean can come from its survivors or from its innovations, and its
 spread from a heavy-tailed thinning (a small l) or from rare, large innovations (a large beta). The starts stand for
 these explanations. Those of the second round are for data that shows signs of more than one.
 """
@@ -14,11 +14,14 @@ import numpy as np
 from brcore.search.newton import Peak
 from brcore.search.starts import ALL, BURST, REMAINING, moment_starts
 from brinar._typing import Floats, Ints
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 from brinar.terms.specification import Specification
 
-# The survivors' share of a series' mean.
-FITTED, LOW, HALF, HIGH = np.nan, 0.03, 0.5, 0.95
+# The survivors' share of a series' mean. A fitted one comes from the moments.
+FITTED = np.nan
+LOW = 0.03
+HALF = 0.5
+HIGH = 0.95
 
 
 class Strength(NamedTuple):
@@ -27,8 +30,10 @@ class Strength(NamedTuple):
 
 
 STRENGTHS = Strength(0.1, 2), Strength(0.01, 6)
-# Only the first few regressors are tried, and the innovations start from no less than this share.
-MOST_STRONG, LEAST_SHARE = 6, 0.01
+# Only the first few regressors are tried.
+MOST_STRONG = 6
+# The innovations then start from no less than this share of the mean.
+LEAST_SHARE = 0.01
 # A mean times exp of this is still a double.
 _LARGEST_LOG = 650
 
@@ -84,23 +89,24 @@ def starting_values(spec: Specification, last: Ints, following: Ints, round_: in
     starts = np.zeros((len(designs), len(spec.names)))
     starts[:, spec.low], starts[:, spec.mu] = coefficients, mu
     starts[:, spec.dependence] = spec.innovation.start_dependence(mu, excess)
-    for term, block in spec.blocks.items():
-        starts[:, block] = term.start(starts[:, spec.low])
+    for block in spec.coefficient_sets[1:]:
+        starts[:, block] = coefficients
     if spec.l_range:
         starts[:, -1] = designs[:, -1]
     return starts
 
 
+def typical_offset(spec: Specification, outside: Outside) -> Floats | float:
+    return np.asarray(spec.offset(outside).mean(axis=0)) if spec.offsets else 1.0
+
+
 def with_terms(spec: Specification, starts: Floats, outside: Outside) -> Floats:
     """The starts, once each term has taken its part of the innovation means."""
-    alphas = starts[:, spec.low] / (starts[:, -1:] if spec.l_range else spec.l or 1)
     common = starts[:, spec.dependence] if spec.innovation.is_common else 0
     own = starts[:, spec.mu] - common
-    for term, block in spec.blocks.items():
-        taken, own = term.start_beside(alphas, own, outside)
-        if taken is not None:
-            starts[:, block] = taken
-    starts[:, spec.mu] = own + common
+    if spec.level:
+        own = own * spec.level.set_starts(starts, spec.alphas(starts))
+    starts[:, spec.mu] = own / typical_offset(spec, outside) + common
     return starts
 
 
@@ -116,7 +122,7 @@ def beside_fixed_effects(spec: Specification, starts: Floats, fixed: Mapping[int
 
 
 def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
-    """A maximum with l, the betas, or some of a term's parameters moved far.
+    """A maximum with l, the betas, or an idle rho moved far.
 
     These have no effect where coefficients or means are 0, so no slope leads to the higher ground that they may open.
     """
@@ -129,28 +135,28 @@ def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
         for beta in (0, transitions / 20, transitions):
             moved.append(params.copy())
             moved[-1][spec.dependence] = beta
-    for term, block in spec.blocks.items():
-        for other in term.variations(params[block]):
-            moved.append(params.copy())
-            moved[-1][block] = other
+    if spec.level:
+        moved += spec.level.variations(params)
     return np.array(moved).reshape(-1, len(params))
 
 
-def strong_effects(spec: Specification, peak: Peak, regressors: Floats, levels: Floats, strength: Strength) -> Floats:
+def strong_effects(spec: Specification, peak: Peak, regressors: Floats, means: Floats, strength: Strength) -> Floats:
     """The coordinates of a maximum, with one regressor after another acting strongly on the small innovations.
 
     Where survivors make up nearly all of a series, its innovations may instead be large in a few periods and nothing in
     the rest. That is another maximum, far from effects of 0.
     """
-    point, added = peak.point, sum(term.share_of_means(peak.params[block]) for term, block in spec.blocks.items())
-    weak = np.flatnonzero(point[spec.mu] < (strength.share - added) * levels)
+    point, added = peak.point, peak.params[spec.level.deltas] if spec.level else 0
+    weak = np.flatnonzero(point[spec.mu] < (strength.share - added) * means)
+    if not len(weak):
+        return np.empty((0, len(point)))
     spreads = regressors.std(axis=0)
     moved = []
-    for column in np.flatnonzero(spreads > 0)[:MOST_STRONG] if len(weak) else ():
+    for column in np.flatnonzero(spreads > 0)[:MOST_STRONG]:
         for sign in (-1, 1):
             start = point.copy()
             start[spec.effects[weak]] = 0
             start[spec.effects[weak, column]] = sign * strength.effect / spreads[column]
-            start[spec.mu.start + weak] = np.maximum(point[spec.mu][weak], LEAST_SHARE * levels[weak]) / strength.effect
+            start[spec.mu.start + weak] = np.maximum(point[spec.mu][weak], LEAST_SHARE * means[weak]) / strength.effect
             moved.append(start)
     return np.array(moved).reshape(-1, len(point))

@@ -32,7 +32,7 @@ def parameter_meanings(fit: Fit) -> dict[str, str]:
         meanings["l"] = "no sign of a heavy tail, so modified-nb may do as well"
     meanings |= dict(zip(spec.names[spec.mu], names, strict=True))
     for term, block in spec.blocks.items():
-        meanings |= dict(zip(spec.names[block], term.meanings(names), strict=True))
+        meanings |= dict(zip((spec.names[i] for i in block), term.meanings(names), strict=True))
     return meanings
 
 

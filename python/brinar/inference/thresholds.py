@@ -14,8 +14,10 @@ from brinar.terms.threshold import Regimes
 
 FEWEST_IN_REGIME = 10
 INNER_QUANTILES = (0.1, 0.9)
-# With more candidates than this, a grid of this many is fitted, and the best few are refined.
-_GRID, _REFINED = 40, 3
+# With more candidates than this, a grid of this many is fitted.
+_GRID = 40
+# So many of the best are then refined.
+_REFINED = 3
 
 
 def fit_with_regimes(problem: Problem, regimes: Regimes, fixed: Mapping[int, float], start: Floats | None) -> Fit:
@@ -36,14 +38,14 @@ def fit_without_regimes(problem: Problem, regimes: Regimes, fixed: Mapping[int, 
     plain, names = problem.with_term(regimes, None), problem.spec.names
     kept = plain.spec.names
     fit = fit_cml(plain, {kept.index(names[i]): value for i, value in fixed.items() if names[i] in kept})
-    return fit, np.insert(fit.params, problem.spec.blocks[regimes].start, regimes.start(fit.params[plain.spec.low]))
+    return fit, np.insert(fit.params, problem.spec.blocks[regimes][0], fit.params[plain.spec.low])
 
 
-def _candidates(levels: Floats) -> Floats:
-    values, counts = np.unique(levels, return_counts=True)
+def _candidates(variable: Floats) -> Floats:
+    values, counts = np.unique(variable, return_counts=True)
     low = np.cumsum(counts)
-    first, last = np.quantile(levels, INNER_QUANTILES, method="inverted_cdf")
-    usable = (values >= first) & (values <= last) & (np.minimum(low, len(levels) - low) >= FEWEST_IN_REGIME)
+    first, last = np.quantile(variable, INNER_QUANTILES, method="inverted_cdf")
+    usable = (values >= first) & (values <= last) & (np.minimum(low, len(variable) - low) >= FEWEST_IN_REGIME)
     if not usable.any():
         raise DataError(
             f"no r in the inner quantiles of the threshold variable leaves {FEWEST_IN_REGIME} observations in both "
@@ -57,8 +59,8 @@ class _Search:
 
     def __init__(self, problem: Problem, regimes: Regimes, fixed: Mapping[int, float]) -> None:
         self.problem, self.regimes, self.fixed = problem, regimes, fixed
-        self.levels = regimes.level(problem.last, problem.acting).astype(float)
-        self.candidates = _candidates(self.levels)
+        self.variable = regimes.variable(problem.last, problem.acting).astype(float)
+        self.candidates = _candidates(self.variable)
         self.fits: dict[float, Fit] = {}
 
     def _at(self, r: float) -> Problem:
@@ -75,9 +77,9 @@ class _Search:
 
     def _best_split(self, params: Floats) -> float:
         """The best of all candidates at these parameters, from one running sum."""
-        order, ends = np.argsort(self.levels, kind="stable"), (self.levels.max(), self.levels.min() - 1)
+        order, ends = np.argsort(self.variable, kind="stable"), (self.variable.max(), self.variable.min() - 1)
         low, high = (np.maximum(self._at(r).kernel.loglikeobs(params)[order], -1e6) for r in ends)
-        gains = np.cumsum(low - high)[np.searchsorted(self.levels[order], self.candidates, side="right") - 1]
+        gains = np.cumsum(low - high)[np.searchsorted(self.variable[order], self.candidates, side="right") - 1]
         return float(self.candidates[gains.argmax()])
 
     def run(self, start: Floats | None) -> Fit:

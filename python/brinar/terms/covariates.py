@@ -1,162 +1,168 @@
 """What multiplies the innovation means from outside, by exp(gamma @ columns): the user's columns, seasons, a trend."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from brinar._limits import MAX_CELLS, check_limit
-from brinar._typing import Floats, Ints, TableLike
-from brinar.data.categories import as_numbers, categories, indicators
+from brinar._typing import Floats, TableLike
+from brinar.data.categories import as_numbers, from_indicators, indicators
 from brinar.data.placing import Rows, place
-from brinar.data.tables import Levels, Table
+from brinar.data.tables import Categories, Table
 from brinar.errors import DataError
-from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside, Term
-from brinar.terms.season import Season, distinct_waves
+from brinar.terms.base import Built, Term, is_switched_on
+from brinar.terms.effects import Regressors, checked_effects, constant_error
+from brinar.terms.outside import Outside, OutsideValue
+from brinar.terms.season import Season, distinct_waves, parse_seasons
 
-# A column is constant if it varies by less than this share of its size. It is collinear if the others leave less than
-# the next share of its spread, and they are named if their weight is above the last.
-_CONSTANT, _COLLINEAR, _INVOLVED = 1e-13, 1e-6, 1e-5
+# Of a longer season only so many rows are followed.
+_LONGEST_CYCLE = 10_000
 
 
 @dataclass(frozen=True)
-class Covariates(Term):
+class Covariates(Regressors):
     """The columns are the `width` of exog, then the seasons' waves, then the row's position as the trend.
 
-    A column of exog that has `levels` stands for an indicator of each level but the first.
+    A column of exog that has `categories` stands for an indicator of each but the first.
     """
 
-    key = words = "covariates"
-    argument = "exog"
-    moves_means = acts_from_outside = True
+    words = "covariates"
+    symbol = "gamma"
+    options = ("exog", "season", "trend")
+    value = OutsideValue("exog", "--exog", "columns of real numbers or text that act on new counts")
 
     width: int = 0
     exog_names: tuple[str, ...] | None = None
     seasons: tuple[Season, ...] = ()
     trend: bool = False
-    levels: Levels = ()
+    categories: Categories = ()
     known_as: tuple[str, ...] = ()  # names that exog may have, in any order, though it need not
 
     @classmethod
-    def of(cls, exog: Table, seasons: tuple[Season, ...], trend: bool) -> "Covariates":
-        """For exog on the data's rows. A level of the first row alone acts on no transition, so it is dropped."""
-        levels = tuple(
+    def from_options(cls, options: Mapping[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
+        seasons, trend = parse_seasons(options.get("season")), is_switched_on(options, "trend")
+        if options.get("exog") is None:
+            return Built(cls(seasons=seasons, trend=trend)) if seasons or trend else None
+        exog = place(options["exog"], "exog", rows)
+        # A category of the first row alone acts on no transition, so it is dropped.
+        categories = tuple(
             None if known is None else tuple(known[int(code)] for code in np.unique(codes[1:]) if not np.isnan(code))
-            for known, codes in zip(exog.levels, exog.values.T, strict=False)
+            for known, codes in zip(exog.categories, exog.values.T, strict=False)
         )
-        term = cls(exog.values.shape[1], exog.names, seasons, trend, levels)
-        for name, known in zip(term.columns, levels, strict=False):
+        term = cls(exog.values.shape[1], exog.names, seasons, trend, categories)
+        for name, known in term._columns_with_categories():
             if known is not None and len(known) < 2:
-                raise DataError(f"the covariate {name!r} is constant, so it is collinear with mu; leave it out")
-        return term
+                raise constant_error(name)
+        return Built(term, options["exog"])
+
+    @classmethod
+    def from_process(cls, keywords: Mapping[str, Any], names: Sequence[str]) -> tuple[Term, Floats] | None:
+        if keywords["gamma"] is None:
+            return None
+        gamma = checked_effects(keywords["gamma"], "gamma", len(names), None)
+        return cls(gamma.shape[1]), gamma
+
+    @classmethod
+    def from_saved(cls, entries: dict[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
+        season, trend, exog, exog_names = map(entries.pop, ("season", "trend", "exog", "exog_names"))
+        if "seasons" in entries:
+            season = dict(entries.pop("seasons"))
+        if exog is not None:
+            exog = _saved_exog(exog, exog_names, entries.pop("exog_levels", None))
+        return cls.from_options({"season": season, "trend": trend, "exog": exog}, names, rows)
+
+    def saved(self, outside: Outside) -> dict[str, Any]:
+        exog = list(self.supplied(outside["exog"]).values()) or None
+        season = self.seasons[0] if len(self.seasons) == 1 else None
+        entries: dict[str, Any] = {"season": season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
+        entries |= {"seasons": self.seasons} if len(self.seasons) > 1 else {}
+        return entries | ({"exog_levels": self.categories} if self.categories else {})
+
+    def describe(self, names: Sequence[str]) -> str:
+        return ""
 
     @property
     def columns(self) -> list[str]:
         return list(self.exog_names or (f"exog{c + 1}" for c in range(self.width)))
 
-    def _columns_with_levels(self) -> list[tuple[str, tuple[str, ...] | None]]:
-        return list(zip(self.columns, self.levels or [None] * self.width, strict=True))
+    def _columns_with_categories(self) -> list[tuple[str, tuple[str, ...] | None]]:
+        return list(zip(self.columns, self.categories or [None] * self.width, strict=True))
 
     def causes(self, names: Sequence[str] = ()) -> list[str]:
         causes = []
-        for name, levels in self._columns_with_levels():
-            causes += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
-        causes += [f"{wave.__name__}(2 pi t/{1 / frequency:.6g})" for wave, frequency in self._waves()]
+        for name, known in self._columns_with_categories():
+            causes += [name] if known is None else [f"{name}={category}" for category in known[1:]]
+        causes += [f"{wave.__name__}(2 pi t/{1 / frequency:.6g})" for wave, frequency in distinct_waves(self.seasons)]
         return [*causes, "trend"] if self.trend else causes
-
-    def _waves(self) -> list[tuple[np.ufunc, float]]:
-        return distinct_waves(self.seasons)
 
     @property
     def seasonal_columns(self) -> slice:
         stop = len(self.causes()) - self.trend
-        return slice(stop - len(self._waves()), stop)
+        return slice(stop - len(distinct_waves(self.seasons)), stop)
 
-    def parameter_names(self, symbol: str, series: int) -> list[str]:
-        return [f"gamma{j + 1}_{c + 1}" for j in range(series) for c in range(len(self.causes()))]
+    def cycle(self) -> Floats:
+        """The waves over one cycle of the longest season."""
+        rows = min(math.ceil(max(season.period for season in self.seasons) - 0.5), _LONGEST_CYCLE)
+        return Covariates(seasons=self.seasons).read(None, Rows(rows))
 
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
         check_limit(rows.count * len(self.causes()), MAX_CELLS, "the number of covariate values")
         time = np.arange(rows.start, rows.start + rows.count, dtype=float)
-        columns = (
-            self._exog_columns(place(given, "exog", rows, self.width, self.exog_names), rows) if self.width else []
-        )
-        columns += [wave(2 * np.pi * frequency * time) for wave, frequency in self._waves()]
+        columns = self._exog_columns(given, rows) if self.width else []
+        columns += [wave(2 * np.pi * frequency * time) for wave, frequency in distinct_waves(self.seasons)]
         return np.column_stack([*columns, time] if self.trend else columns)
 
-    def for_process(self) -> "Covariates":
-        return Covariates(len(self.causes()), known_as=tuple(self.causes()))
-
-    def _exog_columns(self, table: Table, rows: Rows) -> list[Floats]:
+    def _exog_columns(self, exog: TableLike, rows: Rows) -> list[Floats]:
+        table = place(exog, "exog", rows, self.width, self.exog_names)
         if table.names is not None and set(table.names) == set(self.known_as):
             table = table.in_order(self.known_as, "exog")
         columns = []
-        for position, (name, levels) in enumerate(self._columns_with_levels()):
-            values, given = table.values[:, position], table.levels[position] if table.levels else None
-            if levels is None:
+        for position, (name, known) in enumerate(self._columns_with_categories()):
+            values, given = table.values[:, position], table.categories[position] if table.categories else None
+            if known is None:
                 columns.append(values if given is None else as_numbers(values, given, f"the covariate {name!r}"))
             else:
-                columns.append(indicators(values, given, levels, name, first_unused=rows.start == 0))
+                columns.append(indicators(values, given, known, name, first_unused=rows.start == 0))
         return columns
 
-    def supplied(self, outside: Outside) -> dict[str, TableLike]:
+    def supplied(self, values: Floats) -> dict[str, TableLike]:
         supplied: dict[str, TableLike] = {}
-        design, start = outside[self.argument], 0
-        for name, levels in self._columns_with_levels():
-            stop = start + (1 if levels is None else len(levels) - 1)
-            supplied[name] = design[:, start] if levels is None else categories(design[:, start:stop], levels)
+        start = 0
+        for name, known in self._columns_with_categories():
+            stop = start + (1 if known is None else len(known) - 1)
+            supplied[name] = values[:, start] if known is None else from_indicators(values[:, start:stop], known)
             start = stop
         return supplied
 
-    def runaway(self, block: Floats, j: int, names: Sequence[str], past: Outside, coming: Outside) -> str:
-        gamma = block.reshape(len(names), -1)[j]
+    def runaway(self, effects: Floats, j: int, names: Sequence[str], past: Outside, coming: Outside) -> str:
         # How much more each column adds to the log of the mean than it did on average in the data.
-        gains = (coming[self.argument] * gamma).max(axis=0) - (past[self.argument] * gamma).mean(axis=0)
+        gains = (coming["exog"] * effects).max(axis=0) - (past["exog"] * effects).mean(axis=0)
         c = int(gains.argmax())
         if gains[c] < np.log(2):
             return ""
-        if self.trend and c == len(gamma) - 1:
-            return f"its trend multiplies the innovation mean by {np.exp(gamma[c]):.4g} in every period, without end"
+        if self.trend and c == len(effects) - 1:
+            return f"its trend multiplies the innovation mean by {np.exp(effects[c]):.4g} in every period, without end"
         return f"the covariate {self.causes()[c]!r} multiplies its innovation mean by {np.exp(min(gains[c], 700)):.3g}"
 
-    def regressors(self, last: Ints, outside: Outside) -> Floats:
-        return outside[self.argument]
-
-    def for_core(self, last: Ints | None, outside: Outside) -> object:
-        return outside[self.argument]
-
-    def process_arguments(self, block: Floats, thinnings: Sequence[Thinning], outside: Outside) -> dict[str, Any]:
-        return {"gamma": block.reshape(len(thinnings[0].alpha), -1)}
-
-    def saved(self, outside: Outside) -> dict[str, Any]:
-        exog = list(self.supplied(outside).values()) or None
-        season = self.seasons[0] if len(self.seasons) == 1 else None
-        entries: dict[str, Any] = {"season": season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
-        entries |= {"seasons": self.seasons} if len(self.seasons) > 1 else {}
-        return entries | ({"exog_levels": self.levels} if self.levels else {})
-
     def check_known(self, past: Outside, coming: Outside) -> None:
-        """Refuse coming rows with a category that the past rows did not have, so that its effect is unknown."""
-        before, after = self.supplied(past), self.supplied(coming)
-        for name, levels in self._columns_with_levels():
-            if levels is not None and (new := set(after[name]) - set(before[name]) - {None}):
+        before, after = self.supplied(past["exog"]), self.supplied(coming["exog"])
+        for name, known in self._columns_with_categories():
+            if known is not None and (new := set(after[name]) - set(before[name]) - {None}):
                 raise DataError(
                     f"the covariate {name!r} is {min(new)!r:.60}, which the rows that were fitted never are"
                 )
 
-    def check_not_collinear(self, design: Floats) -> None:
-        """Refuse a column that the others and a constant explain. The means are the constant."""
-        names, spread = self.causes(), design.std(axis=0)
-        if len(design) <= len(names):
-            return  # a fit refuses so few rows by name
-        if (constant := spread <= _CONSTANT * np.abs(design).max(axis=0)).any():
-            name = names[constant.argmax()]
-            raise DataError(f"the covariate {name!r} is constant, so it is collinear with mu; leave it out")
-        triangle = np.asarray(np.linalg.qr((design - design.mean(axis=0)) / spread / np.sqrt(len(design)), mode="r"))
-        if (explained := np.abs(triangle.diagonal()) < _COLLINEAR).any():
-            column = int(explained.argmax())
-            weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
-            others = ", ".join(repr(names[c]) for c in np.flatnonzero(np.abs(weights) > _INVOLVED))
-            raise DataError(f"the covariate {names[column]!r} is collinear with {others}; leave one out")
+
+def _saved_exog(columns: list[list[Any]], names: list[str] | None, categories: list[list[str] | None] | None) -> Table:
+    known = tuple(None if each is None else tuple(map(str, each)) for each in categories or [None] * len(columns))
+    if names is not None and len(set(map(str, names))) != len(columns):
+        raise ValueError("exog does not match its names")
+    values = [
+        column if each is None else [None if text is None else each.index(text) for text in column]
+        for column, each in zip(columns, known, strict=True)
+    ]
+    array = np.array(values, dtype=float).reshape(len(columns), -1).T
+    return Table(array, None if names is None else tuple(map(str, names)), None, known if categories else ())

@@ -1,9 +1,9 @@
 """Switching between two sets of thinning coefficients."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,9 +15,13 @@ from brinar.data.tables import Table, read_table
 from brinar.errors import ParameterError, UnsupportedError
 from brinar.laws.base import Frozen
 from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside, Route, Term
+from brinar.terms.base import Built, Route, Term
+from brinar.terms.outside import Outside, OutsideValue
 
 RULES = ("max", "sum")
+VARIABLE = OutsideValue(
+    "threshold_values", "--threshold", "two regimes, set by max, sum, a series or another column", is_single=True
+)
 
 
 class Threshold(Frozen):
@@ -62,25 +66,54 @@ def _read_variable(variable: TableLike) -> Table:
 
 
 def _numbers(table: Table, what: str) -> Table:
-    values, given = table.values.astype(float), table.levels[0] if table.levels else None
-    return replace(table, values=values if given is None else as_numbers(values, given, what), levels=())
-
-
-def labelled_variable(threshold: Threshold) -> Table | None:
-    """The values of an outside variable, with any labels that they came with."""
-    return threshold._labelled  # noqa: SLF001
+    values, given = table.values.astype(float), table.categories[0] if table.categories else None
+    return replace(table, values=values if given is None else as_numbers(values, given, what), categories=())
 
 
 @dataclass(frozen=True)
 class Regimes(Term):
-    """The high coefficients apply where a level exceeds r, which is None until it is estimated."""
+    """The high coefficients apply where a variable exceeds r, which is None until it is estimated."""
 
-    key, words, holds_coefficients = "regimes", "a threshold", True
+    key = "regimes"
+    words = "a threshold"
+    options = ("threshold",)
+    value: ClassVar[OutsideValue | None] = VARIABLE
+    moves_means = False
 
     r: float | None
     rule: str | int = "variable"
 
-    def level(self, last: Ints, outside: Outside) -> Floats | Ints:
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
+        if (threshold := options.get("threshold")) is None:
+            return None
+        if not isinstance(threshold, Threshold):
+            raise ParameterError(f"threshold must be a brinar.Threshold, not {threshold!r}")
+        return Built(_regimes_of(threshold, names), threshold._labelled)  # noqa: SLF001
+
+    @classmethod
+    def from_process(cls, keywords: Mapping[str, Any], names: Sequence[str]) -> tuple[Term, Floats] | None:
+        low, high, threshold = keywords["thinning"], keywords["high"], keywords["threshold"]
+        if threshold is None and high is None:
+            return None
+        if not isinstance(threshold, Threshold) or high is None:
+            raise ParameterError("high and threshold go together: give a second thinning and a Threshold")
+        if threshold.r is None:
+            raise ParameterError("a process needs the threshold's r; only a Model can estimate it")
+        is_alike = type(high) is type(low) and getattr(high, "l", 0) == getattr(low, "l", 0)
+        if not is_alike or len(high.alpha) != len(names):
+            raise ParameterError(
+                f"high must be a {type(low).__name__} with as many series and, if it has one, the same l"
+            )
+        return _regimes_of(threshold, names), high.coefficients
+
+    @classmethod
+    def from_saved(cls, entries: dict[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
+        if (entry := entries.pop("threshold")) is None:
+            return None
+        return cls.from_options({"threshold": Threshold(entry["variable"], float(entry["r"]))}, names, rows)
+
+    def variable(self, last: Ints, outside: Outside) -> Floats | Ints:
         raise NotImplementedError
 
     def public(self, outside: Outside) -> Threshold:
@@ -92,16 +125,10 @@ class Regimes(Term):
     def meanings(self, names: Sequence[str]) -> list[str]:
         return list(names)
 
-    def start(self, coefficients: Floats) -> Floats:
-        return coefficients
-
-    def largest_alpha(self, thinning: type[Thinning]) -> float:
-        return thinning.largest_alpha
-
     def is_high(self, last: Ints, outside: Outside) -> Bools:
         if self.r is None:
             raise UnsupportedError("the likelihood needs the threshold's r: give it, or fit and use res.model")
-        return self.level(last, outside) > self.r
+        return self.variable(last, outside) > self.r
 
     def describe(self, names: Sequence[str]) -> str:
         return f"high regime when {names[self.rule] if isinstance(self.rule, int) else self.rule} > {self.r:g}"
@@ -114,11 +141,12 @@ class Regimes(Term):
 
 
 class CountRegimes(Regimes):
-    """The level is the largest last count, their sum, or that of the series at a position."""
+    """The variable is the largest last count, their sum, or that of the series at a position."""
 
-    counts_choose_regime, is_linear = True, False
+    value = None
+    is_linear = False
 
-    def level(self, last: Ints, outside: Outside) -> Ints:
+    def variable(self, last: Ints, outside: Outside) -> Ints:
         if isinstance(self.rule, int):
             return last[..., self.rule]
         return np.asarray(last.max(axis=-1) if self.rule == "max" else last.sum(axis=-1))
@@ -134,29 +162,27 @@ class CountRegimes(Regimes):
 
 
 class OutsideRegimes(Regimes):
-    """The level is a variable that the user gives for each period."""
-
-    argument = "threshold_values"
+    """The user gives the variable for each period."""
 
     @property
     def columns(self) -> list[str]:
         return ["threshold_variable"]
 
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
-        what = "the threshold variable" if rows.start == 0 and rows.periods is not None else self.argument
+        what = "the threshold variable" if rows.start == 0 and rows.periods is not None else VARIABLE.keyword
         return _numbers(place(given, what, rows, 1), what).values
 
-    def level(self, last: Ints | None, outside: Outside) -> Floats:
-        return outside[self.argument][..., 0]
+    def variable(self, last: Ints | None, outside: Outside) -> Floats:
+        return outside[VARIABLE.keyword][..., 0]
 
     def public(self, outside: Outside) -> Threshold:
-        return Threshold(self.level(None, outside), self.r)
+        return Threshold(self.variable(None, outside), self.r)
 
     def for_core(self, last: Ints | None, outside: Outside) -> object:
         return self.is_high(np.zeros(0, dtype=np.int64), outside)
 
 
-def regimes_of(threshold: Threshold, names: Sequence[str]) -> Regimes:
+def _regimes_of(threshold: Threshold, names: Sequence[str]) -> Regimes:
     variable = threshold.variable
     if not isinstance(variable, str | int):
         return OutsideRegimes(threshold.r)

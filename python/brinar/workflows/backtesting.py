@@ -29,13 +29,14 @@ from brinar.inference.fit import Fit
 from brinar.inference.model import Model, problem_of
 from brinar.inference.problem import Problem
 from brinar.inference.scoring import SCORES, dawid_sebastiani
-from brinar.terms.covariates import Covariates
 from brinar.workflows.auto import choosing
 from brinar.workflows.auto.forms import Request
 
 MEASURES = ("mean", "median", "lower", "upper", *SCORES)
-# A refit searches from all starts after this many rows, or when the new rows raise the last maximum by this much.
-_SEARCH_EVERY, _SMALL_GAIN = 12, 0.1
+# A refit searches from all starts after this many rows,
+_SEARCH_EVERY = 12
+# or when the new rows raise the last maximum by this much.
+_SMALL_GAIN = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -128,31 +129,33 @@ def _measures(
     return np.vstack([mean, quantiles, -logs, quadratic, rps, dawid_sebastiani(observed, mean, variance)])
 
 
-def _naive(data: Floats, steps: int, levels: Floats, observed: Ints) -> Floats:
+def _naive(data: Floats, steps: int, shares: Floats, observed: Ints) -> Floats:
     """A negative binomial around the last count, as dispersed as that forecast's errors were so far."""
     from scipy.special import betaln, xlogy
 
     # Half a count keeps a zero from forecasting zeros for certain.
     means, errors = data[:-steps] + 0.5, data[steps:] - data[:-steps] - 0.5
-    betas = np.maximum(np.nansum(errors**2 - means, axis=0) / (np.nansum(means**2 + 0 * errors, axis=0) + 1e-9), 1e-4)
+    betas = np.maximum(
+        np.nansum(errors**2 - means, axis=0) / (np.nansum(np.where(np.isnan(errors), 0, means**2), axis=0) + 1e-9), 1e-4
+    )
     mean = data[~np.isnan(data).any(axis=1)][-1] + 0.5
     tops = np.minimum(np.maximum(observed, 40 * (1 + mean + betas * mean)), MAX_M).astype(int)
     pmfs = [spread(negative_binomial_band(mean[j], betas[j], top), top + 1)[0] for j, top in enumerate(tops)]
-    quantiles = np.transpose([np.searchsorted(np.cumsum(pmf), levels) for pmf in pmfs])
+    quantiles = np.transpose([np.searchsorted(np.cumsum(pmf), shares) for pmf in pmfs])
     size = 1 / betas
     choose = -betaln(size, observed + 1) - np.log(size + observed)
     logs = choose + xlogy(observed, mean / (size + mean)) - size * np.log1p(betas * mean)
     return _measures(pmfs, logs, mean, mean + betas * mean**2, quantiles, observed)
 
 
-def _modelled(fit: Fit, origin: Origin, levels: Floats, observed: Ints, paths: int | None) -> Floats:
-    process, step = fit.dynamics, origin.shown[-1]
-    source = forecast_source(process, origin, paths=paths)
+def _modelled(fit: Fit, origin: Origin, shares: Floats, observed: Ints, paths: int | None) -> Floats:
+    dynamics, step = fit.dynamics, origin.shown[-1]
+    source = forecast_source(dynamics, origin, paths=paths)
     if (observed > source.bounds(step)).any():
-        source = forecast_source(process, origin, np.maximum(source.bounds(step), 2 * observed), paths=paths)
+        source = forecast_source(dynamics, origin, np.maximum(source.bounds(step), 2 * observed), paths=paths)
     made, logs = Distribution(source, step), observed_log_probabilities(source, origin, observed)
     return _measures(
-        [*map(made.marginal, range(len(observed)))], logs, made.mean(), made.var(), made.ppf(levels), observed
+        [*map(made.marginal, range(len(observed)))], logs, made.mean(), made.var(), made.ppf(shares), observed
     )
 
 
@@ -250,7 +253,7 @@ def backtest(
     every = (1 if refit else np.inf) if isinstance(refit, bool | np.bool_) else whole_number(refit, "refit")
     held, counts = fixed_positions(whole.spec, fixed), whole.counts
     tail = (1 - fraction(confidence, "confidence")) / 2
-    levels = np.array([0.5, tail, 1 - tail])
+    shares = np.array([0.5, tail, 1 - tail])
     origins = (first + np.flatnonzero(counts.complete()[first + steps - 1 :])).tolist()
     if not origins:
         raise DataError(f"no complete row lies {steps} or more steps after the start")
@@ -265,17 +268,17 @@ def backtest(
                 fit, searched_at = (followed, searched_at) if followed else (estimate(known, method, held), origin)
                 if not fit.converged:
                     doubts["the fit did not converge"] += 1
-            if covariates := whole.spec.find(Covariates):
-                covariates.check_known(fit.problem.acting, coming)
+            for term in whole.spec.regressors:
+                term.check_known(fit.problem.acting, coming)
             with gathering() as caught:
-                modelled.append(_modelled(fit, fit.carried_to(known).origin(steps, coming), levels, observed, paths))
+                modelled.append(_modelled(fit, fit.carried_to(known).origin(steps, coming), shares, observed, paths))
         except FIT_ERRORS as error:
             failures[str(error)] += 1
             continue
         if caught:
             doubts["a forecast missed its tolerance"] += 1
         rows.append(origin + steps - 1)
-        naive.append(_naive(known.counts.with_nan(), steps, levels, observed))
+        naive.append(_naive(known.counts.with_nan(), steps, shares, observed))
     if not rows:
         raise DataError(f"no origin could be forecast: {failures.most_common(1)[0][0]}")
     for cause, count in (failures + doubts).most_common(3):

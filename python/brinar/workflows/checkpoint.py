@@ -11,21 +11,23 @@ from brinar.errors import DataError
 from brinar.inference import saved
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
-from brinar.terms.base import History
 from brinar.workflows.auto.forms import Request
 
 _HEADER = b'{"format": "brinar-checkpoint", "version": 1}\n'
 
 
+def _digest(data: Problem | Request, *options: object) -> str:
+    model = saved.encode_model(data.spec, data.counts, data.outside)
+    return hashlib.sha256(json.dumps([model, *options]).encode()).hexdigest()
+
+
 def fingerprint(problem: Problem, method: str, fixed: Mapping[int, float]) -> str:
     """Changes with the data and with every option, so that a stale fit is never reused."""
-    request = json.dumps([saved.encode_model(problem.spec, problem.history), method, sorted(fixed.items())])
-    return hashlib.sha256(request.encode()).hexdigest()
+    return _digest(problem, method, sorted(fixed.items()))
 
 
 def auto_fingerprint(request: Request) -> str:
-    model = saved.encode_model(request.spec, History(request.counts, request.outside))
-    return hashlib.sha256(json.dumps([model, "auto", request.periods]).encode()).hexdigest()
+    return _digest(request, "auto", request.periods)
 
 
 class Checkpoint:

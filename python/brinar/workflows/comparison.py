@@ -12,8 +12,8 @@ from brinar._warn import warn
 from brinar.errors import ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
 from brinar.inference.estimators import estimate
-from brinar.inference.model import Model, problem_of
-from brinar.inference.results import Results, fit_of
+from brinar.inference.model import Model, Results, problem_of
+from brinar.inference.results import fit_of
 from brinar.laws.thinnings import THINNINGS
 
 _MOST_SHOWN = 8
@@ -50,12 +50,12 @@ class Comparison(Tabular, Mapping[str, Results]):
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
         rows = []
-        for name, fit in self.items():
-            values = zip(fit.param_names[:_MOST_SHOWN], fit.params, strict=False)
-            estimates = " ".join(f"{key}={value:.4g}{'*' if key in fit.at_bound else ''}" for key, value in values)
-            estimates += " ..." if len(fit.params) > _MOST_SHOWN else ""
-            estimates += "" if fit.converged else " (not converged)"
-            rows.append((name, fit.llf, fit.aic, fit.aic - self.best.aic, fit.bic, estimates))
+        for name, results in self.items():
+            values = zip(results.param_names[:_MOST_SHOWN], results.params, strict=False)
+            estimates = " ".join(f"{key}={value:.4g}{'*' if key in results.at_bound else ''}" for key, value in values)
+            estimates += " ..." if len(results.params) > _MOST_SHOWN else ""
+            estimates += "" if results.converged else " (not converged)"
+            rows.append((name, results.llf, results.aic, results.aic - self.best.aic, results.bic, estimates))
         return ["model", "llf", "aic", "delta_aic", "bic", "estimates (* on a bound)"], rows
 
     def to_frame(self) -> Frame:
@@ -68,11 +68,11 @@ class Comparison(Tabular, Mapping[str, Results]):
         """
         frame = super().to_frame().iloc[:, :-1]
         rows = [
-            {"thinning": fit.model.thinning, "innovation": fit.model.innovation, "df": fit.df_model}
-            | {"converged": fit.converged, "at_bound": " ".join(fit.at_bound)}
-            | dict(zip(fit.param_names, fit.params, strict=True))
-            | {f"{name}_bse": error for name, error in zip(fit.param_names, fit.bse, strict=True)}
-            for fit in self.values()
+            {"thinning": results.model.thinning, "innovation": results.model.innovation, "df": results.df_model}
+            | {"converged": results.converged, "at_bound": " ".join(results.at_bound)}
+            | dict(zip(results.param_names, results.params, strict=True))
+            | {f"{name}_bse": error for name, error in zip(results.param_names, results.bse, strict=True)}
+            for results in self.values()
         ]
         return frame.join(type(frame)(rows, index=frame.index))
 
@@ -140,7 +140,7 @@ def compare(data: TableLike, models: Iterable[object] | None = None, **model_opt
             errors[name] = error
     if not fits:
         raise next(iter(errors.values()), ParameterError("there are no models to compare"))
-    problems = [fit_of(fit).problem for fit in fits.values()]
+    problems = [fit_of(results).problem for results in fits.values()]
     if len({np.arange(len(each.counts) - 1)[each.used].tobytes() for each in problems}) > 1:
         raise ParameterError("these models leave out different transitions for missing values, so AIC cannot rank them")
     for said in _failures(errors) + [f"{name} did not converge" for name in fits if not fits[name].converged]:

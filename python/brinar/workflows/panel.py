@@ -1,7 +1,6 @@
 """One model for each of many groups."""
 
 import contextlib
-import inspect
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from brinar._attempts import or_error
 from brinar._checks import fraction, one_of, whole_number
 from brinar._extras import require
 from brinar._tables import html_table, records
@@ -20,17 +20,16 @@ from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.fit import Fit
-from brinar.inference.model import Model, problem_of
-from brinar.inference.results import Results, fit_of, parameter_columns
+from brinar.inference.model import Model, Results, problem_of
+from brinar.inference.results import parameter_columns
 from brinar.terms.feedback import LINKS
+from brinar.terms.registry import check_options
 from brinar.terms.specification import L_RANGE, specify
 from brinar.workflows.auto import choosing
 from brinar.workflows.auto.forms import Request
 from brinar.workflows.checkpoint import Checkpoint, auto_fingerprint, fingerprint
 from brinar.workflows.running import run_jobs
 
-# What one group may raise without stopping the others.
-_GROUP_ERRORS = (ValueError, MemoryError)
 _OF_THE_FIT = ("llf", "aic", "bic", "nobs", "converged", "threshold")
 
 
@@ -64,7 +63,7 @@ class Panel(Mapping[Any, Results | Exception]):
     @property
     def fits(self) -> dict[Any, Results]:
         """The `Results` of the groups that were fitted."""
-        return {group: fit for group, fit in self.items() if isinstance(fit, Results)}
+        return {group: each for group, each in self.items() if isinstance(each, Results)}
 
     @property
     def errors(self) -> dict[Any, Exception]:
@@ -80,13 +79,13 @@ class Panel(Mapping[Any, Results | Exception]):
             A row for each group and parameter. A failed group has one row, with its `error`.
         """
         rows: list[dict[str, Any]] = []
-        for group, fit in self.items():
-            if isinstance(fit, Exception):
-                rows.append({"group": group, "error": str(fit)})
+        for group, results in self.items():
+            if isinstance(results, Exception):
+                rows.append({"group": group, "error": str(results)})
                 continue
-            whole = {name: getattr(fit, name) for name in _OF_THE_FIT}
-            whole |= {"group": group, "warning": "; ".join(fit.warnings), "error": ""}
-            rows += [row | whole for row in records({"parameter": fit.param_names} | parameter_columns(fit))]
+            whole = {name: getattr(results, name) for name in _OF_THE_FIT}
+            whole |= {"group": group, "warning": "; ".join(results.warnings), "error": ""}
+            rows += [row | whole for row in records({"parameter": results.param_names} | parameter_columns(results))]
         header = ["group", "parameter", "estimate", "bse", "lower", "upper", "status", *_OF_THE_FIT, "warning", "error"]
         frame = require("pandas").DataFrame(rows, columns=header)
         return frame if frame["threshold"].notna().any() else frame.drop(columns="threshold")
@@ -120,20 +119,20 @@ class Panel(Mapping[Any, Results | Exception]):
         pandas.DataFrame
             A row for each group, period and series. A failed group has one row, with its `error`.
         """
-        jobs = {group: (fit, options | {"steps": whole_number(steps, "steps")}) for group, fit in self.items()}
-        return forecast_groups(jobs, confidence, n_jobs, progress)
+        shared = options | {"steps": whole_number(steps, "steps")}
+        return forecast_groups(self, dict.fromkeys(self, shared), confidence, n_jobs, progress)
 
 
 def forecast_groups(
-    jobs: Mapping[Any, tuple[Results | Exception, dict[str, Any]]],
-    confidence: float,
-    n_jobs: int | None,
-    progress: bool | None,
+    panel: Panel, options: Mapping[Any, object], confidence: float, n_jobs: int | None, progress: bool | None
 ) -> Frame:
-    """Each group has its fit or its error, and its own arguments of `Results.forecast`."""
-    work = partial(_forecast_group, fraction(confidence, "confidence"))
-    made = dict(run_jobs(work, list(jobs.values()), n_jobs, progress, "group"))
-    rows = [{"group": group, **row} for i, group in enumerate(jobs) for row in made[i]]
+    """`options` has each group's arguments of `Results.forecast`, or the error that kept them from being found."""
+    confidence = fraction(confidence, "confidence")
+    jobs = [(_forecast_rows, panel[group], options[group], confidence) for group in panel]
+    made, rows = dict(run_jobs(_run_group, jobs, n_jobs, progress, "group")), []
+    for i, group in enumerate(panel):
+        own = [{"error": str(made[i])}] if isinstance(made[i], Exception) else made[i]
+        rows += [{"group": group, **row} for row in own]
     header = ["group", "period", "series", "mean", "median", "mode", "lower", "upper"]
     header += ["lost_mass", "mc_error", "warning", "error"]
     frame = require("pandas").DataFrame(rows, columns=header)
@@ -144,42 +143,31 @@ def forecast_groups(
     return frame if frame["mc_error"].notna().any() else frame.drop(columns="mc_error")
 
 
-def _forecast_group(confidence: float, job: tuple[Results | Exception, dict[str, Any]]) -> list[dict[str, Any]]:
-    fit, options = job
-    if isinstance(fit, Exception):
-        return [{"error": str(fit)}]
-    try:
-        with gathering() as notes:
-            forecast = fit.forecast(**options)
-        columns = forecast_columns(forecast, confidence, forecast.index)
-    except _GROUP_ERRORS as error:
-        return [{"error": str(error)}]
+def _forecast_rows(results: Results, options: dict[str, Any], confidence: float) -> list[dict[str, Any]]:
+    with gathering() as notes:
+        forecast = results.forecast(**options)
+    columns = forecast_columns(forecast, confidence, forecast.index)
     return [row | {"warning": "; ".join(notes), "error": ""} for row in records(columns)]
 
 
-class _Job(NamedTuple):
-    group: Hashable
-    key: str  # in the checkpoint
+def _run_group(job: tuple[Any, ...]) -> Any:
+    return or_error(*job)
+
+
+class _Plan(NamedTuple):
+    key: Callable[[], str]  # in the checkpoint
     fit: Callable[[], Fit]
 
 
 def _plan(
-    data: TableLike, auto: bool, method: str, fixed: Mapping[str, float] | None, options: dict[str, Any]
-) -> tuple[Callable[[], str], Callable[[], Fit]]:
-    """What gives one group's key, and what fits it."""
+    auto: bool, method: str, fixed: Mapping[str, float] | None, data: TableLike, options: dict[str, Any]
+) -> _Plan:
     if auto:
         request = Request.of(data, **options)
-        return partial(auto_fingerprint, request), partial(choosing.choose, request, 1)
+        return _Plan(partial(auto_fingerprint, request), partial(choosing.choose, request, 1))
     problem = problem_of(Model(data, **options))
     held = fixed_positions(problem.spec, fixed)
-    return partial(fingerprint, problem, method, held), partial(estimate, problem, method, held)
-
-
-def _fit_group(job: _Job) -> Results | Exception:
-    try:
-        return Results(job.fit())
-    except _GROUP_ERRORS as error:
-        return error.with_traceback(None)
+    return _Plan(partial(fingerprint, problem, method, held), partial(estimate, problem, method, held))
 
 
 def check_shared_options(auto: bool, method: str, fixed: object, model_options: Mapping[str, Any]) -> None:
@@ -187,9 +175,9 @@ def check_shared_options(auto: bool, method: str, fixed: object, model_options: 
     one_of(method, METHODS, "method")
     if auto:
         choosing.check_options(method, fixed, model_options)
-    inspect.signature(Model).bind(None, **model_options)
     chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE, **model_options}
     specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])
+    check_options(chosen.keys() - {"thinning", "innovation", "l"})
     one_of(chosen.get("feedback"), (None, *LINKS), "feedback")
     if fixed and method != "cml":
         raise ParameterError(f'fixed is for method="cml", not "{method}"')
@@ -205,28 +193,18 @@ def fit_groups(
     progress: bool | None,
 ) -> Panel:
     """Each group has its data, or the error that kept it from being read, and its own options."""
-    outcomes: dict[Hashable, Any] = dict.fromkeys(groups)
-    jobs: list[_Job] = []
+    outcomes: dict[Any, Any] = {name: or_error(_plan, auto, method, fixed, *group) for name, group in groups.items()}
+    plans = {name: plan for name, plan in outcomes.items() if isinstance(plan, _Plan)}
     with contextlib.nullcontext() if checkpoint is None else contextlib.closing(Checkpoint(checkpoint)) as finished:
-        for name, (data, options) in groups.items():
-            try:
-                if isinstance(data, ValueError):
-                    raise data
-                key_of, fitting = _plan(data, auto, method, fixed, options)
-            except _GROUP_ERRORS as error:
-                outcomes[name] = error.with_traceback(None)
-                continue
-            key = key_of() if finished else ""
-            if finished and (fit := finished.find(key)):
-                outcomes[name] = Results(fit)
-            else:
-                jobs.append(_Job(name, key, fitting))
-        resumed = sum(isinstance(outcome, Results) for outcome in outcomes.values())
-        for i, outcome in run_jobs(_fit_group, jobs, n_jobs, progress, "group"):
-            outcomes[jobs[i].group] = outcome
-            if finished and isinstance(outcome, Results):
-                finished.add(jobs[i].key, fit_of(outcome))
-    return Panel(outcomes, resumed)
+        keys = {name: plan.key() for name, plan in plans.items() if finished}
+        outcomes |= {name: found for name, key in keys.items() if finished and (found := finished.find(key))}
+        waiting = [name for name in plans if isinstance(outcomes[name], _Plan)]
+        for i, outcome in run_jobs(or_error, [plans[name].fit for name in waiting], n_jobs, progress, "group"):
+            outcomes[waiting[i]] = outcome
+            if finished and isinstance(outcome, Fit):
+                finished.add(keys[waiting[i]], outcome)
+    made = {name: Results(outcome) if isinstance(outcome, Fit) else outcome for name, outcome in outcomes.items()}
+    return Panel(made, len(plans) - len(waiting))
 
 
 def _split(data: TableLike, group: Hashable, period: Hashable | list[Hashable]) -> dict[Hashable, TableLike]:
@@ -306,6 +284,6 @@ def fit_many(
     if errors := panel.errors:
         name, cause = next(iter(errors.items()))
         warn(f"{len(errors)} of {len(panel)} groups could not be fitted (see .errors), such as {name!r}: {cause}")
-    if doubtful := sum(bool(fit.warnings) for fit in panel.fits.values()):
+    if doubtful := sum(bool(results.warnings) for results in panel.fits.values()):
         warn(f"{doubtful} of {len(panel)} fits are on a bound or otherwise doubtful; see each one's .warnings")
     return panel

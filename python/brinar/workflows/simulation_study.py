@@ -7,24 +7,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from brinar._checks import generator, one_of, whole_number
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._tables import Tabular
-from brinar._typing import Floats, Seed
+from brinar._typing import Floats, Seed, TableLike
 from brinar._warn import gathering, warn
 from brinar.chain.burn_in import burn_in
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.process import Process, dynamics_of
 from brinar.data.counts import Counts
-from brinar.data.placing import Rows
 from brinar.errors import ParameterError, UnsupportedError
 from brinar.inference import delta
 from brinar.inference.bootstrap import FIT_ERRORS, require_usable
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.problem import Problem
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
+from brinar.terms.registry import names_outside_values
 from brinar.workflows.running import run_jobs
 
 
@@ -103,7 +102,7 @@ class MonteCarlo(Tabular):
 
 @dataclass(frozen=True)
 class _Design:
-    process: Dynamics
+    truth: Dynamics
     outside: Outside
     discarded: int
     n: int
@@ -116,10 +115,9 @@ def _replicate(design: _Design, number: int) -> list[tuple[Floats, Floats] | str
     """For each method, the estimates and standard errors, or why there are none."""
     stream = np.random.default_rng(np.random.SeedSequence(design.entropy, spawn_key=[number]))
     try:
-        counts = Counts.parse(
-            design.process.sample(design.n, 1, None, design.outside, stream, discarded=design.discarded)[0]
-        )[0]
-        problem = Problem(design.process.spec, counts, design.outside).checked()
+        truth = design.truth
+        drawn = truth.sample(design.n, 1, truth.zeros, design.outside, stream, discarded=design.discarded)[0]
+        problem = Problem(truth.spec, Counts.parse(drawn)[0], design.outside).checked()
     except FIT_ERRORS as error:
         return [str(error)] * len(design.methods)
     outcomes: list[tuple[Floats, Floats] | str] = []
@@ -138,6 +136,44 @@ def _replicate(design: _Design, number: int) -> list[tuple[Floats, Floats] | str
     return outcomes
 
 
+def _methods_for(truth: Dynamics, methods: Sequence[str] | None, variances: bool) -> list[str]:
+    usual = ["cml"] if truth.spec.terms else ["yw", "cls", "cml"]
+    methods = [methods] if isinstance(methods, str) else list(methods or usual)
+    for method in methods:
+        one_of(method, METHODS, "each method")
+    if truth.spec.terms and (variances or methods != usual):
+        raise UnsupportedError(f'with {truth.spec.terms[0].words} there is only "cml", without variances')
+    return methods
+
+
+def _true_values(design: _Design) -> tuple[list[str], Floats]:
+    truth = design.truth
+    if not design.variances:
+        return list(truth.spec.names), truth.params.copy()
+    names = [f"var_{part}{j + 1}" for part in ("alpha", "z") for j in range(truth.spec.series)]
+    variances = truth.thinning.coefficient_variance, truth.innovation.cov().diagonal()
+    return truth.spec.names + names, np.concatenate([truth.params, *variances])
+
+
+def _study(design: _Design, reps: int, alpha: float, n_jobs: int | None, progress: bool | None) -> MonteCarlo:
+    names, true = _true_values(design)
+    estimates, bse = ({method: np.full((reps, len(names)), np.nan) for method in design.methods} for _ in range(2))
+    failures = {method: Counter[str]() for method in design.methods}
+    for number, outcomes in run_jobs(partial(_replicate, design), range(reps), n_jobs, progress, "series"):
+        for method, outcome in zip(design.methods, outcomes, strict=True):
+            if isinstance(outcome, str):
+                failures[method][outcome] += 1
+            else:
+                estimates[method][number], bse[method][number] = outcome
+    for method, causes in failures.items():
+        if causes:
+            commonest = causes.most_common(1)[0][0]
+            warn(f'{causes.total()} of {reps} "{method}" replications failed and are left out: {commonest}')
+    by_cause = {method: dict(sorted(causes.items())) for method, causes in failures.items()}
+    return MonteCarlo(names, true, design.n, alpha, estimates, bse, by_cause)
+
+
+@names_outside_values
 def monte_carlo(
     process: Process,
     n: int,
@@ -147,10 +183,9 @@ def monte_carlo(
     methods: Sequence[str] | None = None,
     alpha: float = 0.05,
     variances: bool = False,
-    exog: ArrayLike | None = None,
-    threshold_values: ArrayLike | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    **outside: TableLike,
 ) -> MonteCarlo:
     """Study the estimators on stationary series simulated from a process.
 
@@ -172,14 +207,12 @@ def monte_carlo(
         One less the confidence level.
     variances : bool, default False
         Whether to add those of `Results.variances`, as var_alpha1, ..., var_z1, ...
-    exog : array_like, optional
-        The covariates of the n rows, if the process has `gamma`.
-    threshold_values : array_like, optional
-        The threshold variable in the n rows, if it is not read from the counts.
     n_jobs : int, optional
         The number of processes, as in joblib. It never changes a result.
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
+    **outside : array_like or data frame, optional
+        The covariates, the threshold variable and the exposure of the n rows, where they apply.
 
     Returns
     -------
@@ -194,35 +227,12 @@ def monte_carlo(
     """
     if not isinstance(process, Process):
         raise ParameterError(f"monte_carlo takes a Process, not a {type(process).__name__}")
-    n, reps, truth = whole_number(n, "n", 2), whole_number(reps, "reps"), dynamics_of(process)
+    n, reps = whole_number(n, "n", 2), whole_number(reps, "reps")
     check_limit(n, MAX_ROWS, "n")
     check_limit(reps, MAX_ROWS, "reps")
     # What would fail in every replication is raised here instead.
     delta.normal_quantile(alpha)
-    outside = truth.spec.read_outside({"exog": exog, "threshold_values": threshold_values}, Rows(n))
-    discarded = burn_in(truth, outside)
-    usual = ["cml"] if truth.spec.terms else ["yw", "cls", "cml"]
-    methods = [methods] if isinstance(methods, str) else list(methods or usual)
-    for method in methods:
-        one_of(method, METHODS, "each method")
-    if truth.spec.terms and (variances or methods != usual):
-        raise UnsupportedError('with a threshold, feedback or covariates there is only "cml", without variances')
-    names, true = list(truth.spec.names), truth.params.copy()
-    if variances:
-        names += [f"var_{part}{j + 1}" for part in ("alpha", "z") for j in range(truth.spec.series)]
-        true = np.concatenate([true, truth.thinning.coefficient_variance, truth.innovation.cov().diagonal()])
-    design = _Design(truth, outside, discarded, n, methods, variances, generator(rng).integers(2**32, size=4).tolist())
-    values = {method: np.full((2, reps, len(names)), np.nan) for method in methods}
-    failures = {method: Counter[str]() for method in methods}
-    for number, outcomes in run_jobs(partial(_replicate, design), range(reps), n_jobs, progress, "series"):
-        for method, outcome in zip(methods, outcomes, strict=True):
-            if isinstance(outcome, str):
-                failures[method][outcome] += 1
-            else:
-                values[method][:, number] = outcome
-    for method, causes in failures.items():
-        if causes:
-            commonest = causes.most_common(1)[0][0]
-            warn(f'{causes.total()} of {reps} "{method}" replications failed and are left out: {commonest}')
-    estimates, bse = ({method: array[part] for method, array in values.items()} for part in (0, 1))
-    return MonteCarlo(names, true, n, alpha, estimates, bse, {m: dict(sorted(c.items())) for m, c in failures.items()})
+    truth, acting = dynamics_of(process).under(outside, n)
+    discarded, methods = burn_in(truth, acting), _methods_for(truth, methods, variances)
+    entropy = generator(rng).integers(2**32, size=4).tolist()
+    return _study(_Design(truth, acting, discarded, n, methods, variances, entropy), reps, alpha, n_jobs, progress)

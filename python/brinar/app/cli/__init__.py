@@ -23,7 +23,8 @@ _EXAMPLES = """examples:
 
 _BAD_INPUT = 2
 # As a shell reports SIGINT and SIGPIPE.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 class _Parser(argparse.ArgumentParser):

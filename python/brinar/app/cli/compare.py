@@ -43,7 +43,8 @@ def run(flags: argparse.Namespace) -> None:
     ranking = compare(inputs.counts, flags.models, **inputs.options)
     if flags.json:
         models = [
-            {"model": name, "delta_aic": fit.aic - ranking.best.aic} | describe(fit) for name, fit in ranking.items()
+            {"model": name, "delta_aic": results.aic - ranking.best.aic} | describe(results)
+            for name, results in ranking.items()
         ]
         print_json({"models": models, "errors": {name: str(error) for name, error in ranking.errors.items()}})
     else:

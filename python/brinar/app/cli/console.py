@@ -3,7 +3,7 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,6 +15,12 @@ from brinar.inference.saved import strict
 def say(message: str) -> None:
     if sys.stderr is not None:
         print(f"brinar: {printable(message)}", file=sys.stderr)
+
+
+def warn_of(notes: Iterable[str], prefix: str = "") -> None:
+    """Of what the reader left out of a file, or interpreted."""
+    for note in notes:
+        warnings.warn(prefix + note, DataWarning, stacklevel=1)
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from brinar.app.cli.inputs import read_inputs
 from brinar.app.cli.model_flags import add_model_and_reader_flags
 from brinar.app.cli.paths import check_outputs
 from brinar.errors import ParameterError
-from brinar.inference.results import Results, fit_of
-from brinar.inference.selection import Selection
-from brinar.terms.exposure import Exposure
+from brinar.inference.model import Results
+from brinar.inference.results import fit_of
+from brinar.inference.selection import Selection, selection_rows
 from brinar.terms.feedback import Feedback
 
 
@@ -50,43 +50,43 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     return parser
 
 
-def _optional_entries(fit: Results) -> dict[str, Any]:
+def _optional_entries(results: Results) -> dict[str, Any]:
     entries: dict[str, Any] = {}
-    if fit.levels is not None:
-        entries["levels"] = dict(zip(fit.model.names, fit.levels[-1], strict=True))
-    if exposure := fit_of(fit).problem.spec.find(Exposure):
-        entries["exposure"] = exposure.columns
-    if fit.selection is not None:
-        entries |= {"selection": [row._asdict() for row in fit.selection.rows], "left_out": fit.selection.left_out}
+    if results.levels is not None:
+        entries["levels"] = dict(zip(results.model.names, results.levels[-1], strict=True))
+    entries |= {term.value.keyword: term.columns for term in fit_of(results).problem.spec.offsets}
+    if results.selection is not None:
+        entries |= {
+            "selection": [row._asdict() for row in results.selection.rows],
+            "left_out": results.selection.left_out,
+        }
     return entries
 
 
-def describe(fit: Results) -> dict[str, Any]:
+def describe(results: Results) -> dict[str, Any]:
     """A fit as `--json` gives it."""
-    model, names, spec = fit.model, fit.param_names, fit_of(fit).problem.spec
+    model, names, spec = results.model, results.param_names, fit_of(results).problem.spec
     return {
         "series": model.names,
         "thinning": model.thinning,
         "innovation": model.innovation,
-        "l": spec.l_of(fit.params),
+        "l": spec.l_of(results.params),
         "covariates": model.covariate_names,
         "feedback": getattr(spec.find(Feedback), "link", None),
-        "threshold": fit.threshold,
-        "method": fit.method,
-        "params": dict(zip(names, fit.params, strict=True)),
-        "bse": dict(zip(names, fit.bse, strict=True)),
-        "conf_int": dict(zip(names, fit.conf_int(), strict=True)),
-        **{name: getattr(fit, name) for name in ("llf", "aic", "bic", "nobs", "converged", "at_bound", "warnings")},
-        **_optional_entries(fit),
+        "threshold": results.threshold,
+        "method": results.method,
+        "params": dict(zip(names, results.params, strict=True)),
+        "bse": dict(zip(names, results.bse, strict=True)),
+        "conf_int": dict(zip(names, results.conf_int(), strict=True)),
+        **{name: getattr(results, name) for name in ("llf", "aic", "bic", "nobs", "converged", "at_bound", "warnings")},
+        **_optional_entries(results),
     }
 
 
 def _selection_table(selection: Selection) -> str:
-    rows = [
-        [row.series, row.model, "-" if math.isnan(row.criterion) else row.criterion, "*" * row.chosen, row.why]
-        for row in selection.rows
-    ]
-    return text_table(["series", "model", "criterion", "chosen", "why"], rows)
+    rows = selection_rows(selection, "series", "model", "criterion", "mark", "why")
+    shown = [["-" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows]
+    return text_table(["series", "model", "criterion", "chosen", "why"], shown)
 
 
 def run(flags: argparse.Namespace) -> None:
@@ -96,26 +96,26 @@ def run(flags: argparse.Namespace) -> None:
         raise ParameterError("--save needs the name of a file")
     check_limit(max(flags.bootstrap or 0, flags.threshold_test or 0), MAX_REPS, "the number of replications")
     check_outputs([flags.file], [flags.save])
-    fit = read_inputs(flags.file, flags).fit(flags)
+    results = read_inputs(flags.file, flags).fit(flags)
     if flags.save is not None:
-        fit.save(flags.save)
+        results.save(flags.save)
         say(f"saved the fit to {flags.save}")
-    document, text = describe(fit), [str(fit.summary())]
-    if fit.selection is not None:
-        text.append(f"What --auto tried (a lower criterion is better):\n{_selection_table(fit.selection)}")
+    document, text = describe(results), [str(results.summary())]
+    if results.selection is not None:
+        text.append(f"What --auto tried (a lower criterion is better):\n{_selection_table(results.selection)}")
     if flags.bootstrap:
         say(f"refitting {flags.bootstrap} simulated series for the bootstrap")
-        drawn = fit.bootstrap(flags.bootstrap, flags.seed)
+        drawn = results.bootstrap(flags.bootstrap, flags.seed)
         document["bootstrap"] = {
             "reps": len(drawn.params),
             "failed": drawn.failed,
-            "bse": dict(zip(fit.param_names, drawn.bse, strict=True)),
-            "conf_int": dict(zip(fit.param_names, drawn.conf_int(), strict=True)),
+            "bse": dict(zip(results.param_names, drawn.bse, strict=True)),
+            "conf_int": dict(zip(results.param_names, drawn.conf_int(), strict=True)),
         }
         text.append(f"Bootstrap with 95% intervals: {drawn!r}")
     if flags.threshold_test:
         say(f"refitting {flags.threshold_test} simulated series for the threshold test")
-        test = fit.threshold_test(flags.threshold_test, flags.seed)
+        test = results.threshold_test(flags.threshold_test, flags.seed)
         reps, failed = len(test.simulated), sum(test.failures.values())
         document["threshold_test"] = {
             "statistic": test.statistic,

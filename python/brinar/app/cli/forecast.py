@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+import numpy as np
+
 from brinar._extras import require
 from brinar._tables import printable, records, text_table
 from brinar._warn import warn
@@ -15,19 +17,20 @@ from brinar.app.cli.flags import (
     new_command,
 )
 from brinar.app.cli.future import Future, Needs, read_future_for
-from brinar.app.cli.inputs import column_by_series, read_inputs
-from brinar.app.cli.model_flags import add_model_and_reader_flags, flags_given
+from brinar.app.cli.inputs import read_inputs
+from brinar.app.cli.model_flags import add_model_and_reader_flags, columns_named, flags_given
+from brinar.app.cli.outside import OutsideColumns
 from brinar.app.cli.paths import check_outputs, check_text_format, is_saved_fit, load_fit, rereadable
 from brinar.app.writing import write_csv
 from brinar.chain.forecast import Forecast, forecast_columns
 from brinar.errors import ParameterError
 from brinar.inference.checks.findings import FAILED
-from brinar.inference.results import Results, fit_of
+from brinar.inference.model import Results
+from brinar.inference.results import fit_of
 from brinar.inference.selection import chosen_words
 from brinar.inference.summary import describe_model
-from brinar.terms.covariates import Covariates
-from brinar.terms.exposure import Exposure
-from brinar.terms.threshold import OutsideRegimes
+from brinar.terms.specification import Specification
+from brinar.terms.threshold import VARIABLE
 
 # These also say how the --future file is spelt.
 _FUTURE_FLAGS = {"--dayfirst", "--monthfirst", "--date-format", "--thousands", "--missing"}
@@ -55,35 +58,38 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     return parser
 
 
-def _saved_fit_future(fit: Results, flags: argparse.Namespace) -> Future:
-    problem = fit_of(fit).problem
+def _refuse_model_flags(spec: Specification, flags: argparse.Namespace) -> None:
     # A saved fit holds a threshold column's values, but not its name.
-    by_column, exposure = problem.spec.find(OutsideRegimes), problem.spec.find(Exposure)
-    useful = {"--threshold"} if by_column else set()
+    useful = {VARIABLE.flag} if VARIABLE in spec.values else set()
     if flags.future:
-        useful |= _FUTURE_FLAGS | ({"--exposure"} if exposure else set())
+        useful |= _FUTURE_FLAGS | {value.flag for value in spec.values if value.per_series}
     if ignored := [flag for flag in flags_given(flags, reader=True) if flag not in useful]:
         raise ParameterError(
             f"a saved fit holds its own data and model, so leave out {', '.join(ignored)}, or give the data file"
         )
-    if by_column and flags.threshold is None:
+    if VARIABLE in spec.values and flags.threshold is None:
         raise ParameterError(
             "this fit's threshold is a column; give its coming values: --future FILE --threshold COLUMN"
         )
-    columns = {}
-    if exposure:
-        wanted, names = flags.exposure or exposure.columns, problem.counts.names
-        # The flag may name a column for the series that auto left out, too.
-        given = fit.selection.names if fit.selection else names
-        columns = column_by_series(wanted, given if len(wanted) == len(given) else names)
-        columns = {name: columns[name] for name in names}
-    return read_future_for(
-        flags, Needs(problem.counts.periods, problem.spec.find(Covariates), flags.threshold, columns)
-    )
 
 
-def _warn_of_failed_checks(fit: Results, forecast: Forecast, is_saved: bool) -> None:
-    for check in fit.checks(forecast):
+def _saved_fit_future(results: Results, flags: argparse.Namespace) -> Future:
+    problem, named, needed = fit_of(results).problem, columns_named(flags) | {VARIABLE: [flags.threshold]}, []
+    _refuse_model_flags(problem.spec, flags)
+    # A flag may name a column for the series that auto left out, too.
+    given = results.selection.names if results.selection else problem.counts.names
+    for value, term in problem.spec.values.items():
+        if supplied := term.supplied(problem.outside[value.keyword]):
+            titles = named.get(value, term.columns)
+            text = [title for title, column in supplied.items() if not isinstance(column, np.ndarray)]
+            needed.append(
+                OutsideColumns.of(value, titles, given if len(titles) == len(given) else problem.counts.names, text)
+            )
+    return read_future_for(flags, Needs(problem.counts.periods, needed))
+
+
+def _warn_of_failed_checks(results: Results, forecast: Forecast, is_saved: bool) -> None:
+    for check in results.checks(forecast):
         if check.outcome == FAILED:
             where = " (with the data file, not the saved fit)" if is_saved and check.flags else ""
             warn(f"the check {check.name!r} failed. {check.words} {check.advice}{where}".rstrip())
@@ -92,19 +98,19 @@ def _warn_of_failed_checks(fit: Results, forecast: Forecast, is_saved: bool) -> 
 def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
     with rereadable(flags.file) as source:
         if is_saved := is_saved_fit(source):
-            fit = load_fit(source, flags.file)
-            future = _saved_fit_future(fit, flags)
-            fit_of(fit).warned()
+            results = load_fit(source, flags.file)
+            future = _saved_fit_future(results, flags)
+            fit_of(results).warned()
         else:
             inputs = read_inputs(source, flags)
-            future = read_future_for(flags, Needs.of(inputs))
-            fit = inputs.fit(flags)
-    forecast = fit.forecast(**future.options_for(fit))
-    _warn_of_failed_checks(fit, forecast, is_saved)
-    return fit, forecast
+            future = read_future_for(flags, inputs.needs)
+            results = inputs.fit(flags)
+    forecast = results.forecast(**future.options_for(results))
+    _warn_of_failed_checks(results, forecast, is_saved)
+    return results, forecast
 
 
-def _table(fit: Results, forecast: Forecast, columns: dict[str, Any], confidence: float) -> str:
+def _table(results: Results, forecast: Forecast, columns: dict[str, Any], confidence: float) -> str:
     tail = 50 * (1 - confidence)
     header = ["period", "series", "mean", "median", "mode", f"{tail:.6g}%", f"{100 - tail:.6g}%"]
     rows = list(zip(*[*columns.values()][: len(header)], strict=True))
@@ -116,7 +122,7 @@ def _table(fit: Results, forecast: Forecast, columns: dict[str, Any], confidence
             f"Simulated from step {first + 1} on, with {forecast[first].paths:,} paths: "
             f"a probability's Monte Carlo error is at most {forecast.mc_error.max():.2g}."
         )
-    model, data, _method, *chosen = describe_model(fit_of(fit))
+    model, data, _method, *chosen = describe_model(fit_of(results))
     above = map(printable, [model, data, *chosen])
     return "\n".join([*above, "", text_table(header, by_series), "", *notes])
 
@@ -126,12 +132,12 @@ def run(flags: argparse.Namespace) -> None:
         raise ParameterError("--json and -o - cannot share standard output")
     check_text_format(flags.output)
     check_outputs([flags.file, flags.future], [flags.output])
-    fit, forecast = _fit_and_forecast(flags)
-    periods = fit_of(fit).problem.counts.periods
+    results, forecast = _fit_and_forecast(flags)
+    periods = fit_of(results).problem.counts.periods
     labels = periods.labels(len(periods), len(periods) + len(forecast))
     columns = forecast_columns(forecast, flags.confidence, labels)
     if flags.output is not None:
-        for words in chosen_words(fit.selection) if fit.selection else ():
+        for words in chosen_words(results.selection) if results.selection else ():
             say(f"chose {words}")
         write_csv(require("pandas").DataFrame(columns).set_index("period"), flags.output)
         if flags.output != "-":
@@ -146,8 +152,8 @@ def run(flags: argparse.Namespace) -> None:
                 "simulated": forecast.simulated,
                 "mc_error": forecast.mc_error.max(),
                 "forecast": records(columns),
-                "fit": describe(fit),
+                "fit": describe(results),
             }
         )
     elif flags.output is None:
-        print(_table(fit, forecast, columns, flags.confidence))
+        print(_table(results, forecast, columns, flags.confidence))

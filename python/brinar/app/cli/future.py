@@ -1,53 +1,51 @@
 """From the flags and the --future file to the arguments of a forecast."""
 
 import argparse
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from brinar._limits import MAX_STEPS, check_limit
-from brinar._typing import Floats, Frame
+from brinar._typing import Floats, Frame, TableLike
 from brinar._warn import warn
+from brinar._words import listing, quoted
+from brinar.app.cli.console import warn_of
 from brinar.app.cli.flags import DEFAULT_STEPS
-from brinar.app.cli.inputs import Inputs
-from brinar.app.cli.outside import read_future
-from brinar.app.reading.options import listing, quoted
-from brinar.app.reading.reals import Reals
+from brinar.app.cli.outside import OutsideColumns
+from brinar.app.reading.reals import Reals, read_reals, read_reals_by_group
 from brinar.data.periods import Periods
 from brinar.errors import DataError, DataWarning, ParameterError
-from brinar.inference.results import Results, fit_of
-from brinar.terms.covariates import Covariates
-from brinar.terms.exposure import Exposure
+from brinar.inference.model import Results
+from brinar.inference.problem import Problem
+from brinar.inference.results import fit_of
 
 
-@dataclass(frozen=True)
-class Needs:
+class Needs(NamedTuple):
     """The outside columns of a model of data on these periods."""
 
     periods: Periods
-    covariates: Covariates | None = None
-    threshold_column: str | None = None
-    exposure_columns: dict[str, str] = field(default_factory=dict)  # by series
-
-    @classmethod
-    def of(cls, inputs: Inputs) -> "Needs":
-        return cls(inputs.periods, inputs.covariates, inputs.threshold_column, inputs.exposure_columns)
+    outside: Sequence[OutsideColumns]
 
     @property
-    def required(self) -> list[str]:
-        """The columns for which the last value is no fair guess."""
-        exog = self.covariates.columns if self.covariates else []
-        return list(dict.fromkeys([*exog, *filter(None, [self.threshold_column])]))
+    def titles(self) -> list[str]:
+        return list(dict.fromkeys(title for each in self.outside for title in each.titles))
 
     @property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.required, *self.exposure_columns.values()]))
+    def shared(self) -> list[str]:
+        """Those that are needed whichever series are fitted, since auto may leave some out."""
+        return list(dict.fromkeys(title for each in self.outside if not each.series for title in each.titles))
+
+    @property
+    def text(self) -> list[str]:
+        return [title for each in self.outside for title in each.text]
 
 
 @dataclass(frozen=True)
 class Future:
-    """A forecast's arguments. The exposure waits for the fit, since auto may leave out a series."""
+    """A forecast's `options`, and what its outside values are taken from once there is a fit."""
 
     options: dict[str, Any]
     needs: Needs
@@ -66,41 +64,50 @@ class Future:
             raise DataError(f"{self.path} has no value of {quoted(columns[column])} for {label}{advice}")
         return self.values[columns].reset_index(drop=True)
 
-    def options_for(self, fit: Results) -> dict[str, Any]:
-        """The arguments of `fit.forecast`."""
-        if not self.needs.exposure_columns:
-            return self.options
-        columns = [self.needs.exposure_columns[name] for name in fit.model.names]
+    def _coming(self, problem: Problem, columns: OutsideColumns) -> TableLike:
         if self.values is None:
-            return self.options | {"exposure": _last_exposure(fit, columns)}
-        values = self.require(columns).to_numpy()
-        if (values <= 0).any():
-            row, column = np.argwhere(values <= 0)[0].tolist()
+            return np.repeat(_last_values(problem, columns), self.options["steps"], axis=0)
+        table, term = self.require(list(columns.titles)), problem.spec.values[columns.value]
+        if term in problem.spec.offsets and (faulty := table.to_numpy() <= 0).any():
+            row, column = np.argwhere(faulty)[0].tolist()
             raise DataError(
-                f"an exposure must be above 0, but in {self.path}, {quoted(columns[column])} is "
-                f"{values[row, column]:g} at step {row + 1}"
+                f"{term.words} must be above 0, but in {self.path}, {quoted(columns.titles[column])} is "
+                f"{table.iat[row, column]:g} at step {row + 1}"
             )
-        return self.options | {"exposure": values}
+        return table.to_numpy() if columns.series else table
+
+    def options_for(self, results: Results) -> dict[str, Any]:
+        """The arguments of `results.forecast`."""
+        problem, names = fit_of(results).problem, results.model.names
+        return self.options | {
+            each.value.keyword: self._coming(problem, each.of_series(names)) for each in self.needs.outside
+        }
 
 
-def _last_exposure(fit: Results, columns: list[str]) -> Floats:
-    last = [column[~np.isnan(column)][-1] for column in fit_of(fit).problem.outside[Exposure.argument].T]
+def _last_values(problem: Problem, columns: OutsideColumns) -> Floats:
+    keyword, titles = columns.value.keyword, list(dict.fromkeys(columns.titles))
     warn(
-        f"the forecast keeps the exposure at the last value of {listing(list(dict.fromkeys(columns)), 4)}; "
+        f"the forecast keeps the {keyword} at the last value of {listing(titles, 4)}; "
         "give its coming values with --future FILE",
         DataWarning,
     )
-    return np.array([last])
+    return np.array([[column[~np.isnan(column)][-1] for column in problem.outside[keyword].T]])
+
+
+@contextmanager
+def _within(path: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"in {path}, {error}") from None
 
 
 def _after(periods: Periods, future: Reals, path: str) -> Frame:
     """The rows of `future` that follow the data, with NaN for a period that it skips."""
     if not (future.dated and periods.dated):
         return future.frame.reset_index(drop=True)
-    try:
+    with _within(path):
         ahead = periods.match(future.frame.index) - len(periods)
-    except DataError as error:
-        raise DataError(f"in {path}, {error}") from None
     return future.frame.set_axis(ahead).reindex(range(max(int(ahead.max()) + 1, 0)))
 
 
@@ -109,32 +116,44 @@ def future_from(flags: argparse.Namespace, needs: Needs, found: Reals | None) ->
     options = {"steps": flags.steps or DEFAULT_STEPS, "tol": flags.tol, "paths": flags.paths, "rng": flags.seed}
     check_limit(options["steps"], MAX_STEPS, "the number of steps")
     if found is None:
-        if needs.required:
+        if not all(each.value.keeps_last for each in needs.outside):
             raise ParameterError(
-                f"the forecast needs the coming values of {listing(needs.columns)}; give them with --future FILE"
+                f"the forecast needs the coming values of {listing(needs.titles)}; give them with --future FILE"
             )
         return Future(options, needs)
     values = _after(needs.periods, found, flags.future)
     options["steps"] = steps = flags.steps or max(len(values), 1)
     future = Future(options, needs, values.reindex(range(min(steps, len(values) + 1))), flags.future)
-    required = future.require(needs.required)
-    if needs.covariates and needs.covariates.columns:
-        options["exog"] = required[needs.covariates.columns]
-    if needs.threshold_column is not None:
-        options["threshold_values"] = required[needs.threshold_column].to_numpy()
+    future.require(needs.shared)
     return future
+
+
+def _spelling(flags: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(flags, name) for name in ("dayfirst", "date_format", "thousands", "missing", "weeks")}
 
 
 def read_coming(flags: argparse.Namespace, needs: Needs, path: str | None = None) -> Reals | None:
     """The columns that are needed from the --future file, or from its copy at `path`."""
     if flags.future is None:
         return None
-    if not needs.columns:
+    if not needs.outside:
         raise ParameterError("--future is only for a model with --exog, --exposure or a --threshold column")
-    covariates = needs.covariates or Covariates()
-    text = [name for name, levels in zip(covariates.columns, covariates.levels, strict=False) if levels]
-    optional = set(needs.columns) - set(needs.required) if flags.auto else set()
-    return read_future(path or flags.future, needs.columns, flags, text, optional)
+    optional = set(needs.titles) - set(needs.shared) if flags.auto else set()
+    how = {"threshold": flags.threshold, "text": needs.text, "optional": optional} | _spelling(flags)
+    with _within(flags.future):
+        found = read_reals(path or flags.future, needs.titles, **how)
+    warn_of(found.notes, f"in {flags.future}, ")
+    return found
+
+
+def read_coming_by_group(flags: argparse.Namespace, needs: Needs, path: str) -> dict[str, Reals | ValueError] | None:
+    """None if the --future file, whose copy is at `path`, has no --group column."""
+    notes: list[str] = []
+    with _within(flags.future):
+        found = read_reals_by_group(path, flags.group, needs.titles, notes, text=needs.text, **_spelling(flags))
+    if found is not None:
+        warn_of(notes, f"in {flags.future}, ")
+    return found
 
 
 def read_future_for(flags: argparse.Namespace, needs: Needs) -> Future:

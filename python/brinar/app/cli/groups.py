@@ -3,24 +3,26 @@
 import argparse
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from brinar._attempts import or_error
 from brinar._typing import Frame
-from brinar.app.cli.future import Future, Needs, future_from, read_coming
-from brinar.app.cli.inputs import Inputs, read_inputs, refuse_saved_fit, series_named, with_exposure
+from brinar._words import quoted
+from brinar.app.cli.console import warn_of
+from brinar.app.cli.future import Future, future_from, read_coming, read_coming_by_group
+from brinar.app.cli.inputs import Inputs, outside_wanted, read_inputs, refuse_saved_fit, series_named
 from brinar.app.cli.model_flags import model_options
-from brinar.app.cli.outside import read_future_by_group, read_groups_with_exposure
 from brinar.app.cli.paths import rereadable
-from brinar.app.reading import read_groups_from_arguments
-from brinar.app.reading.options import quoted
-from brinar.app.reading.reals import Reals
-from brinar.errors import DataError, ParameterError
-from brinar.terms.threshold import RULES, Threshold
+from brinar.app.reading import reader_keywords
+from brinar.app.reading.reals import read_reals_by_group
+from brinar.errors import DataError
+from brinar.terms.threshold import RULES, VARIABLE, Threshold
 
 
 class Groups(NamedTuple):
-    each: dict[str, Inputs | ValueError]  # their options differ only in the exposure
+    each: dict[str, Inputs | Exception]  # their options differ only in the outside values
     whole: Inputs  # a wide file's, or else the first group's
 
 
@@ -44,7 +46,7 @@ def _adjacent_groups(counts: Frame, size: int) -> dict[str, Frame]:
 
 def _read_wide(flags: argparse.Namespace) -> Groups:
     inputs = read_inputs(flags.file, flags)
-    if flags.threshold not in (None, *RULES) and inputs.threshold_column is None:
+    if flags.threshold not in (None, *RULES) and all(each.value != VARIABLE for each in inputs.outside):
         # Each group has its own names, so the series named stands for its place in a group.
         place = list(inputs.counts).index(inputs.options["threshold"].variable) % flags.group_size
         inputs.options["threshold"] = Threshold(place, flags.r)
@@ -52,29 +54,14 @@ def _read_wide(flags: argparse.Namespace) -> Groups:
     return Groups({name: inputs.of_series(list(part)) for name, part in parts.items()}, inputs)
 
 
-def _long_with_exposure(path: str, flags: argparse.Namespace) -> dict[str, Inputs | ValueError]:
-    groups: dict[str, Inputs | ValueError] = {}
-    for name, found in read_groups_with_exposure(path, flags).items():
-        try:
-            if isinstance(found, ValueError):
-                raise found
-            groups[name] = with_exposure(Inputs(found.counts, {}), found.frame, flags.exposure)
-        except ValueError as error:
-            groups[name] = error.with_traceback(None)
-    return groups
-
-
 def _read_long(flags: argparse.Namespace) -> Groups:
-    options = model_options(flags)
-    if flags.exog:
-        raise ParameterError("all groups share the same --exog, so it needs a wide file and --group-size, not --group")
+    options, wanted = model_options(flags), outside_wanted(flags)
+    notes: list[str] = []
     with rereadable(flags.file) as source:
         refuse_saved_fit(source)
-        if flags.exposure:
-            groups = _long_with_exposure(source, flags)
-        else:
-            frames = read_groups_from_arguments(source, flags.group, flags)
-            groups = {name: each if isinstance(each, ValueError) else Inputs(each, {}) for name, each in frames.items()}
+        found = read_reals_by_group(source, flags.group, wanted, notes, with_counts=True, **reader_keywords(flags))
+    warn_of(notes)
+    groups = {name: or_error(Inputs.of, each, flags, {}) for name, each in (found or {}).items()}
     read = [inputs for inputs in groups.values() if isinstance(inputs, Inputs)]
     if not read:
         raise DataError(f"no group could be read: {next(iter(groups.values()))}")
@@ -91,28 +78,25 @@ def read_panel(flags: argparse.Namespace) -> Groups:
     return _read_wide(flags) if flags.group is None else _read_long(flags)
 
 
-def _own_future(flags: argparse.Namespace, needs: Needs, found: Reals | ValueError | None) -> Future | ValueError:
-    if found is None:
-        return DataError(f"{flags.future} has no rows for this group")
-    try:
-        return found if isinstance(found, ValueError) else future_from(flags, needs, found)
-    except ValueError as error:
-        return error.with_traceback(None)
+def _require_alike(flags: argparse.Namespace, groups: list[Inputs]) -> None:
+    """Groups can share one future only if they had the same past."""
+    for value in (each.value for each in groups[0].outside):
+        if not all(inputs.options[value.keyword].equals(groups[0].options[value.keyword]) for inputs in groups):
+            raise DataError(
+                f"the groups differ in {value.flag}, so {flags.future} needs a column {quoted(flags.group)}"
+            )
 
 
-def read_futures(flags: argparse.Namespace, groups: Groups) -> dict[str, Future | ValueError]:
+def read_futures(flags: argparse.Namespace, groups: Groups) -> dict[str, Future | Exception]:
     """The --future file has each group's rows if it has the --group column. Otherwise all groups share it."""
-    needs, read = Needs.of(groups.whole), {name: each for name, each in groups.each.items() if isinstance(each, Inputs)}
-    if not (flags.group and flags.exposure and flags.future):
+    needs, read = groups.whole.needs, {name: each for name, each in groups.each.items() if isinstance(each, Inputs)}
+    if not (flags.group and needs.outside and flags.future):
         shared = future_from(flags, needs, read_coming(flags, needs))
-        return {
-            name: replace(shared, needs=replace(needs, exposure_columns=inputs.exposure_columns))
-            for name, inputs in read.items()
-        }
+        return {name: replace(shared, needs=needs._replace(outside=inputs.outside)) for name, inputs in read.items()}
     with rereadable(flags.future) as source:
-        own = read_future_by_group(source, needs.columns, flags)
-        common = read_coming(flags, needs, source) if own is None else None
-    exposure = groups.whole.options["exposure"]
-    if own is None and not all(inputs.options["exposure"].equals(exposure) for inputs in read.values()):
-        raise DataError(f"the groups have different exposures, so {flags.future} needs a column {quoted(flags.group)}")
-    return {name: _own_future(flags, Needs.of(inputs), (own or {}).get(name, common)) for name, inputs in read.items()}
+        own: Mapping[str, object] | None = read_coming_by_group(flags, needs, source)
+        if own is None:
+            own = dict.fromkeys(read, read_coming(flags, needs, source))
+            _require_alike(flags, list(read.values()))
+    lacking = DataError(f"{flags.future} has no rows for this group")
+    return {name: or_error(future_from, flags, inputs.needs, own.get(name, lacking)) for name, inputs in read.items()}

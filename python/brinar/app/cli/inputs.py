@@ -1,49 +1,50 @@
 """From the file and the flags to the data and the model's options."""
 
 import argparse
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 from brinar._typing import Frame
-from brinar.app.cli.model_flags import fit_options, model_options
-from brinar.app.cli.outside import read_with_outside
+from brinar._words import listing, quoted
+from brinar.app.cli.console import warn_of
+from brinar.app.cli.future import Needs
+from brinar.app.cli.model_flags import columns_named, fit_options, model_options
+from brinar.app.cli.outside import OutsideColumns
 from brinar.app.cli.paths import is_saved_fit, rereadable
-from brinar.app.reading import read_from_arguments
-from brinar.app.reading.options import find_one, listing, matching, quoted
+from brinar.app.reading import read_reals, reader_keywords
+from brinar.app.reading.options import matching
+from brinar.app.reading.reals import Reals
 from brinar.app.subsets import of_series
 from brinar.data.periods import Periods
-from brinar.data.tables import read_table
 from brinar.errors import DataError, ParameterError
-from brinar.inference.model import Model
-from brinar.inference.results import Results
-from brinar.terms.covariates import Covariates
-from brinar.terms.threshold import RULES, Threshold
+from brinar.inference.model import Model, Results
+from brinar.terms.threshold import RULES, VARIABLE, Threshold
 from brinar.workflows.auto.choosing import auto
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`options` are those of `Model` or `auto`."""
+    """`options` are those of `Model` or `auto`, and `outside` says from which columns any of them came."""
 
     counts: Frame
     options: dict[str, Any]
-    threshold_column: str | None = None  # if the threshold variable is not read from the counts
-    exposure_columns: dict[str, str] = field(default_factory=dict)  # by series
+    outside: tuple[OutsideColumns, ...] = ()
+
+    @classmethod
+    def of(cls, read: Reals, flags: argparse.Namespace, options: dict[str, Any]) -> "Inputs":
+        """From the counts and the `outside_wanted` beside them."""
+        counts: Frame = read.counts
+        found = tuple(OutsideColumns.among(read.frame, *named, list(counts)) for named in columns_named(flags).items())
+        return cls(counts, options | {each.value.keyword: each.taken_from(read.frame) for each in found}, found)
 
     @property
-    def periods(self) -> Periods:
-        return Periods.of(self.counts.index, len(self.counts))[0]
-
-    @property
-    def covariates(self) -> Covariates | None:
-        """The names and levels of the --exog columns."""
-        exog = self.options.get("exog")
-        return None if exog is None else Covariates.of(read_table(exog, "exog", outside=True), (), trend=False)
+    def needs(self) -> Needs:
+        return Needs(Periods.of(self.counts.index, len(self.counts))[0], self.outside)
 
     def of_series(self, names: list[str]) -> "Inputs":
-        columns = {name: self.exposure_columns[name] for name in names if self.exposure_columns}
-        return Inputs(*of_series(self.counts, self.options, names), self.threshold_column, columns)
+        return Inputs(
+            *of_series(self.counts, self.options, names), tuple(each.of_series(names) for each in self.outside)
+        )
 
     def fit(self, flags: argparse.Namespace) -> Results:
         if flags.auto:
@@ -62,50 +63,31 @@ def series_named(wanted: str, names: list[str]) -> str:
     raise ParameterError(f"--threshold must be max, sum, a column or one of {listing(names)}, not {quoted(wanted)}")
 
 
-def column_by_series(columns: Sequence[str], series: Sequence[str]) -> dict[str, str]:
-    if len(columns) not in (1, len(series)):
-        raise ParameterError(
-            f"--exposure takes one column for all series, or one for each, but there are {len(columns)} "
-            f"for {len(series)} series: {listing(series)}"
-        )
-    return {name: columns[j % len(columns)] for j, name in enumerate(series)}
-
-
-def _exposure_table(outside: Frame, columns: dict[str, str]) -> Frame:
-    """Under the file's names, by which a saved fit finds the coming values, if these tell the series apart."""
-    titles = list(dict.fromkeys(columns.values()))
-    if len(titles) == 1 or (len(titles) == len(columns) and not set(titles) & set(columns)):
-        return outside[titles]
-    return outside[list(columns.values())].set_axis(list(columns), axis=1)
-
-
-def with_exposure(inputs: Inputs, outside: Frame, wanted: Sequence[str]) -> Inputs:
-    titles = [outside.columns[find_one(name, list(outside), "column")] for name in wanted]
-    for title in titles:
-        if outside[title].dtype.kind != "f":
-            raise DataError(f"--exposure needs numbers above 0, but the column {quoted(title)} holds text")
-    columns = column_by_series(titles, list(inputs.counts))
-    options = inputs.options | {"exposure": _exposure_table(outside, columns)}
-    return Inputs(inputs.counts, options, inputs.threshold_column, columns)
+def outside_wanted(flags: argparse.Namespace) -> list[str]:
+    """Each column that the flags name. One may serve several series or several flags, but not one model twice over."""
+    wanted: list[str] = []
+    for value, names in columns_named(flags).items():
+        for position, name in enumerate(names):
+            if not value.per_series and matching(name, names[:position]):
+                raise ParameterError(f"{value.flag} names the same column twice")
+            if not matching(name, wanted):
+                wanted.append(name)
+    return wanted
 
 
 def read_inputs(path: str, flags: argparse.Namespace) -> Inputs:
-    options = model_options(flags)
+    options, wanted = model_options(flags), outside_wanted(flags)
     named = None if flags.threshold in RULES else flags.threshold
     with rereadable(path) as source:
         refuse_saved_fit(source)
-        if flags.exog or flags.exposure or named is not None:
-            counts, outside = read_with_outside(source, flags, named)
-        else:
-            counts, outside = read_from_arguments(source, flags), None
-    if flags.exog:
-        options["exog"] = outside.iloc[:, : len(flags.exog)]
-    threshold_column = None
-    if named is not None and (found := matching(named, list(outside))):
-        threshold_column = outside.columns[found[0]]
-        options["threshold"] = Threshold(outside[threshold_column].to_numpy(), flags.r)
-    elif flags.threshold is not None:
-        variable = flags.threshold if named is None else series_named(named, list(counts))
-        options["threshold"] = Threshold(variable, flags.r)
-    inputs = Inputs(counts, options, threshold_column)
-    return with_exposure(inputs, outside, flags.exposure) if flags.exposure else inputs
+        read = read_reals(source, wanted, with_counts=True, threshold=named, **reader_keywords(flags))
+    warn_of(read.notes)
+    inputs, others = Inputs.of(read, flags, options), read.frame
+    if named is not None and (column := matching(named, list(others))):
+        title = others.columns[column[0]]
+        inputs.options["threshold"] = Threshold(others[title].to_numpy(), flags.r)
+        return replace(inputs, outside=(*inputs.outside, OutsideColumns(VARIABLE, [title])))
+    if flags.threshold is not None:
+        variable = flags.threshold if named is None else series_named(named, list(inputs.counts))
+        inputs.options["threshold"] = Threshold(variable, flags.r)
+    return inputs

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any, NamedTuple
 
+from brinar._words import in_a_row
 from brinar.app.cli.flags import at_least, number
 from brinar.app.reading import add_reader_arguments
 from brinar.errors import ParameterError
@@ -10,8 +11,9 @@ from brinar.inference.estimators import METHODS
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS
 from brinar.terms.feedback import LINKS
-
-_WITH_AUTO = ("--auto", "--season", "--exog", "--exposure")
+from brinar.terms.outside import OutsideValue
+from brinar.terms.registry import column_options
+from brinar.terms.threshold import VARIABLE
 
 
 class _SeasonFlag(NamedTuple):
@@ -36,12 +38,28 @@ def _assignment(text: str) -> tuple[str, float]:
     return name.strip(), number(value)
 
 
+def columns_named(flags: argparse.Namespace) -> dict[OutsideValue, list[str]]:
+    """The columns that the flags give for each kind of outside value."""
+    return {value: names for value in column_options() if (names := getattr(flags, _attribute(value)))}
+
+
+def _attribute(value: OutsideValue) -> str:
+    return value.flag.removeprefix("--").replace("-", "_")
+
+
+def _flags_beside_auto() -> list[str]:
+    return ["--season", *(value.flag for value in column_options())]
+
+
 def _add_model_flags(parser: argparse.ArgumentParser, ranking: bool = False, auto: bool = True) -> None:
     add = parser.add_argument_group("the model").add_argument
     switch: dict[str, Any] = {"action": "store_const", "const": True}
-    columns: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
     if auto:
-        add("--auto", **switch, help="choose each series' level and seasons; goes with --season, --exog and --exposure")
+        add(
+            "--auto",
+            **switch,
+            help=f"choose each series' level and seasons; goes with {in_a_row(_flags_beside_auto())}",
+        )
     else:
         parser.set_defaults(auto=None)
     thinning, innovation = (
@@ -66,10 +84,10 @@ def _add_model_flags(parser: argparse.ArgumentParser, ranking: bool = False, aut
     )
     add("--harmonics", type=at_least(1), metavar="N", help="waves in a season; more allow sharper peaks (default: 1)")
     add("--trend", **switch, help="let new counts rise or fall steadily, without end")
-    add("--exog", **columns, help="columns of real numbers or text that act on new counts")
-    add("--exposure", **columns, help="what multiplies new counts, such as a population: one column, or one a series")
+    for value in column_options():
+        add(value.flag, nargs="+", action="extend", metavar="COLUMN", help=value.help)
     add("--feedback", choices=LINKS, help="let every series' last count act on the new counts of all")
-    add("--threshold", metavar="VARIABLE", help="two regimes, set by max, sum, a series or another column")
+    add(VARIABLE.flag, metavar="VARIABLE", help=VARIABLE.help)
     add("--r", type=number, metavar="VALUE", help="the high regime is VARIABLE > VALUE (default: estimated)")
 
 
@@ -92,9 +110,10 @@ def flags_given(flags: argparse.Namespace, *, reader: bool = False) -> list[str]
 
 
 def _auto_options(flags: argparse.Namespace) -> dict[str, Any]:
-    if refused := [flag for flag in flags_given(flags) if flag not in _WITH_AUTO]:
+    allowed = _flags_beside_auto()
+    if refused := [flag for flag in flags_given(flags) if flag not in ("--auto", *allowed)]:
         raise ParameterError(
-            f"--auto chooses the model, so leave out {', '.join(refused)}; it goes with --season, --exog and --exposure"
+            f"--auto chooses the model, so leave out {', '.join(refused)}; it goes with {in_a_row(allowed)}"
         )
     for period, harmonics in flags.season or ():
         if harmonics is not None:

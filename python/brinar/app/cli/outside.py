@@ -1,77 +1,55 @@
-"""Columns that act on a model from outside: beside the counts, or in a file of their future values."""
+"""The columns of a file that act on a model from outside."""
 
-from __future__ import annotations
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import argparse
-import warnings
-from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
-
-from brinar.app.reading import read_reals, reader_keywords
-from brinar.app.reading.options import matching
-from brinar.app.reading.reals import Reals, read_reals_by_group
-from brinar.errors import DataError, DataWarning
-
-if TYPE_CHECKING:
-    import pandas as pd
+from brinar._typing import Frame
+from brinar._words import listing, quoted
+from brinar.app.reading.options import find_one
+from brinar.errors import DataError, ParameterError
+from brinar.terms.outside import OutsideValue
 
 
-def _warn_of(notes: Iterable[str], prefix: str = "") -> None:
-    for note in notes:
-        warnings.warn(prefix + note, DataWarning, stacklevel=1)
+class OutsideColumns(NamedTuple):
+    """Those of one kind of value. One that differs between the series has a title for each of `series`."""
 
+    value: OutsideValue
+    titles: Sequence[str]
+    series: Sequence[str] = ()
+    text: Sequence[str] = ()  # the titles of those that hold categories
 
-def distinct(names: Iterable[str]) -> list[str]:
-    """Each column once, however its name is spelt."""
-    found: list[str] = []
-    for name in names:
-        if not matching(name, found):
-            found.append(name)
-    return found
+    @classmethod
+    def of(
+        cls, value: OutsideValue, titles: Sequence[str], series: Sequence[str], text: Sequence[str]
+    ) -> "OutsideColumns":
+        if not value.per_series:
+            return cls(value, titles, (), text)
+        if text:
+            raise DataError(f"{value.flag} needs numbers above 0, but the column {quoted(text[0])} holds text")
+        if len(titles) not in (1, len(series)):
+            raise ParameterError(
+                f"{value.flag} takes one column for all series, or one for each, but there are {len(titles)} "
+                f"for {len(series)} series: {listing(series)}"
+            )
+        return cls(value, [titles[j % len(titles)] for j in range(len(series))], series)
 
+    @classmethod
+    def among(cls, table: Frame, value: OutsideValue, wanted: Sequence[str], series: Sequence[str]) -> "OutsideColumns":
+        titles = [table.columns[find_one(name, list(table), "column")] for name in wanted]
+        return cls.of(value, titles, series, [title for title in titles if table[title].dtype.kind != "f"])
 
-def read_with_outside(path: str, flags: argparse.Namespace, threshold: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The counts, and a frame on the same periods with the --exog columns, then any others that the flags name."""
-    exog = flags.exog or []
-    wanted = exog + [name for name in distinct(flags.exposure or ()) if not matching(name, exog)]
-    found = read_reals(path, wanted, with_counts=True, threshold=threshold, **reader_keywords(flags))
-    _warn_of(found.notes)
-    return found.counts, found.frame
+    def of_series(self, names: Sequence[str]) -> "OutsideColumns":
+        if not self.series:
+            return self
+        return self._replace(titles=[self.titles[self.series.index(name)] for name in names], series=names)
 
-
-def read_groups_with_exposure(path: str, flags: argparse.Namespace) -> dict[str, Reals | ValueError]:
-    notes: list[str] = []
-    wanted = distinct(flags.exposure)
-    found = read_reals_by_group(path, flags.group, wanted, notes, with_counts=True, **reader_keywords(flags))
-    _warn_of(notes)
-    return found or {}
-
-
-def _spelling(flags: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(flags, name) for name in ("dayfirst", "date_format", "thousands", "missing", "weeks")}
-
-
-def read_future(
-    path: str, names: Sequence[str], flags: argparse.Namespace, text: Collection[str], optional: Collection[str] = ()
-) -> Reals:
-    """These columns of the --future file, which is at `path`. `text` names those that are not numbers."""
-    try:
-        found = read_reals(path, names, threshold=flags.threshold, text=text, optional=optional, **_spelling(flags))
-    except DataError as error:
-        raise DataError(f"in {flags.future}, {error}") from None
-    _warn_of(found.notes, f"in {flags.future}, ")
-    return found
-
-
-def read_future_by_group(
-    path: str, names: Sequence[str], flags: argparse.Namespace
-) -> dict[str, Reals | ValueError] | None:
-    """None if the file has no --group column."""
-    notes: list[str] = []
-    try:
-        found = read_reals_by_group(path, flags.group, names, notes, **_spelling(flags))
-    except DataError as error:
-        raise DataError(f"in {flags.future}, {error}") from None
-    if found is not None:
-        _warn_of(notes, f"in {flags.future}, ")
-    return found
+    def taken_from(self, table: Frame) -> Frame:
+        """Under the file's names, by which a saved fit finds the coming values, if these tell the series apart."""
+        titles = list(dict.fromkeys(self.titles))
+        if (
+            not self.series
+            or len(titles) == 1
+            or (len(titles) == len(self.series) and not set(titles) & set(self.series))
+        ):
+            return table[titles]
+        return table[list(self.titles)].set_axis(list(self.series), axis=1)

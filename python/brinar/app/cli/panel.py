@@ -3,11 +3,12 @@
 import argparse
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from typing import Any
 
+from brinar._attempts import or_error
 from brinar._extras import require
 from brinar._files import is_stream
 from brinar._tables import text_table
@@ -29,7 +30,7 @@ from brinar.app.cli.model_flags import add_model_and_reader_flags, fit_options
 from brinar.app.cli.paths import check_outputs, check_text_format
 from brinar.app.writing import write_csv
 from brinar.errors import DataError, DataWarning, ParameterError
-from brinar.inference.results import Results
+from brinar.inference.model import Results
 from brinar.inference.selection import chosen_words, left_out_words
 from brinar.workflows.panel import Panel, check_shared_options, fit_groups, forecast_groups
 
@@ -119,39 +120,32 @@ def _report_fits(panel: Panel, checkpoint: str | None) -> None:
         say(f"warning: group {group} failed: {error}")
     if len(failures) > _FAILURES_SHOWN:
         say(f"warning: {len(failures) - _FAILURES_SHOWN:,} more groups failed; the output gives each cause")
-    left_out = [(group, words) for group, fit in panel.fits.items() for words in left_out_words(fit.selection)]
+    left_out = [(group, words) for group, results in panel.fits.items() for words in left_out_words(results.selection)]
     for group, words in left_out[:_FAILURES_SHOWN]:
         say(f"warning: in group {group}, {words}")
-    if doubtful := sum(bool(fit.warnings) for fit in panel.fits.values()):
+    if doubtful := sum(bool(results.warnings) for results in panel.fits.values()):
         say(f"warning: {doubtful:,} fits are on a bound or otherwise doubtful; the output says which")
     resumed = f", {panel.resumed:,} of them taken from {checkpoint}" if panel.resumed else ""
     say(f"fitted {len(panel.fits):,} of {len(panel):,} groups{resumed}")
 
 
-def _chosen(fit: Results | Exception) -> str:
-    return "; ".join(chosen_words(fit.selection)) if isinstance(fit, Results) and fit.selection else ""
+def _chosen(results: Results | Exception) -> str:
+    return "; ".join(chosen_words(results.selection)) if isinstance(results, Results) and results.selection else ""
 
 
-def _choices_table(panel: Panel) -> str:
-    """Each group has its own parameters under --auto, so they would not line up."""
+def _table(panel: Panel, auto: bool) -> str:
+    """Under --auto each group has its own parameters, which would not line up, so its choice is shown instead."""
+    cells = {
+        group: {"chosen": _chosen(results)} if auto else dict(zip(results.param_names, results.params, strict=True))
+        for group, results in panel.fits.items()
+    }
+    names = list(dict.fromkeys(name for own in cells.values() for name in own))
     rows = [
-        [group, "-", "-", f"failed: {fit}"]
-        if isinstance(fit, Exception)
-        else [group, fit.aic, _chosen(fit), "; ".join(fit.warnings)]
-        for group, fit in panel.items()
+        [group, *["-"] * (len(names) + 1), f"failed: {results}"]
+        if isinstance(results, Exception)
+        else [group, results.aic, *(cells[group].get(name, "-") for name in names), "; ".join(results.warnings)]
+        for group, results in panel.items()
     ]
-    return text_table(["group", "aic", "chosen", "note"], rows)
-
-
-def _table(panel: Panel) -> str:
-    names = list(dict.fromkeys(name for fit in panel.fits.values() for name in fit.param_names))
-    rows: list[list[object]] = []
-    for group, fit in panel.items():
-        if isinstance(fit, Exception):
-            rows.append([group, *["-"] * (len(names) + 1), f"failed: {fit}"])
-        else:
-            values = dict(zip(fit.param_names, fit.params, strict=True))
-            rows.append([group, fit.aic, *(values.get(name, "-") for name in names), "; ".join(fit.warnings)])
     return text_table(["group", "aic", *names, "note"], rows)
 
 
@@ -175,28 +169,12 @@ def _fit(flags: argparse.Namespace, groups: Groups, jobs: int | None, checkpoint
     return fit_groups(own, **how, n_jobs=jobs, checkpoint=checkpoint, progress=flags.progress)
 
 
-def _coming(
-    group: str, fit: Results | Exception, futures: dict[str, Future | ValueError]
-) -> tuple[Results | Exception, dict[str, Any]]:
-    """A group's fit with the arguments of its forecast, or the error that stops it."""
-    if isinstance(fit, Exception):
-        return fit, {}
-    if isinstance(future := futures[group], ValueError):
-        return future, {}
-    try:
-        return fit, future.options_for(fit)
-    except ValueError as error:
-        return error.with_traceback(None), {}
-
-
-def _forecast(
-    flags: argparse.Namespace, panel: Panel, futures: dict[str, Future | ValueError], jobs: int | None
-) -> Frame:
+def _forecast(flags: argparse.Namespace, panel: Panel, futures: Mapping[str, object], jobs: int | None) -> Frame:
     with gathering() as notes:
-        coming = {group: _coming(group, fit, futures) for group, fit in panel.items()}
+        coming = {group: or_error(Future.options_for, futures.get(group), each) for group, each in panel.items()}
     if notes:
         warn(notes[0] + ("; the same holds for other groups" if len(set(notes)) > 1 else ""), DataWarning)
-    return forecast_groups(coming, flags.confidence, jobs, flags.progress)
+    return forecast_groups(panel, coming, flags.confidence, jobs, flags.progress)
 
 
 def run(flags: argparse.Namespace) -> None:
@@ -210,13 +188,13 @@ def run(flags: argparse.Namespace) -> None:
         if flags.output is not None:
             estimates = panel.to_frame().set_index("group")
             if flags.auto:
-                estimates["chosen"] = estimates.index.map({group: _chosen(fit) for group, fit in panel.items()})
+                estimates["chosen"] = estimates.index.map({group: _chosen(results) for group, results in panel.items()})
             write_csv(estimates, flags.output)
         if flags.forecasts is not None:
             write_csv(_forecast(flags, panel, futures, jobs).set_index("group"), flags.forecasts)
     if flags.json:
-        fits = {group: describe(fit) for group, fit in panel.fits.items()}
+        fits = {group: describe(results) for group, results in panel.fits.items()}
         errors = {group: str(error) for group, error in panel.errors.items()}
         print_json({"fits": fits, "errors": errors, "resumed": panel.resumed})
     elif flags.output is None:
-        print(_choices_table(panel) if flags.auto else _table(panel))
+        print(_table(panel, flags.auto))

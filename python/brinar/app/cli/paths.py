@@ -13,8 +13,7 @@ from typing import TextIO
 from brinar._files import check_writable, is_stream
 from brinar.app.reading.sources import read_bytes
 from brinar.errors import DataError, ParameterError
-from brinar.inference.model import load
-from brinar.inference.results import Results
+from brinar.inference.model import Results, load
 
 # After any byte-order mark. No table starts like this.
 _JSON_OBJECT = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*\{\s*("|$)')

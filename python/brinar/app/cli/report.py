@@ -14,12 +14,13 @@ from brinar.app.cli.flags import (
     at_least,
     new_command,
 )
-from brinar.app.cli.future import Needs, read_future_for
+from brinar.app.cli.future import read_future_for
 from brinar.app.cli.inputs import read_inputs
 from brinar.app.cli.model_flags import add_model_and_reader_flags, flags_given
 from brinar.app.cli.paths import check_outputs
 from brinar.app.report.page import build_report
 from brinar.errors import ParameterError
+from brinar.terms.registry import column_options
 
 
 def add_command(commands: Any) -> argparse.ArgumentParser:
@@ -46,11 +47,11 @@ def run(flags: argparse.Namespace) -> None:
     if flags.output.lower().endswith((".pdf", ".docx", ".xlsx", ".csv")):
         raise ParameterError(f"the report is a web page, which will not open as {flags.output}; name it .html")
     # An exposure says what the counts are out of, not which model is wanted.
-    flags.auto = flags.auto or set(flags_given(flags)) <= {"--exposure"}
+    flags.auto = flags.auto or set(flags_given(flags)) <= {value.flag for value in column_options() if value.per_series}
     # Whoever gets the page should also learn what was left out of the file.
     with warnings.catch_warnings(record=True) as caught:
         inputs = read_inputs(flags.file, flags)
-        future = read_future_for(flags, Needs.of(inputs))
+        future = read_future_for(flags, inputs.needs)
     notes = [str(warning.message) for warning in caught]
     for note in notes:
         say(f"warning: {note}")

@@ -11,18 +11,21 @@ from brinar.app.cli.console import say
 from brinar.app.cli.flags import at_least, new_command, number
 from brinar.app.cli.paths import check_outputs, check_text_format, load_fit, rereadable
 from brinar.app.writing import write_csv
+from brinar.chain.burn_in import sample_from
 from brinar.chain.process import Process
 from brinar.data.placing import Rows
 from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
-from brinar.inference.results import Results, fit_of
+from brinar.inference.model import Results
+from brinar.inference.results import fit_of
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS, Thinning
-from brinar.terms.base import Outside
+from brinar.terms.outside import Outside
 
 # The estimates published with the model, for 336 months of two offences.
 _PUBLISHED: dict[str, Any] = {"m": [0.6784, 0.9409], "l": 5.0, "mu": [2.4402, 1.8959], "beta": [0.1949]}
-_ROWS, _FIRST_MONTH = 336, "1995-01"
+_ROWS = 336
+_FIRST_MONTH = "1995-01"
 _MOST_MONTHS = 2400  # more rows are numbered, as their years would be no real ones
 _PARAMETERS = ("m", "alpha", "l", "mu", "beta", "phi")
 _OF_A_LEVEL = ("delta", "rho")
@@ -95,25 +98,25 @@ def _from_parameters(process: Process, rows: int, seed: int) -> Frame:
 
 
 def _sample(fit: Fit, rows: int, outside: Outside, seed: int) -> Ints:
-    process, counts = fit.dynamics, fit.problem.counts
-    if fit.levels is None or all(process.contraction(law).max() < _STABLE for law in process.thinnings):
-        return np.asarray(process.sample(rows, 1, None, outside, seed)[0])
+    dynamics, counts = fit.dynamics, fit.problem.counts
+    if fit.levels is None or all(dynamics.contraction(law).max() < _STABLE for law in dynamics.thinnings):
+        return np.asarray(sample_from(dynamics, rows, 1, None, outside, seed)[0])
     first = int(counts.complete().argmax())
-    return np.asarray(process.sample(rows, 1, counts.values[first], fit.after_row(first, outside, rows), seed)[0])
+    return np.asarray(dynamics.sample(rows, 1, counts.values[first], fit.after_row(first, outside, rows), seed)[0])
 
 
-def _from_fit(fit: Results, rows: int | None, seed: int) -> Frame:
+def _from_fit(results: Results, rows: int | None, seed: int) -> Frame:
     """Counts on the data's own periods, with its seasons, trend and outside columns."""
-    pandas, problem = require("pandas"), fit_of(fit).problem
+    pandas, problem = require("pandas"), fit_of(results).problem
     rows, names, periods = rows or len(problem.counts), problem.counts.names, problem.counts.periods
-    supplied = [term.supplied(problem.outside) for term in reversed(problem.spec.terms)]
+    supplied = [term.supplied(problem.outside[value.keyword]) for value, term in reversed(problem.spec.values.items())]
     columns = {name: values[:rows] for each in supplied for name, values in each.items()}
     if columns and rows > len(periods):
         raise ParameterError(f"the fit knows {', '.join(columns)} for only {len(periods)} rows, so lower --rows")
     outside = problem.outside if columns else problem.spec.read_outside({}, Rows(rows))
     if any(np.isnan(values[:rows]).any() for values in outside.values()):
         raise DataError(f"the fit lacks {' or '.join(columns)} in some rows, so they cannot be simulated")
-    counts = _sample(fit_of(fit), rows, outside, seed)
+    counts = _sample(fit_of(results), rows, outside, seed)
     if not all(name.startswith("simulated_") for name in names):
         names = tuple(f"simulated_{name}" for name in names)
     index = pandas.Index(periods.index(0, rows))

@@ -13,16 +13,20 @@ from brinar._typing import Floats
 from brinar._warn import warn
 from brinar.data.counts import Counts
 from brinar.errors import DataWarning, ParameterError
-from brinar.inference.model import Model, problem_of
-from brinar.inference.results import Results
+from brinar.inference.model import Model, Results, problem_of
 
 T = TypeVar("T")
 Chosen: TypeAlias = int | str | Sequence[int | str] | None
 
 # These stay apart for colour-blind readers and in grey print.
-OBSERVED, MODEL, ALERT, GUIDE = "#333333", "#1f6fb2", "#d55e00", "#8c8c8c"
+OBSERVED = "#333333"
+MODEL = "#1f6fb2"
+ALERT = "#d55e00"
+GUIDE = "#8c8c8c"
 MOST_SERIES = 8
-WIDE, SMALL = (8.0, 2.4), (3.8, 2.7)
+# The sizes of a panel, in inches.
+WIDE = (8.0, 2.4)
+SMALL = (3.8, 2.7)
 _LONGEST_NAME = 44
 
 

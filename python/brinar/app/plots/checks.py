@@ -7,7 +7,8 @@ import numpy as np
 from brinar.app.plots import canvas
 from brinar.app.plots.canvas import ALERT, GUIDE, MODEL, OBSERVED, Chosen
 from brinar.app.plots.data import draw_correlogram
-from brinar.inference.results import Results, fit_of
+from brinar.inference.model import Results
+from brinar.inference.results import fit_of
 from brinar.workflows.backtesting import Backtest
 
 

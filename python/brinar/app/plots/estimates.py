@@ -10,8 +10,8 @@ from brinar._extras import require
 from brinar.app.plots import canvas
 from brinar.app.plots.canvas import ALERT, GUIDE, MODEL, OBSERVED
 from brinar.errors import ParameterError
+from brinar.inference.model import Results
 from brinar.inference.profile import Profile
-from brinar.inference.results import Results
 from brinar.workflows.simulation_study import MonteCarlo
 
 # In interquartile ranges beyond a box. One wild estimate would otherwise flatten every box.

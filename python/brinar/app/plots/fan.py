@@ -61,7 +61,7 @@ def forecast_fan(
     """
     names = canvas.checked(forecast, Forecast, "forecast_fan").names
     chosen = canvas.choose(series, names)
-    levels = sorted((fraction(level, "confidence") for level in np.atleast_1d(confidence).tolist()), reverse=True)
+    shares = sorted((fraction(share, "confidence") for share in np.atleast_1d(confidence).tolist()), reverse=True)
     index, future, past = forecast.index, np.arange(len(forecast)), None
     if data is not None:
         counts = canvas.counts_of(data)
@@ -76,7 +76,7 @@ def forecast_fan(
     elif history is not None:
         raise ParameterError("history needs the data")
     # The mean may be infinite under a heavy tail, while quantiles never are.
-    medians, bands = forecast.median(), [forecast.interval(level) for level in levels]
+    medians, bands = forecast.median(), [forecast.interval(share) for share in shares]
     axes = canvas.panels(ax, len(chosen), (8.0, 2.7))
     for panel, j in zip(axes, chosen, strict=True):
         x = canvas.time_axis(panel, index)
@@ -84,9 +84,9 @@ def forecast_fan(
         if past is not None:
             canvas.trace(panel, x[: len(past)], past[:, j], label="observed")
         panel.stairs(medians[:, j], edges, baseline=None, color="#0b3a63", linewidth=1.8, label="median", zorder=3)
-        for rank, (level, (lower, upper)) in enumerate(zip(levels, bands, strict=True)):
-            shade = canvas.tint(MODEL, 0.2 + 0.45 * rank / max(len(levels) - 1, 1))
-            panel.stairs(upper[:, j], edges, baseline=lower[:, j], fill=True, color=shade, label=f"{100 * level:g}%")
+        for rank, (share, (lower, upper)) in enumerate(zip(shares, bands, strict=True)):
+            shade = canvas.tint(MODEL, 0.2 + 0.45 * rank / max(len(shares) - 1, 1))
+            panel.stairs(upper[:, j], edges, baseline=lower[:, j], fill=True, color=shade, label=f"{100 * share:g}%")
         canvas.count_axis(panel, 0.15)
         canvas.label(panel, canvas.short(names[j]), y="count")
     canvas.legend(axes[0])

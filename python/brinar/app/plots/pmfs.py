@@ -14,12 +14,17 @@ from brinar.chain.distribution import Distribution
 from brinar.chain.forecast import Forecast
 from brinar.chain.process import Process
 from brinar.errors import ParameterError
-from brinar.inference.results import Results
+from brinar.inference.model import Results
 
-_MOST_BARS, _BINS = 50, 30
+# A pmf on more counts than these is drawn
+_MOST_BARS = 50
+# in about this many bins.
+_BINS = 30
 _SHOWN = 0.99
-# No eye sees less. A law without a variance gets the looser one, since its bound would run into the millions.
-_TOL, _HEAVY_TOL = 1e-4, 2e-3
+# No eye sees less than this.
+_TOL = 1e-4
+# A law without a variance gets this, since its bound would otherwise run into the millions.
+_HEAVY_TOL = 2e-3
 
 
 def _bulk(pmf: Floats, share: float = _SHOWN) -> Ints:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MEASUREMENT = re.compile(r"([^\w\s.+-]?) ?[-+]?[\d.,]*\d ?([^\d+]*)")  # as in $3, 12 mm and 4.5%
-_MOST_NUMBERS_AMONG_LEVELS = 2
+_MOST_NUMBERS_AMONG_CATEGORIES = 2
 _OUTSIDE = "the columns of --exog, --exposure and --threshold"
 
 
@@ -68,9 +68,7 @@ def read_reals(
     table = find_table(grid, options if with_counts else _with_header(grid, wanted, options), notes)
     wanted = [name for name in wanted if name not in optional or matching(name, table.titles)] or wanted
     columns = [table.find(name) for name in wanted]
-    textual = [
-        c for name, c in zip(wanted, columns, strict=True) if (_is_text(table, c) if text is None else name in text)
-    ]
+    textual = _textual(table, wanted, text)
     if threshold is not None:
         textual = [column for column in textual if column not in matching(threshold, table.titles)]
     if not with_counts:
@@ -88,16 +86,23 @@ def read_reals(
 
 
 def read_reals_by_group(
-    path: FilePath, group: str, wanted: Sequence[str], notes: list[str], *, with_counts: bool = False, **keywords: Any
+    path: FilePath,
+    group: str,
+    wanted: Sequence[str],
+    notes: list[str],
+    *,
+    with_counts: bool = False,
+    text: Collection[str] | None = None,
+    **keywords: Any,
 ) -> dict[str, Reals | ValueError] | None:
-    """Columns of numbers, as `read_reals` gives them, for each label in the column `group`.
+    """What `read_reals` gives, for each label in the column `group`.
 
     It is None for a file without counts that lacks that column.
     """
     require("pandas")
     options = checked_options(**keywords)
     table = find_table(read_grid(path, options, notes), options, notes)
-    columns = [table.find(name) for name in wanted]
+    columns, textual = [table.find(name) for name in wanted], _textual(table, wanted, text)
     if with_counts:
         _refuse_two_uses(table, columns, options)
     elif matching(group, table.titles):
@@ -107,12 +112,18 @@ def read_reals_by_group(
 
     def read(layout: Layout, rows: Ints, said: list[str]) -> Reals:
         if with_counts:
-            return _beside_counts(layout, rows, table, columns, [], options, said)
-        frame = _by_period(layout, rows, table, columns, [], options, said).set_axis(list(wanted), axis=1)
+            return _beside_counts(layout, rows, table, columns, textual, options, said)
+        frame = _by_period(layout, rows, table, columns, textual, options, said).set_axis(list(wanted), axis=1)
         return Reals(frame, None, layout.timeline is not None, said)
 
     layout = find_layout(_without(table, columns) if with_counts else table, group, options, notes, strict=with_counts)
     return each_group(layout, group, read, notes)
+
+
+def _textual(table: Table, wanted: Sequence[str], text: Collection[str] | None) -> list[int]:
+    if text is None:
+        return [column for column in map(table.find, wanted) if _is_text(table, column)]
+    return [table.find(name) for name in wanted if name in text]
 
 
 def _beside_counts(
@@ -135,8 +146,6 @@ def _with_header(grid: Grid, wanted: Sequence[str], options: Options) -> Options
 
 
 def _refuse_two_uses(table: Table, columns: list[int], options: Options) -> None:
-    if len(set(columns)) < len(columns):
-        raise ParameterError("--exog names the same column twice")
     for column in columns:
         if any(column in matching(str(name), table.titles) for name in options.columns or ()):
             raise ParameterError(f"{quoted(table.titles[column])} is in both --columns and --exog or --exposure")
@@ -149,18 +158,18 @@ def _without(table: Table, columns: list[int]) -> Table:
     return replace(table, names=[table.names[column] for column in kept], columns=table.columns[kept])
 
 
-def _is_level(table: Table, column: int) -> Bools:
-    """Which cells of a column of text are not missing. "none" is a level like any other."""
+def _is_category(table: Table, column: int) -> Bools:
+    """Which cells of a column of text are not missing. "none" is a category like any other."""
     texts, which = table.distinct(column)
     is_none = np.array([text.lower() == "none" for text in texts])[which]
     return np.asarray(is_none | ~np.isin(table.kinds[:, column], (Kind.EMPTY, Kind.MISSING)))
 
 
 def _is_text(table: Table, column: int) -> bool:
-    """Whether a column holds levels, rather than numbers with slips or units."""
+    """Whether a column holds categories, rather than numbers with slips or units."""
     is_number = table.kinds[:, column] == Kind.NUMBER
-    words = table.codes[_is_level(table, column) & ~is_number, column]
-    if len(words) <= is_number.sum() or len(np.unique(table.codes[is_number, column])) > _MOST_NUMBERS_AMONG_LEVELS:
+    words = table.codes[_is_category(table, column) & ~is_number, column]
+    if len(words) <= is_number.sum() or len(np.unique(table.codes[is_number, column])) > _MOST_NUMBERS_AMONG_CATEGORIES:
         return False
     if is_number.any() and not (table.kinds[:, column] == Kind.TEXT).any():
         return False
@@ -169,9 +178,9 @@ def _is_text(table: Table, column: int) -> bool:
     return len(units) > 1 or units == {None}
 
 
-def _levels(table: Table, column: int, options: Options, notes: list[str]) -> NDArray[np.object_]:
+def _categories(table: Table, column: int, options: Options, notes: list[str]) -> NDArray[np.object_]:
     texts = table.grid.texts[table.codes[:, column]]
-    known = _is_level(table, column) & ~np.isin(texts, options.missing)
+    known = _is_category(table, column) & ~np.isin(texts, options.missing)
     note_lookalikes(notes, "levels", texts[known], texts[known])
     return np.where(known, texts, np.nan)
 
@@ -195,7 +204,7 @@ def _by_period(
     pandas, index = require("pandas"), placement.index[placement.start :]
     found = {}
     for column in columns:
-        values = (_levels if column in textual else _reals)(table, column, options, notes)
+        values = (_categories if column in textual else _reals)(table, column, options, notes)
         placed, known = np.full(len(index), np.nan, dtype=values.dtype), pandas.notna(values)
         if not known.any():
             raise DataError(f"the column {quoted(table.titles[column])} is empty")

@@ -11,17 +11,28 @@ from brinar._typing import Frame
 from brinar._warn import gathering, warn
 from brinar.app.subsets import of_series
 from brinar.errors import DataError
-from brinar.inference.results import Results
+from brinar.inference.model import Results
+from brinar.terms.registry import column_options
 from brinar.workflows.auto.choosing import choose
 from brinar.workflows.auto.forms import Request
 from brinar.workflows.backtesting import Backtest, backtest
 
-_MOST_ORIGINS, _FEWEST_ORIGINS, _REFIT_EVERY, _FARTHEST = 48, 5, 12, 6
+# A backtest forecasts a quarter of the rows, but no more than these, to keep the page quick.
+_MOST_ORIGINS = 48
+# Fewer would say nothing.
+_FEWEST_ORIGINS = 5
+# A model that is quick to fit is fitted again after so many origins.
+_REFIT_EVERY = 12
+# The second backtest looks this many steps ahead, unless the forecast is shorter.
+_FARTHEST = 6
 # Where later steps are simulated. The scores average over many forecasts, so each needs few paths.
 _PATHS = 2000
 # The cost of a fit grows with the squares of the row totals. Above this a backtest fits only once.
 _QUICK_FIT = 5e6
-_FEW_ESTIMATES, _FEW_SERIES = 12, 5
+# So it does with more estimates than these,
+_FEW_ESTIMATES = 12
+# or under auto with more series than these.
+_FEW_SERIES = 5
 # Beyond this, shared innovations take minutes to fit.
 MOST_LINKED = 40
 
@@ -30,7 +41,7 @@ def papers_options(counts: Frame, options: Mapping[str, Any]) -> dict[str, Any]:
     """The paper's model keeps the user's own columns, so that it is fitted to the same rows."""
     if counts.shape[1] > MOST_LINKED:
         raise DataError(f"the paper's model takes too long with more than {MOST_LINKED} series")
-    return {name: options[name] for name in ("exog", "exposure") if name in options}
+    return {value.keyword: options[value.keyword] for value in column_options() if value.keyword in options}
 
 
 class Tested(NamedTuple):
@@ -40,24 +51,26 @@ class Tested(NamedTuple):
 
 @dataclass(frozen=True)
 class Backtester:
-    """`options` gave the `fit`. `origins` is how many the user asked for."""
+    """`options` gave the `results`. `origins` is how many the user asked for."""
 
     counts: Frame
     options: Mapping[str, Any]
-    fit: Results
+    results: Results
     origins: int | None
     confidence: float
 
     @property
     def refit(self) -> int | bool:
-        fit = self.fit
-        is_small = len(fit.model.names) <= _FEW_SERIES if fit.selection else fit.df_model <= _FEW_ESTIMATES
-        is_quick = is_small and fit.threshold is None and np.nansum(fit.model.data.sum(axis=1) ** 2) < _QUICK_FIT
+        results = self.results
+        is_small = len(results.model.names) <= _FEW_SERIES if results.selection else results.df_model <= _FEW_ESTIMATES
+        is_quick = (
+            is_small and results.threshold is None and np.nansum(results.model.data.sum(axis=1) ** 2) < _QUICK_FIT
+        )
         return _REFIT_EVERY if is_quick else False
 
     def _count(self, steps: int) -> int:
         """How many periods to forecast."""
-        rows = len(self.fit.model.data)
+        rows = len(self.results.model.data)
         if self.origins == 0:
             raise DataError("the backtest was turned off")
         if self.origins is None and rows // 4 < _FEWEST_ORIGINS:
@@ -86,8 +99,8 @@ class Backtester:
         return result
 
     def ahead(self, steps: int) -> Tested:
-        model = self.fit.model
-        if self.fit.selection is None:
+        model = self.results.model
+        if self.results.selection is None:
             laws = {"thinning": model.thinning, "innovation": model.innovation}
             return Tested(self._run("this model", self.counts, steps, {**self.options, **laws}), None)
         counts, options = of_series(self.counts, self.options, model.names)
@@ -96,12 +109,12 @@ class Backtester:
 
     def earlier_choices(self) -> list[tuple[str, str]]:
         """The series for which auto chose otherwise in the one-step backtest, each with that choice."""
-        counts, options = of_series(self.counts, self.options, self.fit.model.names)
+        counts, options = of_series(self.counts, self.options, self.results.model.names)
         with gathering():
-            earlier = choose(Request.of(counts, **options).head(len(self.fit.model.data) - self._count(1)))
+            earlier = choose(Request.of(counts, **options).head(len(self.results.model.data) - self._count(1)))
         then, now = (
             [(row.series, row.model) for row in selection.rows if row.chosen] if selection else []
-            for selection in (earlier.selection, self.fit.selection)
+            for selection in (earlier.selection, self.results.selection)
         )
         return [choice for choice in then if choice not in now and choice[0] in counts]
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from brinar.inference.results import Results
-from brinar.inference.selection import ALL_SERIES, NOT_TRIED, Candidate, Selection
+from brinar.inference.model import Results
+from brinar.inference.selection import NOT_TRIED, Candidate, Selection
 
 
 class Choice(NamedTuple):
@@ -24,7 +24,7 @@ def _why(term: str, chosen: Candidate, having: Sequence[Candidate], lacking: Seq
         return f"It fits better with {term} than without{_margin(chosen, lacking)}."
     if not having:
         return f"The periods do not suggest {term}, so none was tried."
-    if all(row.why.startswith(NOT_TRIED) for row in having):
+    if not any(row.was_tried for row in having):
         return f"{term.capitalize()} was not tried: {having[0].why.removeprefix(NOT_TRIED)}."
     if ruled_out := [row for row in having if row.criterion < chosen.criterion]:
         return f"{term.capitalize()} was ruled out: {ruled_out[0].why}."
@@ -43,16 +43,14 @@ def _of_series(name: str, rows: Sequence[Candidate]) -> Choice:
     return Choice(name, f"{what}.", " ".join(reasons))
 
 
-def choices(fit: Results, selection: Selection) -> list[Choice]:
-    # A series may itself be called "all series", but its models are told apart by their words.
-    joint = [row for row in selection.rows if row.series == ALL_SERIES and "innovations" in row.model]
+def choices(results: Results, selection: Selection) -> list[Choice]:
     made = [
-        _of_series(name, [row for row in selection.rows if row.series == name and row not in joint])
-        for name in fit.model.names
+        _of_series(name, [row for row in selection.rows if row.series == name and row not in selection.joint])
+        for name in results.model.names
     ]
-    for row in joint:
+    for row in selection.joint:
         if row.chosen:
-            is_shared = fit.model.innovation == "bvnb"
+            is_shared = results.model.innovation == "bvnb"
             what = "share their good and bad periods." if is_shared else "vary independently of each other."
             made.append(Choice("The series", what, f"{row.why.partition(';')[0].capitalize()}."))
     return made

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from brinar._limits import MAX_SERIES
 from brinar._tables import printable
 from brinar._typing import Frame
 from brinar._warn import gathering, warn
+from brinar._words import listing
 from brinar.app import plots
 from brinar.app.plots.data import draw_correlogram
-from brinar.app.reading.options import listing
 from brinar.app.report import tables
 from brinar.app.report.backtests import MOST_LINKED, Backtester, Tested, horizons, papers_options
 from brinar.app.report.charts import chart
@@ -28,8 +28,8 @@ from brinar.chain.forecast import Forecast
 from brinar.errors import DataError, DataWarning
 from brinar.inference.checks.findings import DOUBTFUL, FAILED, NOT_CHECKED, PASSED, Check, Checks
 from brinar.inference.checks.running import NEED_A_BACKTEST, NEED_A_FORECAST, not_checked
-from brinar.inference.model import Model
-from brinar.inference.results import Results, fit_of
+from brinar.inference.model import Model, Results
+from brinar.inference.results import fit_of
 from brinar.inference.selection import left_out_words
 from brinar.inference.summary import describe_model
 from brinar.workflows.auto import choosing
@@ -84,45 +84,45 @@ def _usable_series(counts: Frame) -> tuple[list[str], list[str]]:
     return names, notices
 
 
-def _beside_the_papers(fit: Results, counts: Frame, options: Mapping[str, Any]) -> tables.Table:
-    counts, options = of_series(counts, options, fit.model.names)
+def _beside_the_papers(results: Results, counts: Frame, options: Mapping[str, Any]) -> tables.PageTable:
+    counts, options = of_series(counts, options, results.model.names)
     with gathering():  # its doubts are not of this page's forecast
         papers = Model(counts, **papers_options(counts, options)).fit()
     label = "The paper's" if papers.converged else "The paper's (not converged)"
-    return tables.comparison_table({"This model": fit, label: papers})
+    return tables.comparison_table({"This model": results, label: papers})
 
 
-def _checks(fit: Results, forecast: Attempt[Forecast], tested: Attempt[Backtest]) -> Checks:
+def _checks(results: Results, forecast: Attempt[Forecast], tested: Attempt[Backtest]) -> Checks:
     """With a row also for each check whose input could not be computed."""
     lacking = [(NEED_A_FORECAST, forecast.cause), (NEED_A_BACKTEST, tested.cause)]
     unchecked = [not_checked(name, cause) for names, cause in lacking if cause for name in names]
-    return Checks((*fit.checks(forecast.value, tested.value), *unchecked))
+    return Checks((*results.checks(forecast.value, tested.value), *unchecked))
 
 
 def _softened(check: Check) -> Check:
     return check._replace(outcome=DOUBTFUL) if check.name in NEED_A_BACKTEST and check.outcome == FAILED else check
 
 
-def _backtest_table(tested: Tested) -> tables.Table:
+def _backtest_table(tested: Tested) -> tables.PageTable:
     return tables.backtest_table(tested.chosen, tested.papers.value if tested.papers else None)
 
 
 def _charts(
-    fit: Results, forecast: Attempt[Forecast], tested: Attempt[Backtest], confidence: float
+    results: Results, forecast: Attempt[Forecast], tested: Attempt[Backtest], confidence: float
 ) -> dict[str, list[Attempt[str]]]:
     # A fan shows a whole season of the past, so that a missed one can be seen.
-    fan = partial(plots.forecast_fan, data=fit, confidence=sorted({0.5, confidence}), history=60)
-    names = fit.model.names
+    fan = partial(plots.forecast_fan, data=results, confidence=sorted({0.5, confidence}), history=60)
+    names = results.model.names
 
-    def correlogram(fit: Results, series: str, ax: Any) -> None:
-        draw_correlogram(ax, fit.resid[:, names.index(series)], "acf", None)
+    def correlogram(results: Results, series: str, ax: Any) -> None:
+        draw_correlogram(ax, results.resid[:, names.index(series)], "acf", None)
 
     sources: dict[str, tuple[Attempt[Any], Callable[..., object]]] = {
         "fan": (forecast, fan),
         "backtest": (tested, plots.backtest),
-        "data": (Attempt(fit), plots.fitted),
-        "pit": (Attempt(fit), plots.pit),
-        "acf": (Attempt(fit), correlogram),
+        "data": (Attempt(results), plots.fitted),
+        "pit": (Attempt(results), plots.pit),
+        "acf": (Attempt(results), correlogram),
     }
 
     def draw(plot: Callable[..., object], name: str, source: Any) -> str:
@@ -145,6 +145,87 @@ def _render(**content: Any) -> str:
     return str(environment.from_string(source).render(version=brinar.__version__, **content))
 
 
+class _Chosen(NamedTuple):
+    results: Results
+    comparison: Attempt[tables.PageTable]
+    flags: list[str]  # with which the other commands choose the same model
+
+
+def _choose(counts: Frame, options: Mapping[str, Any], auto: bool) -> _Chosen:
+    if auto:
+        results = choosing.auto(counts, **options)
+        return _Chosen(results, attempt(partial(_beside_the_papers, results, counts, options)), ["--auto"])
+    ranking = compare(counts, **options)
+    fit_of(ranking.best).warned()
+    flags = [f"--thinning {ranking.best.model.thinning}", f"--innovation {ranking.best.model.innovation}"]
+    return _Chosen(ranking.best, Attempt(tables.comparison_table(ranking)), flags)
+
+
+def _model_section(chosen: _Chosen) -> dict[str, Any]:
+    results, periods = chosen.results, fit_of(chosen.results).problem.counts.periods
+    return {
+        "model_flags": chosen.flags,
+        "comparison": chosen.comparison,
+        "model": results.model,
+        "names": results.model.names,
+        "rows": len(periods),
+        "span": [periods.labels(0, 1)[0], periods.labels(len(periods) - 1)[0]] if periods.dated else None,
+        "data_table": tables.data_table(results),
+        "diagnostics": attempt(partial(tables.diagnostics_table, results)),
+        "choices": results.selection and choices(results, results.selection),
+        "selection": results.selection and tables.selection_table(results.selection),
+        "has_level": results.levels is not None,
+        "has_exposure": bool(fit_of(results).problem.spec.offsets),
+        "description": describe_model(fit_of(results)),
+        "estimates": tables.estimates_table(results),
+    }
+
+
+def _forecast_section(results: Results, coming: Mapping[str, Any], confidence: float) -> dict[str, Any]:
+    forecast, periods = attempt(lambda: results.forecast(**coming)), fit_of(results).problem.counts.periods
+    labels = periods.labels(len(periods), len(periods) + coming["steps"])
+    labels = labels if periods.dated else [f"Step {step + 1}" for step in range(len(labels))]
+    made = forecast.then(lambda each: tables.forecast_tables(each, labels, confidence))
+    return {"forecast": forecast, "forecast_tables": made, "labels": labels, "confidence": f"{100 * confidence:g}%"}
+
+
+def _backtest_section(backtester: Backtester, steps: int) -> dict[str, Any]:
+    backtests = {ahead: attempt(partial(backtester.ahead, ahead)) for ahead in horizons(steps)}
+    made = {ahead: tested.then(_backtest_table) for ahead, tested in backtests.items()}
+    return {"backtests": backtests, "backtest_tables": made, "refit": backtester.refit}
+
+
+def _verdict_section(checks: Checks, backtester: Backtester, has_forecast: bool) -> dict[str, Any]:
+    # A backtest that fails may have judged another model than the page's, and can then only raise a doubt.
+    earlier_choices = None
+    if backtester.results.selection and any(checks[name].outcome in (FAILED, DOUBTFUL) for name in NEED_A_BACKTEST):
+        earlier_choices = attempt(backtester.earlier_choices).value
+    if earlier_choices:
+        checks = Checks(tuple(map(_softened, checks)))
+    return {
+        "verdict": _VERDICTS[checks.outcome] if has_forecast else "No forecast could be made",
+        "outcome": checks.outcome if has_forecast else FAILED,
+        "checks": checks,
+        "faults": [check for outcome in (FAILED, DOUBTFUL) for check in checks if check.outcome == outcome],
+        "earlier_choices": earlier_choices,
+    }
+
+
+def _within_reach(counts: Frame, options: Mapping[str, Any], auto: bool) -> tuple[Frame, dict[str, Any], list[str]]:
+    """The series and options that one page can take, and what to say of the rest."""
+    names, notices = _usable_series(counts)
+    counts, kept = of_series(counts, options, names)
+    if not auto and len(names) > MOST_LINKED and "innovation" not in kept:
+        kept["innovation"] = "negbin"
+        notices.append(
+            f"With more than {MOST_LINKED} series, only models in which they vary independently are compared. "
+            "--innovation bvnb links them, but takes far longer."
+        )
+    for notice in notices:
+        warn(notice, DataWarning)
+    return counts, kept, notices
+
+
 def build_report(
     counts: Frame,
     title: str,
@@ -160,79 +241,26 @@ def build_report(
     """Describe the model that `auto` chooses, or else the best by AIC. Only a failure to fit any model is an error."""
     for module in ("jinja2", "matplotlib", "statsmodels"):
         require(module)
-    names, notices = _usable_series(counts)
-    counts, model_options = of_series(counts, model_options, names)
-    if not auto and len(names) > MOST_LINKED and "innovation" not in model_options:
-        model_options["innovation"] = "negbin"
-        notices.append(
-            f"With more than {MOST_LINKED} series, only models in which they vary independently are compared. "
-            "--innovation bvnb links them, but takes far longer."
-        )
-    for notice in notices:
-        warn(notice, DataWarning)
+    counts, model_options, notices = _within_reach(counts, model_options, auto)
     with gathering() as notes:
-        progress(f"{'choosing a model for' if auto else 'comparing models of'} {len(names)} series")
-        if auto:
-            fit = choosing.auto(counts, **model_options)
-            comparison = attempt(partial(_beside_the_papers, fit, counts, model_options))
-            model_flags = ["--auto"]
-        else:
-            ranking = compare(counts, **model_options)
-            fit, comparison = ranking.best, Attempt(tables.comparison_table(ranking))
-            fit_of(fit).warned()
-            model_flags = [f"--thinning {fit.model.thinning}", f"--innovation {fit.model.innovation}"]
-        coming = forecast_options(fit)
+        progress(f"{'choosing a model for' if auto else 'comparing models of'} {counts.shape[1]} series")
+        chosen = _choose(counts, model_options, auto)
+        results, coming = chosen.results, forecast_options(chosen.results)
         progress("forecasting and backtesting")
-        forecast = attempt(lambda: fit.forecast(**coming))
-        backtester = Backtester(counts, model_options, fit, origins, confidence)
-        backtests = {steps: attempt(partial(backtester.ahead, steps)) for steps in horizons(coming["steps"])}
-        one_step = backtests[1].then(lambda tested: tested.chosen)
+        backtester = Backtester(counts, model_options, results, origins, confidence)
+        page = _forecast_section(results, coming, confidence) | _backtest_section(backtester, coming["steps"])
         progress("checking and drawing")
-        checks, charts = _checks(fit, forecast, one_step), _charts(fit, forecast, one_step, confidence)
-        diagnostics = attempt(partial(tables.diagnostics_table, fit))
-    periods = fit_of(fit).problem.counts.periods
-    labels = periods.labels(len(periods), len(periods) + coming["steps"])
-    labels = labels if periods.dated else [f"Step {step + 1}" for step in range(len(labels))]
-    forecast_tables = forecast.then(lambda made: tables.forecast_tables(made, labels, confidence))
-    # A backtest that fails may have judged another model than the page's, and can then only raise a doubt.
-    is_in_doubt = auto and any(checks[name].outcome in (FAILED, DOUBTFUL) for name in NEED_A_BACKTEST)
-    if earlier_choices := attempt(backtester.earlier_choices).value if is_in_doubt else None:
-        checks = Checks(tuple(map(_softened, checks)))
-    verdict = "No forecast could be made" if forecast_tables.cause else _VERDICTS[checks.outcome]
-    faults = [check for outcome in (FAILED, DOUBTFUL) for check in checks if check.outcome == outcome]
+        one_step = page["backtests"][1].then(lambda tested: tested.chosen)
+        page |= _verdict_section(
+            _checks(results, page["forecast"], one_step), backtester, not page["forecast_tables"].cause
+        )
+        page |= _model_section(chosen) | {"charts": _charts(results, page["forecast"], one_step, confidence)}
     for note in (notes := list(dict.fromkeys(notes))):
         warn(note)
-    left_out = left_out_words(fit.selection)
-    html = _render(
-        model_flags=model_flags,
-        title=title,
-        verdict=verdict,
-        outcome=FAILED if forecast_tables.cause else checks.outcome,
-        checks=checks,
-        faults=faults,
-        earlier_choices=earlier_choices,
-        notices=[*notices, *(f"{words[0].upper()}{words[1:]}." for words in left_out)],
-        notes=[note for note in (*file_notes, *notes) if note not in left_out],
-        names=fit.model.names,
-        rows=len(periods),
-        span=[periods.labels(0, 1)[0], periods.labels(len(periods) - 1)[0]] if periods.dated else None,
-        level=f"{100 * confidence:g}%",
-        labels=labels,
-        forecast=forecast,
-        forecast_tables=forecast_tables,
-        charts=charts,
-        backtests=backtests,
-        refit=backtester.refit,
-        backtest_tables={steps: tested.then(_backtest_table) for steps, tested in backtests.items()},
-        data_table=tables.data_table(fit),
-        diagnostics=diagnostics,
-        comparison=comparison,
-        choices=fit.selection and choices(fit, fit.selection),
-        selection=fit.selection and tables.selection_table(fit.selection),
-        model=fit.model,
-        has_level=fit.levels is not None,
-        has_exposure="exposure" in model_options,
-        description=describe_model(fit_of(fit)),
-        estimates=tables.estimates_table(fit),
+    left_out = left_out_words(results.selection)
+    notices += [f"{words[0].upper()}{words[1:]}." for words in left_out]
+    notes = [note for note in (*file_notes, *notes) if note not in left_out]
+    advised = next((check.flags for check in page["faults"] if check.flags), "")
+    return Report(
+        _render(title=title, notices=notices, notes=notes, **page), page["verdict"], " ".join(chosen.flags), advised
     )
-    return Report(html, verdict, " ".join(model_flags), next((check.flags for check in faults if check.flags), ""))

@@ -8,14 +8,15 @@ import numpy as np
 
 from brinar.chain.forecast import Forecast
 from brinar.inference.intervals import confidence_intervals
-from brinar.inference.results import Results, fit_of
-from brinar.inference.selection import Selection
+from brinar.inference.model import Results
+from brinar.inference.results import fit_of
+from brinar.inference.selection import Selection, selection_rows
 from brinar.inference.summary import estimate_rows
 from brinar.workflows.backtesting import Backtest
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """A row of one cell is a heading for those below it."""
 
     header: Sequence[str]
@@ -25,37 +26,39 @@ class Table:
         return any(isinstance(row[column], numbers.Real) for row in self.rows if len(row) > 1)
 
 
-def forecast_tables(forecast: Forecast, labels: list[str], confidence: float) -> list[Table]:
+def forecast_tables(forecast: Forecast, labels: list[str], confidence: float) -> list[PageTable]:
     columns = forecast.median(), *forecast.interval(confidence), forecast.mean()
     return [
-        Table(["Period", "Median", "From", "To", "Mean"], list(zip(labels, *(c[:, j] for c in columns), strict=True)))
+        PageTable(
+            ["Period", "Median", "From", "To", "Mean"], list(zip(labels, *(c[:, j] for c in columns), strict=True))
+        )
         for j in range(len(forecast.names))
     ]
 
 
-def data_table(fit: Results) -> Table:
-    values = fit.model.data
+def data_table(results: Results) -> PageTable:
+    values = results.model.data
     ends = (np.nanmin(values, axis=0).astype(int), np.nanmax(values, axis=0).astype(int))
     columns = np.nanmean(values, axis=0), *ends, (values == 0).sum(axis=0), np.isnan(values).sum(axis=0)
     header = ["Series", "Mean", "Lowest", "Highest", "Zeros", "Missing"]
-    return Table(header, list(zip(fit.model.names, *columns, strict=True)))
+    return PageTable(header, list(zip(results.model.names, *columns, strict=True)))
 
 
-def diagnostics_table(fit: Results) -> Table:
-    found = fit.diagnostics()
+def diagnostics_table(results: Results) -> PageTable:
+    found = results.diagnostics()
     columns = found.mean, found.variance, found.ljung_box_pvalue, found.adf_pvalue
     header = ["Series", "Mean", "Variance", f"Ljung-Box p, {found.lags} lags", "ADF p"]
-    return Table(header, list(zip(found.names, *columns, strict=True)))
+    return PageTable(header, list(zip(found.names, *columns, strict=True)))
 
 
-def estimates_table(fit: Results) -> Table:
-    rows = estimate_rows(fit_of(fit), confidence_intervals(fit_of(fit), 0.05))
+def estimates_table(results: Results) -> PageTable:
+    rows = estimate_rows(fit_of(results), confidence_intervals(fit_of(results), 0.05))
     # Only auto fixes parameters here: those of the terms that a series does without.
-    rows = [row for row in rows if row[0] not in fit_of(fit).fixed]
-    return Table(["Parameter", "Estimate", "Standard error", "95% from", "To", "Note"], rows)
+    rows = [row for row in rows if row[0] not in fit_of(results).fixed]
+    return PageTable(["Parameter", "Estimate", "Standard error", "95% from", "To", "Note"], rows)
 
 
-def backtest_table(chosen: Backtest, papers: Backtest | None) -> Table:
+def backtest_table(chosen: Backtest, papers: Backtest | None) -> PageTable:
     """`papers` is of the paper's model, on the same series and periods."""
     scores = {"This model": chosen.scores()}
     if papers is not None:
@@ -65,15 +68,18 @@ def backtest_table(chosen: Backtest, papers: Backtest | None) -> Table:
     for j, name in enumerate(chosen.names):
         rows.append([name])
         rows += [(who, round(100 * own["coverage"][j]), own["mae"][j], own["rps"][j]) for who, own in scores.items()]
-    return Table(["Forecaster", "In range, %", "Miss", "Score"], rows)
+    return PageTable(["Forecaster", "In range, %", "Miss", "Score"], rows)
 
 
-def comparison_table(fits: Mapping[str, Results]) -> Table:
-    best = min(fit.aic for fit in fits.values())
-    rows = [(name, fit.aic - best, fit.aic, fit.bic, fit.llf, fit.df_model) for name, fit in fits.items()]
-    return Table(["Model", "AIC above best", "AIC", "BIC", "Log-likelihood", "Estimates"], rows)
+def comparison_table(fits: Mapping[str, Results]) -> PageTable:
+    best = min(results.aic for results in fits.values())
+    rows = [
+        (name, results.aic - best, results.aic, results.bic, results.llf, results.df_model)
+        for name, results in fits.items()
+    ]
+    return PageTable(["Model", "AIC above best", "AIC", "BIC", "Log-likelihood", "Estimates"], rows)
 
 
-def selection_table(selection: Selection) -> Table:
-    rows = [(row.series, row.model, row.criterion, "chosen: " * row.chosen + row.why) for row in selection.rows]
-    return Table(["Series", "Model", "Criterion", "Verdict"], rows)
+def selection_table(selection: Selection) -> PageTable:
+    rows = selection_rows(selection, "series", "model", "criterion", "verdict")
+    return PageTable(["Series", "Model", "Criterion", "Verdict"], rows)

@@ -1,4 +1,4 @@
-"""The results of checking a fit, and what the checks share: the level of their tests, and their advice."""
+"""The results of checking a fit, and what the checks share: how strict their tests are, and their advice."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,10 +8,8 @@ import numpy as np
 
 from brinar._tables import Tabular
 from brinar._typing import Bools, Floats
+from brinar._words import listing
 from brinar.inference.fit import Fit
-from brinar.terms.covariates import Covariates
-from brinar.terms.exposure import Exposure
-from brinar.terms.level import Level
 from brinar.terms.specification import L_RANGE
 
 # From best to worst.
@@ -102,26 +100,23 @@ def significant(pvalues: Floats) -> Bools:
 
 
 def named(names: Sequence[str], chosen: Bools) -> str:
-    listed = [f"{name!r:.62}" for name, is_chosen in zip(names, chosen, strict=True) if is_chosen]
-    more = len(listed) - _MOST_NAMED
-    return ", ".join(listed[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    return listing([name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen], _MOST_NAMED)
 
 
 def could_add_auto(fit: Fit) -> bool:
     """Whether the fit was made without --auto, and without any flag that --auto refuses."""
-    spec = fit.problem.spec
-    covariates = spec.find(Covariates) or Covariates()
+    spec, covariates = fit.problem.spec, fit.problem.spec.covariates
     return (
         (spec.label, spec.l_range, fit.method) == ("beta-nb + bvnb", L_RANGE, "cml")
         and not (fit.selection or fit.fixed or covariates.trend)
-        and all(isinstance(term, Covariates | Exposure) for term in spec.terms)
+        and len(spec.outside_scalers) == len(spec.terms)
         and all(season.harmonics == 1 for season in covariates.seasons)
     )
 
 
 def level_advice(fit: Fit) -> Advice | None:
     """How to give the fit a level, unless it has one, or auto has already weighed that."""
-    if fit.selection or fit.problem.spec.find(Level):
+    if fit.selection or fit.problem.spec.level:
         return None
     if could_add_auto(fit):
         return Advice("Let brinar choose a model that follows the recent level", "--auto")

@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from brinar._typing import Floats, Ints
+from brinar._words import and_more
 from brinar.chain.forecast import Forecast
 from brinar.inference.checks.findings import (
     DOUBTFUL,
@@ -23,8 +24,6 @@ from brinar.inference.checks.findings import (
 from brinar.inference.checks.outlook import far_beyond, highest_counts, stale_levels, start_of_last_level
 from brinar.inference.estimators import ENOUGH_FOR_EACH
 from brinar.inference.fit import Fit
-from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
-from brinar.terms.threshold import Regimes
 
 _MOST_LOST = 1e-3
 _MOST_DESCRIBED = 3
@@ -90,11 +89,10 @@ def accuracy(fit: Fit, result: PastForecasts) -> Finding:
 def estimates(fit: Fit) -> Finding:
     fit = fit.as_fitted()
     counts, transitions = fit.problem.counts, len(fit.problem.last)
-    estimated = len(fit.params) - len(fit.fixed) + fit.threshold_estimated
     if not fit.converged:
         advice = Advice("Try fewer series", "--columns NAME ...") if fit.selection else Advice("Try a simpler model")
         return Finding(FAILED, "The search for the best estimates did not finish.", advice)
-    if transitions < max(FEWEST_TRANSITIONS, ENOUGH_FOR_EACH * estimated / len(counts.names)):
+    if transitions < max(FEWEST_TRANSITIONS, ENOUGH_FOR_EACH * fit.estimated / len(counts.names)):
         words = f"Only {transitions} steps from one period to the next support the estimates."
         return Finding(FAILED, words, Advice("Use a longer series"))
     if (constant := np.nanstd(counts.with_nan(), axis=0) == 0).any():
@@ -107,8 +105,7 @@ def level(fit: Fit, forecast: Forecast) -> Finding:
     if not (stale := stale_levels(fit, forecast)):
         return Finding(PASSED, "The forecast does not head back to a level that the data has left.")
     words = "The level has changed: " + "; ".join(each.words for each in stale[:_MOST_DESCRIBED])
-    if len(stale) > _MOST_DESCRIBED:
-        words += f"; and likewise for {len(stale) - _MOST_DESCRIBED:,} more"
+    words += and_more(len(stale) - _MOST_DESCRIBED, "; and likewise for")
     periods, row = fit.problem.counts.periods, stale[0].row
     follow = level_advice(fit)
     advice = f"{follow.words} with {follow.flags}, or fit" if follow else "Fit"
@@ -128,11 +125,11 @@ def stability(fit: Fit, forecast: Forecast) -> Finding:
     if (wild := far_beyond(forecast.mean(), highest_counts(fit, forecast))).any():
         words = f"The forecast mean of {named(names, wild)} runs far beyond any count in the data."
         return Finding(FAILED, words, simpler)
-    if (growing := seasonal_growth(spec, fit.params).factors > NOTABLE_GROWTH).any():
+    if (growing := spec.growth(fit.params).is_notable).any():
         words = f"The level and the season together make {named(names, growing)} grow with every cycle."
         return Finding(DOUBTFUL, words, simpler)
     # Only alpha counts here: alpha + delta = 1 is an ordinary fit, much like exponential smoothing.
-    if (persistent := fit.dynamics.thinning.alpha >= 1 - 1e-9).any() and not spec.find(Regimes):
+    if (persistent := fit.dynamics.thinning.alpha >= 1 - 1e-9).any() and not spec.regimes:
         words = f"The model finds no level for {named(names, persistent)} to return to, so later periods are a guess."
         return Finding(DOUBTFUL, words)
     return Finding(PASSED, "The forecast stays on the scale of the data.")

@@ -9,15 +9,15 @@ from brinar._warn import warn
 from brinar.chain.forecast import Forecast, outside_of
 from brinar.chain.routes import Origin
 from brinar.inference.fit import Fit
-from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
-from brinar.terms.covariates import Covariates
-from brinar.terms.exposure import Exposure
-from brinar.terms.level import Level
 
 # A mean is far beyond the data above this many times the largest count, plus as much again.
 _FAR = 3
-# A new level must have lasted this many rows, differ by this ratio, and stand this many standard errors off the old.
-_FEWEST_AT_A_LEVEL, _LEVEL_RATIO, _LEVEL_ERRORS = 12, 1.5, 6
+# A new level must have lasted this many rows,
+_FEWEST_AT_A_LEVEL = 12
+# differ from the forecast by this ratio,
+_LEVEL_RATIO = 1.5
+# and stand this many standard errors off the old one.
+_LEVEL_ERRORS = 6
 
 
 def far_beyond(means: Floats, highest: Floats) -> Bools:
@@ -28,7 +28,7 @@ def far_beyond(means: Floats, highest: Floats) -> Bools:
 def warn_of_ignored_counts(fit: Fit) -> None:
     """A forecast starts from the last complete row, which for a model that follows recent counts may be stale."""
     counts = fit.problem.counts
-    if counts.missing is None or not (fit.selection or fit.problem.spec.find(Level)):
+    if counts.missing is None or not (fit.selection or fit.problem.spec.level):
         return
     later = counts.missing[np.flatnonzero(counts.complete())[-1] + 1 :]
     if not later.all():
@@ -41,10 +41,10 @@ def warn_of_ignored_counts(fit: Fit) -> None:
 
 def exposure_ratios(fit: Fit, forecast: Forecast) -> Floats:
     """Each row's exposure, in those of the forecast's last period."""
-    past = fit.problem.outside.get(Exposure.argument)
-    if past is None or (coming := outside_of(forecast).get(Exposure.argument)) is None:
-        return np.ones((1, fit.problem.spec.series))
-    return np.asarray(past / coming[-1])
+    spec, coming = fit.problem.spec, outside_of(forecast)
+    if not (spec.offsets and all(term.value.keyword in coming for term in spec.offsets)):
+        return np.ones((1, spec.series))
+    return np.asarray(spec.offset(fit.problem.outside) / spec.offset(coming)[-1])
 
 
 def highest_counts(fit: Fit, forecast: Forecast) -> Floats:
@@ -55,15 +55,15 @@ def highest_counts(fit: Fit, forecast: Forecast) -> Floats:
 
 def warn_of_runaway(fit: Fit, origin: Origin, forecast: Forecast) -> None:
     """Say which terms drive a forecast far beyond the data."""
-    problem, names = fit.problem, fit.problem.counts.names
-    if not problem.spec.effects.size:
+    spec, names = fit.problem.spec, fit.problem.counts.names
+    if not spec.effects.size:
         return
     means, highest = forecast.mean(), np.maximum(highest_counts(fit, forecast), origin.given)
     for j in np.flatnonzero(far_beyond(means, highest)).tolist():
-        blocks = problem.spec.blocks.items()
-        causes = [term.runaway(fit.params[block], j, names, problem.acting, origin.outside) for term, block in blocks]
-        growth = seasonal_growth(problem.spec, fit.params)
-        causes.append(growth.words(j) if growth.factors[j] > NOTABLE_GROWTH else "")
+        effects = {term: fit.params[spec.blocks[term]].reshape(spec.series, -1)[j] for term in spec.effect_terms}
+        causes = [term.runaway(own, j, names, fit.problem.acting, origin.outside) for term, own in effects.items()]
+        if (growth := spec.growth(fit.params)).is_notable[j]:
+            causes.append(growth.words(j))
         if any(causes):
             size = (
                 "its mean becomes infinite"
@@ -105,7 +105,7 @@ class StaleLevel(NamedTuple):
 
 def _a_cycle_earlier(fit: Fit, column: Floats, steps: Ints) -> list[float]:
     """The mean count at the same points of the last cycle, if the model has a season and there are such counts."""
-    seasons = (fit.problem.spec.find(Covariates) or Covariates()).seasons
+    seasons = fit.problem.spec.covariates.seasons
     if not seasons:
         return []
     cycle = round(max(season.period for season in seasons))

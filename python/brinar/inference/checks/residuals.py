@@ -29,9 +29,12 @@ _LARGE_SHARE = 0.1
 _UNDATED_CYCLES = (12, 52, 7, 4)
 # Cycles this close are one season, as 52 and 52.18 weeks are.
 _SAME_CYCLE = 0.02
-_LAGS, _BINS = 12, 10
-# Each count is ranked among so many draws, in at most so many rows.
-_DRAWS, _MOST_RANKED = 199, 1000
+_LAGS = 12
+_BINS = 10
+# Each count is ranked among so many draws,
+_DRAWS = 199
+# in at most so many rows.
+_MOST_RANKED = 1000
 
 
 def _require_enough(fit: Fit) -> None:
@@ -57,7 +60,7 @@ def _explained(residuals: Floats, covariates: Covariates) -> tuple[float, float]
 
 def _cycles(fit: Fit) -> list[float]:
     """The fitted seasons, and any others that these periods may have."""
-    periods, covariates = fit.problem.counts.periods, fit.problem.spec.find(Covariates) or Covariates()
+    periods, covariates = fit.problem.counts.periods, fit.problem.spec.covariates
     fitted = [season.period for season in covariates.seasons]
     if not periods.dated:
         return fitted or list(_UNDATED_CYCLES)
@@ -68,9 +71,8 @@ def _cycles(fit: Fit) -> list[float]:
 
 def _harmonics(fit: Fit, cycle: float) -> list[int]:
     """How many harmonics of this cycle each series has. Those that are fixed at 0 do not count."""
-    spec = fit.problem.spec
-    covariates = spec.find(Covariates)
-    if covariates is None or cycle not in dict(covariates.seasons):
+    spec, covariates = fit.problem.spec, fit.problem.spec.covariates
+    if cycle not in dict(covariates.seasons):
         return [0] * spec.series
     absent = np.isin(spec.names, fit.fixed) & (fit.params == 0)
     absent = absent[spec.blocks[covariates]].reshape(spec.series, -1)[:, covariates.seasonal_columns]

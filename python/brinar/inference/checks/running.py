@@ -12,7 +12,8 @@ from brinar.inference.checks.findings import NOT_CHECKED, Check, Checks, Finding
 from brinar.inference.checks.forecasts import PastForecasts
 from brinar.inference.fit import Fit
 
-NEED_A_BACKTEST, NEED_A_FORECAST = ("Ranges", "Accuracy"), ("Level", "Stability")
+NEED_A_BACKTEST = ("Ranges", "Accuracy")
+NEED_A_FORECAST = ("Level", "Stability")
 
 
 def not_checked(name: str, cause: object) -> Check:

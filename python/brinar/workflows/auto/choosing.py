@@ -11,14 +11,13 @@ from brinar._limits import MAX_PARAMETERS
 from brinar._progress import working
 from brinar._typing import TableLike
 from brinar._warn import warn
+from brinar._words import in_a_row
 from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
+from brinar.inference.model import Results
 from brinar.inference.problem import Problem, costly_gaps, gaps_of
-from brinar.inference.results import Results
 from brinar.inference.selection import LEFT_OUT, Candidate, Selection, left_out_words
-from brinar.terms.covariates import Covariates
-from brinar.terms.exposure import Exposure
-from brinar.terms.level import Level
+from brinar.terms.registry import check_keywords, column_options
 from brinar.workflows.auto.forms import Form, Request, in_form
 from brinar.workflows.auto.series_choice import choose_for_series
 from brinar.workflows.auto.together import fit_together
@@ -34,9 +33,11 @@ def _unusable(request: Request) -> dict[str, str]:
     reasons = {
         name: "it has no count above zero" for name, column in zip(names, counts.T, strict=True) if not column.any()
     }
-    if (sizes := request.outside.get(Exposure.argument)) is not None:
-        del gaps.outside[Exposure.argument]  # a gap in a series' exposure is that series' own
-        gaps.series.update({name: gaps.series[name] | np.isnan(sizes[1:, j]) for j, name in enumerate(names)})
+    for value in request.spec.values:
+        if value.per_series:
+            del gaps.outside[value.keyword]  # a gap in a series' column is that series' own
+            lacking = np.isnan(request.outside[value.keyword][1:])
+            gaps.series.update({name: gaps.series[name] | lacking[:, j] for j, name in enumerate(names)})
     series = {name: gaps.series[name] for name in names if name not in reasons}
     if series:
         reasons |= dict.fromkeys(costly_gaps(series), "its gaps would cost the others most of their rows")
@@ -69,24 +70,25 @@ def choose(request: Request, n_jobs: int | None = None) -> Fit:
     fit, joint_rows = fit_together(base, [choice.chosen for choice in choices])
     rows = [Candidate(name, LEFT_OUT, math.nan, 0, math.nan, False, why) for name, why in reasons.items()]
     rows += [*(row for choice in choices for row in choice.rows), *joint_rows]
-    selection = Selection(tuple(rows), names, tuple(reasons))
+    selection = Selection(tuple(rows), names, tuple(reasons), tuple(joint_rows))
     return replace(fit, selection=selection)
 
 
 def over_all_rows(fit: Fit, request: Request) -> Problem:
     """The model that was chosen from the first rows of a request."""
     spec, names = fit.problem.spec, request.counts.names
-    form = Form(spec.find(Level) is not None, (spec.find(Covariates) or Covariates()).seasons)
+    form = Form(spec.level is not None, spec.covariates.seasons)
     kept = request.of_series([names.index(name) for name in fit.problem.counts.names])
     return in_form(kept.problem(), form, spec.innovation.name)
 
 
 def check_options(method: str, fixed: object, model_options: Mapping[str, object]) -> None:
     """For the calls that take `auto=True` beside the options of a model and of its fit."""
-    others = [name for name in model_options if name not in ("season", "exog", "exposure")]
+    taken = ["season", *(value.keyword for value in column_options())]
+    others = [name for name in model_options if name not in taken]
     others += [name for name, is_given in (("method", method != "cml"), ("fixed", fixed)) if is_given]
     if others:
-        raise ParameterError(f"auto chooses the model, so leave out {others[0]}; it takes season, exog and exposure")
+        raise ParameterError(f"auto chooses the model, so leave out {others[0]}; it takes {in_a_row(taken)}")
 
 
 def auto(
@@ -95,6 +97,7 @@ def auto(
     exog: TableLike = None,
     exposure: TableLike = None,
     n_jobs: int | None = None,
+    **outside: TableLike,
 ) -> Results:
     """Choose and fit a model for forecasting: each series' level and seasons, and whether the series share shocks.
 
@@ -113,6 +116,8 @@ def auto(
         What multiplies the innovation means, as in `Model`.
     n_jobs : int, optional
         The number of processes in which the series' terms are chosen, as in joblib. It never changes a result.
+    **outside
+        The values of any further term that is registered.
 
     Returns
     -------
@@ -127,6 +132,7 @@ def auto(
     >>> [row.model for row in res.selection.rows if row.chosen]
     ['a level and no season']
     """
-    request = Request.of(data, season, exog, exposure)
+    check_keywords(outside, [value.keyword for value in column_options()])
+    request = Request.of(data, season, exog=exog, exposure=exposure, **outside)
     with working("choosing a model"):
         return Results(choose(request, n_jobs).warned())

@@ -14,11 +14,11 @@ from brinar.data.periods import Periods
 from brinar.data.placing import Rows
 from brinar.errors import ParameterError
 from brinar.inference.problem import Problem
-from brinar.terms.base import Outside, Term
+from brinar.terms.base import Term
 from brinar.terms.covariates import Covariates
-from brinar.terms.exposure import Exposure
-from brinar.terms.level import Level
-from brinar.terms.options import model_terms
+from brinar.terms.level.term import Level
+from brinar.terms.outside import Outside
+from brinar.terms.registry import model_terms, outside_values
 from brinar.terms.season import Season
 from brinar.terms.specification import L_RANGE, Specification, specify
 
@@ -53,14 +53,13 @@ def union(forms: Iterable[Form]) -> Form:
 
 def in_form(base: Problem, form: Form, innovation: str) -> Problem:
     """`base` has no terms but the user's own."""
-    covariates, outside = (
-        replace(base.spec.find(Covariates) or Covariates(), seasons=form.seasons),
-        Outside(base.outside),
-    )
+    spec, outside = base.spec, Outside(base.outside)
+    covariates = replace(spec.covariates, seasons=form.seasons)
     if form.seasons:
         waves = Covariates(seasons=form.seasons).read(None, Rows(len(base.counts)))
-        outside[covariates.argument] = np.hstack([outside.get(covariates.argument, waves[:, :0]), waves])
-    terms = covariates if covariates.causes() else None, Level() if form.level else None, base.spec.find(Exposure)
+        outside["exog"] = np.hstack([outside.get("exog", waves[:, :0]), waves])
+    others = [term for term in spec.terms if term != spec.covariates]
+    terms = covariates if covariates.causes() else None, Level() if form.level else None, *others
     spec = specify(THINNING, innovation, base.spec.series, L_RANGE, tuple(filter(None, terms)))
     return Problem(spec, base.counts, outside)
 
@@ -87,11 +86,9 @@ class Request(NamedTuple):
     periods: tuple[float, ...]
 
     @classmethod
-    def of(
-        cls, data: TableLike, season: object = "auto", exog: TableLike = None, exposure: TableLike = None
-    ) -> "Request":
+    def of(cls, data: TableLike, season: object = "auto", **outside: TableLike) -> "Request":
         counts, rows = Counts.parse(data)
-        terms, given = model_terms({"exog": exog, "exposure": exposure}, counts.names, rows)
+        terms, given = model_terms(outside, counts.names, rows)
         request = cls(terms, counts, Outside(), _periods_to_try(season, counts.periods))
         return request._replace(outside=request.spec.read_outside(given, rows))
 
@@ -106,10 +103,8 @@ class Request(NamedTuple):
         return self._replace(counts=self.counts.head(rows), outside=self.outside.rows(slice(rows)))
 
     def of_series(self, chosen: list[int]) -> "Request":
-        terms = tuple(term.of_series(chosen) if isinstance(term, Exposure) else term for term in self.terms)
-        outside = Outside(self.outside)
-        if Exposure.argument in outside:
-            outside[Exposure.argument] = outside[Exposure.argument][:, chosen]
+        terms, values = tuple(term.of_series(chosen) for term in self.terms), outside_values()
+        outside = Outside({name: values[name].of_series(array, chosen) for name, array in self.outside.items()})
         return self._replace(terms=terms, counts=self.counts.of_series(chosen), outside=outside)
 
     def on_complete_rows(self) -> "Request":
@@ -118,6 +113,6 @@ class Request(NamedTuple):
         if counts.missing is not None:
             missing = np.broadcast_to(~counts.complete()[:, None], counts.values.shape)
             counts = replace(counts, values=np.where(missing, 0, counts.values), missing=missing)
-        if (sizes := outside.get(Exposure.argument)) is not None:
-            outside[Exposure.argument] = sizes + 0 * sizes.sum(axis=1, keepdims=True)
+        for name, array in outside.items():
+            outside[name] = np.where(np.isnan(array).any(axis=1, keepdims=True), np.nan, array)
         return self._replace(counts=counts, outside=outside)

@@ -12,7 +12,6 @@ import numpy as np
 from brinar._typing import Floats
 from brinar.errors import DataError
 from brinar.inference.estimators import ENOUGH_FOR_EACH
-from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
 from brinar.inference.problem import Problem
 from brinar.inference.search import Search
 from brinar.inference.selection import NOT_TRIED, Candidate
@@ -53,10 +52,9 @@ def gamma_key(cause: str) -> str:
 
 def _parameter_keys(problem: Problem) -> list[str]:
     """Names for the parameters of one series that do not change with its form."""
-    keys = list(problem.spec.names)
-    if covariates := problem.spec.find(Covariates):
-        keys[problem.spec.blocks[covariates]] = map(gamma_key, covariates.causes())
-    return keys
+    spec = problem.spec
+    gammas = dict(zip(spec.gammas[0].tolist(), map(gamma_key, spec.covariate_names), strict=True))
+    return [gammas.get(i, name) for i, name in enumerate(spec.names)]
 
 
 def _fresh_starts(problem: Problem) -> Floats:
@@ -94,7 +92,7 @@ class _Chooser:
             return f"{transitions} transitions are too few for {parameters} parameters"
         return "so many series cannot all have as many parameters" if waves > self.most_waves else ""
 
-    def attempt(self, form: Form, beside: Trial | None = None) -> None:
+    def try_form(self, form: Form, beside: Trial | None = None) -> None:
         if form in self.trials:
             return
         if why := self._why_not(form):
@@ -117,8 +115,8 @@ class _Chooser:
         box = search.coordinates
         if (peak := search.climb_within(box.of(starts), box.lower, box.upper, _GAIN_LEFT)) is None:
             return
-        growth, fault = seasonal_growth(problem.spec, peak.params), ""
-        if growth.factors[0] > NOTABLE_GROWTH:
+        growth, fault = problem.spec.growth(peak.params), ""
+        if growth.is_notable[0]:
             fault = f"it would explode, as {growth.words(0)}"
         elif form.seasons and not peak.converged:
             fault = "its fit did not converge"
@@ -134,7 +132,7 @@ class _Chooser:
         latest, leader, misses = start, start, 0
         for harmonics in range(start.form.harmonics(period) + 1, min(int(period // 2), _MOST_HARMONICS) + 1):
             form = start.form.with_harmonics(period, harmonics)
-            self.attempt(form, latest)
+            self.try_form(form, latest)
             if form not in self.trials:
                 return
             latest = self.trials[form]
@@ -164,10 +162,10 @@ def _score(trial: Trial) -> float:
 def choose_for_series(periods: Sequence[float], most_waves: int, base: Problem) -> SeriesChoice:
     """`base` is of one series, and `periods` are the seasons to try."""
     chooser = _Chooser(base, most_waves)
-    chooser.attempt(Form())
+    chooser.try_form(Form())
     if not chooser.trials:
         raise DataError(f"the series {base.counts.names[0]!r} cannot be fitted, even by the simplest model")
-    chooser.attempt(Form(level=True))
+    chooser.try_form(Form(level=True))
     level = Form(level=True) in chooser.trials
     for period in periods:
         chooser.grow(period, level)
@@ -175,5 +173,5 @@ def choose_for_series(periods: Sequence[float], most_waves: int, base: Problem) 
         # Without a level, the leaders' seasons; and those that the level made explosive.
         levelled = sorted((each for each in chooser.trials.values() if each.form.level), key=_score)
         for trial in levelled[:2]:
-            chooser.attempt(trial.form._replace(level=False), trial)
+            chooser.try_form(trial.form._replace(level=False), trial)
     return SeriesChoice(chooser.best, chooser.record())

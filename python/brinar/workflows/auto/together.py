@@ -12,13 +12,10 @@ from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import marginal_log_probabilities
 from brinar.inference.estimators import estimate_near
 from brinar.inference.fit import Fit
-from brinar.inference.growth import NOTABLE_GROWTH, seasonal_growth
 from brinar.inference.problem import Problem
 from brinar.inference.scoring import dawid_sebastiani, pearson
 from brinar.inference.search import Search
 from brinar.inference.selection import ALL_SERIES, Candidate
-from brinar.terms.covariates import Covariates
-from brinar.terms.level import Level
 from brinar.terms.specification import Specification
 from brinar.workflows.auto.forms import in_form, union
 from brinar.workflows.auto.series_choice import Trial, gamma_key
@@ -47,12 +44,10 @@ def _joined(spec: Specification, trials: Sequence[Trial]) -> Floats:
     params = np.ones(len(spec.names))
     params[spec.low], params[spec.mu] = np.divide(column("m1"), column("l")), column("mu1")
     params[spec.dependence] = column("beta1")
-    if covariates := spec.find(Covariates):
-        params[spec.blocks[covariates]] = np.transpose(
-            [column(gamma_key(each)) for each in covariates.causes()]
-        ).ravel()
-    if level := spec.find(Level):
-        params[spec.blocks[level]] = column("delta1") + column("rho1")
+    if spec.regressors:
+        params[spec.gammas] = np.transpose([column(gamma_key(each)) for each in spec.covariate_names])
+    if spec.level:
+        params[spec.blocks[spec.level.term]] = column("delta1") + column("rho1")
     return params
 
 
@@ -141,14 +136,10 @@ class _Weighed(NamedTuple):
     losses: Floats  # each period's part of the criterion
     spread: float  # the total's squared errors, in variances of its forecast
 
-    @property
-    def parameters(self) -> int:
-        return len(self.fit.params) - len(self.fit.fixed)
-
     def row(self, chosen: bool, why: str) -> Candidate:
         why += f"; the total's errors have {self.spread:.2f} times the variance that it expects"
         words = _WORDS[self.fit.problem.spec.innovation.name]
-        return Candidate(ALL_SERIES, words, self.fit.llf, self.parameters, float(self.losses.sum()), chosen, why)
+        return Candidate(ALL_SERIES, words, self.fit.llf, self.fit.estimated, float(self.losses.sum()), chosen, why)
 
 
 def _weigh(fit: Fit) -> _Weighed:
@@ -157,13 +148,13 @@ def _weigh(fit: Fit) -> _Weighed:
     The joint likelihood alone would not do. It rewards a model that explains each series' share of a shock at the price
     of the series' own forecasts. The total's law is taken as normal.
     """
-    problem, process = fit.problem, fit.dynamics
-    means, variances = step_moments(process, problem.last, fit.acting)
-    own = np.broadcast_to(process.own_means(problem.last, fit.acting), means.shape)
-    across = process.innovation.frailty_covariance * (1 - np.eye(own.shape[1]))
+    problem, dynamics = fit.problem, fit.dynamics
+    means, variances = step_moments(dynamics, problem.last, fit.acting)
+    own = np.broadcast_to(dynamics.own_means(problem.last, fit.acting), means.shape)
+    across = dynamics.innovation.frailty_covariance * (1 - np.eye(own.shape[1]))
     total, mean, variance = problem.following.sum(axis=1), means.sum(axis=1), variances.sum(axis=1)
     variance = variance + ((own @ across) * own).sum(axis=1)
-    each = marginal_log_probabilities(process, problem.last, problem.following, fit.acting).mean(axis=1)
+    each = marginal_log_probabilities(dynamics, problem.last, problem.following, fit.acting).mean(axis=1)
     losses = dawid_sebastiani(total, mean, variance) + math.log(2 * math.pi) - 2 * each
     return _Weighed(fit, losses, float(np.mean(pearson(total, mean, variance) ** 2)))
 
@@ -173,11 +164,11 @@ def _objection(shared: _Weighed, independent: _Weighed) -> str:
     gains, fit = independent.losses - shared.losses, shared.fit
     if not gains.sum() > 0:
         return f"its criterion is higher by {-gains.sum():.1f}"
-    excess = 2 * (shared.parameters - fit.llf) - 2 * (independent.parameters - independent.fit.llf)
+    excess = 2 * (fit.estimated - fit.llf) - 2 * (independent.fit.estimated - independent.fit.llf)
     if excess > 0 and not _is_above_zero(gains):
         return f"its criterion is lower by no more than chance, and its AIC is higher by {excess:.1f}"
-    growth = seasonal_growth(fit.problem.spec, fit.params)
-    if growth.factors[j := int(growth.factors.argmax())] > NOTABLE_GROWTH:
+    growth = fit.problem.spec.growth(fit.params)
+    if growth.is_notable[j := int(growth.factors.argmax())]:
         return f"{fit.problem.counts.names[j]!r} would explode, as {growth.words(j)}"
     return "" if fit.converged else "its fit did not converge"
 

@@ -5,45 +5,44 @@ N = e * L is what a level brings into the coming period, in that period's own un
     E[X' | X, N] = survivors of X + e * mu + delta * N        N' = (e' / e) * (rho * N + (1 - rho) * X').
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from brinar._typing import Floats, Ints
-from brinar.chain.dynamics import Dynamics
+from brinar.laws.innovations import Innovation
 from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside
-from brinar.terms.level import LEVELS, Level
+from brinar.terms.level.smoothing import Smoothing
 
 
-class _Step(NamedTuple):
+class Period(NamedTuple):
+    """The laws of a period to come, but for the level."""
+
+    thinning: Thinning
+    own: Floats
+    scales: Floats
+
+
+class Step(NamedTuple):
     thinning: Thinning
     last: Floats  # the means of the counts before it
     own: Floats  # of the own innovation means in it
     mean: Floats  # and of the counts after it
-    ratio: Floats | float  # its e over that of the step before
+    ratio: Floats  # its e over that of the step before
 
 
-def _weights(process: Dynamics, level: Level) -> Floats:
-    return process.params[process.spec.blocks[level]].reshape(2, -1)
-
-
-def _steps(process: Dynamics, level: Level, given: Ints, outside: Outside, steps: int) -> Iterator[_Step]:
-    rho, last, levels = _weights(process, level)[1], given.astype(float), outside[LEVELS][0]
-    before = process.outside_scales(outside.rows(0))
-    for step in range(steps):
-        now = Outside(outside.rows(step) | {LEVELS: levels})
-        (thinning, own), scales = process.laws_at(now), process.outside_scales(now)
+def mean_steps(
+    smoothing: Smoothing, innovation: Innovation, given: Ints, levels: Floats, periods: Iterable[Period]
+) -> Iterator[Step]:
+    last, before = given.astype(float), None
+    for thinning, own, scales in periods:
         with np.errstate(over="ignore", invalid="ignore"):
-            mean = thinning.mean(last) + process.innovation.means(own)
-            levels, ratio = rho * levels + (1 - rho) * mean / scales, scales / before
-        yield _Step(thinning, last, own, mean, ratio)
+            own = own + smoothing.added(levels, scales)
+            mean = thinning.mean(last) + innovation.means(own)
+            levels, ratio = smoothing.step(levels, mean, scales), scales / (scales if before is None else before)
+        yield Step(thinning, last, own, mean, ratio)
         last, before = mean, scales
-
-
-def level_means(process: Dynamics, level: Level, given: Ints, outside: Outside, steps: int) -> Iterator[Floats]:
-    return (step.mean for step in _steps(process, level, given, outside, steps))
 
 
 def _both_ways(left: Floats, middle: Floats, right: Floats) -> Floats:
@@ -51,14 +50,14 @@ def _both_ways(left: Floats, middle: Floats, right: Floats) -> Floats:
     return np.asarray(half + np.swapaxes(half, -1, -2))
 
 
-def level_moments(
-    process: Dynamics, level: Level, given: Ints, outside: Outside, steps: int
+def with_covariances(
+    smoothing: Smoothing, innovation: Innovation, steps: Iterable[Step]
 ) -> Iterator[tuple[Floats, Floats]]:
-    (delta, rho), innovation = _weights(process, level), process.innovation
+    delta, rho = smoothing
     diagonal = np.eye(len(delta), dtype=bool)
     # The covariances of X with X, of X (rows) with N, and of N with N.
     counts = mixed = carried = np.zeros(diagonal.shape)
-    for thinning, last, own, mean, ratio in _steps(process, level, given, outside, steps):
+    for thinning, last, own, mean, ratio in steps:
         alpha, ratio = thinning.alpha, np.broadcast_to(ratio, delta.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             mixed, carried = mixed * ratio, carried * np.outer(ratio, ratio)

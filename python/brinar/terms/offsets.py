@@ -1,8 +1,8 @@
-"""An exposure, such as a population or the days in a month, which multiplies the innovation means."""
+"""Known factors of the innovation means, such as an exposure: a population, or the days in a month."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,24 +11,23 @@ from brinar.data.frames import as_columns, have_different_labels, is_pandas
 from brinar.data.placing import Rows, place, read_rows
 from brinar.data.tables import Table
 from brinar.errors import DataError
-from brinar.laws.thinnings import Thinning
-from brinar.terms.base import Outside, Term
+from brinar.terms.base import Built, Term
+from brinar.terms.outside import Outside, OutsideValue
 
 # Beyond this factor from 1, mu's derivatives would leave a double's range.
 _LARGEST = 1e100
 
 
 @dataclass(frozen=True)
-class Exposure(Term):
+class Offset(Term):
     """Its outside values have a column for each of the `series`, though the user may give one for all.
 
     `width` is how many columns the model was given, or 0 in a process, and `labels` are their names if they had any.
-    They were `given_for` more series, if some have been left out since.
+    They were `given_for` more series, if some have been left out since. brcore takes the product of all offsets.
     """
 
-    key = argument = "exposure"
-    words = "an exposure"
-    moves_means = acts_from_outside = True
+    key = "exposure"
+    value: ClassVar[OutsideValue]
 
     series: tuple[str, ...]
     width: int = 0
@@ -36,12 +35,26 @@ class Exposure(Term):
     given_for: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, given: TableLike, series: Sequence[str], rows: Rows) -> "Exposure":
-        table = cls(tuple(series)).placed(given, rows)
-        by_series = set(table.names or ()) == set(series)
-        return cls(tuple(series), table.values.shape[1], tuple(series) if by_series else table.names)
+    def from_options(cls, options: Mapping[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
+        if (given := options.get(cls.value.keyword)) is None:
+            return None
+        table = cls(tuple(names)).placed(given, rows)
+        by_series = set(table.names or ()) == set(names)
+        return Built(cls(tuple(names), table.values.shape[1], tuple(names) if by_series else table.names), given)
 
-    def of_series(self, chosen: Sequence[int]) -> "Exposure":
+    @classmethod
+    def from_saved(cls, entries: dict[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
+        if (entry := entries.pop(cls.value.keyword, None)) is None:
+            return None
+        labels = entry["labels"] and tuple(map(str, entry["labels"]))
+        term = cls(tuple(names), int(entry["width"]), labels, tuple(map(str, entry.get("given_for", ()))))
+        return Built(term, np.array(entry["columns"], dtype=float).T)
+
+    def saved(self, outside: Outside) -> dict[str, Any]:
+        entry = {"columns": outside[self._what].T, "width": self.width, "labels": self.labels}
+        return {self._what: entry | ({"given_for": self.given_for} if self.given_for else {})}
+
+    def of_series(self, chosen: Sequence[int]) -> Self:
         if len(chosen) == len(self.series):
             return self
         return replace(self, series=tuple(self.series[j] for j in chosen), given_for=self._all)
@@ -50,19 +63,14 @@ class Exposure(Term):
     def _all(self) -> tuple[str, ...]:
         return self.given_for or self.series
 
-    def parameter_names(self, symbol: str, series: int) -> list[str]:
-        return []
-
-    def start_beside(self, alphas: Floats, means: Floats, outside: Outside) -> tuple[Floats, Floats]:
-        return means[:, :0], means / self.typical_scale(outside)
-
-    def typical_scale(self, outside: Outside) -> Floats:
-        return np.asarray(outside[self.argument].mean(axis=0))
+    @property
+    def _what(self) -> str:
+        return self.value.keyword
 
     @property
     def columns(self) -> list[str]:
         if self.width <= 1:
-            return list(self.labels or [self.argument])
+            return list(self.labels or [self._what])
         return [(self.labels or self._all)[self._all.index(name)] for name in self.series]
 
     def _width_of_row(self, given: TableLike, rows: Rows) -> int:
@@ -76,7 +84,7 @@ class Exposure(Term):
         (count,) = shape
         if count == rows.given and not self.width and len(set(given)) > 1:
             raise DataError(
-                f"{count} values of exposure could be one for each period or one for each series; "
+                f"{count} values of {self._what} could be one for each period or one for each series; "
                 f"give them as a column of shape ({count}, 1) or as a row of shape (1, {count})"
             )
         return count if count != rows.given or self.width > 1 else 1
@@ -86,13 +94,13 @@ class Exposure(Term):
         given = as_columns(given)
         if not (isinstance(given, Mapping) and have_different_labels(given)):
             width = self._width_of_row(given, rows)
-            is_row, given = width > 1, read_rows(given, self.argument, width, None, outside=True)
+            is_row, given = width > 1, read_rows(given, self._what, width, None, outside=True)
             is_dated = given.index is not None and rows.periods and rows.periods.takes_as_periods(given.index)
             if len(given.values) == 1 and (is_row or not is_dated):
                 given = replace(given, values=np.repeat(given.values, rows.given, axis=0), index=None)
-        table = place(given, self.argument, rows)
-        if table.levels:
-            raise DataError("exposure must be numbers above 0, not text or categories")
+        table = place(given, self._what, rows)
+        if table.categories:
+            raise DataError(f"{self._what} must be numbers above 0, not text or categories")
         return table
 
     def _positions(self, table: Table) -> list[int]:
@@ -103,12 +111,12 @@ class Exposure(Term):
             by_label = self.labels is not None and set(self.columns) <= set(names) <= set(self.labels)
             if not (by_label or set(self.series) <= set(names) <= set(self._all)):
                 expected = list(self.series) if is_known or not self.labels else self.columns
-                raise DataError(f"exposure must have the columns {expected!r:.200}, not {list(names)!r:.200}")
+                raise DataError(f"{self._what} must have the columns {expected!r:.200}, not {list(names)!r:.200}")
             wanted = self.columns if by_label else list(self.series)
             return [names.index(wanted[j % len(wanted)]) for j in range(len(self.series))]
         if count not in (1, len(self.series), len(self._all)):
             raise DataError(
-                f"exposure must have one column, or one for each of the {len(self.series)} series, not {count}"
+                f"{self._what} must have one column, or one for each of the {len(self.series)} series, not {count}"
             )
         order = self._all if count == len(self._all) else self.series
         return [order.index(name) % count for name in self.series]
@@ -121,21 +129,24 @@ class Exposure(Term):
         for domain, faulty in faults.items():
             if (faulty & used).any():
                 value, cell = table.first(faulty & used)
-                raise DataError(f"exposure must be {domain}, but has {value:g} in {cell}")
+                raise DataError(f"{self._what} must be {domain}, but has {value:g} in {cell}")
         return values[:, positions]
 
-    def log_scales(self, block: Floats, last: Ints | None, outside: Outside) -> Floats:
-        return np.log(outside[self.argument])
+    def for_core(self, last: Ints | None, outside: Outside) -> Floats:
+        """The factors themselves."""
+        return outside[self._what]
 
-    def for_core(self, last: Ints | None, outside: Outside) -> object:
-        return outside[self.argument]
+    def log_scales(self, block: Floats, last: Ints, outside: Outside) -> Floats:
+        return np.log(self.for_core(last, outside))
 
-    def process_arguments(self, block: Floats, thinnings: Sequence[Thinning], outside: Outside) -> dict[str, Any]:
-        return {}
 
-    def describe(self, names: Sequence[str]) -> str:
-        return self.words
-
-    def saved(self, outside: Outside) -> dict[str, Any]:
-        entry = {"columns": outside[self.argument].T, "width": self.width, "labels": self.labels}
-        return {"exposure": entry | ({"given_for": self.given_for} if self.given_for else {})}
+class Exposure(Offset):
+    words = "an exposure"
+    options = ("exposure",)
+    value = OutsideValue(
+        "exposure",
+        "--exposure",
+        "what multiplies new counts, such as a population: one column, or one a series",
+        per_series=True,
+        keeps_last=True,
+    )
