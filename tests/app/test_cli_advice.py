@@ -100,12 +100,12 @@ def test_a_tilde_is_the_home_folder_in_python_too(tmp_path, monkeypatch):
 
 
 def test_a_killed_worker_is_one_line_that_says_a_rerun_resumes(run, monkeypatch):
-    def die(job):
+    def die(*job):
         os.kill(os.getpid(), signal.SIGKILL)
 
     arguments = "panel", FAULTS / "many_series.csv", "--group-size", 2, "-o", "out.csv"
     with monkeypatch.context() as patch:
-        patch.setattr(panel, "_fit_group", die)
+        patch.setattr(panel, "estimate", die)
         said = run(*arguments, "--jobs", 2, status=2).err
     assert said.count("\n") == 1
     assert "a rerun resumes from the fits in out.csv.checkpoint" in said
