@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from brcore.chain import convolution, log_steps, loops, low_rank, matrix, shared_total, simulate
 from brcore.laws import bands
 from brcore.likelihood import kernel, levels, rows
 from brcore.search import newton, starts
+from profiles import examples
 
 LIKELIHOOD = kernel.Likelihood([[1, 2]], [[3, 4]], "binomial", "poisson")
 SPANS = [[0, 0, 1, 0, 1], [1, 0, 2, 0, 2]]
@@ -77,7 +78,7 @@ JUNK = [None, -1, 0, 3, 1e300, np.nan, np.inf, "x", [], [[]], [-1, 2], [np.nan] 
 JUNK += [np.zeros((0, 2), int), np.ones((2, 0)), np.ones((7, 60)), [[[0, 0, 9, 0, 1]]] * 2, [[[0, 99, 1, 0, 1]]] * 2]
 
 
-@settings(max_examples=1500)
+@examples(1500)
 @given(st.sampled_from(CALLS), st.data())
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_brcore_answers_junk_with_a_result_or_an_exception(call, data):

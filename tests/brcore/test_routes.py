@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import oracle
 from brcore.likelihood.kernel import Likelihood
+from profiles import examples
 
 EXACT = {"paired": False, "sampled": False}
 SAMPLED = {"paired": False, "sampled": True}
@@ -63,37 +64,37 @@ def check(problem, **route):
     assert_allclose((found[2] - hessian) / np.outer(scale, scale), 0, atol=1e-6)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(problems(["bvnb"], [2, 3, 5, 12], (0.3, 60)), st.booleans())
 def test_the_mixture_of_many_series(problem, portable):
     check(problem, **SAMPLED, portable=portable)
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(problems(["bvnb"], [2], (100, 3000), rows=2), st.booleans())
 def test_the_mixture_at_high_counts(problem, portable):
     check(problem, **SAMPLED, portable=portable)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(problems(["bvnb", "negbin", "poisson"], [1, 1, 3], (1, 3000)), st.booleans())
 def test_separate_series(problem, portable):
     check(problem, **SAMPLED, portable=portable)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(problems(["bp"], [2, 3], (700, 3000), rows=1))
 def test_strides_over_the_common_count(problem):
     check(problem, **SAMPLED)
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(problems(["bvnb", "negbin", "poisson"], [1, 2, 2, 3], (0.3, 600), rows=11), st.booleans())
 def test_transitions_abreast_and_beside_those_too_high_for_it(problem, portable):
     check(problem, portable=portable)
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(problems(["bvnb"], [2], (60, 280), rows=9), st.booleans())
 def test_the_recurrence_in_place_of_a_long_correlation(problem, portable):
     check(problem, portable=portable)
@@ -118,7 +119,7 @@ def test_an_outbreak_with_two_explanations(beta):
 
 
 @given(problems(["bvnb", "negbin", "poisson"], [1, 2, 4], (1, 300)), st.sampled_from([{}, SAMPLED]), st.data())
-@settings(max_examples=150)
+@examples(150)
 def test_extreme_parameters(problem, route, data):
     arguments, params = problem
     extreme = st.sampled_from([5e-324, 1e-300, 1e-40, 1 - 1e-16, 1 + 1e-15, 700, 1e9, 1e150, 1e300])
@@ -128,7 +129,7 @@ def test_extreme_parameters(problem, route, data):
     assert fast.derivatives(params)[1].shape == (len(params),)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(problems(["bvnb", "bvnb", "negbin"], [2, 2, 3], (0.3, 40), rows=30), st.booleans(), st.data())
 def test_a_batch_has_the_exact_values_however_it_is_split(problem, portable, data):
     arguments, params = problem

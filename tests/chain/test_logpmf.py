@@ -7,13 +7,14 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import brinar
 import oracle
 from brcore.likelihood.rows import log_probabilities
+from profiles import examples
 
 
 @pytest.mark.parametrize("thinning", oracle.THINNINGS)
@@ -44,7 +45,7 @@ COUNTS = st.one_of(st.integers(0, 12), st.integers(0, 130))
 
 
 @given(st.sampled_from(oracle.THINNINGS), st.sampled_from(["bvnb", "negbin", "poisson"]), st.integers(1, 4), st.data())
-@settings(max_examples=400)
+@examples(400)
 def test_the_direct_sum_is_the_exact_one_at_any_parameters(thinning, innovation, series, data):
     count = 2 * series + oracle.dependence_count(innovation, series)
     params = np.array(data.draw(st.lists(SIZES, min_size=count, max_size=count)))

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
@@ -13,6 +13,7 @@ import brinar
 from brcore.chain import banded, grid, loops, low_rank, pilot, sampled, shared_total, shifted, window
 from brcore.chain.marginal import Axis, Path, spread
 from brcore.laws.bands import SurvivorLaw, beta_nb_at, beta_nb_head, negative_binomial_band
+from profiles import examples
 from strategies import A1, DenseChain, innovation_table, make_process, marginal_matrix, numbers, processes
 
 
@@ -44,7 +45,7 @@ def test_the_rule_sums_polynomials(count):
     assert_allclose(found @ weights / count, expected.mean(axis=1), atol=2e-14)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(log_uniform(1e-4, 60), log_uniform(1.001, 300), log_uniform(700, 12_000), st.sampled_from([0, 45, 130]))
 def test_sampled_rows_equal_banded_rows(m, l, top, exact_upto):
     law, top = beta_nb(m, l), int(top)
@@ -77,7 +78,7 @@ def test_rows_that_fail_their_check_are_summed_on_every_count(monkeypatch):
     assert_allclose(A1.forecast(2, given=18, M=800)[1].marginal(1), matrix[18] @ matrix, atol=1e-13)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(st.integers(0, 2500), st.integers(0, 3000), st.sampled_from([0, 1, 63, 64, 65, 256, 700, 2049]), st.booleans())
 def test_any_innovation_is_shifted_exactly(first, top, length, every_count):
     top = top // 10 if every_count else top
@@ -125,7 +126,7 @@ def test_a_split_restores_its_matrix(rows, columns, rank, scale, scattered):
     assert scattered or len(left) <= 1.5 * rank + 3
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(numbers(0, 1), numbers(0, 1), st.floats(1.2, 20), st.sampled_from([(160, 210), (220, 170)]), st.integers(0, 300))
 def test_many_steps_in_factors_equal_the_dense_chain(first, second, l, tops, last):
     process = make_process("beta-nb", "bvnb", alpha=(first, second), mu=(3, 5), strength=1.5, l=l)

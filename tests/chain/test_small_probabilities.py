@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import brinar
+from profiles import examples
 from strategies import DenseChain, count_law, make_process, make_thinning, processes, true_params
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
@@ -70,7 +71,7 @@ def dense_pmf(process, top, last, steps, is_high=None):
     return pmf
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(processes(series=(2, 2), alpha=0.4, l=(60, 90)), st.integers(2, 3))
 def test_joint_probabilities_match_the_dense_chain(process, steps):
     res = brinar.Model(history(process, [2, 3]), **options_of(process))

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import brinar
+from profiles import examples
 from strategies import A1, DenseChain, make_process, make_thinning, marginal_matrix, processes
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/forecasts.json").read_text())
@@ -120,7 +121,7 @@ def test_lost_mass_estimates_the_distance_from_the_true_law(m, l, top, limit, mo
     assert 0.7 * distance < law.lost_mass < 1.6 * distance
 
 
-@settings(max_examples=6)
+@examples(6)
 @given(st.floats(0.2, 5), st.floats(2, 5.5), st.floats(0, 3))
 def test_the_tails_slope_matches_tail_index(m, kappa, mu):
     # Truncation bends the tail by about (x / M)^kappa, so the slope is read well below M.

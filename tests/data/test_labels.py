@@ -7,12 +7,13 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import brinar
 from brinar import DataError, Model, Threshold
+from profiles import examples
 from strategies import A1
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
@@ -112,7 +113,7 @@ def labelled(draw, columns, rows, periods, *, outside, first):
     return (pl.from_pandas if container == "polars" else pa.table)(frame)
 
 
-@settings(max_examples=60, phases=[Phase.generate])  # shrinking eight tables takes minutes
+@examples(60, phases=[Phase.generate])  # shrinking eight tables takes minutes
 @given(st.sampled_from(list(SPELLINGS)), st.sampled_from(["1995-12-11", "2020-03-02"]), st.data())
 def test_shuffling_or_respelling_labels_changes_no_result(freq, start, data):
     periods = pd.period_range(start, periods=len(COUNTS), freq=freq)

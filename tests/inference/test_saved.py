@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import brinar
+from profiles import examples
 from strategies import A1
 
 pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
@@ -126,7 +127,7 @@ JUNK = st.sampled_from(
 )
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(st.sampled_from(FIXTURES), st.data())
 def test_a_mutated_file_gives_a_result_or_a_value_error(tmp_path_factory, fixture, data):
     saved = json.loads(fixture.read_text())

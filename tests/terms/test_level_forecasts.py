@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import brinar
 import oracle
+from profiles import examples
 from strategies import count_law, make_process, numbers, survivor_law
 
 GIVEN, LEVELS, EXOG, EXPOSURE = [2, 1], [1.5, 0.8], [[0.3], [-0.4], [0.5]], [[1, 0.7], [1.3, 0.9], [0.6, 1.1]]
@@ -59,7 +60,7 @@ def families():
 
 
 @given(families())
-@settings(max_examples=4)
+@examples(4)
 def test_the_moments_are_those_of_all_paths(process):
     mean, cov, mass = moments_over_paths(process)
     assert mass == pytest.approx(1, abs=1e-5)
@@ -71,7 +72,7 @@ def test_the_moments_are_those_of_all_paths(process):
 
 
 @given(families())
-@settings(max_examples=8)
+@examples(8)
 def test_the_first_pmf_is_exact_and_the_second_within_its_stated_error(process):
     forecast = process.forecast(2, GIVEN, M=80, exog=EXOG[:2], exposure=EXPOSURE[:2], levels=LEVELS)
     assert forecast.mc_error[0] == 0 < forecast.mc_error[1] <= 0.002
@@ -83,7 +84,7 @@ def test_the_first_pmf_is_exact_and_the_second_within_its_stated_error(process):
 
 
 @given(families(), st.sampled_from([0, 0.3, 4]))
-@settings(max_examples=20)
+@examples(20)
 def test_a_transition_normalises(process, level):
     grid = np.indices((70, 70)).reshape(2, -1).T
     assert process.pmf(grid, GIVEN, exog=[0.2], levels=level).sum() == pytest.approx(1, abs=1e-9)

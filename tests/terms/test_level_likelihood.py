@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import brinar
 import oracle
+from profiles import examples
 
 RANGES = {"m": (0.5, 3), "alpha": (0.1, 0.7), "mu": (0.5, 2), "beta": (0.1, 1), "phi": (0.1, 0.4), "l": (4, 9)}
 RANGES |= {"zeta": (-0.2, 0.2), "gamma": (-0.5, 0.5), "delta": (0.05, 0.9), "rho": (0.05, 0.95)}
@@ -57,7 +58,7 @@ def cases(rows, series):
 
 
 @given(cases(st.sampled_from([9, 30]), st.integers(1, 3)))
-@settings(max_examples=30)
+@examples(30)
 def test_the_likelihood_is_the_definition(case):
     assert case.model.loglike(case.params) == pytest.approx(float(case.expected(case.params)), rel=1e-11)
 
@@ -71,7 +72,7 @@ def test_the_derivatives_are_those_of_the_definition(laws):
 
 
 @given(cases(st.sampled_from([12, 300]), st.integers(1, 5)))
-@settings(max_examples=60)
+@examples(60)
 def test_the_derivatives_match_differences(case):
     model, steps = case.model, 1e-5 * np.eye(len(case.params))
     score = (model.loglike(case.params + steps) - model.loglike(case.params - steps)) / 2e-5
