@@ -47,21 +47,39 @@ def problems(draw, innovations, series, levels, rows=3):
     return (last, following, thinning, innovation, l, terms), np.concatenate(params)
 
 
-def check(problem, **route):
+def may_overflow(arguments, params):
+    """Whether a mean or a beta is above 1e100. The Hessian holds their cubes, which then leave the range of doubles."""
+    last, _, _, innovation, _, terms = arguments
+    series = np.shape(last)[1]
+    sizes = np.cumsum([series, series, oracle.dependence_count(innovation, series), series])
+    _, means, betas, gamma, _ = np.split(params, sizes)
+    effects = np.maximum(terms["covariates"] * gamma, 0) if terms else 0
+    return np.max(np.log(np.maximum(means, 1)) + effects) > np.log(1e100) or (betas > 1e100).any()
+
+
+def check(problem, tolerance=1e-10, **route):
+    """On a bound every route takes its derivatives at the same point inside it, so the steepest must agree too."""
     arguments, params = problem
     exact, fast = Likelihood(*arguments, **EXACT), Likelihood(*arguments, **route)
-    assert_allclose(fast.loglikeobs(params), exact.loglikeobs(params), rtol=1e-10, atol=1e-10)
+    assert_allclose(fast.loglikeobs(params), exact.loglikeobs(params), tolerance, tolerance, equal_nan=False)
     value, score, hessian = exact.derivatives(params)
-    if not np.abs(hessian).max() < 1e20:  # slopes on a bound are saturated from there on
+    found, first_only = fast.derivatives(params), fast.derivatives(params, hessian=False)
+    assert_allclose([found[0], first_only[0]], value, tolerance, tolerance, equal_nan=False)
+    if value == -np.inf:
+        assert all(np.isnan(each).all() for each in (score, hessian, found[1], found[2], first_only[1]))
         return
+    in_range, finite = not may_overflow(arguments, params), np.isfinite(score)
+    assert not in_range or (finite.all() and np.isfinite(hessian).all())
     # Either Hessian is a difference of squared slopes, whose parts are as large as the counts and rounded like them.
-    parts = (1 + np.max(arguments[:2]) / 300) / np.maximum(params, 1)
-    scale = np.sqrt(np.abs(hessian.diagonal()) + score**2 + parts**2)
-    found = fast.derivatives(params)
-    assert found[0] == pytest.approx(value, rel=1e-10, abs=1e-10)
-    for ours in (found[1], fast.derivatives(params, hessian=False)[1]):
-        assert_allclose(ours / scale, score / scale, rtol=0, atol=1e-8)
-    assert_allclose((found[2] - hessian) / np.outer(scale, scale), 0, atol=1e-6)
+    # Parts stop shrinking at 1e-100, because products of smaller ones underflow.
+    parts = (1 + np.max(arguments[:2]) / 300) / np.clip(params, 1, 1e100)
+    curvature = np.nan_to_num(np.abs(hessian.diagonal()), nan=0, posinf=0)
+    scale = np.hypot(np.sqrt(curvature + parts**2), score)
+    for ours in (found[1], first_only[1]):
+        assert_array_equal(ours[~finite], score[~finite])
+        assert_allclose((ours[finite] - score[finite]) / scale[finite], 0, atol=1e-8)
+    if in_range:
+        assert_allclose((found[2] - hessian) / scale / scale[:, None], 0, atol=1e-6)
 
 
 @examples(150)
@@ -124,9 +142,15 @@ def test_extreme_parameters(problem, route, data):
     arguments, params = problem
     extreme = st.sampled_from([5e-324, 1e-300, 1e-40, 1 - 1e-16, 1 + 1e-15, 700, 1e9, 1e150, 1e300])
     params = [data.draw(st.one_of(st.just(value), st.just(value), extreme)) for value in params]
-    exact, fast = Likelihood(*arguments, **EXACT), Likelihood(*arguments, **route)
-    assert_allclose(fast.loglikeobs(params), exact.loglikeobs(params), rtol=1e-9, atol=1e-9)
-    assert fast.derivatives(params)[1].shape == (len(params),)
+    check((arguments, np.array(params)), tolerance=1e-9, **route)
+
+
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="an overflow makes NaN of derivatives that are in range")
+@pytest.mark.parametrize(("mu", "beta"), [(1, 1e300), (1e300, 1e9)])
+def test_derivatives_are_nan_only_where_the_value_is_minus_infinity(mu, beta):
+    """`check` excuses these cases through `may_overflow`, which can go once they pass."""
+    value, score, hessian = Likelihood([[1]], [[3]], "binomial", "negbin", **EXACT).derivatives([0.5, mu, beta])
+    assert value == -np.inf or not (np.isnan(score).any() or np.isnan(hessian).any())
 
 
 @examples(150)
