@@ -104,23 +104,45 @@ def test_the_interval_of_a_tiny_probability_is_the_delta_method():
     assert_allclose(np.log(res.pmf_interval(90, 3)), exact(res.params) + np.array([0, -reach, reach]), rtol=1e-6)
 
 
-def test_a_count_that_no_path_hit_has_a_finite_score():
+def check_simulated_score(found, forecast, step, last, count):
+    """A log score two steps ahead, which averages the exact `step(x, count)` over 100,000 first steps x from seed 0."""
+    paths, middle = 100_000, range(200)
+    first, second = np.array([(step(last, x), step(x, count)) for x in middle]).T
+    drawn = forecast.sample(paths, rng=0)[..., 0]
+    assert drawn[:, 1].max() < count
+    assert found == pytest.approx(-np.log(second[drawn[:, 0]].mean()), abs=1e-9)
+    # A few rare paths carry the average, so its error is too skewed for a standard error to describe.
+    # These bounds come from its own law, and a correct sampler falls outside them at one seed in 500.
+    averages = np.random.default_rng(0).multinomial(paths, first, 5000) @ second / paths
+    low, high = np.quantile(-np.log(averages), [0.001, 0.999])
+    assert low < found < high
+
+
+@pytest.mark.parametrize("count", [35, 70])
+def test_a_count_that_no_path_hit_is_scored_within_the_monte_carlo_error(count):
     process = brinar.Process(brinar.Binomial(0.3), brinar.NegBin(2, 0.4), feedback="log1p", zeta=0.1)
-    middle = np.arange(200)
 
     def step(last, count):
         kept = np.arange(count + 1)
         return stats.binom.pmf(kept, last, 0.3) @ count_law(2 * (1 + last) ** 0.1, 0.4).pmf(count - kept)
 
-    expected = -np.log(sum(step(3, x) * step(x, 70) for x in middle))
-    assert expected > 25
-    assert log_scores(process, [3], 2, [70], feedback="log1p")[0] == pytest.approx(expected, abs=1)
+    found = log_scores(process, [3], 2, [count], feedback="log1p")[0]
+    check_simulated_score(found, process.forecast(2, [3]), step, 3, count)
 
 
 def test_the_outbreak_of_ehec(data_dir):
     ehec = pd.read_csv(data_dir / "nrw_4_infections.csv")["ehec"].to_numpy()
-    found = brinar.backtest(ehec[: np.argmax(ehec > 80) + 1], start=-2, steps=2, feedback="log1p")
-    assert found.model["log"][0, 0] == pytest.approx(41.06, abs=0.5)
+    ehec = ehec[: np.argmax(ehec > 80) + 1]
+    res = brinar.Model(ehec[:-2], feedback="log1p").fit()
+    m, mu, beta, zeta, l = res.params
+
+    def step(last, count):
+        kept = np.arange(count + 1)
+        added = count_law(mu * (1 + last) ** zeta, beta).pmf(count - kept)
+        return stats.betanbinom.pmf(kept, last + 1, l + 1, m) @ added
+
+    found = brinar.backtest(ehec, start=-2, steps=2, feedback="log1p").model["log"][0, 0]
+    check_simulated_score(found, res.forecast(2), step, ehec[-3], ehec[-1])
 
 
 def test_a_one_step_marginal_holds_the_smallest_doubles():
