@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import warnings
 from pathlib import Path
 
 import matplotlib as mpl
@@ -13,13 +14,20 @@ from brinar.app.cli import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+EXPECTED_WARNINGS = {
+    "embedding.md": "1 of 21 groups could not be fitted|the forecasts of 1 of 21 groups have something in the error",
+    "extensions.md": "the forecast of .* explodes far beyond the data.*identity feedback",
+    "guide.md": "the fitted tail index is .* need one above 4",
+}
 
 
-@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.usefixtures("doubtful_panels")
 def test_examples_run(page, tmp_path, monkeypatch, request):
     for name in set(re.findall(r"brinar convert (bocsar\S+)", page.read_text())):
         (tmp_path / name).symlink_to(request.getfixturevalue("data_dir") / name)
+    if page.name in EXPECTED_WARNINGS:
+        warnings.filterwarnings("ignore", EXPECTED_WARNINGS[page.name])
     mpl.use("agg")
     monkeypatch.chdir(tmp_path)
     names = {}

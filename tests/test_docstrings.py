@@ -71,7 +71,6 @@ def test_parameters_and_results_are_documented(name):
     assert inspect.isclass(value) or signature.return_annotation in (None, "None") or "\nReturns\n---" in text
 
 
-@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 @pytest.mark.parametrize("name", [name for name, value in PUBLIC.items() if ">>> " in (value.__doc__ or "")])
 def test_examples_run(name, tmp_path, monkeypatch):
     mpl.use("agg")

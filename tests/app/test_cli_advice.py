@@ -89,7 +89,6 @@ def test_replications_have_a_limit(run):
         brinar.Model(A1.simulate(200, rng=1), l=8).fit().bootstrap(100_001)
 
 
-@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 def test_a_tilde_is_the_home_folder_in_python_too(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     data = A1.simulate(200, rng=1)

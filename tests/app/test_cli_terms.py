@@ -96,7 +96,6 @@ def test_auto_says_what_it_chose_and_a_series_left_out_breaks_nothing(run):
     assert run("simulate fit.json").out.startswith("month,simulated_a,simulated_b,pa,pb\n")
 
 
-@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 def test_a_level_is_simulated_from_its_stationary_law_or_else_from_the_first_row(run):
     run("simulate --thinning binomial --alpha 0.2 --innovation poisson --mu 2 --delta 0.6 --rho 0.5 --seed 1 -o l.csv")
     fit = json.loads(run("fit l.csv --thinning binomial --innovation poisson --level --json --save fit.json").out)

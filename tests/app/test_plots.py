@@ -11,8 +11,6 @@ from scipy import stats
 import brinar
 from brinar import plots
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 NAMES = [r"$\nosuch$ <b>", "_a_b"]
 COUNTS = np.array([4, 2, 5, 3, 7, 1, 4, 6, 2, 3, 5, 4, 8, 3, 2, 6, 4, 5, 1, 3, 4, 7, 2, 5])
 MEAN = COUNTS[1:].mean()
@@ -62,6 +60,7 @@ def stems(ax):
 
 
 @pytest.mark.parametrize("name", PLOTS)
+@pytest.mark.filterwarnings("ignore:this interval treats m1 as known")
 def test_heavy_tails_gaps_and_awkward_names_are_drawn(awkward, name):
     axes = np.ravel(PLOTS[name](awkward))
     axes[0].figure.set_layout_engine(None)  # which takes longer than the drawing
@@ -156,6 +155,9 @@ def test_profile_of_l(awkward):
     assert list(plots.profile_l(profile).lines[-1].get_xdata()) == [2, 4, 8]
 
 
+@pytest.mark.filterwarnings(
+    "ignore:left out 'never'", "ignore:only .* of the 200 simulated paths", "ignore:this interval treats"
+)
 def test_a_fit_with_a_level_an_exposure_and_a_series_left_out():
     drifting = brinar.Process(brinar.Binomial((0.1, 0.1)), brinar.Poisson((1, 1)), delta=(0.85, 0.8), rho=(0.6, 0.6))
     data = pd.DataFrame(drifting.simulate(150, rng=0), columns=["a", "b"]).assign(never=0)[["never", "b", "a"]]

@@ -14,8 +14,6 @@ import brinar
 from brinar.app.cli import main
 from brinar.app.report import page as report
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 NAMES = ["<script>document.title='ran'</script>", "$a_b$ {{ 7 * 7 }} " + "x" * 70]
 TITLE = "</title><img src=x onerror=alert(1)> & co"
 PAPERS_COUNTS = brinar.Process(brinar.BetaNB((1, 2), 6), brinar.BVNB((2, 3), 0.3)).simulate(120, rng=0)

@@ -11,12 +11,11 @@ from scipy import stats
 import brinar
 from brinar import Binomial, Poisson, Process, Threshold
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 
 def test_one_series_that_explodes_leaves_the_other_right():
     process = Process(Binomial((0.5, 0.5)), Poisson((2, 3)), feedback="identity", zeta=[[0.12, 0], [0, 0]])
-    ahead = process.forecast(12, (4, 6))[-1]
+    with pytest.warns(brinar.TruncationWarning, match="paths passes 1,000,000 or explodes"):
+        ahead = process.forecast(12, (4, 6))[-1]
     assert ahead.lost_mass > 0.1
     assert ahead.mean()[0] == np.inf
     # The second is a plain Poisson INAR(1), which is all but stationary by then.
@@ -29,7 +28,8 @@ def test_one_series_that_explodes_leaves_the_other_right():
 
 def test_a_series_that_the_exploded_one_holds_down_goes_to_zero():
     process = Process(Binomial((0.5, 0.1)), Poisson((9, 3)), feedback="identity", zeta=[[0.5, 0], [-0.1, 0]])
-    assert process.forecast(12, (5, 6), paths=1000)[-1].mean()[1] == 0
+    with pytest.warns(brinar.TruncationWarning, match="paths passes 1,000,000 or explodes"):
+        assert process.forecast(12, (5, 6), paths=1000)[-1].mean()[1] == 0
 
 
 @pytest.mark.parametrize(
@@ -39,6 +39,7 @@ def test_a_series_that_the_exploded_one_holds_down_goes_to_zero():
         (Process(Binomial(0.2), Poisson(1), feedback="identity", zeta=0.2), {"feedback": "identity"}, "feedback lets"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:a probability of .* is still missing")
 def test_a_forecast_far_beyond_the_data_says_why(process, options, cause):
     data = process.simulate(60, start=1, rng=3, exog=np.arange(60) if "trend" in options else None)
     fixed = {"alpha1": 0.2, "mu1": 1, "zeta1_1": 0.2} if "feedback" in options else None
@@ -46,11 +47,13 @@ def test_a_forecast_far_beyond_the_data_says_why(process, options, cause):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         res.forecast(1)
-    with pytest.warns(brinar.FitWarning) as caught:
+    with pytest.warns(brinar.FitWarning, match=f"far beyond the data.*{cause}"):
         res.forecast(60, paths=5000)
-    assert any("far beyond the data" in str(each.message) and cause in str(each.message) for each in caught)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:a probability of .* is still missing", "ignore:the forecast of 'meningococcus' explodes"
+)
 def test_an_exploding_forecast_of_influenza(data_dir):
     data = pd.read_csv(data_dir / "germany_influenza_meningococcus.csv", index_col=0)
     # Every parameter is held, so that the forecast does not depend on the search. A tenth of its paths explode.

@@ -12,8 +12,6 @@ import brinar
 from profiles import examples
 from strategies import DenseChain, count_law, make_process, make_thinning, processes, true_params
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 
 def options_of(process, **more):
     options = {"thinning": process.thinning.name, "innovation": process.innovation.name, **more}

@@ -16,8 +16,6 @@ from brinar import DataError, Model, Threshold
 from profiles import examples
 from strategies import A1
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 ROWS, AHEAD = 40, 3
 COUNTS = A1.simulate(ROWS + 2 * AHEAD, rng=1)
 RAIN, LEVEL = np.random.default_rng(0).normal(size=(2, len(COUNTS)))
@@ -240,6 +238,7 @@ def test_nulls_are_missing_values():
 @pytest.mark.parametrize(
     "table", [pl.DataFrame, pa.table, lambda columns: pd.DataFrame(columns).set_index(["shop", "t"])]
 )
+@pytest.mark.usefixtures("doubtful_panels")
 def test_fit_many_takes_the_same_frames(table):
     columns = {"shop": ["x"] * 20 + ["y"] * 20, "t": [*range(20)] * 2, "sold": COUNTS[:ROWS, 0]}
     panel = brinar.fit_many(table({name: values[::-1] for name, values in columns.items()}), group="shop", period="t")
@@ -381,6 +380,7 @@ def test_other_containers_keep_their_periods():
 
 def test_a_backtest_leaves_out_a_category_that_its_fit_has_not_seen():
     sky = [*SKY[: ROWS - 2], "hail", "sun"]
-    found = brinar.backtest(FRAME, start=-3, l=8, exog={"sky": sky})
+    with pytest.warns(brinar.FitWarning, match="at 1 of 3 origins, which are left out"):
+        found = brinar.backtest(FRAME, start=-3, l=8, exog={"sky": sky})
     assert len(found.observed) == 2
     assert "'hail'" in next(iter(found.failures))

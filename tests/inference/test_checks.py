@@ -10,8 +10,6 @@ import brinar
 from brinar.inference.checks.residuals import _explained
 from brinar.terms.covariates import Covariates
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 POISSON = {"thinning": "binomial", "innovation": "poisson"}
 TIME = np.arange(240)
 ALWAYS = ["Season", "Trend", "Other patterns", "Spread", "Estimates"]
@@ -58,7 +56,8 @@ def test_wrong_inputs_are_named():
 def test_what_the_data_does_not_allow_is_not_checked():
     checks = brinar.Model([3, 1, 4, 1, 5, 9, 2, 6, 5, 3]).fit().checks()
     assert [check.outcome for check in checks] == ["not checked"] * 4 + ["failed"]
-    outside_the_domain = brinar.Model([0, 9] * 30, **POISSON).fit("cls")
+    with pytest.warns(brinar.FitWarning, match="outside the domain: alpha1"):
+        outside_the_domain = brinar.Model([0, 9] * 30, **POISSON).fit("cls")
     assert "outside the domain" in outside_the_domain.checks()["Trend"].words
 
 
@@ -145,7 +144,8 @@ def test_a_seasonal_peak_is_not_a_return_to_an_old_level():
 
 def test_a_forecast_that_runs_away_fails():
     fit = independent(poisson(DRIFTING), trend=True)
-    assert fit.checks(fit.forecast(200))["Stability"].outcome == "failed"
+    with pytest.warns(brinar.FitWarning, match="explodes far beyond the data"):
+        assert fit.checks(fit.forecast(200))["Stability"].outcome == "failed"
 
 
 def test_the_checks_need_no_extra():

@@ -10,8 +10,6 @@ from statsmodels.tsa import stattools
 import brinar
 from strategies import A1, count_law, make_process, survivor_matrix
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 SERIES = A1.simulate(300, rng=11)
 FIT = brinar.Model(SERIES, l=8).fit()
 

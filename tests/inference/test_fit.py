@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import warnings
 from pathlib import Path
 
 import mpmath as mp
@@ -20,8 +19,6 @@ REFERENCE = Path(__file__).parents[1] / "reference"
 FITS = [json.loads(line) for line in (REFERENCE / "fits.jsonl").read_text().splitlines()]
 PEERS = json.loads((REFERENCE / "r_peers.json").read_text())
 SERIES = A1.simulate(150, rng=2)
-
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 
 
 @pytest.mark.parametrize("case", FITS, ids=lambda case: f"{case['file'][:12]}-{case['thinning']}-{case['innovation']}")
@@ -58,9 +55,11 @@ def best_by_scipy(model, starts, bounds):
     return -min(run.fun for run in runs)
 
 
+@pytest.mark.usefixtures("doubtful_panels")
 def test_the_panel_fits_or_names_an_all_zero_column(data_dir):
     table, rng = pd.read_csv(data_dir / "nsw_postcode_panel.csv", index_col=0), np.random.default_rng(0)
-    panel = brinar.fit_many({at: table.iloc[:, at : at + 2] for at in range(0, table.shape[1], 2)}, l=5)
+    with pytest.warns(brinar.FitWarning, match="6 of 631 groups could not be fitted"):
+        panel = brinar.fit_many({at: table.iloc[:, at : at + 2] for at in range(0, table.shape[1], 2)}, l=5)
     assert len(panel.fits) == 625
     for at, error in panel.errors.items():
         assert any(f"{name!r} is all zero" in str(error) for name in table.columns[at : at + 2])
@@ -214,8 +213,7 @@ def test_bad_data_names_its_cause(data, cause):
 
 
 def test_a_constant_series_is_warned_of():
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with pytest.warns(brinar.FitWarning, match="'flat' is constant") as caught:
         brinar.Model({"a": SERIES[:, 0], "flat": np.full(150, 3)}).fit()
     assert any("'flat' is constant" in str(each.message) and each.filename == __file__ for each in caught)
 
@@ -288,7 +286,6 @@ def test_names_stay_text_in_summaries():
     assert_array_equal(res.forecast(1)[0].marginal("<b>"), res.forecast(1)[0].marginal(0))
 
 
-@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
 def test_a_series_of_survivors_whose_innovations_come_in_few_periods(data_dir):
     data = pd.read_csv(data_dir / "sydney_2000_offences.csv")["steal_from_vehicle"]
     assert brinar.Model(data, feedback="log1p").fit().llf > -1324.2275

@@ -11,7 +11,7 @@ import brinar
 from strategies import A1, make_process, processes, true_params
 
 # SciPy 1.13's SLSQP, the reference here, warns of its own rounding.
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning", "ignore:Values in x were outside bounds")
+pytestmark = pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 
 LIGHT = brinar.Process(brinar.BetaNB((9, 15), 30), brinar.BVNB((2, 4), 0.5))
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -54,6 +54,7 @@ def test_with_l_on_its_bound_m_keeps_the_error_in_l():
 
 
 @pytest.mark.parametrize("method", ["cml", "cls"])
+@pytest.mark.filterwarnings("ignore:the fitted tail index is", "ignore:the estimate is outside the domain")
 def test_coverage_with_l_estimated(method):
     ends = np.array([brinar.Model(path).fit(method).conf_int() for path in LIGHT.simulate(100, 300, rng=1)])
     truth = [*true_params(LIGHT), 30]

@@ -10,8 +10,6 @@ import brinar
 import oracle
 from strategies import A1, make_process
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 SERIES = A1.simulate(400, rng=7)
 X, Y = SERIES[:-1] + 1.0, SERIES[1:].astype(float)
 
@@ -20,7 +18,8 @@ def test_yule_walker_formulas():
     centred = SERIES - SERIES.mean(axis=0)
     alpha = (centred[1:] * centred[:-1]).mean(axis=0) / SERIES.var(axis=0)
     mu, phi = (Y - alpha * X).mean(axis=0), (1 - alpha.prod()) * centred.prod(axis=1).mean()
-    assert_allclose(brinar.Model(SERIES, innovation="bp", l=8).fit("yw").params, [*8 * alpha, *mu, phi])
+    with pytest.warns(brinar.FitWarning, match="outside the domain: phi"):
+        assert_allclose(brinar.Model(SERIES, innovation="bp", l=8).fit("yw").params, [*8 * alpha, *mu, phi])
     assert brinar.Model(SERIES, l=8).fit("yw").params[4] == pytest.approx(phi / mu.prod())
 
 
@@ -47,7 +46,8 @@ def sandwich(function, theta):
 def test_least_squares_and_its_sandwich():
     theta = least_squares()
     cov, products = sandwich(equations, theta.ravel()), (Y - theta[0] * X - theta[1]).prod(axis=1)
-    res = brinar.Model(SERIES, innovation="bp", l=8).fit("cls")
+    with pytest.warns(brinar.FitWarning, match="outside the domain: phi"):
+        res = brinar.Model(SERIES, innovation="bp", l=8).fit("cls")
     assert_allclose(res.params, [*8 * theta[0], *theta[1], products.mean()])
     assert_allclose(res.cov_params()[:4, :4], cov[:4, :4] * np.outer([8, 8, 1, 1], [8, 8, 1, 1]))
     assert res.bse[4] == pytest.approx(products.std() / np.sqrt(399))

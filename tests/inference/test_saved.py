@@ -16,8 +16,6 @@ import brinar
 from profiles import examples
 from strategies import A1
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 FIXTURES = sorted((Path(__file__).parents[1] / "saved").glob("v*.json"))
 
 
@@ -55,6 +53,7 @@ def outside_for(res, rows):
     return {"exog": np.ones(rows), "threshold_values": np.ones(rows)} if "rain" in res.model.covariate_names else {}
 
 
+@pytest.mark.filterwarnings("ignore:left out 'none'")
 def test_every_kind_of_fit_round_trips(tmp_path):
     for res in kinds_of_fit().values():
         res.save(tmp_path / "fit.json")
@@ -77,6 +76,7 @@ def test_there_are_fixtures():
     assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3}
 
 
+@pytest.mark.filterwarnings("ignore:left out 'none'")
 def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
     later = {"categories": 2, "durations": 2, "level_appended": 3, "exposure": 3, "auto": 3}
     for name, res in kinds_of_fit().items():
@@ -85,6 +85,7 @@ def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.name)
+@pytest.mark.filterwarnings("ignore:the forecast ignores the counts of the last")
 def test_fixtures_open_whole(path):
     res, written = brinar.load(path), json.loads(path.read_text())
     assert_array_equal(res.params, written["estimate"]["params"])
@@ -129,6 +130,7 @@ JUNK = st.sampled_from(
 
 @examples(400)
 @given(st.sampled_from(FIXTURES), st.data())
+@pytest.mark.filterwarnings("ignore:the forecast ignores the counts of the last")
 def test_a_mutated_file_gives_a_result_or_a_value_error(tmp_path_factory, fixture, data):
     saved = json.loads(fixture.read_text())
     node, key = saved, data.draw(st.sampled_from(["model", "estimate"]))

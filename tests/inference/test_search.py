@@ -10,8 +10,6 @@ from brcore.likelihood.kernel import Likelihood
 from brcore.search.newton import Climbs, maximise
 from brinar.inference.scouts import sample_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 HIGH = brinar.Process(brinar.BetaNB((8, 12), 20), brinar.BVNB((90, 70), 0.1)).simulate(130, rng=1)
 NO_MOVES = np.empty((0, 4))
 

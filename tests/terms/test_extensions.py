@@ -12,8 +12,6 @@ import brinar
 import oracle
 from strategies import A1, make_process, make_thinning, processes, true_params
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 SERIES = A1.simulate(200, rng=5)
 NOISE = np.random.default_rng(0).normal(size=(2000, 2))
 
@@ -107,6 +105,7 @@ def test_the_estimated_r_is_the_best_of_its_candidates():
     assert res.llf >= max(fit.llf for fit in fits) - 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:r = .* is at an end of the range searched")
 def test_the_threshold_test_tells_the_two_cases_apart():
     high = make_thinning("binomial", (0.1, 0.1), 0)
     switching = make_process("binomial", "poisson", (0.8, 0.8), high=high, threshold=brinar.Threshold("max", 6))
@@ -139,7 +138,8 @@ def test_a_covariates_scale_and_origin_do_not_matter():
 def test_a_calendar_year_is_a_covariate_like_any_other(effect):
     years = 2005 + np.arange(120) / 12
     data = make_process("binomial", "bvnb", gamma=[[effect]] * 2).simulate(120, exog=years - 2010, rng=0)
-    raw, centred = (brinar.Model(data, "binomial", exog=years - origin).fit() for origin in (0, 2010))
+    with pytest.warns(brinar.FitWarning, match="'exog1' is so far from 0"):
+        raw, centred = (brinar.Model(data, "binomial", exog=years - origin).fit() for origin in (0, 2010))
     assert raw.converged
     assert raw.llf == pytest.approx(centred.llf) == raw.model.loglike(raw.params)
     others = [0, 1, 4, 5, 6]

@@ -11,8 +11,6 @@ import brinar
 import oracle
 from strategies import make_process
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 TRUTH = make_process("beta-nb", "bvnb", (0.2, 0.3), (1, 2), 0.1, 30, delta=(0.6, 0.5), rho=(0.8, 0.6))
 COUNTS = TRUTH.simulate(160, rng=3)
 MONTHS = pd.period_range("2001-01", periods=163, freq="M")
@@ -182,7 +180,8 @@ def test_a_refit_starts_its_level_from_all_rows():
 def test_a_forecast_steps_across_incomplete_rows():
     fit = brinar.Model(COUNTS, l=30, level=True).fit()
     gapped = fit.append([[np.nan, 50]])
-    np.testing.assert_allclose(gapped.forecast(1, paths=2).mean(), fit.forecast(2, paths=2).mean()[1:])
+    with pytest.warns(brinar.FitWarning, match="ignores the counts of the last 1 rows"):
+        np.testing.assert_allclose(gapped.forecast(1, paths=2).mean(), fit.forecast(2, paths=2).mean()[1:])
     assert gapped.levels[-1, 0] == fit.levels[-1, 0]
     expected = fit.process.conditional_mean([3, 4], levels=gapped.levels[-1])
     np.testing.assert_allclose(gapped.forecast(1, [3, 4]).mean()[0], expected)
@@ -231,7 +230,8 @@ def test_a_count_that_no_path_reached_has_a_finite_score():
 @pytest.mark.parametrize(("amplitude", "growth"), [(1, "1.23"), (2, "2.37")])
 def test_growth_from_a_strong_season_is_said(amplitude, growth):
     fixed = {"alpha1": 0.5, "gamma1_1": amplitude, "gamma1_2": 0, "delta1": 0.5, "rho1": 0.8}
-    fit = brinar.Model(COUNTS[:, 0], "binomial", season=12, level=True).fit(fixed=fixed)
+    with pytest.warns(brinar.FitWarning, match="will grow without end"):
+        fit = brinar.Model(COUNTS[:, 0], "binomial", season=12, level=True).fit(fixed=fixed)
     assert any(f"multiply its mean by {growth} every 12 periods" in said for said in fit.warnings)
 
 

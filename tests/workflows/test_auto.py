@@ -7,8 +7,6 @@ import pytest
 import brinar
 from strategies import count_law
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 
 def waves(rows, period):
     return np.sin(2 * np.pi * np.arange(rows) / period)
@@ -114,7 +112,7 @@ def test_the_total_is_not_overconfident(innovation, law):
 def test_unusable_series_are_left_out_and_stay_out(mixed, tmp_path):
     frame = mixed.assign(none=0, late=mixed["flat"].where(np.arange(240) > 200))[["none", "flat", "late", "drifting"]]
     people = pd.DataFrame(np.tile([1.0, 2, 3, 4], (240, 1)), frame.index, frame.columns)
-    with pytest.warns(brinar.FitWarning) as caught:
+    with pytest.warns(brinar.FitWarning, match="^left out") as caught:
         res = brinar.auto(frame[:-2], exposure=people)
     assert [str(each.message) for each in caught[:2]] == [
         "left out 'none': it has no count above zero",
@@ -134,6 +132,7 @@ def test_unusable_series_are_left_out_and_stay_out(mixed, tmp_path):
         assert longer.llf == pytest.approx(expected.llf)
 
 
+@pytest.mark.filterwarnings("ignore:left out 'none'")
 def test_a_left_out_series_does_not_change_how_later_values_are_read(mixed):
     frame = mixed[["drifting"]].assign(none=0, flat=mixed["flat"])[:-3]
     with_it, without = (brinar.auto(each, exposure=100) for each in (frame, frame.drop(columns="none")))
@@ -170,6 +169,8 @@ def test_a_backtest_chooses_from_the_rows_before_its_start(mixed):
     np.testing.assert_allclose(again.model["mean"][-1], brinar.auto(mixed[:-1]).forecast(1).mean()[0], rtol=1e-3)
 
 
+@pytest.mark.usefixtures("doubtful_panels")
+@pytest.mark.filterwarnings("ignore:1 of 4 groups could not be fitted")
 def test_a_panel_chooses_for_each_group_and_resumes(mixed, tmp_path):
     groups = {name: mixed[[name]] for name in mixed} | {"none": mixed[["flat"]] * 0}
     first, second = (brinar.fit_many(groups, auto=True, checkpoint=tmp_path / "kept") for _ in range(2))

@@ -15,7 +15,8 @@ from numpy.testing import assert_array_equal
 import brinar
 from strategies import A1
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+# Two of GROUPS are meant to fail.
+pytestmark = pytest.mark.filterwarnings("ignore:2 of 42 groups could not be fitted")
 
 GROUPS = {f"g{seed}": A1.simulate(80, rng=seed) for seed in range(40)} | {"zeros": np.zeros((80, 2)), "bad": [[1, -1]]}
 
@@ -37,7 +38,8 @@ def test_a_failing_group_is_reported_and_the_others_go_on(serial):
     assert "all zero" in str(serial["zeros"])
     assert isinstance(serial["bad"], brinar.DataError)
     assert serial.to_frame().shape[0] == 40 * 5 + 2
-    forecasts = serial.forecast(2).set_index("group")
+    with pytest.warns(brinar.FitWarning, match="2 of 42 groups have something in the error column"):
+        forecasts = serial.forecast(2).set_index("group")
     assert_array_equal(forecasts.loc["g3", "median"], serial["g3"].forecast(2).median().ravel())
     assert "negative" in forecasts.loc["bad", "error"]
 
@@ -108,7 +110,7 @@ def test_a_dask_cluster_gives_the_same_results_also_when_a_worker_dies(serial, t
         assert marker.exists()
 
 
-@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+@pytest.mark.usefixtures("doubtful_panels")
 def test_a_version_1_checkpoint_is_reused(tmp_path):
     path, t = shutil.copy(Path(__file__).parents[1] / "saved/v1.checkpoint", tmp_path), np.arange(40)
     data = pd.DataFrame({"a": t * 7 % 11, "b": t * t % 13}, pd.period_range("2001-01", periods=40, freq="M"))

@@ -12,8 +12,6 @@ from scipy import stats
 import brinar
 from strategies import A1, make_process
 
-pytestmark = pytest.mark.filterwarnings("ignore::brinar.FitWarning")
-
 FRAME = pd.DataFrame(A1.simulate(120, rng=9), pd.period_range("2000-01", periods=120, freq="M"), ["a", "b"])
 
 
