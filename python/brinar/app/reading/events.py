@@ -14,7 +14,7 @@ from brinar._typing import Ints
 from brinar.app.reading.options import SUM_ROWS, UNITS, Options, listing, option, quoted
 from brinar.app.reading.roles import role_of
 from brinar.app.reading.spellings import Kind
-from brinar.app.reading.table import Table, are_years
+from brinar.app.reading.table import TextTable, are_years
 from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, week_scale
 from brinar.data.periods import EPOCH_YEAR, PeriodError, period_index, week_calendar_named
 from brinar.errors import DataError
@@ -29,7 +29,7 @@ _AGE_NAME = re.compile(r"(?:patient|victim|case)?[\W_]*(?:age|alter|edad|âge)(?
 _EVENTS_TO_MISS = 4  # expected in the days of a period that the file does not reach, before their lack is telling
 
 
-def looks_like_events(table: Table, counts: list[int]) -> bool:
+def looks_like_events(table: TextTable, counts: list[int]) -> bool:
     """Whether the numbers describe each row, as an age does, and count nothing."""
     if any(_COUNT_NAME.fullmatch(table.names[column]) for column in counts):
         return False
@@ -39,7 +39,7 @@ def looks_like_events(table: Table, counts: list[int]) -> bool:
 
 
 def check_event_columns(
-    table: Table, parts: dict[str, int], keys: list[int], options: Options, notes: list[str]
+    table: TextTable, parts: dict[str, int], keys: list[int], options: Options, notes: list[str]
 ) -> None:
     """Refuse to guess which date counts, and warn of a column that seems to count several events to a row."""
     choose = option("period", "COLUMN")

@@ -10,7 +10,7 @@ from brinar.app.reading.body import value_columns, without_notes
 from brinar.app.reading.grid import Grid
 from brinar.app.reading.options import Options, and_more, option, quoted
 from brinar.app.reading.spellings import Kind, month_named
-from brinar.app.reading.table import VALUES, Table, are_numbered_periods, are_years, note_rows, whole_numbers
+from brinar.app.reading.table import VALUES, TextTable, are_numbered_periods, are_years, note_rows, whole_numbers
 from brinar.errors import DataError
 
 _LONGEST_TITLE = 50  # in rows
@@ -20,7 +20,7 @@ _SMALLEST_CODE = 100
 _CODE_OVER_COUNT = 20  # how far a first row must stand above all others to pass for names
 
 
-def find_table(grid: Grid, options: Options, notes: list[str]) -> Table:
+def find_table(grid: Grid, options: Options, notes: list[str]) -> TextTable:
     rows = np.flatnonzero(grid.codes.any(axis=1))
     if len(rows) == 0:
         raise DataError("the file is empty")
@@ -46,7 +46,7 @@ def find_table(grid: Grid, options: Options, notes: list[str]) -> Table:
     if header is not None and grid.delimiter:
         names = _aligned_names(grid, rows, header, names, notes)
     columns = np.flatnonzero(grid.codes[rows].any(axis=0) | np.array([bool(name) for name in names]))
-    return Table(grid, header, [names[column] for column in columns], rows, columns)
+    return TextTable(grid, header, [names[column] for column in columns], rows, columns)
 
 
 def _years_over_parts(grid: Grid, rows: Ints, header: int | None) -> tuple[int, list[str]]:

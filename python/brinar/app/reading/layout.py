@@ -23,7 +23,7 @@ from brinar.app.reading.options import (
 )
 from brinar.app.reading.roles import CALENDAR_ROLES, holds_codes, named_part, note_row_numbers, period_columns, role_of
 from brinar.app.reading.spellings import Kind, kind_of, shapes
-from brinar.app.reading.table import Table, are_numbered_periods, are_years, note_rows, whole_numbers
+from brinar.app.reading.table import TextTable, are_numbered_periods, are_years, note_rows, whole_numbers
 from brinar.app.reading.timeline import (
     NO_STAMP,
     UNKNOWN,
@@ -43,7 +43,7 @@ _REMARKS = re.compile(r"note|comment|remark|flag|status", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Layout:
-    table: Table
+    table: TextTable
     counts: list[int]  # where rows are counted, a column of their dates
     labels: list[int]
     numbers: Numbers
@@ -51,7 +51,7 @@ class Layout:
     wide: bool  # the columns of counts are periods, not series
 
 
-def find_layout(table: Table, group: str | None, options: Options, notes: list[str], strict: bool = True) -> Layout:
+def find_layout(table: TextTable, group: str | None, options: Options, notes: list[str], strict: bool = True) -> Layout:
     """`strict` refuses options that the file's periods give nothing to act on."""
     keys = [table.find(name) for name in (*(options.series or ()), *options.where, *filter(None, [group]))]
     chosen = _chosen_rows(table, options, notes)
@@ -66,7 +66,7 @@ def find_layout(table: Table, group: str | None, options: Options, notes: list[s
     return layout
 
 
-def _chosen_rows(table: Table, options: Options, notes: list[str]) -> Table:
+def _chosen_rows(table: TextTable, options: Options, notes: list[str]) -> TextTable:
     for name, wanted in options.where.items():
         texts, which = table.distinct(table.find(name))
         if "" in texts and table.find(name) == 0 and "" not in wanted:
@@ -81,7 +81,7 @@ def _chosen_rows(table: Table, options: Options, notes: list[str]) -> Table:
     return table
 
 
-def _holds_numbers(table: Table, column: int) -> bool:
+def _holds_numbers(table: TextTable, column: int) -> bool:
     tally = table.tally[:, column]
     values = tally[Kind.NUMBER] + tally[Kind.SUPPRESSED] + tally[Kind.MISSING]
     # A column of nothing but "*" is a column of flags, and one of nothing but "<5" is withheld counts.
@@ -91,7 +91,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return bool(values >= words or len(np.unique(table.codes[table.kinds[:, column] >= Kind.TEXT, column])) == 1)
 
 
-def _tall_layout(table: Table, whole: Table, keys: list[int], options: Options, notes: list[str]) -> Layout:
+def _tall_layout(table: TextTable, whole: TextTable, keys: list[int], options: Options, notes: list[str]) -> Layout:
     asked = {c for name in options.columns or () if isinstance(name, str) for c in matching(name, table.titles)}
     taken = keys + [column for column in asked if role_of(table.names[column]) not in CALENDAR_ROLES]
     found = period_columns(table, taken, options, notes)
@@ -132,7 +132,7 @@ def _tall_layout(table: Table, whole: Table, keys: list[int], options: Options, 
     return Layout(table, counts, labels, numbers, timeline, wide=False)
 
 
-def _event_layout(table: Table, whole: Table, keys: list[int], options: Options, notes: list[str]) -> Layout:
+def _event_layout(table: TextTable, whole: TextTable, keys: list[int], options: Options, notes: list[str]) -> Layout:
     parts = period_columns(table, keys, options, []).parts
     parts.pop("hour", None)
     check_event_columns(table, parts, keys, options, notes)
@@ -146,8 +146,8 @@ def _event_layout(table: Table, whole: Table, keys: list[int], options: Options,
 
 
 def _dated_rows(
-    table: Table, whole: Table, parts: dict[str, int], labels: list[int], options: Options, notes: list[str]
-) -> tuple[Table, Timeline]:
+    table: TextTable, whole: TextTable, parts: dict[str, int], labels: list[int], options: Options, notes: list[str]
+) -> tuple[TextTable, Timeline]:
     """The rows whose period is known, and their periods. `whole` also has the rows that were not chosen."""
     timeline = None
     if options.fills and options.where:
@@ -172,12 +172,14 @@ def _unknown_periods(timeline: Timeline, notes: list[str]) -> Bools:
     return np.asarray(unknown)
 
 
-def _note_columns(table: Table, columns: list[int], reason: str, notes: list[str]) -> None:
+def _note_columns(table: TextTable, columns: list[int], reason: str, notes: list[str]) -> None:
     if columns:
         notes.append(f"left out {listing([table.titles[column] for column in columns])}: {reason}")
 
 
-def _with_blank_rows(table: Table, counts: list[int], keys: list[int], options: Options, notes: list[str]) -> Table:
+def _with_blank_rows(
+    table: TextTable, counts: list[int], keys: list[int], options: Options, notes: list[str]
+) -> TextTable:
     """With no periods to go by, a blank row between others is either spacing or a period with no counts."""
     span = np.arange(table.rows[0], table.rows[-1] + 1)
     blank = span[~table.grid.codes[span].any(axis=1)]
@@ -196,7 +198,7 @@ def _with_blank_rows(table: Table, counts: list[int], keys: list[int], options: 
     return table
 
 
-def _period_headings(table: Table, options: Options) -> list[int]:
+def _period_headings(table: TextTable, options: Options) -> list[int]:
     """The columns that are headed by periods, if the table is a wide one."""
     if table.header is None or options.period is not None:
         return []
@@ -216,7 +218,7 @@ def _period_headings(table: Table, options: Options) -> list[int]:
     return named if whole_year and _year_column(table, named) is not None else []
 
 
-def _year_column(table: Table, headed: list[int]) -> int | None:
+def _year_column(table: TextTable, headed: list[int]) -> int | None:
     for column in range(headed[0]):
         numbers = table.whole_numbers(column)
         if are_years(numbers[np.isfinite(numbers)]) and 2 * np.isfinite(numbers).sum() > len(numbers):
@@ -224,7 +226,7 @@ def _year_column(table: Table, headed: list[int]) -> int | None:
     return None
 
 
-def _wide_layout(table: Table, counts: list[int], keys: list[int], options: Options, notes: list[str]) -> Layout:
+def _wide_layout(table: TextTable, counts: list[int], keys: list[int], options: Options, notes: list[str]) -> Layout:
     rest = sorted(set(range(len(table.names))) - set(counts))
     extras = [c for c in rest if c > counts[0] and c not in keys and table.tally[Kind.NUMBER, c]]
     _note_columns(table, extras, "not headed by a period", notes)

@@ -7,7 +7,7 @@ import numpy as np
 from brinar._typing import Bools, Floats, Ints
 from brinar.app.reading.options import LARGEST_COUNT, Options, more_like_it, option, quoted
 from brinar.app.reading.spellings import FLAG, NOT_AVAILABLE, Kind
-from brinar.app.reading.table import Table
+from brinar.app.reading.table import TextTable
 from brinar.errors import DataError
 
 _SPACING = re.compile(r"['\u2019\s]")
@@ -18,7 +18,7 @@ _EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 class Numbers:
     """The value of every distinct number in a table, with "1,234" and "1.234" settled by the cells around them."""
 
-    def __init__(self, table: Table, columns: list[int], options: Options, notes: list[str]) -> None:
+    def __init__(self, table: TextTable, columns: list[int], options: Options, notes: list[str]) -> None:
         self._table, self._options = table, options
         grid = table.grid
         used = np.zeros(len(grid.texts), dtype=bool)

@@ -23,7 +23,7 @@ from brinar.app.reading.options import Options, checked_options, matching, note_
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
 from brinar.app.reading.spellings import Kind
-from brinar.app.reading.table import SAMPLE, Table
+from brinar.app.reading.table import SAMPLE, TextTable
 from brinar.errors import DataError, ParameterError
 
 if TYPE_CHECKING:
@@ -120,14 +120,20 @@ def read_reals_by_group(
     return each_group(layout, group, read, notes)
 
 
-def _textual(table: Table, wanted: Sequence[str], text: Collection[str] | None) -> list[int]:
+def _textual(table: TextTable, wanted: Sequence[str], text: Collection[str] | None) -> list[int]:
     if text is None:
         return [column for column in map(table.find, wanted) if _is_text(table, column)]
     return [table.find(name) for name in wanted if name in text]
 
 
 def _beside_counts(
-    layout: Layout, rows: Ints, table: Table, columns: list[int], textual: list[int], options: Options, notes: list[str]
+    layout: Layout,
+    rows: Ints,
+    table: TextTable,
+    columns: list[int],
+    textual: list[int],
+    options: Options,
+    notes: list[str],
 ) -> Reals:
     counts = build_frame(layout, rows, options, notes)
     frame = _by_period(layout, rows, table, columns, textual, options, notes) if columns else counts.iloc[:, :0]
@@ -145,27 +151,27 @@ def _with_header(grid: Grid, wanted: Sequence[str], options: Options) -> Options
     return options
 
 
-def _refuse_two_uses(table: Table, columns: list[int], options: Options) -> None:
+def _refuse_two_uses(table: TextTable, columns: list[int], options: Options) -> None:
     for column in columns:
         if any(column in matching(str(name), table.titles) for name in options.columns or ()):
             raise ParameterError(f"{quoted(table.titles[column])} is in both --columns and --exog or --exposure")
 
 
-def _without(table: Table, columns: list[int]) -> Table:
+def _without(table: TextTable, columns: list[int]) -> TextTable:
     kept = [column for column in range(len(table.titles)) if column not in columns]
     if not kept:
         raise DataError("no column is left to hold the counts")
     return replace(table, names=[table.names[column] for column in kept], columns=table.columns[kept])
 
 
-def _is_category(table: Table, column: int) -> Bools:
+def _is_category(table: TextTable, column: int) -> Bools:
     """Which cells of a column of text are not missing. "none" is a category like any other."""
     texts, which = table.distinct(column)
     is_none = np.array([text.lower() == "none" for text in texts])[which]
     return np.asarray(is_none | ~np.isin(table.kinds[:, column], (Kind.EMPTY, Kind.MISSING)))
 
 
-def _is_text(table: Table, column: int) -> bool:
+def _is_text(table: TextTable, column: int) -> bool:
     """Whether a column holds categories, rather than numbers with slips or units."""
     is_number = table.kinds[:, column] == Kind.NUMBER
     words = table.codes[_is_category(table, column) & ~is_number, column]
@@ -178,14 +184,14 @@ def _is_text(table: Table, column: int) -> bool:
     return len(units) > 1 or units == {None}
 
 
-def _categories(table: Table, column: int, options: Options, notes: list[str]) -> NDArray[np.object_]:
+def _categories(table: TextTable, column: int, options: Options, notes: list[str]) -> NDArray[np.object_]:
     texts = table.grid.texts[table.codes[:, column]]
     known = _is_category(table, column) & ~np.isin(texts, options.missing)
     note_lookalikes(notes, "levels", texts[known], texts[known])
     return np.where(known, texts, np.nan)
 
 
-def _reals(table: Table, column: int, options: Options, notes: list[str]) -> Floats:
+def _reals(table: TextTable, column: int, options: Options, notes: list[str]) -> Floats:
     # Unlike a count, a measurement such as 1.234 is as likely to be a decimal as a thousand and more.
     if options.thousands is None and table.grid.delimiter in (",", ""):
         options = replace(options, thousands=",")
@@ -193,7 +199,13 @@ def _reals(table: Table, column: int, options: Options, notes: list[str]) -> Flo
 
 
 def _by_period(
-    layout: Layout, rows: Ints, table: Table, columns: list[int], textual: list[int], options: Options, notes: list[str]
+    layout: Layout,
+    rows: Ints,
+    table: TextTable,
+    columns: list[int],
+    textual: list[int],
+    options: Options,
+    notes: list[str],
 ) -> pd.DataFrame:
     """A frame of these columns of `table`, with a row for each period in these rows of the layout."""
     if layout.wide:
@@ -218,7 +230,7 @@ def _by_period(
     return pandas.DataFrame(found, index=index)
 
 
-def _is_outside(name: str, table: Table, options: Options) -> bool:
+def _is_outside(name: str, table: TextTable, options: Options) -> bool:
     """Whether a threshold variable is a column of the file that is not to be fitted as a series."""
     if not matching(name, table.titles) or matching(name, options.names or []):
         return False

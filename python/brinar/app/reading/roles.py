@@ -8,7 +8,7 @@ import numpy as np
 from brinar._typing import Floats
 from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
 from brinar.app.reading.spellings import UNKNOWN_PART, Kind, month_named
-from brinar.app.reading.table import SAMPLE, Table, are_packed_dates, are_years, whole_numbers
+from brinar.app.reading.table import SAMPLE, TextTable, are_packed_dates, are_years, whole_numbers
 from brinar.errors import DataError
 
 _WORDS = {
@@ -57,7 +57,7 @@ def role_of(name: str) -> str:
     return "code" if telling and telling[-1] in ("id", "code") else ""
 
 
-def period_columns(table: Table, taken: list[int], options: Options, notes: list[str]) -> PeriodColumns:
+def period_columns(table: TextTable, taken: list[int], options: Options, notes: list[str]) -> PeriodColumns:
     """`taken` are the columns that an option has given another job."""
     free = [column for column in range(len(table.names)) if column not in taken]
     roles = {column: role for column in free if (role := _role_by_name(table, column))}
@@ -79,7 +79,7 @@ def period_columns(table: Table, taken: list[int], options: Options, notes: list
     return PeriodColumns(parts, redundant)
 
 
-def holds_codes(table: Table, column: int, period: PeriodColumns) -> bool:
+def holds_codes(table: TextTable, column: int, period: PeriodColumns) -> bool:
     """Whether a column of numbers labels the rows. "store" may head shop numbers, or the sales in a shop."""
     role = role_of(table.names[column])
     if role != "place":
@@ -89,7 +89,7 @@ def holds_codes(table: Table, column: int, period: PeriodColumns) -> bool:
     return bool((np.diff(table.whole_numbers(column)) >= 0).all())
 
 
-def _repeats_the_period(table: Table, column: int, role: str, notes: list[str]) -> bool:
+def _repeats_the_period(table: TextTable, column: int, role: str, notes: list[str]) -> bool:
     """Whether a column named like part of a period is one: "day" may as well stand beside "night"."""
     numbers = _numbers(table, column)
     if role in ("year", "row") or len(numbers) < 2:
@@ -107,7 +107,7 @@ def _repeats_the_period(table: Table, column: int, role: str, notes: list[str]) 
     return bool(in_range)
 
 
-def _numbers(table: Table, column: int) -> Floats:
+def _numbers(table: TextTable, column: int) -> Floats:
     """A column's whole numbers, if nearly all its cells are such."""
     filled = len(table.rows) - table.tally[Kind.EMPTY, column]
     if table.tally[Kind.NUMBER, column] < _MOST * filled:
@@ -124,7 +124,7 @@ def named_part(texts: list[str]) -> str:
     return "quarter" if texts and all(re.fullmatch(r"q[1-4]", text) for text in texts) else ""
 
 
-def _holds_numbered_months(table: Table, column: int) -> bool:
+def _holds_numbered_months(table: TextTable, column: int) -> bool:
     """Whether the cells run "01 - Jan", "02 - Feb", which would otherwise pass for January 2001 and February 2002."""
     if not table.tally[Kind.PERIOD, column]:
         return False
@@ -132,7 +132,7 @@ def _holds_numbered_months(table: Table, column: int) -> bool:
     return len(texts) > 1 and all(map(month_named, texts))
 
 
-def _role_by_name(table: Table, column: int) -> str:
+def _role_by_name(table: TextTable, column: int) -> str:
     """The role that the name or the words give a column, where its cells bear it out."""
     role = role_of(table.names[column])
     if _holds_numbered_months(table, column):
@@ -154,7 +154,7 @@ def _role_by_name(table: Table, column: int) -> str:
     return "year" if "year" in table.names[column].lower() and are_years(_numbers(table, column)) else ""
 
 
-def _declared(table: Table, columns: list[int]) -> dict[str, int]:
+def _declared(table: TextTable, columns: list[int]) -> dict[str, int]:
     if len(columns) < 2:
         return {"date": columns[0]} if columns else {}
     dated = 2 * table.tally[Kind.PERIOD, columns[0]] > len(table.rows)
@@ -169,12 +169,12 @@ def _declared(table: Table, columns: list[int]) -> dict[str, int]:
     return parts
 
 
-def _mostly_periods(table: Table, column: int) -> bool:
+def _mostly_periods(table: TextTable, column: int) -> bool:
     tally = table.tally[:, column]
     return tally[Kind.PERIOD] > tally[Kind.TEXT] + tally[Kind.NUMBER] and not _holds_numbered_months(table, column)
 
 
-def _written_out(table: Table, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
+def _written_out(table: TextTable, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
     def holds_dates(column: int) -> bool:
         if _holds_numbered_months(table, column) and not options.date_format:
             return False
@@ -205,7 +205,7 @@ def _written_out(table: Table, free: list[int], roles: dict[int, str], options: 
     return {"date": date, "hour": hours[0]} if hours and not spelt_out else {"date": date}
 
 
-def _year_and_parts(table: Table, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
+def _year_and_parts(table: TextTable, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
     first = {role: column for column, role in reversed(roles.items())}
     if "year" not in first:
         guess = next((column for column in free[:-1][:3] if _runs_like_years(table, column)), None)
@@ -223,7 +223,7 @@ def _year_and_parts(table: Table, free: list[int], roles: dict[int, str], notes:
     return {"year": year}
 
 
-def _runs_like_years(table: Table, column: int) -> bool:
+def _runs_like_years(table: TextTable, column: int) -> bool:
     if not are_years(whole_numbers(table.grid.texts[table.codes[:1, column]].tolist())):
         return False
     numbers = _numbers(table, column)
@@ -233,7 +233,7 @@ def _runs_like_years(table: Table, column: int) -> bool:
     return bool(max(np.isin(steps, (0, 1)).mean(), np.isin(steps, (0, -1)).mean()) >= 0.75)
 
 
-def _cycles_within_years(table: Table, column: int, year: int) -> bool:
+def _cycles_within_years(table: TextTable, column: int, year: int) -> bool:
     same_year = np.diff(table.codes[:, year]) == 0
     numbers = table.whole_numbers(column)
     steps = np.abs(np.diff(numbers))[same_year]
@@ -241,7 +241,7 @@ def _cycles_within_years(table: Table, column: int, year: int) -> bool:
     return bool(len(steps) and in_range.all() and (steps == 1).mean() > 0.8)
 
 
-def _running_number(table: Table, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
+def _running_number(table: TextTable, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
     has_labels = len(free) < len(table.names) or bool((table.tally[Kind.TEXT] == len(table.rows)).any())
     for column, role in roles.items():
         numbers = _numbers(table, column)
@@ -265,7 +265,7 @@ def _running_number(table: Table, free: list[int], roles: dict[int, str], notes:
     return {}
 
 
-def _counts_rows(table: Table, column: int, only_from_one: bool) -> bool:
+def _counts_rows(table: TextTable, column: int, only_from_one: bool) -> bool:
     unnamed = table.header is not None and not table.names[column]
     if table.tally[Kind.NUMBER, column] < max(len(table.rows), 2 if unnamed else _ROWS_TO_TRUST_A_RUN):
         return False
@@ -278,7 +278,7 @@ def _counts_rows(table: Table, column: int, only_from_one: bool) -> bool:
     return bool(one_way and (abs(steps) == 1).mean() > 0.8 and not (only_from_one and (last or numbers.min() > 1)))
 
 
-def note_row_numbers(table: Table, counts: list[int], dated: bool, notes: list[str]) -> None:
+def note_row_numbers(table: TextTable, counts: list[int], dated: bool, notes: list[str]) -> None:
     """Warn of a series that runs like row numbers, where too little else says so to leave it out."""
     rows = len(table.rows)
     for column in counts:
@@ -292,6 +292,6 @@ def note_row_numbers(table: Table, counts: list[int], dated: bool, notes: list[s
             )
 
 
-def _note_guess(table: Table, column: int, what: str, notes: list[str]) -> None:
+def _note_guess(table: TextTable, column: int, what: str, notes: list[str]) -> None:
     if table.names[column] or table.header is None:
         notes.append(f"took column {quoted(table.titles[column])} for {what}; if it holds counts, set {NO_PERIOD}")

@@ -27,7 +27,7 @@ class Combinations(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     grid: Grid
     header: int | None  # a row of the grid
     names: list[str]  # as in the header; empty where it has none
@@ -59,7 +59,7 @@ class Table:
     def find(self, name: str) -> int:
         return find_one(name, self.titles, "column")
 
-    def keep(self, rows: Bools) -> "Table":
+    def keep(self, rows: Bools) -> "TextTable":
         return replace(self, rows=self.rows[rows])
 
     def line(self, row: int) -> str:

@@ -17,7 +17,7 @@ from brinar.app.reading.placing import Placement, place_stamps
 from brinar.app.reading.roles import CALENDAR_ROLES, role_of
 from brinar.app.reading.since import check_since
 from brinar.app.reading.spellings import month_named
-from brinar.app.reading.table import Table, combinations
+from brinar.app.reading.table import TextTable, combinations
 from brinar.data.periods import PeriodError, week_calendar_named
 from brinar.errors import DataError
 
@@ -73,7 +73,7 @@ def spelt(parts: dict[str, str]) -> str:
 
 
 def timeline_down(
-    table: Table, parts: dict[str, int], labels: list[int], options: Options, notes: list[str]
+    table: TextTable, parts: dict[str, int], labels: list[int], options: Options, notes: list[str]
 ) -> Timeline:
     """The periods that these columns spell together."""
     codes = {role: table.codes[:, column] for role, column in parts.items()}
@@ -101,7 +101,7 @@ def timeline_down(
 
 
 def read_timeline(
-    table: Table,
+    table: TextTable,
     texts: list[str],
     which: Ints,
     name: str,

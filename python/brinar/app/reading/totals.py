@@ -7,7 +7,7 @@ import numpy as np
 from brinar._typing import Bools, Floats, Ints
 from brinar.app.reading.options import WHERE, Options, quoted
 from brinar.app.reading.spellings import TOTAL
-from brinar.app.reading.table import Table, note_rows, whole_numbers
+from brinar.app.reading.table import TextTable, note_rows, whole_numbers
 
 # "Total visitors" and "Total hip replacement" may be series of their own, but these are not.
 _BARE_TOTAL = re.compile(r"\W*(?:grand |sub-? ?)?(?:[^\W\d]+)[\W\d]*", re.IGNORECASE)
@@ -16,8 +16,13 @@ _MOST_CELLS_TO_VERIFY = 5_000_000
 
 
 def without_totals(
-    table: Table, labels: list[int], counts: list[int], periods: list[int] | None, options: Options, notes: list[str]
-) -> Table:
+    table: TextTable,
+    labels: list[int],
+    counts: list[int],
+    periods: list[int] | None,
+    options: Options,
+    notes: list[str],
+) -> TextTable:
     """Leave out rows labelled as totals, unless asked for. `periods` are their columns, or None in a wide table."""
     totals = np.zeros(len(table.rows), dtype=bool)
     for column in labels:
@@ -41,7 +46,7 @@ def without_totals(
 
 
 def _sum_their_neighbours(
-    table: Table, which: Ints, marked: Bools, doubtful: list[int], counts: list[int], periods: list[int] | None
+    table: TextTable, which: Ints, marked: Bools, doubtful: list[int], counts: list[int], periods: list[int] | None
 ) -> list[bool]:
     """Whether each doubtful label's counts are the sum of all other labels', or of those just above or below it."""
     period = table.combinations(periods or []).ids
