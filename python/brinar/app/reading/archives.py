@@ -1,16 +1,21 @@
-"""What openpyxl does not tell of a workbook: its format, and the formulas that were never calculated."""
+"""What its library does not tell of a workbook: its format, and the formulas that were never calculated."""
 
 import io
 import re
 import zipfile
 
+from brinar._limits import check_limit
+from brinar.app.reading.extents import check_ods
+from brinar.app.reading.grid import MAX_UNPACKED_BYTES
 from brinar.errors import DataError
 
-_OTHER_FORMATS = {
-    "content.xml": "an OpenDocument spreadsheet",
+# The first of these members that an archive has tells its form.
+_FORMS = {
+    "content.xml": "OpenDocument",
     "xl/workbook.bin": "a binary .xlsb workbook",
     "Index/Document.iwa": "a Numbers document",
     "word/document.xml": "a Word document",
+    "[Content_Types].xml": "xlsx",
 }
 # Strict Open XML holds cells as the usual form does, under other namespaces.
 _STRICT = b"http://purl.oclc.org/ooxml/"
@@ -24,13 +29,24 @@ _FORMULA = re.compile(
 _ADDRESS = re.compile(rb"""\br=["']([A-Z]{1,3}\d+)""")
 
 
+def form_of_archive(content: bytes) -> str:
+    """Which kind of workbook a zip archive is. Other archives are refused by name."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    # zipfile never unpacks more than these declared sizes, so they cannot lie usefully.
+    unpacked = sum(member.file_size for member in archive.infolist())
+    check_limit(unpacked, MAX_UNPACKED_BYTES, "the unpacked size of the workbook in bytes", "save it as CSV")
+    form = next((form for name, form in _FORMS.items() if name in archive.namelist()), "a zip archive")
+    if form == "OpenDocument":
+        check_ods(archive)
+    elif form != "xlsx":
+        raise DataError(f"the file is {form}; save it as plain CSV or xlsx")
+    return form
+
+
 def in_usual_form(content: bytes) -> bytes:
-    """An xlsx workbook as openpyxl can read it. Other archives are refused by name."""
+    """An xlsx workbook as openpyxl can read it."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     names = archive.namelist()
-    other = next((description for name, description in _OTHER_FORMATS.items() if name in names), None)
-    if other or "[Content_Types].xml" not in names:
-        raise DataError(f"the file is {other or 'a zip archive'}, not an xlsx workbook; save it as plain CSV or xlsx")
     if not any(_STRICT in archive.read(name) for name in names if name.endswith(".rels")):
         return content
     converted = io.BytesIO()

@@ -14,6 +14,9 @@ _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(
 _ROW = re.compile(rb'<row r="(\d{1,10})"')
 _CELL = b'<c r="'
 _LARGEST_SHEET_TO_VERIFY = 50_000_000
+_ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)((?:\s[^>]*)?)>")
+_ODS_REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated\s*=\s*["'](\d+)""")
+_MAX_ODS_CELLS = 20_000_000  # calamine holds every sheet at once, in about 32 bytes a cell
 
 
 def check_text(content: bytes, lines: int, delimiter: str) -> None:
@@ -55,6 +58,25 @@ def check_sheet(archive: zipfile.ZipFile, member: str) -> None:
             columns = max(columns, _widest_column(piece))
             _check_cells(rows, columns)
             overlap, piece = piece[-_OVERLAP:], sheet.read(_BLOCK)
+
+
+def check_ods(archive: zipfile.ZipFile) -> None:
+    """A few bytes of OpenDocument can repeat a cell until memory runs out, which calamine does not survive."""
+    earlier_sheets = height = width = row = column = 0
+    for tag in _ODS_TAG.finditer(archive.read("content.xml")):
+        repeats = int(found[1]) if (found := _ODS_REPEATS.search(tag[2])) else 1
+        if tag[1] == b"-row":
+            row, column = row + repeats, 0
+        elif tag[1] == b"-cell":
+            column += repeats
+            if b"value" in tag[2] or b"formula" in tag[2]:
+                height, width = row, max(width, column)
+        else:
+            earlier_sheets += height * width
+            height = width = row = 0
+    check_limit(
+        earlier_sheets + height * width, _MAX_ODS_CELLS, "the number of cells in the workbook", "save it as CSV"
+    )
 
 
 def _check_cells(rows: int, columns: int, advice: str = "") -> None:

@@ -16,7 +16,7 @@ from brinar._limits import check_limit
 from brinar.app.reading.extents import check_text
 from brinar.app.reading.grid import MAX_FILE_BYTES, MAX_FILE_LINES, Grid, grid_of
 from brinar.app.reading.options import Options, option, quoted
-from brinar.app.reading.workbooks import read_workbook
+from brinar.app.reading.workbooks import XLS_START, ZIP_START, read_workbook
 from brinar.errors import DataError, LimitError, ParameterError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -28,7 +28,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF",
     b"PAR1\x15": "Parquet",
@@ -42,13 +41,13 @@ _END = "\0"  # a last line of our own, which an unclosed quotation mark swallows
 
 def read_grid(path: FilePath, options: Options, notes: list[str]) -> Grid:
     content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith((ZIP_START, XLS_START)):
         return read_workbook(content, options, notes)
     for start, description in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise DataError(f"the file is {description}; save it as plain CSV or xlsx")
     if options.sheet is not None:
-        raise DataError(f"the file is not an xlsx workbook, so it has no sheet {quoted(options.sheet)}")
+        raise DataError(f"the file is not a workbook, so it has no sheet {quoted(options.sheet)}")
     # Text stays in UTF-8, since a single emoji makes a str take four bytes for every character.
     content = _as_utf8(content, options.encoding, notes).rstrip(b"\x1a\0")
     if b"\0" in content:
