@@ -459,7 +459,12 @@ def test_every_real_file_reads_as_pandas_reads_it(data_dir):
     paths = sorted(data_dir.glob("*.csv"))
     assert paths
     for path in paths:
-        frame, numbers = read_counts(path), pd.read_csv(path).select_dtypes("number")
+        numbers = pd.read_csv(path).select_dtypes("number")
+        if "united_states" in numbers:
+            with pytest.warns(DataWarning, match="'united_states', 'new_england'.* are sums of other series"):
+                frame = read_counts(path)
+        else:
+            frame = read_counts(path)
         expected = numbers.filter(regex=r"^... \d{4}$").T if "wide" in path.name else numbers
         np.testing.assert_array_equal(frame.to_numpy(), expected.to_numpy(), err_msg=path.name)
         assert Periods.of(frame.index, len(frame))[1] is None

@@ -1,76 +1,74 @@
 """Finding the periods of a data frame's rows: in its index, in the levels of a MultiIndex, or among its columns."""
 
-import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from brinar._extras import require
-from brinar._typing import Frame, Index
+from brinar._typing import Floats, Frame, Index
 from brinar._warn import warn
-from brinar.data.periods import FIRST_YEAR, LAST_YEAR, MONTH_NUMBERS, names_periods, plain_index, week_calendar_named
+from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, heads_counts_after_all, role_of, year_and_parts
+from brinar.data.periods import FIRST_YEAR, LAST_YEAR, names_periods, plain_index, week_calendar_named
+from brinar.data.periods.parsing import dates_of_day_numbers, step_like_dates
+from brinar.data.periods.spellings import lone_part, part_spelt
 from brinar.errors import DataError, DataWarning
 
-# A calendar's own name may stand beside the word, as in "MMWR Week" or "iso_year", and so may "no" or "of year".
-_PART = re.compile(
-    r"(?:(?:iso|mmwr|epi|calendar|fiscal)[\W_]*)?(year|yr|quarter|qtr|month|week|wk|day|hour|date|period|time)"
-    r"(?:[\W_]*(?:no|nr|num|number|name|of[\W_]*(?:year|month|day)))?\.?",
-    re.IGNORECASE,
-)
-_ABBREVIATED = {"yr": "year", "qtr": "quarter", "wk": "week"}
-_WITHIN_A_YEAR = {"month": "-", "week": "-W", "quarter": "-Q"}
-_MOST_IN_A_YEAR = 53
+_SEPARATORS = {"week": "-W", "quarter": "-Q"}
+# Columns that the dates beside them make needless. "day" and "hour" are not among them, as they also head counts.
+_SETTLED_BY_A_DATE = ("quarter", "month", "week", "cycle")
+_SAMPLE = 5  # cells enough to tell what a column of text holds
 # A categorical covariate with a different date in each of more rows than this holds their periods.
 _MOST_CATEGORIES_OF_DATES = 12
 
 
 def part_named(name: object) -> str:
-    """What a column's or a level's name says that it holds, such as "year", or nothing."""
-    match = _PART.fullmatch(str(name).strip())
-    return _ABBREVIATED.get(match[1].lower(), match[1].lower()) if match else ""
-
-
-def _are_within(values: Index, low: int, high: int) -> bool:
-    known = values.dropna()
-    return known.dtype.kind in "iu" and len(known) > 0 and low <= known.min() and known.max() <= high
+    """The part of a period that a column's or a level's name says that it holds, such as "year", or nothing."""
+    role = role_of(str(name))
+    return role if role in CALENDAR_ROLES or role == "step" else ""
 
 
 def _as_numbers(values: Index) -> Index:
-    """With the names of months, and digits that are held as text, turned into numbers."""
+    """With digits that are held as text, and lone parts such as "March" or "Q1", turned into numbers."""
     values = plain_index(values)
-    if values.dtype.kind != "O" or values.inferred_type != "string":
+    if values.inferred_type != "string":
         return values
-    numbers = {
-        text: int(text) if text.strip().isdecimal() else MONTH_NUMBERS.get(text.lower())
-        for text in set(values.dropna())
-    }
-    return values if None in numbers.values() else plain_index(values.map(numbers))
+    numbers = {}
+    for text in values.dropna().unique():
+        role, number = ("digits", int(text)) if text.strip().isdecimal() else lone_part(text.strip())
+        # "W1" and "W2" may be wards.
+        if role in ("", "hour") or (role == "week" and part_named(values.name) != "week"):
+            return values
+        numbers[text] = number
+    return plain_index(values.map(numbers))
+
+
+def _whole_numbers(values: Index) -> Floats:
+    """The known values of a column of whole numbers, and none of any other column."""
+    known = _as_numbers(values).dropna()
+    return known.to_numpy(dtype=float) if known.dtype.kind in "iu" else np.empty(0)
+
+
+def _role(column: Index) -> str:
+    """What a column's words, or else its name, say that it holds."""
+    spelt = part_spelt([str(cell).strip() for cell in column[:_SAMPLE].tolist()]) if column.dtype.kind == "O" else ""
+    if spelt in ("month", "quarter", "hour"):
+        return spelt
+    role = part_named(column.name)
+    return "" if role in RANGES and heads_counts_after_all(str(column.name), _whole_numbers(column)) else role
 
 
 def _parts(columns: Sequence[Index], *, may_be_unnamed: bool) -> dict[str, int]:
     """The positions of the columns that together give a period, by the part that each holds."""
-    parts: dict[str, int] = {}
+    roles: dict[int, str] = {}
     for position, column in enumerate(columns):
-        named, unnamed = part_named(column.name), may_be_unnamed and column.name is None
-        if not (named or unnamed):
+        role = _role(column)
+        if not (role or (may_be_unnamed and column.name is None)) or not len(numbers := _whole_numbers(column)):
             continue
-        numbers = _as_numbers(column)
-        if _are_within(numbers, FIRST_YEAR, LAST_YEAR) and named in ("", "year", "date", "period", "time"):
-            parts.setdefault("year", position)
-        elif _are_within(numbers, 0, _MOST_IN_A_YEAR):
-            parts.setdefault(named or ("day" if "" in parts else ""), position)
-    if "year" not in parts:
-        return {}
-    for together in (
-        ("month", "day", "hour"),
-        ("month", "day"),
-        ("", "day"),
-        ("week",),
-        ("month",),
-        ("quarter",),
-        ("",),
-    ):
-        if parts.keys() >= set(together):
-            return {part: parts[part] for part in ("year", *together)}
-    return {"year": parts["year"]}
+        if numbers.min() >= FIRST_YEAR and numbers.max() <= LAST_YEAR and role in ("", "year", "date", "step"):
+            roles[position] = "year"
+        elif numbers.min() >= 0 and numbers.max() <= RANGES["week"][1] and role != "year":
+            roles[position] = role or ("day" if "part" in roles.values() else "part")
+    return year_and_parts(roles, lambda at: _whole_numbers(columns[at])) if "year" in roles.values() else {}
 
 
 def _combined(columns: Sequence[Index], parts: dict[str, int]) -> Index:
@@ -78,31 +76,44 @@ def _combined(columns: Sequence[Index], parts: dict[str, int]) -> Index:
     pandas, numbers = require("pandas"), {part: _as_numbers(columns[position]) for part, position in parts.items()}
     for part, values in numbers.items():
         if values.hasnans:
-            raise DataError(f"the {part or 'period'} is missing in row {values.isna().argmax()}")
+            raise DataError(f"the {part.replace('part', 'period')} is missing in row {values.isna().argmax()}")
     if len(parts) == 1:
         return numbers["year"].astype("int64")
     if "day" in parts:
-        fields = pandas.DataFrame({part or "month": values.astype("int64") for part, values in numbers.items()})
+        fields = pandas.DataFrame(numbers).astype("int64").rename(columns={"part": "month"})
         dates = pandas.DatetimeIndex(pandas.to_datetime(fields, errors="coerce"), name="date")
         if dates.hasnans:
             raise DataError(f"the year, month and day in row {dates.isna().argmax()} are not a date")
         return dates
     years, (part, within) = numbers.pop("year"), numbers.popitem()
     calendar = week_calendar_named(" ".join(str(columns[position].name) for position in parts.values()))
-    separator, digits = _WITHIN_A_YEAR.get(part, "-"), 1 if part == "quarter" else 2
+    separator, digits = _SEPARATORS.get(part, "-"), 1 if part == "quarter" else 2
     texts = [f"{year}{separator}{number:0{digits}}" for year, number in zip(years, within, strict=True)]
-    return pandas.Index(texts, name=f"{calendar} {part}".strip() or None)
+    return pandas.Index(texts, name=f"{calendar} {part.removeprefix('part')}".strip() or None)
+
+
+def _with_hours(columns: Sequence[Index], date: int) -> tuple[Index, list[int]]:
+    """The dates in one column, at the hours in another if there is one, and the columns that were used."""
+    dates = columns[date]
+    hour = next((at for at, column in enumerate(columns) if at != date and _role(column) == "hour"), None)
+    if hour is None or (dates.dtype.kind != "M" and (dates.inferred_type != "string" or ":" in str(dates[0]))):
+        return dates, [date]
+    hours = columns[hour]
+    if bears_out("hour", _whole_numbers(hours)):
+        if dates.dtype.kind == "M":
+            return dates + require("pandas").to_timedelta(_as_numbers(hours), "h"), [date, hour]
+        hours = _as_numbers(hours).astype(str).str.zfill(2) + ":00"
+    elif hours.inferred_type != "string":
+        return dates, [date]
+    return dates.astype(str).str.strip() + " " + hours.str.strip(), [date, hour]
 
 
 def _split_levels(index: Index) -> tuple[Index, list[Index]]:
     """A MultiIndex as each row's period, and the levels that tell apart the rows of one period."""
     levels = [plain_index(index.get_level_values(position)) for position in range(index.nlevels)]
     dated = [position for position, level in enumerate(levels) if level.dtype.kind not in "iu" and names_periods(level)]
-    hours = [position for position, level in enumerate(levels) if part_named(level.name) == "hour"]
-    if dated and hours and levels[dated[0]].dtype.kind == "M":
-        used, periods = [dated[0], hours[0]], levels[dated[0]] + require("pandas").to_timedelta(levels[hours[0]], "h")
-    elif dated:
-        used, periods = dated[:1], levels[dated[0]]
+    if dated:
+        periods, used = _with_hours(levels, dated[0])
     elif parts := _parts(levels, may_be_unnamed=True):
         used, periods = list(parts.values()), _combined(levels, parts)
     else:
@@ -152,6 +163,16 @@ def _holds_periods(column: Index, *, outside: bool) -> bool:
     return not (outside and _as_numbers(values).dtype.kind in "iu") and names_periods(values)
 
 
+def _as_dates_if_day_numbers(column: Index, what: str) -> Index:
+    if column.dtype.kind not in "iuf" or part_named(column.name) not in CALENDAR_ROLES or column.hasnans:
+        return column
+    if not step_like_dates(numbers := column.to_numpy(dtype=float), str(column.name)):
+        return column
+    dates = dates_of_day_numbers(numbers).rename(column.name)
+    warn(f"read {column.name!r} in {what} as Excel's day numbers: {column[0]} is {dates[0].date()}", DataWarning)
+    return dates
+
+
 def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collection[str] = ()) -> Frame:
     """The frame with its periods as a plain index, and without the columns that hold them.
 
@@ -159,6 +180,8 @@ def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collectio
     """
     if frame.index.nlevels > 1:
         frame = _unstacked(frame)
+    if (index := _as_dates_if_day_numbers(frame.index, what)) is not frame.index:
+        frame = frame.set_axis(index)
     suspects = [
         position
         for position, (name, kind) in enumerate(frame.dtypes.items())
@@ -167,25 +190,31 @@ def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collectio
     if not suspects:
         return frame
     columns = [require("pandas").Index(frame.iloc[:, position], tupleize_cols=False) for position in suspects]
+    if not outside:
+        columns = [_as_dates_if_day_numbers(column, what) for column in columns]
     # Beside a column of periods, an index of numbers is what is left of the row numbers, even if they look like years.
     indexed = (frame.index.dtype.kind not in "iu" or part_named(frame.index.name)) and names_periods(frame.index)
     dated = [at for at, column in enumerate(columns) if _holds_periods(column, outside=outside)]
     if outside and indexed:
         dated = [at for at in dated if columns[at].is_unique or columns[at].dtype.kind == "M"]
-    parts = {} if outside else _parts(columns, may_be_unnamed=False)
+    parts = {} if outside or len(dated) == len(columns) else _parts(columns, may_be_unnamed=False)
     if not dated and not parts:
         return frame
+    used: list[int] = []
     if indexed:
-        periods, used = frame.index, []
+        periods = frame.index
     elif dated:
         finest = max(dated, key=lambda at: columns[at].nunique())
-        periods, used = columns[finest], [finest]
+        periods, used = (columns[finest], [finest]) if columns[finest].is_unique else _with_hours(columns, finest)
     else:
         periods, used = _combined(columns, parts), list(parts.values())
-    taken = {*dated, *parts.values()}
+    taken = {*dated, *parts.values(), *used}
     if not (indexed or outside):
-        within_a_year = [at for at, column in enumerate(columns) if part_named(column.name) in _WITHIN_A_YEAR]
-        taken |= {at for at in within_a_year if _are_within(_as_numbers(columns[at]), 0, _MOST_IN_A_YEAR)}
+        for at in set(range(len(columns))) - taken:
+            role = _role(columns[at])
+            # Some programs count months and weeks from 0.
+            if role in (*_SETTLED_BY_A_DATE, *parts) and bears_out(role, np.maximum(_whole_numbers(columns[at]), 1)):
+                taken.add(at)
     if spare := [str(columns[at].name) for at in sorted(taken.difference(used))]:
         warn(f"the rows of {what} are dated already, so its columns {spare!r:.200} are left out", DataWarning)
     kept = sorted(set(range(frame.shape[1])) - {suspects[at] for at in taken})

@@ -1,15 +1,15 @@
-"""Counts from CSV, TSV and xlsx files, as people really save them.
+"""Counts from CSV and TSV files and workbooks, as people really save them.
 
 A file passes through these stages in order:
 
 - bytes to a grid of cells: `sources`, `workbooks`, `archives`, `extents`, `grid`, `spellings`
 - the table among titles and notes: `headers`, `body`, `table`
-- what each column and row is for: `layout`, `roles`, `totals`
+- what each column and row is for: `layout`, `roles`, `columns`, `totals`
 - what the cells say: `dates`, `timeline`, `weeks`, `numbers`
 - the frame's index: `placing`, `events`, `since`
 - the frame: `series`, `cells`, `meanings`
 
-`reals` takes covariates the same way.
+`reals` takes covariates the same way. The grammar of dates and the meanings of names are those of `brinar.data`.
 """
 
 from brinar.app.reading.api import read_counts, read_groups

@@ -1,5 +1,6 @@
 """Tell the rows of data from the notes and totals among them."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from brinar.app.reading.grid import Grid
 from brinar.app.reading.options import Options
 from brinar.app.reading.spellings import TOTAL, Kind
 from brinar.app.reading.table import VALUES, note_rows, tally_of, whole_numbers
+
+_COMMENT = re.compile(r"(?!#[A-Z/0]+[!?]$)#.*", re.DOTALL)  # but not an error such as #DIV/0!, which stands for a count
 
 
 class ValueColumns(NamedTuple):
@@ -55,7 +58,7 @@ def without_notes(grid: Grid, rows: Ints, header: int | None, options: Options, 
             continue
         if has_number[row] and TOTAL.fullmatch(leading):
             is_total[row] = options.is_total(leading)
-        elif (header is not None and (codes[row] == grid.codes[header]).all()) or label.startswith("#"):
+        elif (header is not None and (codes[row] == grid.codes[header]).all()) or _COMMENT.fullmatch(label):
             is_note[row] = True
         elif not has_number[row]:
             # Among undated rows, words in place of all counts are withheld values, and the row keeps its place.

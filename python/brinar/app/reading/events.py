@@ -12,10 +12,10 @@ from brinar._extras import require
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
 from brinar.app.reading.options import SUM_ROWS, UNITS, Options, listing, option, quoted
-from brinar.app.reading.roles import role_of
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import TextTable, are_years
 from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, week_scale
+from brinar.data.names import role_of
 from brinar.data.periods import EPOCH_YEAR, PeriodError, period_index, week_calendar_named
 from brinar.errors import DataError
 

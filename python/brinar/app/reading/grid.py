@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from brinar._limits import check_limit
 from brinar._typing import Ints
-from brinar.app.reading.spellings import Kind, kind_of, shapes
+from brinar.app.reading.spellings import Kind, kind_of
+from brinar.data.periods.spellings import shapes
 
 MAX_FILE_BYTES = 250_000_000
 MAX_UNPACKED_BYTES = 200_000_000

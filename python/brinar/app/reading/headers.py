@@ -9,8 +9,9 @@ from brinar._typing import Bools, Ints
 from brinar.app.reading.body import value_columns, without_notes
 from brinar.app.reading.grid import Grid
 from brinar.app.reading.options import Options, and_more, option, quoted
-from brinar.app.reading.spellings import Kind, month_named
+from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import VALUES, TextTable, are_numbered_periods, are_years, note_rows, whole_numbers
+from brinar.data.periods.spellings import lone_part
 from brinar.errors import DataError
 
 _LONGEST_TITLE = 50  # in rows
@@ -50,12 +51,12 @@ def find_table(grid: Grid, options: Options, notes: list[str]) -> TextTable:
 
 
 def _years_over_parts(grid: Grid, rows: Ints, header: int | None) -> tuple[int, list[str]]:
-    """The row of years above a header of months or quarters, and the names that the two make; else -1 and none."""
+    """The row of years above a header of parts of years, and the names that the two make; else -1 and none."""
     if header is None or header == rows[0]:
         return -1, []
     above = int(rows[rows < header][-1])
     years, names = (grid.texts[grid.codes[row]].tolist() for row in (above, header))
-    parts = [place for place, name in enumerate(names) if month_named(name) or re.fullmatch("[Qq][1-4]", name)]
+    parts = [place for place, name in enumerate(names) if lone_part(name)[0] in ("month", "quarter", "week")]
     # A merged cell holds its year only over the first of its months.
     written = [years[place] for place in parts if years[place]]
     if len(parts) < 2 or not years[parts[0]] or not are_years(whole_numbers(written)):
@@ -63,8 +64,8 @@ def _years_over_parts(grid: Grid, rows: Ints, header: int | None) -> tuple[int, 
     year = ""
     for place in parts:
         year = years[place] or year
-        month = month_named(names[place])
-        names[place] = f"{year[:4]}M{month:02}" if month else f"{year[:4]} {names[place]}"
+        role, number = lone_part(names[place])
+        names[place] = f"{year[:4]}{role[0].upper()}{number}"
     return above, names
 
 

@@ -1,11 +1,12 @@
 """What each column of a table is for, and which period each count belongs to."""
 
-import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from brinar._typing import Bools
+from brinar.app.reading.columns import Columns, sort_columns, with_empty_series
 from brinar.app.reading.events import check_event_columns
 from brinar.app.reading.numbers import Numbers
 from brinar.app.reading.options import (
@@ -21,8 +22,8 @@ from brinar.app.reading.options import (
     option,
     quoted,
 )
-from brinar.app.reading.roles import CALENDAR_ROLES, holds_codes, named_part, note_row_numbers, period_columns, role_of
-from brinar.app.reading.spellings import Kind, kind_of, shapes
+from brinar.app.reading.roles import PeriodColumns, note_row_numbers, period_columns, role_in
+from brinar.app.reading.spellings import Kind, kind_of
 from brinar.app.reading.table import TextTable, are_numbered_periods, are_years, note_rows, whole_numbers
 from brinar.app.reading.timeline import (
     NO_STAMP,
@@ -36,9 +37,11 @@ from brinar.app.reading.timeline import (
     with_calendar,
 )
 from brinar.app.reading.totals import without_totals
+from brinar.data.names import CALENDAR_ROLES, bears_out, role_of
+from brinar.data.periods.spellings import lone_part, part_spelt, shapes
 from brinar.errors import DataError
 
-_REMARKS = re.compile(r"note|comment|remark|flag|status", re.IGNORECASE)
+_PARTS_IN_A_YEAR = {"quarter": (4,), "month": (12,), "week": (52, 53)}
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def find_layout(table: TextTable, group: str | None, options: Options, notes: li
     chosen = _chosen_rows(table, options, notes)
     if options.count_rows:
         layout = _event_layout(chosen, table, keys, options, notes)
-    elif periods_across := _period_headings(chosen, options):
+    elif periods_across := _period_headings(chosen, keys, options):
         layout = _wide_layout(chosen, periods_across, keys, options, notes)
     else:
         layout = _tall_layout(chosen, table, keys, options, notes)
@@ -81,55 +84,55 @@ def _chosen_rows(table: TextTable, options: Options, notes: list[str]) -> TextTa
     return table
 
 
-def _holds_numbers(table: TextTable, column: int) -> bool:
-    tally = table.tally[:, column]
-    values = tally[Kind.NUMBER] + tally[Kind.SUPPRESSED] + tally[Kind.MISSING]
-    # A column of nothing but "*" is a column of flags, and one of nothing but "<5" is withheld counts.
-    if tally[Kind.NUMBER] == 0:
-        return bool(tally[Kind.SUPPRESSED] > 0 and values == len(table.rows))
-    words = tally[Kind.TEXT] + tally[Kind.PERIOD]
-    return bool(values >= words or len(np.unique(table.codes[table.kinds[:, column] >= Kind.TEXT, column])) == 1)
-
-
 def _tall_layout(table: TextTable, whole: TextTable, keys: list[int], options: Options, notes: list[str]) -> Layout:
     asked = {c for name in options.columns or () if isinstance(name, str) for c in matching(name, table.titles)}
     taken = keys + [column for column in asked if role_of(table.names[column]) not in CALENDAR_ROLES]
     found = period_columns(table, taken, options, notes)
-    if both := asked & set(found.parts.values()):
-        title = table.titles[min(both)]
-        raise DataError(f"column {quoted(title)} holds the periods; if it holds counts, set {NO_PERIOD}")
-    rest = sorted(set(range(len(table.names))) - set(found.parts.values()) - (set(found.redundant) - asked))
-    counts = [c for c in rest if c in asked or (_holds_numbers(table, c) and not holds_codes(table, c, found))]
-    counts = [column for column in counts if column not in keys]
-    others = sorted(set(rest) - set(counts))
-    empty = [c for c in others if table.tally[[Kind.EMPTY, Kind.MISSING], c].sum() == len(table.rows) and c not in keys]
-    labels = [column for column in others if column not in empty]
-    # Beside the one column of counts of a long table, an empty column is hardly a series.
-    if options.absent == "zero" and counts and (len(counts) > 1 or not labels):
-        zeros = [c for c in empty if not table.codes[:, c].any() and not _REMARKS.search(table.names[c])]
-        counts, empty = sorted(counts + zeros), [column for column in empty if column not in zeros]
-    if not counts:
-        advice = f"if each row is one event, set {COUNT_ROWS}; otherwise " if found.parts else ""
+    columns = _tall_columns(table, whole, found, keys, asked, options)
+    table = without_totals(table, columns.labels, columns.counts, list(found.parts.values()), options, notes)
+    if found.parts:
+        table, timeline = _dated_rows(table, whole, found.parts, columns.labels, options, notes)
+    else:
+        table, timeline = _with_blank_rows(table, columns.counts, keys, options, notes), None
+    numbers = Numbers(table, columns.counts, options, notes)
+    counts = _without_rates(table, columns, numbers, asked, notes)
+    if len(counts) > 1 and options.columns is None and options.period != []:
+        note_row_numbers(table, counts, bool(found.parts), notes)
+    return Layout(table, counts, columns.labels, numbers, timeline, wide=False)
+
+
+def _tall_columns(
+    table: TextTable, whole: TextTable, found: PeriodColumns, keys: list[int], asked: set[int], options: Options
+) -> Columns:
+    periods = list(found.parts.values())
+    if both := asked.intersection(periods):
+        raise DataError(
+            f"column {quoted(table.titles[min(both)])} holds the periods; if it holds counts, name the columns that do "
+            f"with {option('period', 'COLUMN')}, or set {NO_PERIOD}"
+        )
+    free = sorted(set(range(len(table.names))) - {*periods, *keys} - (set(found.redundant) - asked))
+    columns = sort_columns(table, whole, free, periods, asked, options)
+    if not columns.counts:
+        advice = f"if each row is one event, set {COUNT_ROWS}; otherwise " if periods else ""
         raise DataError(
             f"none of the columns {listing(table.titles)} holds counts; {advice}see {option('columns', 'NAME')}, "
             f"{option('delimiter', 'X')} and {option('header_line', 'N')}"
         )
-    table = without_totals(table, labels, counts, list(found.parts.values()), options, notes)
-    timeline = None
-    if found.parts:
-        table, timeline = _dated_rows(table, whole, found.parts, labels, options, notes)
-    else:
-        table = _with_blank_rows(table, counts, keys, options, notes)
-    numbers = Numbers(table, counts, options, notes)
-    rates = {column for column in counts if column not in asked and numbers.mostly_fractions(column)}
-    if len(rates) < len(counts):
-        counts = [column for column in counts if column not in rates]
-        if not asked:
-            _note_columns(table, sorted(rates), "not whole numbers", notes)
-            _note_columns(table, empty, "empty", notes)
-    if len(counts) > 1 and options.columns is None and options.period != []:
-        note_row_numbers(table, counts, bool(found.parts), notes)
-    return Layout(table, counts, labels, numbers, timeline, wide=False)
+    columns = columns._replace(labels=sorted({*columns.labels, *keys} - set(periods)))
+    return with_empty_series(table, columns) if options.absent == "zero" else columns
+
+
+def _without_rates(
+    table: TextTable, columns: Columns, numbers: Numbers, asked: set[int], notes: list[str]
+) -> list[int]:
+    """Columns that are mostly fractions hold no counts. If all are, they stay, so that a faulty cell is named."""
+    rates = [column for column in columns.counts if column not in asked and numbers.mostly_fractions(column)]
+    if rates == columns.counts:
+        return rates
+    if not asked:
+        _note_columns(table, rates, "not whole numbers", notes)
+        _note_columns(table, columns.empty, "empty", notes)
+    return sorted(set(columns.counts) - set(rates))
 
 
 def _event_layout(table: TextTable, whole: TextTable, keys: list[int], options: Options, notes: list[str]) -> Layout:
@@ -198,31 +201,53 @@ def _with_blank_rows(
     return table
 
 
-def _period_headings(table: TextTable, options: Options) -> list[int]:
+def _period_headings(table: TextTable, keys: list[int], options: Options) -> list[int]:
     """The columns that are headed by periods, if the table is a wide one."""
     if table.header is None or options.period is not None:
         return []
-    first_role = role_of(table.names[0])
-    if 2 * table.tally[Kind.PERIOD, 0] > len(table.rows):
-        return []
     kinds = [kind_of(shape) for shape in shapes(table.names)]
     dated = [column for column, kind in enumerate(kinds) if kind == Kind.PERIOD]
+    numbered = [column for column, kind in enumerate(kinds) if kind == Kind.NUMBER]
+    if not are_numbered_periods(whole_numbers([table.names[column] for column in numbered])):
+        numbered = []
+    named = [column for column, name in enumerate(table.names) if lone_part(name)[0] in _PARTS_IN_A_YEAR]
+    for headed in (numbered, named):
+        if headed and _other_half(table, headed, keys):
+            return headed
+    if 2 * table.tally[Kind.PERIOD, 0] > len(table.rows):
+        return []
+    first_role = role_of(table.names[0])
     if len(dated) > 1 and first_role not in ("year", "step"):
         return dated
-    numbered = [column for column, kind in enumerate(kinds) if kind == Kind.NUMBER]
-    if are_numbered_periods(whole_numbers([table.names[column] for column in numbered])):
-        by_part = named_part(table.distinct(0)[0])
-        return numbered if by_part or (table.names[0] and first_role not in (*CALENDAR_ROLES, "step", "row")) else []
-    named = [column for column, name in enumerate(table.names) if named_part([name])]
-    whole_year = len(named) == (12 if named and named_part([table.names[named[0]]]) == "month" else 4)
-    return named if whole_year and _year_column(table, named) is not None else []
+    return numbered if table.names[0] and first_role not in (*CALENDAR_ROLES, "step", "row") else []
 
 
-def _year_column(table: TextTable, headed: list[int]) -> int | None:
-    for column in range(headed[0]):
-        numbers = table.whole_numbers(column)
-        if are_years(numbers[np.isfinite(numbers)]) and 2 * np.isfinite(numbers).sum() > len(numbers):
-            return column
+class _Halves(NamedTuple):
+    """Periods that are spelt half by a column's heading, and half by a cell at the side of the row."""
+
+    side: int
+    side_role: str
+    heading_role: str
+
+
+def _other_half(table: TextTable, headed: list[int], keys: list[int]) -> _Halves | None:
+    """For a table with a year to a row and a month, quarter or week to a column, or the other way round."""
+    headings = [table.names[column] for column in headed]
+    if len(headings) in _PARTS_IN_A_YEAR.get(part := part_spelt(headings), ()):
+        for column in range(headed[0]):
+            known = np.isfinite(numbers := table.whole_numbers(column))
+            if are_years(numbers[known]) and known.mean() > 0.5:
+                return _Halves(column, "year", part)
+    if not are_years(whole_numbers(headings)):
+        return None
+    roles = {column: role_in(table, column) for column in range(headed[0]) if column == 0 or column not in keys}
+    # Beside a column of years or dates, headings such as 2000 and 2001 are the codes of series.
+    if {"year", "date"}.isdisjoint(roles.values()):
+        for column, role in roles.items():
+            texts = table.sample(column)
+            numbers = whole_numbers(texts)
+            if role in _PARTS_IN_A_YEAR and (part_spelt(texts) or bears_out(role, numbers[np.isfinite(numbers)])):
+                return _Halves(column, role, "year")
     return None
 
 
@@ -233,21 +258,20 @@ def _wide_layout(table: TextTable, counts: list[int], keys: list[int], options: 
     labels = [column for column in rest if column not in extras]
     table = without_totals(table, labels, counts, None, options, notes)
     headings = [table.names[column] for column in counts]
-    # A year to a row and a month to a column, or the other way round.
-    heading_role = named_part(headings)
-    side_role = named_part(table.distinct(0)[0]) if are_years(whole_numbers(headings)) and 0 in labels else ""
-    side = _year_column(table, counts) if heading_role else 0 if side_role else None
+    halves = _other_half(table, counts, keys)
+    side = halves.side if halves else None
 
     def place(row: int, position: int) -> str:
         heading = f"{table.grid.line(table.header or 0)}, column {table.columns[counts[position]] + 1}"
         return f"{heading}: {quoted(headings[position])}" + ("" if side is None else f" for {table.cell(row, side)}")
 
     texts, which = headings, np.arange(len(counts))[None, :]
-    if side is not None:
-        labels.remove(side)
-        sides, which_side = table.distinct(side)
-        roles = ("year", heading_role) if heading_role else (side_role, "year")
-        texts = [spelt(dict(zip(roles, (text, heading), strict=True))) for text in sides for heading in headings]
+    if halves:
+        labels.remove(halves.side)
+        sides, which_side = table.distinct(halves.side)
+        texts = [
+            spelt({halves.side_role: text, halves.heading_role: heading}) for text in sides for heading in headings
+        ]
         which = which_side[:, None] * len(counts) + which
     timeline = read_timeline(table, texts, which, "", place, options, notes)
     kept = counts

@@ -7,31 +7,23 @@ import numpy as np
 
 from brinar._typing import Floats
 from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
-from brinar.app.reading.spellings import UNKNOWN_PART, Kind, month_named
-from brinar.app.reading.table import SAMPLE, TextTable, are_packed_dates, are_years, whole_numbers
+from brinar.app.reading.spellings import UNKNOWN_PART, Kind
+from brinar.app.reading.table import SAMPLE, TextTable, are_packed_dates, are_years, decimal_numbers, whole_numbers
+from brinar.data.names import (
+    CALENDAR_ROLES,
+    RANGES,
+    bears_out,
+    heads_counts_after_all,
+    role_of,
+    runs_words_together,
+    year_and_parts,
+)
+from brinar.data.periods.parsing import step_like_dates
+from brinar.data.periods.spellings import month_named, part_spelt
 from brinar.errors import DataError
 
-_WORDS = {
-    "year": "year yr yyyy jahr année annee año ano anno jaar",
-    "quarter": "quarter qtr quartal trimestre",
-    "month": "month mon mth monat mois mes mese maand",
-    "week": "week wk woche kw semaine semana epiweek",
-    "day": "day tag jour día dia",
-    "hour": "hour",
-    "date": "date datum fecha datetime timestamp yearmonth yearweek yyyymm",
-    "step": "t time period step",
-    "row": "row index idx obs observation # no nr number unnamed rownames",
-    "code": "id code postcode zip zipcode fips",
-    "place": "district region area county state ward precinct lga station site store zone group",
-}
-_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
-_QUALIFIERS = frozenset(
-    {"iso", "mmwr", "epi", "calendar", "fiscal", "financial", "report", "reporting", "ref", "name", "num", "number"}
-    | {"no", "nr", "start", "starting", "end", "ending", "beginning", "of", "the"}
-)
-_HIGHEST = {"quarter": 4, "month": 12, "week": 53, "day": 31, "hour": 24}
-CALENDAR_ROLES = ("year", "date", *_HIGHEST)
 _ROWS_TO_TRUST_A_RUN = 8
+_LEADING = 4  # columns, among which one may hold the periods though its name does not say so
 _MOST = 0.6  # of a column's cells
 
 
@@ -43,24 +35,10 @@ class PeriodColumns:
     redundant: list[int]
 
 
-def role_of(name: str) -> str:
-    """What a column's name says that it holds, or nothing."""
-    words = re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    if words[:1] == ["unnamed"]:
-        return "row"
-    telling = [word for word in words if word not in _QUALIFIERS] or words
-    roles = [_ROLES.get(word, "") for word in telling]
-    if len(roles) == 1:
-        return roles[0]
-    if roles and all(role in (*CALENDAR_ROLES, "step") for role in roles):
-        return roles[0] if "of" in words else "date"
-    return "code" if telling and telling[-1] in ("id", "code") else ""
-
-
 def period_columns(table: TextTable, taken: list[int], options: Options, notes: list[str]) -> PeriodColumns:
     """`taken` are the columns that an option has given another job."""
     free = [column for column in range(len(table.names)) if column not in taken]
-    roles = {column: role for column in free if (role := _role_by_name(table, column))}
+    roles = {column: role for column in free if (role := role_in(table, column))}
     if options.period is not None:
         parts = _declared(table, [table.find(name) for name in options.period])
     else:
@@ -79,23 +57,14 @@ def period_columns(table: TextTable, taken: list[int], options: Options, notes: 
     return PeriodColumns(parts, redundant)
 
 
-def holds_codes(table: TextTable, column: int, period: PeriodColumns) -> bool:
-    """Whether a column of numbers labels the rows. "store" may head shop numbers, or the sales in a shop."""
-    role = role_of(table.names[column])
-    if role != "place":
-        return role == "code"
-    if period.parts and len(np.unique(table.codes[:, list(period.parts.values())], axis=0)) < len(table.rows):
-        return True
-    return bool((np.diff(table.whole_numbers(column)) >= 0).all())
-
-
 def _repeats_the_period(table: TextTable, column: int, role: str, notes: list[str]) -> bool:
     """Whether a column named like part of a period is one: "day" may as well stand beside "night"."""
     numbers = _numbers(table, column)
     if role in ("year", "row") or len(numbers) < 2:
         return True
-    lowest = 0 if role == "hour" else 1
-    in_range = role in _HIGHEST and lowest <= numbers.min() and numbers.max() <= _HIGHEST[role]
+    in_range = bears_out(role, numbers)
+    if role == "cycle":
+        return in_range
     steps = np.diff(numbers)
     if (in_range or numbers.min() > 0 or (steps == 1).all()) and (np.abs(steps) <= 1).mean() >= 0.7:
         return True
@@ -104,7 +73,7 @@ def _repeats_the_period(table: TextTable, column: int, role: str, notes: list[st
             f"left out column {quoted(table.titles[column])} as part of the period; "
             f"if it holds counts, name it in {option('columns', 'NAME')}"
         )
-    return bool(in_range)
+    return in_range
 
 
 def _numbers(table: TextTable, column: int) -> Floats:
@@ -116,32 +85,23 @@ def _numbers(table: TextTable, column: int) -> Floats:
     return numbers[np.isfinite(numbers)] if np.isfinite(numbers).sum() >= _MOST * filled else np.empty(0)
 
 
-def named_part(texts: list[str]) -> str:
-    """Whether nearly all of these are months or quarters with no year."""
-    texts = [text.lower().rstrip(".") for text in texts if text]
-    if 2 * sum(month_named(text) is not None for text in texts) > len(texts):
-        return "month"
-    return "quarter" if texts and all(re.fullmatch(r"q[1-4]", text) for text in texts) else ""
-
-
 def _holds_numbered_months(table: TextTable, column: int) -> bool:
     """Whether the cells run "01 - Jan", "02 - Feb", which would otherwise pass for January 2001 and February 2002."""
-    if not table.tally[Kind.PERIOD, column]:
-        return False
-    texts = [text for text in table.grid.texts[np.unique(table.codes[:SAMPLE, column])].tolist() if text]
+    texts = table.sample(column) if table.tally[Kind.PERIOD, column] else []
     return len(texts) > 1 and all(map(month_named, texts))
 
 
-def _role_by_name(table: TextTable, column: int) -> str:
+def role_in(table: TextTable, column: int) -> str:
     """The role that the name or the words give a column, where its cells bear it out."""
     role = role_of(table.names[column])
     if _holds_numbered_months(table, column):
         return "month"
     if table.tally[Kind.TEXT, column] > table.tally[Kind.NUMBER, column]:
-        texts = table.grid.texts[np.unique(table.codes[:SAMPLE, column])].tolist()
-        if all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", text, re.IGNORECASE) for text in texts):
-            return "hour"
-        return named_part(texts) or (role if role == "week" and texts[-1][:1] in "Ww" else "")
+        spelt = part_spelt(table.sample(column))
+        # "W1" and "W2" may be wards.
+        return "" if spelt == "week" and role != "week" else spelt
+    if role == "cycle" and heads_counts_after_all(table.names[column], _numbers(table, column)):
+        return ""
     if role in CALENDAR_ROLES:
         return role
     if role in ("step", "row") and len(numbers := _numbers(table, column)):
@@ -159,9 +119,9 @@ def _declared(table: TextTable, columns: list[int]) -> dict[str, int]:
         return {"date": columns[0]} if columns else {}
     dated = 2 * table.tally[Kind.PERIOD, columns[0]] > len(table.rows)
     in_order = ("date", "hour") if dated else ("year", "month", "day", "hour") if len(columns) > 2 else ("year", "part")
-    named = [_role_by_name(table, column) for column in columns]
+    named = [role_in(table, column) for column in columns]
     parts = {
-        role if role in ("year", *_HIGHEST) and not dated else default: column
+        role if role in ("year", "quarter", "month", "week", "day", "hour") and not dated else default: column
         for role, default, column in zip(named, in_order, columns, strict=False)
     }
     if len(parts) < len(columns) or not (dated or "year" in parts):
@@ -174,23 +134,29 @@ def _mostly_periods(table: TextTable, column: int) -> bool:
     return tally[Kind.PERIOD] > tally[Kind.TEXT] + tally[Kind.NUMBER] and not _holds_numbered_months(table, column)
 
 
-def _written_out(table: TextTable, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
-    def holds_dates(column: int) -> bool:
-        if _holds_numbered_months(table, column) and not options.date_format:
-            return False
-        if 2 * table.tally[Kind.PERIOD, column] >= len(table.rows):
-            return True
-        role = role_of(table.names[column])
-        if role not in (*CALENDAR_ROLES, "step") and (column != free[0] or len(free) < 2 or len(table.rows) < 3):
-            return False
+def _holds_dates(table: TextTable, column: int, leads: bool, options: Options) -> bool:
+    """Numbers are dates only under a name that says so, or like 199501 in the column that `leads`."""
+    if _holds_numbered_months(table, column) and not options.date_format:
+        return False
+    if 2 * table.tally[Kind.PERIOD, column] >= len(table.rows):
+        return True
+    role = role_of(table.names[column])
+    if role in (*CALENDAR_ROLES, "step") and role != "cycle":
         sample = table.grid.texts[table.codes[:SAMPLE, column]].tolist()
-        numbers = whole_numbers(sample)
-        if role in (*CALENDAR_ROLES, "step"):
-            dotted = all(re.fullmatch(r"\d{4}\.\d\d|\d\d\.\d{4}", text) for text in sample)
-            return dotted or (role != "year" and bool((numbers >= 10_000).mean() > _MOST))
-        return are_packed_dates(numbers)
+        dotted = all(re.fullmatch(r"\d{4}\.\d\d|\d\d\.\d{4}", text) for text in sample)
+        return dotted or (role != "year" and bool((decimal_numbers(sample) >= 10_000).mean() > _MOST))
+    return leads and are_packed_dates(whole_numbers(table.grid.texts[table.codes[:SAMPLE, column]].tolist()))
 
-    dated = [column for column in free if holds_dates(column)]
+
+def _written_out(table: TextTable, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
+    leader = free[0] if len(free) > 1 and len(table.rows) > 2 else None
+    dated = [column for column in free if _holds_dates(table, column, column == leader, options)]
+    if not dated and "year" not in roles.values():
+        dated = [
+            column
+            for column in free[:_LEADING]
+            if step_like_dates(whole_numbers(table.sample(column)), table.names[column])
+        ]
     if options.count_rows:
         # Events may lack their date, and their own numbers may look like 202201.
         dated = [column for column in free if _mostly_periods(table, column)] or dated
@@ -206,21 +172,23 @@ def _written_out(table: TextTable, free: list[int], roles: dict[int, str], optio
 
 
 def _year_and_parts(table: TextTable, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
-    first = {role: column for column, role in reversed(roles.items())}
-    if "year" not in first:
+    if "year" not in roles.values():
         guess = next((column for column in free[:-1][:3] if _runs_like_years(table, column)), None)
         if guess is None:
             return {}
-        first["year"] = guess
+        roles = roles | {guess: "year"}
         _note_guess(table, guess, "years", notes)
-    year = first["year"]
-    for wanted in (("month", "day", "hour"), ("month", "day"), ("week",), ("month",), ("quarter",)):
-        if all(role in first for role in wanted):
-            return {"year": year} | {role: first[role] for role in wanted}
-    for column in (year + 1, year - 1):
-        if column in free and len(free) > 2 and _cycles_within_years(table, column, year):
+    parts = year_and_parts(roles, lambda column: _numbers(table, column))
+    year = parts["year"]
+    # Weeks under a name such as "weekofyear" are labelled 2007-05, as those under no telling name are.
+    if "week" in parts and runs_words_together(table.names[parts["week"]]):
+        beside = [parts["week"]]
+    else:
+        beside = [column for column in (year + 1, year - 1) if column in free and len(free) > 2 and len(parts) == 1]
+    for column in beside:
+        if _cycles_within_years(table, column, year):
             return {"year": year, "part": column}
-    return {"year": year}
+    return parts
 
 
 def _runs_like_years(table: TextTable, column: int) -> bool:
@@ -237,7 +205,7 @@ def _cycles_within_years(table: TextTable, column: int, year: int) -> bool:
     same_year = np.diff(table.codes[:, year]) == 0
     numbers = table.whole_numbers(column)
     steps = np.abs(np.diff(numbers))[same_year]
-    in_range = ((numbers >= 1) & (numbers <= _HIGHEST["week"])) | (numbers == UNKNOWN_PART)
+    in_range = ((numbers >= 1) & (numbers <= RANGES["week"][1])) | (numbers == UNKNOWN_PART)
     return bool(len(steps) and in_range.all() and (steps == 1).mean() > 0.8)
 
 
@@ -249,7 +217,7 @@ def _running_number(table: TextTable, free: list[int], roles: dict[int, str], no
             continue
         # Months or weeks that start again each year, with no year given, do not say where a row belongs.
         one_way = (np.diff(numbers) >= 0).all() or (np.diff(numbers) <= 0).all()
-        restarts = role in _HIGHEST and numbers.max() <= _HIGHEST[role] and not one_way
+        restarts = role in RANGES and numbers.max() <= RANGES[role][1] and not one_way
         if not restarts or has_labels:
             return {"step": column}
     if named := [column for column, role in roles.items() if role != "row"]:

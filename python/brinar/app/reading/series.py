@@ -1,15 +1,12 @@
 """Which series a layout holds, what they are called, and their data frame."""
 
-from __future__ import annotations
-
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinar._extras import require
 from brinar._limits import MAX_CELLS, check_limit
-from brinar._typing import Ints
+from brinar._typing import Frame, Ints
 from brinar.app.reading.cells import Addends, copied, summed
 from brinar.app.reading.layout import Layout
 from brinar.app.reading.meanings import Cells, counts_meant
@@ -24,14 +21,11 @@ from brinar.app.reading.options import (
     quoted,
 )
 from brinar.app.reading.table import combinations
-from brinar.app.reading.totals import sum_of_the_others
+from brinar.app.reading.totals import note_sums, sum_of_the_others
 from brinar.errors import DataError, ParameterError
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> pd.DataFrame:
+def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> Frame:
     """The series in these rows of the table."""
     table, timeline = layout.table, layout.timeline
     keys = _key_columns(layout, rows, options, notes)
@@ -57,35 +51,51 @@ def _key_columns(layout: Layout, rows: Ints, options: Options, notes: list[str])
     table = layout.table
     if options.series is not None:
         return [table.find(name) for name in options.series]
-    labels = {column: np.unique(table.codes[rows, column]) for column in layout.labels}
-    wanted = [name for name in options.columns or () if isinstance(name, str)]
-    if wanted and (layout.wide or not any(matching(name, table.titles) for name in wanted)):
-        for column in reversed(layout.labels):
-            if all(matching(name, table.grid.texts[labels[column]].tolist()) for name in wanted):
-                return [column]
+    if (column := _column_of_chosen_series(layout, rows, options)) is not None:
+        return [column]
     if options.sum_rows or options.count_rows:
         return []
-    varying = [column for column, codes in labels.items() if len(codes) > 1]
+    varying = [column for column in layout.labels if table.variety([column], rows) > 1]
     keys = _fewest_keys(layout, rows, varying) if layout.timeline is not None else []
     if layout.wide:
-        return keys or [column for column, codes in labels.items() if codes.any()][-1:]
-    # A label that only repeats a key, as a code does its name, loses nothing.
-    series = len(table.combinations(keys, rows).firsts)
-    chosen = {table.find(name) for name in options.where}
-    unused = [
-        table.titles[column]
-        for column in layout.labels
-        if column not in (*keys, *chosen)
-        and not (keys and len(table.combinations([*keys, column], rows).firsts) == series)
-    ]
-    # One of them may hold periods in a form that is not known here.
-    maybe_periods = layout.timeline is None and options.period is None and bool(varying)
-    if unused and (options.columns is None or maybe_periods):
-        order = f"; the rows were taken in the file's order, see {option('period', 'COLUMN')}" if maybe_periods else ""
-        # With rows of zeros left out, series may never share a period.
-        split = f"; if it names the series, set {option('series', 'COLUMN')}" if options.fills and varying else ""
-        notes.append(f"left out {listing(unused)}: not counts{order or split}")
+        return keys or [column for column in layout.labels if table.codes[rows, column].any()][-1:]
+    _note_unused_labels(layout, rows, keys, bool(varying), options, notes)
     return keys
+
+
+def _column_of_chosen_series(layout: Layout, rows: Ints, options: Options) -> int | None:
+    """The last column of labels that has every name in `columns`, unless those are the names of columns."""
+    table = layout.table
+    wanted = [name for name in options.columns or () if isinstance(name, str)]
+    if not wanted or (not layout.wide and any(matching(name, table.titles) for name in wanted)):
+        return None
+    for column in reversed(layout.labels):
+        labels = table.grid.texts[np.unique(table.codes[rows, column])].tolist()
+        if all(matching(name, labels) for name in wanted):
+            return column
+    return None
+
+
+def _note_unused_labels(
+    layout: Layout, rows: Ints, keys: list[int], some_vary: bool, options: Options, notes: list[str]
+) -> None:
+    table = layout.table
+    used = {*keys, *map(table.find, options.where)}
+    unused = [column for column in layout.labels if column not in used]
+    if keys:
+        # A label that only repeats a key, as a code does its name, loses nothing.
+        unused = [column for column in unused if table.variety([*keys, column], rows) > table.variety(keys, rows)]
+    if not unused:
+        return
+    note = f"left out {listing([table.titles[column] for column in unused])}: not counts"
+    if some_vary and layout.timeline is None and options.period is None:
+        # One of them may hold periods in a form that is not known here.
+        advice = f"see {option('period', 'COLUMN')} and {option('date_format', 'FORMAT')}"
+        notes.append(f"{note}; the rows were taken in the file's order, {advice}")
+    elif options.columns is None:
+        # With rows of zeros left out, series may never share a period.
+        split = f"; if it names the series, set {option('series', 'COLUMN')}" if options.fills and some_vary else ""
+        notes.append(note + split)
 
 
 def _fewest_keys(layout: Layout, rows: Ints, candidates: list[int]) -> list[int]:
@@ -174,8 +184,10 @@ def _without_spare_series(cells: Cells, options: Options, notes: list[str]) -> C
     return cells
 
 
-def _frame(cells: Cells, options: Options, notes: list[str]) -> pd.DataFrame:
+def _frame(cells: Cells, options: Options, notes: list[str]) -> Frame:
     cells = _without_spare_series(cells, options, notes)
+    if options.columns is None and not options.count_rows:
+        note_sums(cells.values, cells.names, notes)
     if (cells.values >= LARGEST_COUNT).any():
         raise DataError("a sum is too large to be a count")
     counts, names = counts_meant(cells, options, notes), cells.names

@@ -74,8 +74,16 @@ class TextTable:
         codes, inverse = np.unique(self.codes[:, column], return_inverse=True)
         return self.grid.texts[codes].tolist(), inverse
 
+    def sample(self, column: int) -> list[str]:
+        """The distinct texts in a column's first cells, but for the empty one."""
+        return [text for text in self.grid.texts[np.unique(self.codes[:SAMPLE, column])].tolist() if text]
+
     def combinations(self, columns: list[int], rows: Ints | slice = slice(None)) -> Combinations:
         return combinations([self.codes[rows, column] for column in columns] or [np.zeros_like(self.codes[rows, 0])])
+
+    def variety(self, columns: list[int], rows: Ints | slice = slice(None)) -> int:
+        """How many different rows these columns have."""
+        return len(self.combinations(columns, rows).firsts)
 
     def whole_numbers(self, column: int) -> Floats:
         """A column's plainly written whole numbers, and NaN for its other cells."""
@@ -100,6 +108,10 @@ def members(ids: Ints) -> list[Ints]:
 
 def whole_numbers(texts: list[str]) -> Floats:
     return np.array([float(found[1]) if (found := _WHOLE.fullmatch(text)) else np.nan for text in texts])
+
+
+def decimal_numbers(texts: list[str]) -> Floats:
+    return np.asarray(require("pandas").to_numeric(texts, errors="coerce"), dtype=float)
 
 
 def is_year(numbers: Floats) -> Bools:

@@ -14,11 +14,11 @@ from brinar.app.reading import weeks
 from brinar.app.reading.dates import read_stamps
 from brinar.app.reading.options import NO_PERIOD, Options, more_like_it, option, quoted
 from brinar.app.reading.placing import Placement, place_stamps
-from brinar.app.reading.roles import CALENDAR_ROLES, role_of
 from brinar.app.reading.since import check_since
-from brinar.app.reading.spellings import month_named
 from brinar.app.reading.table import TextTable, combinations
+from brinar.data.names import CALENDAR_ROLES, role_of
 from brinar.data.periods import PeriodError, week_calendar_named
+from brinar.data.periods.spellings import month_named
 from brinar.errors import DataError
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from brinar._typing import Bools, Floats, Ints
-from brinar.app.reading.options import WHERE, Options, quoted
+from brinar.app.reading.options import WHERE, Options, listing, option, quoted
 from brinar.app.reading.spellings import TOTAL
 from brinar.app.reading.table import TextTable, note_rows, whole_numbers
 
@@ -13,6 +13,10 @@ from brinar.app.reading.table import TextTable, note_rows, whole_numbers
 _BARE_TOTAL = re.compile(r"\W*(?:grand |sub-? ?)?(?:[^\W\d]+)[\W\d]*", re.IGNORECASE)
 _PERIODS_TO_PROVE_A_TOTAL = 5
 _MOST_CELLS_TO_VERIFY = 5_000_000
+_CELLS_TO_FIND_SUMS = 200_000  # keeps the search under a second
+_SLACK = 0.01  # a grand total may be rounded, or have a small part that the file lacks
+_MOST_PERIODS = 0.9  # in the others a part may be missing
+_MOST_SUMS = 200  # only so many of the largest series are suspected
 
 
 def without_totals(
@@ -91,3 +95,39 @@ def sum_of_the_others(counts: Floats, names: list[str]) -> int | None:
             if 2 * equal.sum() > (total > 0).sum() or (equal & complete).sum() >= _PERIODS_TO_PROVE_A_TOTAL:
                 return place
     return None
+
+
+def note_sums(counts: Floats, names: list[str], notes: list[str]) -> None:
+    """Warn of series that are sums of others, as a country is of its regions, whatever they are called."""
+    if len(names) < 3:
+        return
+    counts = counts[-max(_CELLS_TO_FIND_SUMS // len(names), _PERIODS_TO_PROVE_A_TOTAL) :]
+    sizes = np.nansum(counts, axis=0)
+    is_sum = np.zeros(len(names), dtype=bool)
+    # From the smallest up, so that each sum is sought among series that are no sums themselves.
+    for series in np.argsort(sizes)[-_MOST_SUMS:]:
+        fits_within = (sizes > 0) & (sizes < sizes[series]) & ~(counts > counts[:, [series]]).any(axis=0)
+        slack = _SLACK if sizes[series] == sizes.max() else 0
+        is_sum[series] = _is_sum_of_some(counts[:, series], counts[:, fits_within & ~is_sum], slack)
+    if sums := [names[series] for series in np.flatnonzero(is_sum)]:
+        verb = "is the sum" if len(sums) == 1 else "are sums"
+        advice = f"lest counts be taken twice, choose the series with {option('columns', 'NAME')}"
+        notes.append(f"{listing(sums)} {verb} of other series, or nearly so; {advice}")
+
+
+def _is_sum_of_some(total: Floats, parts: Floats, slack: float) -> bool:
+    """Only a sum of all the parts has `slack`, as some choice among many would come near by chance."""
+    if parts.shape[1] < 2:
+        return False
+    known = ~np.isnan(total)
+    total, parts = total[known], np.nan_to_num(parts[known])
+    choices = [(parts, slack)]
+    if parts.shape[1] < len(total):
+        choices.append((parts[:, np.linalg.lstsq(parts, total)[0] > 0.5], 0))
+    for chosen, allowed in choices:
+        agrees = np.abs(chosen.sum(axis=1) - total) <= allowed * total
+        # Periods with a single part above 0 prove nothing, nor does a running total that stands still.
+        proofs = np.unique(total[agrees & (np.count_nonzero(chosen, axis=1) > 1)])
+        if len(proofs) >= _PERIODS_TO_PROVE_A_TOTAL and agrees[total > 0].mean() >= _MOST_PERIODS:
+            return True
+    return False

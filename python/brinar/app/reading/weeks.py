@@ -1,13 +1,11 @@
 """Weeks as publishers number them: the calendar, the unknown week, and weeks put under the wrong year."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.app.reading.options import Options, option, quoted
 from brinar.app.reading.spellings import UNKNOWN_PART
 from brinar.data.periods import (
@@ -20,9 +18,6 @@ from brinar.data.periods import (
     week_calendar_named,
 )
 from brinar.errors import DataError, LimitError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 YEAR = 100  # a key such as 202105 is a year and a part of it
 _IN_ORDER = 0.8  # the share of steps that go one way in a file whose order means something
@@ -44,7 +39,7 @@ def new_years_day(years: Ints) -> Ints:
     return (years - EPOCH_YEAR).astype("M8[Y]").astype("M8[D]").astype(np.int64)
 
 
-def numbered(stamps: pd.Index) -> Numbered | None:
+def numbered(stamps: Index) -> Numbered | None:
     """None for dates, numbers, and financial years such as 1998-99."""
     if len(stamps) == 0 or stamps.inferred_type != "string":
         return None
@@ -58,7 +53,7 @@ def numbered(stamps: pd.Index) -> Numbered | None:
     return Numbered(years * YEAR + parts, letter)
 
 
-def scale_of(index: pd.Index) -> YearParts | None:
+def scale_of(index: Index) -> YearParts | None:
     """The scale of an index of weeks, or None for any other."""
     try:
         scale = Periods.of(index, len(index))[0].year_parts
@@ -67,13 +62,13 @@ def scale_of(index: pd.Index) -> YearParts | None:
     return scale if scale is not None and scale.per_year >= 52 else None
 
 
-def named_for(index: pd.Index, calendar: str) -> pd.Index:
+def named_for(index: Index, calendar: str) -> Index:
     """The index under a name that says that it holds weeks, and of which calendar, whatever slice of it is taken."""
     says_so = "week" in str(index.name).lower() and week_calendar_named(index.name) == calendar
     return index if says_so else index.rename(f"{calendar}_week" if calendar else "week")
 
 
-def with_calendar(stamps: pd.Index, titles: Sequence[str], options: Options, notes: list[str]) -> pd.Index:
+def with_calendar(stamps: Index, titles: Sequence[str], options: Options, notes: list[str]) -> Index:
     """The periods, named for the calendar that the option or else the first telling column title declares."""
     title = next(filter(week_calendar_named, titles), "")
     calendar = options.weeks or week_calendar_named(title)
@@ -96,7 +91,7 @@ def with_calendar(stamps: pd.Index, titles: Sequence[str], options: Options, not
     return stamps
 
 
-def note_undecided_calendar(index: pd.Index, notes: list[str]) -> None:
+def note_undecided_calendar(index: Index, notes: list[str]) -> None:
     """Warn where the weeks fit both calendars, and the weeks just after them do not."""
     scale = scale_of(index)
     if scale is None or scale.weeks != "iso" or week_calendar_named(index.name):

@@ -1,7 +1,8 @@
 """A regular calendar: which period each row of counts belongs to, and what later periods are called.
 
 Each module builds on those before it: `indexes` (what labels hold), `clocks` (local days written in UTC),
-`respelling` (other ways to write them), `scales` (periods as integers), `detection` (the scale of an index),
+`spellings` (the grammar of dates), `parsing` (what its fields mean), `respelling` (an index read by it),
+`scales` (periods as integers), `detection` (the scale of an index),
 `matching` (labels on a known scale), `cycles` (a scale's usual seasons), `calendar` (`Periods`).
 """
 
@@ -12,8 +13,6 @@ from brinar.data.periods.indexes import (
     EPOCH_YEAR,
     FIRST_YEAR,
     LAST_YEAR,
-    MONTH_NAMES,
-    MONTH_NUMBERS,
     PeriodError,
     period_index,
     plain_index,
@@ -26,8 +25,6 @@ __all__ = [
     "EPOCH_YEAR",
     "FIRST_YEAR",
     "LAST_YEAR",
-    "MONTH_NAMES",
-    "MONTH_NUMBERS",
     "WEEK_CALENDARS",
     "PeriodError",
     "Periods",

@@ -24,6 +24,7 @@ MONTH_NAMES = (
 FIRST_YEAR, LAST_YEAR = 1500, 2200
 EPOCH_YEAR = 1970  # NumPy and pandas count time from its start
 
+# The forms in which a calendar keeps text labels and writes later ones. `respelling` turns all others into periods.
 MONTH_NUMBERS = {name[:end].lower(): n for n, name in enumerate(MONTH_NAMES, 1) for end in (3, None)}
 YEAR_AND_PART = re.compile(r"(\d{4})([-/_ ]?[QWM]|[-/_ ]|(?=\d\d$))(\d\d?)", re.IGNORECASE)
 MONTH_AND_YEAR = re.compile(rf"({'|'.join(MONTH_NUMBERS)})([- ])(\d{{4}})", re.IGNORECASE)

@@ -1,34 +1,40 @@
-"""Periods written in ways other than ISO's, such as 31/01/2020, Jan-19, Q1 2020 or 2021-01-04/2021-01-10."""
+"""A data frame's text labels in a form that a calendar can keep, however the grammar of dates finds them written."""
 
-import datetime
 import re
 
 import numpy as np
 
 from brinar._extras import require
 from brinar._typing import Index
-from brinar.data.periods.indexes import FIRST_YEAR, LAST_YEAR, matches, microseconds, refuse
+from brinar.data.names import role_of
+from brinar.data.periods.indexes import (
+    DIGITS,
+    EPOCH_YEAR,
+    FIRST_YEAR,
+    ISO_DATE,
+    LAST_YEAR,
+    MONTH_AND_YEAR,
+    YEAR_AND_PART,
+    matches,
+    period_index,
+    refuse,
+)
+from brinar.data.periods.parsing import Parts, dates_in, evenly_spaced, may_be_days_without_years, parts_in
+from brinar.data.periods.spellings import fields_of, match_period, month_named, shapes
 from brinar.errors import DataError
 
-_PART_AND_YEAR = re.compile(r"([QW]\d\d?)[-/ ]?(\d{4})", re.IGNORECASE)
-_WEEK_SPAN = re.compile(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")
-_MONTHS = ["%m/%Y", "%m-%Y", "%m.%Y", "%b-%y", "%b %y", "%b/%Y", "%Y %b", "%Y-%b", "%Y %B", "%Y-%B"]
-_MONTHS += ["%b%Y", "%b%y", "%B, %Y", "%b, %Y"]
-_DAYS = ["%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y"]
-_DAYS += ["%d%b%Y", "%d%b%y"]
-_DAYS += [
-    mark.join([*order, year]) for mark in "/-." for order in (("%d", "%m"), ("%m", "%d")) for year in ("%Y", "%y")
-]
-_FORMATS = _MONTHS + [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")]
-_LAST_SHORT_YEAR = 2050
-_LOOKS_LIKE_A_DATE = re.compile(r"\d\d")
+_SAMPLE = 24  # labels enough to tell whether an index holds periods
+_LONG_RUN = 100
+_PER_YEAR = {"M": 12, "Q": 4}
+_KEPT_AS_WRITTEN = (ISO_DATE, DIGITS, YEAR_AND_PART, MONTH_AND_YEAR)
 _HOLDS_A_DATE = re.compile(r".*((?<!\d)(19|20)\d\d(?!\d)|\d[/.]\d\d).*")
 _IN_UTC = re.compile(r"(?<=:\d\d) ?(UTC|GMT)\s*$")
-_OWN_SPELLING = re.compile(r"\d{4}-\d.*|\d{4}[-/_ ]?[QWM]?\d\d?", re.IGNORECASE)
+_PART_AND_YEAR = re.compile(r"([QW]\d\d?)[-/ ]?(\d{4})", re.IGNORECASE)
+_UNLIKE_THE_OTHERS = "is not written like the other periods"
 
 
 def respelled(index: Index) -> Index:
-    """Text labels as dates or periods, if they are written in one of these ways. Any other index stays as it is."""
+    """Text labels as dates or periods, unless a calendar keeps them as written. Any other index stays as it is."""
     best, *rivals = readings(index)
     if rivals:
         raise DataError(
@@ -42,69 +48,79 @@ def readings(index: Index) -> list[Index]:
     """What `respelled` may give: more than one index only for dates that could have the day or the month first."""
     if index.inferred_type == "interval" and index.left.dtype.kind == "M":
         return [index.left]
-    if index.inferred_type != "string" or index.hasnans or not len(index):
+    if index.inferred_type != "string" or not len(index):
         return [index]
-    first = index[0].strip()
-    if _PART_AND_YEAR.fullmatch(first):
-        return [index.str.strip().str.replace(_PART_AND_YEAR, r"\2-\1", regex=True)]
-    if _WEEK_SPAN.fullmatch(first):
-        return [_weeks(index)]
+    first = str(index[0]).strip()
+    # Calendars read long runs of ISO dates faster than the grammar does, and name any label that is amiss.
+    if len(index) > _LONG_RUN and ISO_DATE.fullmatch(first) and ISO_DATE.fullmatch(str(index[-1])):
+        return [index]
+    # Two spellings stay text, as they need only a touch to become a form that calendars keep.
     if _IN_UTC.search(first):
-        return [index.str.replace(_IN_UTC, "Z", regex=True)]
-    if _OWN_SPELLING.fullmatch(first) or not _LOOKS_LIKE_A_DATE.search(first):
+        index = index.str.replace(_IN_UTC, "Z", regex=True)
+    elif _PART_AND_YEAR.fullmatch(first):
+        index = index.str.strip().str.replace(_PART_AND_YEAR, r"\2-\1", regex=True)
+    if not _are_periods(index) or _is_kept_as_written(index):
         return [index]
-    return _formatted(index, [form for form in _FORMATS if _is_written_as(first, form)]) or [index]
-
-
-def _formatted(index: Index, forms: list[str]) -> list[Index]:
-    found, faulty = [], []
-    for form in forms:
-        dates = require("pandas").to_datetime(index.str.strip(), format=form, errors="coerce")
-        if dates.hasnans:
-            faulty.append(np.asarray(dates.isna()))
-        else:
-            dates = _in_the_past(dates) if "%y" in form else dates
-            found.append((_unevenness(dates), dates.to_period("M") if form in _MONTHS else dates))
-    if not found and faulty and (fewest := min(faulty, key=np.count_nonzero)).mean() < 0.5:
-        refuse(fewest, index, "is not written like the other periods")
-    likely: list[Index] = []
-    for unevenness, dates in found:
-        if unevenness < 2 * min(each for each, _ in found) and not any(map(dates.equals, likely)):
-            likely.append(dates)
-    return likely
+    return [each.rename(index.name) for each in _parsed(index)] or [index]
 
 
 def looks_dated(index: Index) -> bool:
     """Whether labels that no calendar takes seem to be dates all the same."""
     if index.dtype.kind == "f":
         return bool(len(index)) and FIRST_YEAR <= index.min() <= index.max() <= LAST_YEAR
-    return index.inferred_type == "string" and bool(matches(_HOLDS_A_DATE, index[:100]).all())
-
-
-def _is_written_as(text: str, form: str) -> bool:
-    try:
-        datetime.datetime.strptime(text, form)
-    except ValueError:
+    if index.inferred_type != "string":
         return False
-    return True
+    return bool(matches(_HOLDS_A_DATE, index[:_SAMPLE]).all()) or _are_periods(index)
 
 
-def _in_the_past(dates: Index) -> Index:
-    return dates.where(dates.year <= _LAST_SHORT_YEAR, dates - require("pandas").DateOffset(years=100))
+def _texts(index: Index) -> list[str]:
+    return [str(label).strip().replace("\0", " ") for label in index.tolist()]
 
 
-def _unevenness(dates: Index) -> float:
-    """The longest step over the shortest. Days read as months make it large."""
-    steps = np.diff(np.unique(microseconds(dates)))
-    return float(steps.max() / steps.min()) if len(steps) else 1.0
+def _are_periods(index: Index) -> bool:
+    """Whether most are in the grammar. "01 - Jan" and "02 - Feb" are months with no year, not of 2001 and 2002."""
+    sample = _texts(index[:_SAMPLE])
+    return 2 * sum(map(bool, map(match_period, shapes(sample)))) > len(sample) and not all(map(month_named, sample))
 
 
-def _weeks(index: Index) -> Index:
-    """Weeks as pandas prints them."""
-    refuse(~matches(_WEEK_SPAN, index), index, "is not written like the other periods")
-    pandas, ends = require("pandas"), index.str.strip().str.split("/")
-    first, last = (pandas.to_datetime(ends.str[end], format="%Y-%m-%d", errors="coerce") for end in (0, 1))
-    refuse(np.asarray(first.isna() | last.isna()), index, "is not a date")
-    if ((last - first).days != 6).any() or last.day_of_week.nunique() > 1:
-        return first
-    return last.to_period(f"W-{last[0].day_name()[:3].upper()}")
+def _is_kept_as_written(index: Index) -> bool:
+    written = {shape.strip() for shape in set(shapes(list(map(str, index.tolist()))))}
+    return any(all(map(pattern.fullmatch, written)) for pattern in _KEPT_AS_WRITTEN)
+
+
+def _parsed(index: Index) -> list[Index]:
+    """Nothing, if the labels only look like periods."""
+    texts = _texts(index)
+    fields = fields_of(texts)
+    if may_be_days_without_years(fields) or not FIRST_YEAR <= np.median(fields["year"]) <= LAST_YEAR:
+        return []
+    if (parts := parts_in(fields)) is not None:
+        refuse(~parts.valid, index, _UNLIKE_THE_OTHERS)
+        return [_labels_of_parts(parts, index)]
+    possible = dates_in(fields)
+    if possible[0].valid.mean() <= 0.5:
+        return []
+    refuse(~possible[0].valid, index, _UNLIKE_THE_OTHERS)
+    if len(possible) > 1 and (even := evenly_spaced(possible)):
+        possible = [even]
+    return [_as_weeks_if_written_so(dates.values, texts) for dates in possible]
+
+
+def _labels_of_parts(parts: Parts, index: Index) -> Index:
+    years, numbers, letter, _ = parts
+    # Bare numbers that stop at 4 in each year may be quarters, which the calendar will find out.
+    like_months = numbers.max() <= 12 and (numbers.max() > 4 or np.ptp(years) == 0)
+    if not letter and like_months and role_of(str(index.name)) not in ("week", "quarter"):
+        letter = "M"
+    if letter not in _PER_YEAR:
+        return require("pandas").Index([f"{year}-{letter}{n:02}" for year, n in zip(years, numbers, strict=True)])
+    refuse((numbers < 1) | (numbers > _PER_YEAR[letter]), index, "is no period of that year")
+    return period_index((years - EPOCH_YEAR) * _PER_YEAR[letter] + numbers - 1, letter)
+
+
+def _as_weeks_if_written_so(first_days: Index, texts: list[str]) -> Index:
+    """pandas writes a week as its first and last days."""
+    if texts[0].count("/") != 1:
+        return first_days
+    weeks = first_days.to_period(f"W-{(first_days[0] - np.timedelta64(1, 'D')).day_name()[:3].upper()}")
+    return weeks if weeks.astype(str).tolist() == texts else first_days
