@@ -77,14 +77,16 @@ def test_a_file_and_its_frame_have_the_same_periods(path, freq, year, month, new
     # The 13th shows whether the day or the month comes first.
     periods = pd.period_range(f"{year}-{month:02}-13", periods=60, freq=freq)
     counts = np.arange(60) * 7 % 11
-    table = pd.DataFrame(data.draw(st.sampled_from(SPELLINGS[freq]))(periods)).assign(n=counts).drop(index=20)
+    # Weeks that lack a 53rd are taken for years of 52, so another is left out.
+    gap = 21 if periods[20].week == 53 else 20
+    table = pd.DataFrame(data.draw(st.sampled_from(SPELLINGS[freq]))(periods)).assign(n=counts).drop(index=gap)
     table[:: -1 if newest_first else 1].to_csv(path, index=False)
     with warnings.catch_warnings():
         remarks = "read |1 of 60 periods|the weeks were taken|the rows of the data are dated"
         warnings.filterwarnings("ignore", remarks, DataWarning)
         models = Model(read_counts(path)), Model(pd.read_csv(path))
     for model in models:
-        assert_array_equal(model.data[:, 0], np.where(np.arange(60) == 20, np.nan, counts))
+        assert_array_equal(model.data[:, 0], np.where(np.arange(60) == gap, np.nan, counts))
         assert Periods.of(periods, 60)[0].match(model.index).tolist() == list(range(60))
 
 
