@@ -98,7 +98,8 @@ def test_rows_are_counted_as_pandas_counts_them(save, unit, freq, written):
     wards = rng.choice(["All", "North", "Total hip"], 200)
     expected = pd.crosstab(times.to_period(freq), wards)
     expected = expected.reindex(pd.period_range(expected.index[0], expected.index[-1]), fill_value=0)
-    frame = counted(save(table("date,ward", times.strftime(written), wards)), count_rows=unit, series="ward")
+    path = save(table("date,ward", times.strftime(written), wards))
+    frame = read_counts(path, count_rows=unit, series="ward", partial="keep")
     np.testing.assert_array_equal(frame[expected.columns], expected)
     assert labels(frame)[0] == (f"{times.min():%G-W%V}" if unit == "week" else str(expected.index[0]))
 
@@ -125,7 +126,7 @@ def test_forms_of_a_list_of_events(save, content, unit, counts):
         (EVENTS + "5,,N,3\n6,NA,S,4\n", "line 6 .* and 1 more as having no date", 4),
         ("date,ward\n2021-01-04,N\n,S\n2021-01-10,N\n", "line 3 .* no date", 2),
         ("Admissions\ndate,ward\n2021-01-04,N\n2021-01-10,N\n", "line 1 .* title", 2),
-        ("date,cases\n2021-01-04,4\n2021-01-10,1\n", "whatever its 'cases'.*--sum-rows", 2),
+        ("date,cases\n2021-01-04,4\n2021-01-10,1\n", "whatever its 'cases'.*--quantity cases", 2),
         ("date\n" + "2021-01-04\n2021-01-12\n" * 20, "end on 2021-01-12, part of the way through 2021-W02", 40),
         (table("date", [*pd.date_range("2021-01-04", periods=14).date, "2012-01-09"]), "between 2012-W02 and", 15),
     ],

@@ -10,10 +10,10 @@ from brinar._checks import default_names
 from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, check_limit
 from brinar._typing import Bools, Floats, Ints, TableLike
 from brinar._warn import warn
-from brinar.data.periods import Periods, looks_dated
+from brinar.data.periods import CALENDARS, CLOSED, Calendar, Periods, looks_dated, repeated_by_clocks, skipped_by_clocks
 from brinar.data.placing import Rows, known_names, read_rows
 from brinar.data.tables import Table, read_table
-from brinar.errors import DataError, DataWarning, LimitError
+from brinar.errors import DataError, DataWarning, LimitError, ParameterError
 
 _LEAVE_OUT = "leave that series out (for a file, pick the others with --columns)"
 
@@ -44,6 +44,19 @@ def _check_length(rows: int, series: int) -> None:
     check_limit(rows * series, MAX_CELLS, "the number of cells of the data's calendar")
 
 
+def _filled(table: Table) -> Bools:
+    return np.asarray(~np.isnan(table.values).all(axis=1))
+
+
+def _in_place(table: Table, rows: Rows) -> Floats:
+    """The counts on their periods. Two rows share a period only where the clocks go back, and are added up."""
+    placed = rows.fill(table.values)
+    if rows.positions is not None:
+        for position in np.flatnonzero(np.bincount(rows.positions[rows.positions >= 0]) > 1):
+            placed[position] = table.values[rows.positions == position].sum(axis=0)
+    return placed
+
+
 @dataclass(frozen=True, slots=True)
 class Counts:
     """A row for each period. A missing cell holds 0 in `values`, and is marked in `missing`."""
@@ -54,12 +67,20 @@ class Counts:
     periods: Periods
 
     @classmethod
-    def parse(cls, data: TableLike) -> tuple[Counts, Rows]:
+    def parse(cls, data: TableLike, calendar: Calendar = None) -> tuple[Counts, Rows]:
         """The counts, and the rows that outside values must fill."""
+        if not (calendar is None or (isinstance(calendar, str) and calendar in CALENDARS)):
+            raise ParameterError(f"calendar must be 'open', 'full' or None, not {calendar!r:.40}")
         table = read_table(data, "the data")
         if not table.values.size:
             raise DataError(f"the data has too few rows or columns: its shape is {table.values.shape}")
-        periods, positions = Periods.of(table.index, len(table.values))
+        notes: list[str] = []
+        filled = None if table.index is None else _filled(table)
+        periods, positions = Periods.of(table.index, len(table.values), calendar, filled, notes)
+        if table.index is not None and positions is not None and periods.dated:
+            skipped_by_clocks(table.index[np.argsort(positions)], notes)
+        for note in notes:
+            warn(note, DataWarning)
         if table.index is not None and not periods.dated and looks_dated(table.index):
             advice = "so the rows are taken in the order given; pandas.to_datetime can turn them into dates"
             warn(f"labels such as {str(table.index[0])!r:.40} are in no known form of date, {advice}", DataWarning)
@@ -70,7 +91,7 @@ class Counts:
     @classmethod
     def on_calendar(cls, table: Table, periods: Periods, rows: Rows | None = None) -> Counts:
         _check_counts(table)
-        values = table.values if rows is None else rows.fill(table.values)
+        values = table.values if rows is None else _in_place(table, rows)
         missing = np.isnan(values) if values.dtype.kind == "f" and np.isnan(values).any() else None
         counts = (values if missing is None else np.where(missing, 0, values)).astype(np.int64, order="C")
         counts.flags.writeable = False
@@ -97,8 +118,8 @@ class Counts:
 
     def rows_after(self, positions: Ints, *, may_be_missing: bool = False) -> Rows:
         """The rows that outside values must fill for new periods, counted from 0 after the data."""
-        count = int(positions.max()) + 1
-        labels = self.periods.index(len(self), len(self) + count)[positions] if self.periods.dated else None
+        count, has_labels = int(positions.max(initial=-1)) + 1, self.periods.dated and positions.min() >= 0
+        labels = self.periods.index(len(self), len(self) + count)[positions] if has_labels else None
         return Rows(count, len(self), positions, labels, self.periods, may_be_missing)
 
     def extended(self, new_rows: TableLike) -> tuple[Counts, Rows]:
@@ -114,7 +135,7 @@ class Counts:
         periods, positions = self._positions_after(table)
         _check_length(len(self) + int(positions.max()) + 1, series)
         rows = replace(self, periods=periods).rows_after(positions, may_be_missing=True)
-        whole = Table(np.vstack([self.with_nan(), rows.fill(table.values)]), self.names)
+        whole = Table(np.vstack([self.with_nan(), _in_place(table, rows)]), self.names)
         return self.on_calendar(whole, periods.resized(len(whole.values))), rows
 
     def _positions_after(self, table: Table) -> tuple[Periods, Ints]:
@@ -124,8 +145,17 @@ class Counts:
         if index is None or not self.periods.dated or (index.dtype.kind in "iu" and index.min() == 0):
             return self.periods, np.arange(len(table.values))
         periods = self.periods.settled_by(index)
-        positions = periods.match(index) - len(self)
-        if positions.min() < 0:
-            last, early = periods.labels(len(self) - 1)[0], index[positions.argmin()]
-            raise DataError(f"the new rows must be different periods after {last}, but one is {early}")
-        return periods, positions
+        positions = periods.place(index)
+        closed = positions == CLOSED
+        if (counted := closed & _filled(table)).any():
+            raise DataError(
+                f"the new rows have a count for {index[counted.argmax()]}, when the data's calendar is closed; leave "
+                "it out, or fit again with calendar='full' on data with a row for every time, empty where closed"
+            )
+        if (early := ~closed & (positions < len(self))).any():
+            last = periods.labels(len(self) - 1)[0]
+            raise DataError(f"the new rows must be different periods after {last}, but one is {index[early.argmax()]}")
+        notes: list[str] = []
+        if repeated_by_clocks(index, notes).any():
+            warn(notes[0], DataWarning)
+        return periods, positions - len(self)

@@ -122,7 +122,7 @@ def _joined(columns: Mapping[Any, TableLike], what: str) -> Frame:
         if not is_pandas(column):
             raise DataError(f"the columns of {what} have different labels, so {name!r} needs labels too")
     indexes = {name: period_labels(column.index) for name, column in columns.items()}
-    calendars = [Periods.of(index, len(index))[0] for index in indexes.values()]
+    calendars = [Periods.of(index, len(index), None)[0] for index in indexes.values()]
     if not any(periods.dated for periods in calendars):
         if not all(index.is_unique for index in indexes.values()):
             raise DataError(f"the columns of {what} have different labels, and some are repeated")

@@ -19,8 +19,8 @@ from brinar.errors import DataError
 class Rows:
     """The `count` rows of a calendar from `start` on.
 
-    If the user's own rows skip some or come in another order, `positions` has the place of each. `labels` are theirs.
-    A process's rows have no `periods`.
+    If the user's own rows skip some or come in another order, `positions` has the place of each, which is negative
+    for a row at a closed time. `labels` are theirs. A process's rows have no `periods`.
     """
 
     count: int
@@ -40,7 +40,8 @@ class Rows:
         if self.positions is None:
             return values
         placed = np.full((self.count, values.shape[1]), np.nan)
-        placed[self.positions] = values
+        is_open = self.positions >= 0
+        placed[self.positions[is_open]] = values[is_open]
         return placed
 
 
@@ -96,11 +97,11 @@ def _rows_by_label(index: Index, rows: Rows, what: str) -> Ints | slice:
     if periods is None or not periods.takes_as_periods(index):
         return slice(None)
     try:
-        held = periods.match(index)
+        held = periods.place(index)
     except DataError as error:
         raise DataError(f"in {what}, {error}") from None
     wanted = rows.start + (np.arange(rows.count) if rows.positions is None else rows.positions)
-    if (lacking := ~np.isin(wanted, held)).any():
+    if (lacking := (wanted >= 0) & ~np.isin(wanted, held)).any():
         first = int(wanted[lacking].min())
         raise DataError(f"{what} is indexed by period, but has no single row for {periods.labels(first, first + 1)[0]}")
     order = np.argsort(held)

@@ -107,8 +107,8 @@ def _after(periods: Periods, future: Reals, path: str) -> Frame:
     if not (future.dated and periods.dated):
         return future.frame.reset_index(drop=True)
     with _within(path):
-        ahead = periods.match(future.frame.index) - len(periods)
-    return future.frame.set_axis(ahead).reindex(range(max(int(ahead.max()) + 1, 0)))
+        ahead = periods.place(future.frame.index) - len(periods)
+    return future.frame.set_axis(ahead)[ahead >= 0].reindex(range(max(int(ahead.max()) + 1, 0)))
 
 
 def future_from(flags: argparse.Namespace, needs: Needs, found: Reals | None) -> Future:

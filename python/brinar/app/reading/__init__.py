@@ -6,7 +6,7 @@ A file passes through these stages in order:
 - the table among titles and notes: `headers`, `body`, `table`
 - what each column and row is for: `layout`, `roles`, `columns`, `totals`
 - what the cells say: `dates`, `timeline`, `weeks`, `numbers`
-- the frame's index: `placing`, `events`, `since`
+- the frame's index: `placing`, `events`, `coverage`, `bounds`
 - the frame: `series`, `cells`, `meanings`
 
 `reals` takes covariates the same way. The grammar of dates and the meanings of names are those of `brinar.data`.

@@ -6,7 +6,7 @@ import datetime
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -18,10 +18,13 @@ from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.options import Options, checked_options
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
+from brinar.data.periods import Calendar
 from brinar.errors import DataWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    _Period: TypeAlias = str | int | datetime.date | pd.Period
 
 
 def read_counts(
@@ -33,11 +36,16 @@ def read_counts(
     series: str | Sequence[str] | None = None,
     where: Mapping[str, object] | None = None,
     sum_rows: bool = False,
-    count_rows: Literal["day", "week", "month", "quarter", "year"] | None = None,
+    count_rows: Literal["hour", "day", "week", "month", "quarter", "year"] | None = None,
+    quantity: str | None = None,
+    partial: Literal["keep"] | None = None,
+    calendar: Calendar = None,
     absent: Literal["missing", "zero"] = "missing",
     cumulative: bool = False,
     weeks: Literal["iso", "mmwr"] | None = None,
-    since: str | int | datetime.date | pd.Period | None = None,
+    since: _Period | None = None,
+    until: _Period | None = None,
+    leave_out: tuple[_Period, _Period] | Sequence[tuple[_Period, _Period]] | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
     thousands: Literal[",", "."] | None = None,
@@ -70,8 +78,15 @@ def read_counts(
         Keep only the rows with these labels, as in ``{"Postcode": [2453, 2454]}``.
     sum_rows : bool, default False
         Add up the rows that share a series and a period.
-    count_rows : {"day", "week", "month", "quarter", "year"}, optional
+    count_rows : {"hour", "day", "week", "month", "quarter", "year"}, optional
         Each row is one event: count them by this period. `series` splits them, and a period with none has 0.
+    quantity : str, optional
+        With `count_rows`, add up this column instead of counting the rows. A sum below 0 is missing.
+    partial : {"keep"}, optional
+        With `count_rows`, keep a first or last period that the events plainly do not cover. By default it is left out.
+    calendar : {"open", "full"}, optional
+        With "open", a time of the week that has no count in any week, over at least four, is no period. With "full" it
+        is a missing one. The default is "full", with a warning, but "open" for dates that have no regular step.
     absent : {"missing", "zero"}, default "missing"
         What empty cells and absent rows are. Marks such as NA are always missing.
     cumulative : bool, default False
@@ -80,6 +95,10 @@ def read_counts(
         How weeks are numbered. The index's name keeps it, as in "mmwr_week".
     since : str, int, date or pandas.Period, optional
         Leave out earlier periods, as in "2020", "2020-01", "2020-W05" or "2020-01-31".
+    until : str, int, date or pandas.Period, optional
+        Leave out later periods. The one that it names is kept.
+    leave_out : pair of periods, or list of pairs, optional
+        Make the counts missing from the first to the last of each pair, as in ``("2020-03", "2020-07")``.
     dayfirst : bool, optional
         Whether 01/02/1995 is 1 February.
     date_format : str, optional

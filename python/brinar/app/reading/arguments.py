@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from brinar._files import FilePath
 from brinar.app.reading.api import read_counts, read_groups
 from brinar.app.reading.options import UNITS, Options
-from brinar.data.periods import WEEK_CALENDARS
+from brinar.data.periods import CALENDARS, WEEK_CALENDARS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,9 +24,14 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     add("--where", action="append", type=_condition, metavar="COLUMN=LABEL", help="keep only such rows; repeatable")
     add("--sum-rows", action="store_true", help="add up the rows that share a series and a period")
     add("--since", metavar="PERIOD", help="leave out earlier periods; such as 2020, 2020-01, 2020-W05 or 2020-01-31")
+    add("--until", metavar="PERIOD", help="leave out later periods")
+    add("--leave-out", nargs=2, action="append", metavar=("FIRST", "LAST"), help="make these missing; repeatable")
 
     add = parser.add_argument_group("what the rows mean").add_argument
     add("--count-rows", choices=UNITS, help="each row is one event: count them by this period")
+    add("--quantity", metavar="COLUMN", help="with --count-rows, add up this column instead")
+    add("--partial", choices=["keep"], help="keep a first or last period that the events do not cover")
+    add("--calendar", choices=CALENDARS, help="open: weekdays or hours that never have a count are no periods")
     add("--absent", choices=["missing", "zero"], help="what empty cells and absent rows are (default: missing)")
     add("--cumulative", action="store_true", help="the counts are running totals: take their differences")
     add("--weeks", choices=WEEK_CALENDARS, help="how the weeks are numbered (default: found from the file)")

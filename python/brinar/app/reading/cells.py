@@ -1,5 +1,6 @@
 """Put each cell of a table at its period and series, adding up those that share both."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,13 @@ from brinar.app.reading.options import (
     option,
     quoted,
 )
-from brinar.app.reading.placing import Placement, consecutive, label_of
+from brinar.app.reading.placing import Placement, consecutive, is_repeated_hour, label_of
 from brinar.app.reading.timeline import Timeline
-from brinar.data.periods import PeriodError
+from brinar.data.periods import IrregularError, PeriodError
 from brinar.errors import DataError
 
 _BLOCK_CELLS = 1 << 18
+_FEW_STEPS = 10  # among so few, one stray date makes many of them differ
 _IF_EVENTS = f"if each row is one event, count them with {COUNT_ROWS}"
 
 
@@ -39,9 +41,12 @@ class Addends(NamedTuple):
 
 
 def place_periods(
-    layout: Layout, rows: Ints, places: Ints, options: Options, notes: list[str]
+    layout: Layout, rows: Ints, places: Ints, options: Options, notes: list[str], *, needs_a_step: bool = True
 ) -> tuple[Ints, Placement]:
-    """Each cell's row in the frame, or -1 if it is too early to be needed, and the frame's periods."""
+    """Each cell's row in the frame, or -1 if it is not needed, and the frame's periods.
+
+    Outside values need keep no step of their own, as they are matched with the counts by their dates.
+    """
     timeline = layout.timeline
     if timeline is None:
         return np.arange(len(rows)), consecutive(len(rows), options)
@@ -64,6 +69,8 @@ def place_periods(
     try:
         placement = timeline.placement(used, options, notes)
     except PeriodError as error:
+        if isinstance(error, IrregularError) and not needs_a_step:
+            return stamp, replace(consecutive(int(used.sum()), options), index=timeline.stamps[used])
         cell = int((stamp == error.row).argmax())
         raise DataError(
             f"{timeline.place(rows[cell], places[cell])} {error.problem}{_advice(layout, options)}"
@@ -74,8 +81,13 @@ def place_periods(
 def _advice(layout: Layout, options: Options) -> str:
     if options.count_rows:
         return ""
-    dates = layout.timeline is not None and layout.timeline.stamps.dtype.kind == "M" and not layout.wide
-    return f"; correct it, or take the rows as they come with {NO_PERIOD}" + (f"; {_IF_EVENTS}" if dates else "")
+    as_they_come = f"; correct it, or take the rows as they come with {NO_PERIOD}"
+    if layout.timeline is None or layout.timeline.stamps.dtype.kind != "M" or layout.wide:
+        return as_they_come
+    # Rows that seldom keep the same step twice are no run of periods.
+    steps = np.diff(layout.timeline.stamps.asi8)
+    are_scattered = len(steps) > _FEW_STEPS and 2 * len(np.unique(steps)) > len(steps)
+    return f"; {_IF_EVENTS}" if are_scattered else f"{as_they_come}; {_IF_EVENTS}"
 
 
 def _check_size(size: int) -> None:
@@ -119,10 +131,17 @@ def summed(layout: Layout, addends: Addends, names: list[str], options: Options,
 
     rows = added(None)
     if options.count_rows:
-        return Cells(rows, rows == 0, names, placement)
-    columns = np.array(layout.counts)[addends.places]
+        values = rows if options.quantity is None else added(_quantities(layout, addends.rows, notes))
+        return Cells(values, rows == 0, names, placement)
     if layout.timeline is not None and rows.max() > 1 and not options.sum_rows:
-        raise _repeat_error(layout, layout.timeline, slots, addends)
+        if rows.max() > 2 or not is_repeated_hour(placement.index, np.nonzero(rows > 1)[0], notes):
+            raise _repeat_error(layout, layout.timeline, slots, addends)
+        if options.cumulative:
+            # The later row holds the running total at the end of the hour.
+            later = len(slots) - 1 - np.unique(slots[::-1], return_index=True)[1]
+            addends, slots = Addends(*(entries[later] for entries in addends)), slots[later]
+        rows = np.minimum(rows, 1)
+    columns = np.array(layout.counts)[addends.places]
     counts, empty = layout.numbers.counts(addends.rows, columns), layout.table.codes[addends.rows, columns] == 0
     layout.numbers.note_marks(addends.rows, columns, notes)
     values, written = added(np.where(empty, 0, counts) if options.fills else counts), added(~empty)
@@ -136,6 +155,19 @@ def summed(layout: Layout, addends: Addends, names: list[str], options: Options,
     if (rows != 1).any():
         _note_events(layout, options, notes)
     return Cells(values, written == 0, names, placement)
+
+
+def _quantities(layout: Layout, rows: Ints, notes: list[str]) -> Floats:
+    """Unlike a count, a quantity may be negative, as for goods that were returned."""
+    (column,) = layout.counts
+    values = layout.numbers.reals(column)[rows]
+    if (fractional := values % 1 > 0).any():
+        cell = layout.table.cell(rows[fractional.argmax()], column)
+        raise DataError(f"{cell} is not a whole number; correct it, or choose other rows with {WHERE}")
+    if (unknown := np.isnan(values)).any():
+        cell = layout.table.cell(rows[unknown.argmax()], column)
+        notes.append(f"{cell} gives no quantity, so its period's sum is missing{more_like_it(unknown.sum() - 1)}")
+    return values
 
 
 def _note_events(layout: Layout, options: Options, notes: list[str]) -> None:

@@ -11,22 +11,25 @@ import numpy as np
 from brinar._extras import require
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
+from brinar.app.reading.coverage import Events
 from brinar.app.reading.options import SUM_ROWS, UNITS, Options, listing, option, quoted
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import TextTable, are_years
 from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, week_scale
 from brinar.data.names import role_of
-from brinar.data.periods import EPOCH_YEAR, PeriodError, period_index, week_calendar_named
+from brinar.data.periods import DAY, EPOCH_YEAR, HOUR, PeriodError, period_index, week_calendar_named
 from brinar.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+_LONGEST = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY, "quarter": 92 * DAY, "year": 366 * DAY}
 _COUNT_WORDS = "count cases deaths visits calls quantity qty units items sold total freq frequency"
 _COUNT_NAME = re.compile(rf"n|(?:.*[\W_])?(?:{_COUNT_WORDS.replace(' ', '|')})", re.IGNORECASE)
 _AGE_NAME = re.compile(r"(?:patient|victim|case)?[\W_]*(?:age|alter|edad|âge)(?:[\W_]*(?:in )?y\w*\W*)?", re.IGNORECASE)
-_EVENTS_TO_MISS = 4  # expected in the days of a period that the file does not reach, before their lack is telling
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(:[0-5]\d){0,2}( ?[AP]M)?", re.IGNORECASE)
+_MINUTE = HOUR // 60
 
 
 def looks_like_events(table: TextTable, counts: list[int]) -> bool:
@@ -36,6 +39,14 @@ def looks_like_events(table: TextTable, counts: list[int]) -> bool:
     codes = [column for column, name in enumerate(table.names) if role_of(name) == "code"]
     own_number = any(len(np.unique(table.codes[:, column])) == len(table.rows) > 2 for column in codes)
     return own_number or any(_AGE_NAME.fullmatch(table.names[column]) for column in counts)
+
+
+def needs_hours(table: TextTable, parts: dict[str, int], options: Options) -> bool:
+    """Whether to read a column of times beside the dates. One with faults is passed over, unless hours are counted."""
+    if "hour" not in parts or options.count_rows == "hour":
+        return True
+    takes_a_time = "date" not in parts or (table.tally[Kind.PERIOD, parts["date"]] and not options.date_format)
+    return bool(takes_a_time) and all(map(_TIME_OF_DAY.fullmatch, table.distinct(parts["hour"])[0]))
 
 
 def check_event_columns(
@@ -56,36 +67,44 @@ def check_event_columns(
     if options.period is None and len(dated) > 1:
         titles = listing([table.titles[column] for column in dated])
         raise DataError(f"the columns {titles} all hold dates; say by which to count the rows with {choose}")
-    for column in free:
+    for column in free if options.quantity is None else ():
         if _COUNT_NAME.fullmatch(table.names[column]) and (table.whole_numbers(column) > 1).any():
-            title = quoted(table.titles[column])
-            notes.append(f"each row was counted once, whatever its {title}; to add that up instead, set {SUM_ROWS}")
+            title = table.titles[column]
+            advice = f"to add that up instead, set {option('quantity', repr(title))}"
+            notes.append(f"each row was counted once, whatever its {quoted(title)}; {advice}")
 
 
-def count_by(stamps: pd.Index, events: int, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
-    """Every period from the first event's to the last's, and each stamp's place among them."""
+def count_by(stamps: pd.Index, rows: Ints, options: Options) -> tuple[pd.Index, Ints, Events]:
+    """Every period from the first event's to the last's, each stamp's place among them, and its `rows` as events."""
     unit = str(options.count_rows)
     options = replace(options, weeks=options.weeks or week_calendar_named(stamps.name) or None)
-    own_unit, days = _days(stamps, options)
+    own_unit, times = _times(stamps, options)
     if UNITS.index(own_unit) > UNITS.index(unit) or (own_unit == "week" and unit != "week"):
         raise PeriodError(0, str(stamps[0]), f"is a {own_unit}, so the rows cannot be counted by {unit}")
-    ordinals = _ordinals(days, options)
+    ordinals = _ordinals(times, options)
     first, last = int(ordinals.min()), int(ordinals.max())
     check_limit(last - first + 1, MAX_ROWS, f"the number of periods from {stamps[0]} to {stamps[-1]}")
     index = _index(np.arange(first, last + 1), stamps.name, options)
-    if own_unit == "day":
-        _note_part_periods(index, days, events, options, notes)
-    return index, ordinals - first
+    tick = int(np.gcd.reduce(times, initial=HOUR)) if own_unit == "hour" else _LONGEST[own_unit]
+    # Rows of the same minute, such as the lines of one order, are one sign that the list is running.
+    signs = np.ones_like(rows) if tick <= _MINUTE else rows
+    order = np.argsort(times)
+    return (
+        index,
+        ordinals - first,
+        Events(times[order], signs[order], tick, _starts(np.arange(first, last + 2), options)),
+    )
 
 
 def _calendar(options: Options) -> str:
     return options.weeks or "iso"
 
 
-def _days(stamps: pd.Index, options: Options) -> tuple[str, Ints]:
-    """How finely the events are dated, and a day of each stamp, counted from the epoch."""
+def _times(stamps: pd.Index, options: Options) -> tuple[str, Ints]:
+    """How finely the events are dated, and the time at which each stamp starts, in microseconds."""
     if stamps.dtype.kind == "M":
-        return "day", stamps.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
+        times = stamps.tz_localize(None).to_numpy().astype("M8[us]").astype(np.int64)
+        return ("hour", times) if (times % DAY).any() else ("day", times)
     found = numbered(stamps)
     if found is not None:
         years, parts = np.divmod(found.keys, YEAR)
@@ -97,44 +116,34 @@ def _days(stamps: pd.Index, options: Options) -> tuple[str, Ints]:
             advice = f" in the {scale.weeks.upper()} calendar, see {option('weeks', 'NAME')}" if weekly else ""
             raise PeriodError(int(faulty.argmax()), "", f"is no {unit} of that year{advice}")
         if weekly:
-            return unit, scale.first_day(scale.year_starts(years) + parts - 1)
+            return unit, scale.first_day(scale.year_starts(years) + parts - 1) * DAY
         months = (years - EPOCH_YEAR) * 12 + (parts - 1) * _MONTHS_IN[unit]
     elif stamps.dtype.kind == "i" and are_years(np.asarray(stamps, dtype=float)):
         unit, months = "year", (np.asarray(stamps) - EPOCH_YEAR) * 12
     else:
         raise PeriodError(0, str(stamps[0]), f"is not a date; name the dates' column with {option('period', 'COLUMN')}")
-    return unit, months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+    return unit, months.astype("M8[M]").astype("M8[us]").astype(np.int64)
 
 
-def _ordinals(days: Ints, options: Options) -> Ints:
-    if options.count_rows == "day":
-        return days
-    if options.count_rows == "week":
-        return week_scale(_calendar(options)).week_of(days)
-    return days.astype("M8[D]").astype("M8[M]").astype(np.int64) // _MONTHS_IN[str(options.count_rows)]
+def _ordinals(times: Ints, options: Options) -> Ints:
+    unit = str(options.count_rows)
+    if unit in _MONTHS_IN:
+        return times.astype("M8[us]").astype("M8[M]").astype(np.int64) // _MONTHS_IN[unit]
+    return week_scale(_calendar(options)).week_of(times // DAY) if unit == "week" else times // _LONGEST[unit]
+
+
+def _starts(ordinals: Ints, options: Options) -> Ints:
+    unit = str(options.count_rows)
+    if unit in _MONTHS_IN:
+        return (ordinals * _MONTHS_IN[unit]).astype("M8[M]").astype("M8[us]").astype(np.int64)
+    return week_scale(_calendar(options)).first_day(ordinals) * DAY if unit == "week" else ordinals * _LONGEST[unit]
 
 
 def _index(ordinals: Ints, name: str | None, options: Options) -> pd.Index:
     pandas, unit = require("pandas"), str(options.count_rows)
-    if unit == "day":
-        return pandas.DatetimeIndex(ordinals.astype("M8[D]").astype("M8[us]"), name=name or "date")
+    if unit in ("hour", "day"):
+        return pandas.DatetimeIndex(_starts(ordinals, options).astype("M8[us]"), name=name or "date")
     if unit == "week":
         return named_for(week_scale(_calendar(options)).index(ordinals), options.weeks or "")
     index = pandas.Index(ordinals + EPOCH_YEAR) if unit == "year" else period_index(ordinals, unit[0].upper())
     return index.rename(unit)
-
-
-def _note_part_periods(index: pd.Index, days: Ints, events: int, options: Options, notes: list[str]) -> None:
-    """Warn of a first or last period that the file seems to cover only in part."""
-    rate = events / (np.ptp(days) + 1)
-    ends = [("end", days.max(), -1, 1)]
-    if options.since is None:
-        ends.insert(0, ("start", days.min(), 0, -1))
-    for verb, day, row, direction in ends:
-        ordinals = _ordinals(day + direction * np.arange(366), options)
-        if rate * np.count_nonzero(ordinals[1:] == ordinals[0]) >= _EVENTS_TO_MISS:
-            advice = f"leave it out with {option('since', repr(str(index[1])))}" if row == 0 and len(index) > 1 else ""
-            notes.append(
-                f"the rows {verb} on {np.datetime64(int(day), 'D')}, part of the way through {index[row]}, so its "
-                f"count may be too low{'; ' if advice else ''}{advice}"
-            )

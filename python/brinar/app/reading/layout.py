@@ -7,7 +7,7 @@ import numpy as np
 
 from brinar._typing import Bools
 from brinar.app.reading.columns import Columns, sort_columns, with_empty_series
-from brinar.app.reading.events import check_event_columns
+from brinar.app.reading.events import check_event_columns, needs_hours
 from brinar.app.reading.numbers import Numbers
 from brinar.app.reading.options import (
     COUNT_ROWS,
@@ -47,7 +47,7 @@ _PARTS_IN_A_YEAR = {"quarter": (4,), "month": (12,), "week": (52, 53)}
 @dataclass(frozen=True)
 class Layout:
     table: TextTable
-    counts: list[int]  # where rows are counted, a column of their dates
+    counts: list[int]  # where rows are counted, their quantity or a column of their dates
     labels: list[int]
     numbers: Numbers
     timeline: Timeline | None
@@ -136,8 +136,10 @@ def _without_rates(
 
 
 def _event_layout(table: TextTable, whole: TextTable, keys: list[int], options: Options, notes: list[str]) -> Layout:
-    parts = period_columns(table, keys, options, []).parts
-    parts.pop("hour", None)
+    added = [] if options.quantity is None else [table.find(options.quantity)]
+    parts = period_columns(table, keys + added, options, []).parts
+    if not needs_hours(table, parts, options):
+        del parts["hour"]
     check_event_columns(table, parts, keys, options, notes)
     undated = np.isin(table.kinds[:, list(parts.values())[-1]], (Kind.EMPTY, Kind.MISSING))
     if not undated.all():
@@ -145,7 +147,8 @@ def _event_layout(table: TextTable, whole: TextTable, keys: list[int], options: 
         table = table.keep(~undated)
     labels = [column for column in range(len(table.names)) if column not in parts.values()]
     table, timeline = _dated_rows(table, whole, parts, [], options, notes)
-    return Layout(table, list(parts.values())[:1], labels, Numbers(table, [], options, notes), timeline, wide=False)
+    counts = added or list(parts.values())[:1]
+    return Layout(table, counts, labels, Numbers(table, added, options, notes), timeline, wide=False)
 
 
 def _dated_rows(

@@ -1,12 +1,15 @@
-"""Counts that mean something other than they seem to: running totals, and zeros that were left out."""
+"""Counts that mean something other than they seem to: running totals, closed times, zeros that were left out."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from brinar._typing import Bools, Floats
+from brinar.app.reading.bounds import left_out_rows
 from brinar.app.reading.options import CUMULATIVE, Options, and_more, more_like_it, option, quoted
 from brinar.app.reading.placing import Placement, label_of
+from brinar.data.periods import CLOSED, IrregularError, Periods, skipped_by_clocks
 from brinar.errors import DataError
 
 _ROWS_TO_JUDGE = 5000
@@ -28,15 +31,47 @@ class Cells:
         return Cells(self.values[:, series], self.absent[:, series], names, self.placement)
 
 
+def on_open_periods(cells: Cells, options: Options, notes: list[str]) -> Cells:
+    """Without the rows at closed times. Says which periods are still lacking."""
+    index, positions, start = cells.placement.index, cells.placement.positions, cells.placement.start
+    if index.dtype.kind == "M":
+        filled = np.asarray(~(cells.absent | np.isnan(cells.values)).all(axis=1))
+        # Dates that are too few to show their timetable keep the positions that the whole file gave them.
+        with contextlib.suppress(IrregularError):
+            found = Periods.of(index, len(index), options.calendar, filled, notes)[1]
+            positions = np.arange(len(index)) if found is None else found
+    if not (is_open := positions != CLOSED).all():
+        index, positions, start = index[is_open], positions[is_open], int(is_open[:start].sum())
+        cells = replace(cells, values=cells.values[is_open], absent=cells.absent[is_open])
+    gaps = np.maximum(np.diff(positions) - 1, 0)
+    if gaps.any():
+        gaps[skipped_by_clocks(index, notes)[:-1]] = 0
+    if gaps.any():
+        notes.append(
+            f"{gaps.sum():,} of {positions[-1] + 1:,} periods are not in the file, the first after "
+            f"{label_of(index, int((gaps > 0).argmax()))}; they count as missing, not as zero"
+        )
+    start = max(start, int(options.cumulative))
+    return replace(cells, placement=replace(cells.placement, index=index, positions=positions, start=start))
+
+
 def counts_meant(cells: Cells, options: Options, notes: list[str]) -> Floats:
     """The counts from the placement's start on."""
-    if options.cumulative:
-        return _differences(cells, options, notes)
-    if not options.count_rows:
+    if not (options.count_rows or options.cumulative):
         _note_running_totals(cells, notes)
-    if not options.fills:
+    if not (options.fills or options.cumulative):
         _note_absent_zeros(cells, notes)
-    return cells.values
+    counts = _differences(cells, options, notes) if options.cumulative else cells.values
+    index = cells.placement.index[cells.placement.start :]
+    counts[left_out_rows(index, options, notes)] = np.nan
+    if options.quantity is not None and (negative := counts < 0).any():
+        row, series = np.argwhere(negative)[0]
+        notes.append(
+            f"the quantities of {quoted(cells.names[series])} add up to {counts[row, series]:,.0f} in "
+            f"{label_of(index, row)}, so that count is missing{more_like_it(negative.sum() - 1)}"
+        )
+        counts[negative] = np.nan
+    return counts
 
 
 def _differences(cells: Cells, options: Options, notes: list[str]) -> Floats:

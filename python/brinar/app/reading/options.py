@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from brinar.app.reading.spellings import TOTAL
-from brinar.data.periods import WEEK_CALENDARS
+from brinar.data.periods import CALENDARS, WEEK_CALENDARS, Calendar
 from brinar.errors import DataError, ParameterError
 
 LARGEST_COUNT = 2**53  # beyond it a float no longer holds every whole number
@@ -15,8 +15,8 @@ _LONGEST_QUOTE = 60
 NO_PERIOD = "period=False / --no-period"
 SUM_ROWS = "sum_rows=True / --sum-rows"
 CUMULATIVE = "cumulative=True / --cumulative"
-COUNT_ROWS = "count_rows='week' / --count-rows week (or day, month, quarter or year)"
-UNITS = ("day", "week", "month", "quarter", "year")
+COUNT_ROWS = "count_rows='week' / --count-rows week (or hour, day, month, quarter or year)"
+UNITS = ("hour", "day", "week", "month", "quarter", "year")
 WHERE = "where={COLUMN: LABEL} / --where COLUMN=LABEL"
 
 
@@ -29,10 +29,15 @@ class Options:
     where: dict[str, list[str]]
     sum_rows: bool
     count_rows: str | None
+    quantity: str | None
+    partial: str | None
+    calendar: Calendar
     absent: str | None
     cumulative: bool
     weeks: str | None
     since: str | None
+    until: str | None
+    leave_out: list[tuple[str, str]]
     dayfirst: bool | None
     date_format: str | None
     thousands: str | None
@@ -69,7 +74,7 @@ def checked_options(**keywords: Any) -> Options:
             given[name] = convert(given[name])
     if given["columns"] == []:
         raise ParameterError("columns is empty; leave it out to read every series")
-    given.update(where=given["where"] or {}, missing=given["missing"] or [])
+    given.update(where=given["where"] or {}, missing=given["missing"] or [], leave_out=given["leave_out"] or [])
     given.update(sum_rows=bool(given["sum_rows"]), cumulative=bool(given["cumulative"]))
     options = Options(**given)
     _refuse_contradictions(options)
@@ -78,10 +83,13 @@ def checked_options(**keywords: Any) -> Options:
 
 def _refuse_contradictions(options: Options) -> None:
     if options.count_rows is None:
+        for name, value in (("quantity", options.quantity), ("partial", options.partial)):
+            if value is not None:
+                raise ParameterError(f"{option(name, repr(value))} is for rows of events, and needs {COUNT_ROWS}")
         return
     for given, other, reason in [
         (options.cumulative, CUMULATIVE, "rows that are counted hold no running totals"),
-        (options.sum_rows, SUM_ROWS, "rows are either counted or added up"),
+        (options.sum_rows, SUM_ROWS, f"to add up a column, name it in {option('quantity', 'COLUMN')}"),
         (options.period == [], NO_PERIOD, "rows are counted by their dates"),
         (options.weeks and options.count_rows != "week", option("weeks", repr(options.weeks)), "there are no weeks"),
     ]:
@@ -97,6 +105,11 @@ def _texts(value: object) -> list[str]:
     return [str(item) for item in _listed(value)]
 
 
+def _spans(value: object) -> list[object]:
+    items = _listed(value)
+    return [items] if items and all(len(_listed(item)) == 1 for item in items) else items
+
+
 def _period_text(value: object) -> str:
     # A week of pandas' prints as its first and last days.
     return str(value).partition("/")[0] if hasattr(value, "start_time") else str(value).strip()
@@ -104,7 +117,13 @@ def _period_text(value: object) -> str:
 
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "where": (lambda value: isinstance(value, Mapping), "a mapping from column to labels"),
-    "count_rows": (lambda value: value in UNITS, "'day', 'week', 'month', 'quarter' or 'year'"),
+    "count_rows": (lambda value: value in UNITS, "'hour', 'day', 'week', 'month', 'quarter' or 'year'"),
+    "partial": (lambda value: value == "keep", "'keep' or None"),
+    "calendar": (lambda value: value in CALENDARS, "'open', 'full' or None"),
+    "leave_out": (
+        lambda value: all(len(_listed(span)) == 2 for span in _spans(value)),
+        "a first and a last period, as in ('2020-03', '2020-07'), or a list of such pairs",
+    ),
     "absent": (lambda value: value in ("missing", "zero"), "'missing' or 'zero'"),
     "cumulative": (lambda value: value in (True, False), "True or False"),
     "weeks": (lambda value: value in WEEK_CALENDARS, "'iso' or 'mmwr'"),
@@ -128,8 +147,9 @@ _CONVERSIONS: dict[str, Callable[[Any], object]] = {
     "where": lambda value: {str(column): _texts(labels) for column, labels in value.items()},
     "suppressed": lambda value: float("nan" if value == "missing" else value),
     **dict.fromkeys(("names", "series", "missing"), _texts),
-    **dict.fromkeys(("sheet", "encoding"), str),
-    "since": _period_text,
+    **dict.fromkeys(("quantity", "sheet", "encoding"), str),
+    **dict.fromkeys(("since", "until"), _period_text),
+    "leave_out": lambda value: [tuple(map(_period_text, _listed(span))) for span in _spans(value)],
 }
 
 

@@ -12,11 +12,19 @@ from brinar._extras import require
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
 from brinar.app.reading import weeks
+from brinar.app.reading.bounds import kept_rows
+from brinar.app.reading.coverage import covered_rows
 from brinar.app.reading.events import count_by
 from brinar.app.reading.options import Options, option
-from brinar.app.reading.since import not_earlier
-from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods, period_index, week_calendar_named
-from brinar.errors import DataError
+from brinar.data.periods import (
+    EPOCH_YEAR,
+    IrregularError,
+    PeriodError,
+    Periods,
+    period_index,
+    repeated_by_clocks,
+    week_calendar_named,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +36,7 @@ _STAMPS_TO_JUDGE_GAPS = 10
 @dataclass(frozen=True)
 class Placement:
     index: pd.Index
-    rows: Ints  # each stamp's row, or -1 if it is too early to be needed
+    rows: Ints  # each stamp's row, or -1 if it is not needed
     positions: Ints  # each row's place on the calendar, which shows the gaps
     start: int = 0  # rows before this one serve only as the base of running totals
 
@@ -39,72 +47,79 @@ def consecutive(rows: int, options: Options) -> Placement:
 
 
 def label_of(index: pd.Index, row: int) -> str:
-    return str(index[row : row + 1].astype(str)[0])
+    return str(index[row : row + 2].astype(str)[0])  # alone, a midnight among hours would be written as a whole day
 
 
-def place_stamps(stamps: pd.Index, events: int, options: Options, notes: list[str]) -> Placement:
-    """`stamps` are in order of time, and stand for so many rows of the file. A PeriodError's row is a stamp's."""
+def is_repeated_hour(index: pd.Index, rows: Ints, notes: list[str]) -> bool:
+    """Whether these periods, which the file has twice, are those that come twice as the clocks go back."""
+    return bool(repeated_by_clocks(index.append(index[np.unique(rows)]), notes).any())
+
+
+def _periods_of(index: pd.Index, options: Options) -> tuple[Periods, Ints | None]:
+    """Which times are closed among dates with a regular step is settled later, when their counts are known."""
+    return Periods.of(index, len(index), "full" if options.calendar == "full" else None)
+
+
+def place_stamps(stamps: pd.Index, uses: Ints, options: Options, notes: list[str]) -> Placement:
+    """`stamps` are in order of time, and `uses` has the number of rows with each. A PeriodError's row is a stamp's."""
     if options.count_rows:
-        index, rows = count_by(stamps, events, options, notes)
+        index, rows, events = count_by(stamps, uses, options)
     else:
         index, rows = _on_calendar_if_needed(stamps, options, notes)
-    first = 0 if options.since is None else _first_kept(index, options)
-    start = max(first, int(options.cumulative))
+    kept = kept_rows(index, options)
+    if options.count_rows and options.partial is None:
+        kept = covered_rows(events, index.astype(str), kept, notes)
+    start = max(kept.start, int(options.cumulative))
     # A running total needs the one before it, which may lie any way back if rows are left out.
-    cut = first if not options.cumulative else 0 if options.fills else start - 1
-    index, rows, start = _sliced(index, cut, start), np.maximum(rows - cut, -1), start - cut
-    periods, positions = Periods.of(index, len(index))
-    positions = np.arange(len(index)) if positions is None else positions
-    if len(periods) > len(index):
-        after = label_of(index, int((np.diff(positions) > 1).argmax()))
-        notes.append(
-            f"{len(periods) - len(index):,} of {len(periods):,} periods are not in the file, the first after "
-            f"{after}; they count as missing, not as zero"
-        )
+    cut = kept.start if not options.cumulative else 0 if options.fills else start - 1
+    index, needed = _named_for_its_weeks(index, slice(start, kept.stop)), slice(cut, kept.stop)
+    rows = np.where((rows >= cut) & (rows < kept.stop), rows - cut, -1)
     if options.fills:
-        _note_long_silence(index, rows[rows >= 0], notes)
-    return Placement(index, rows, positions, start)
+        _note_long_silence(index[needed], rows[rows >= 0], notes)
+    try:
+        positions = _positions(index[needed], options)
+    except IrregularError:
+        # The rows that are kept are too few to show the file's timetable.
+        positions = _positions(index, options)[needed]
+    return Placement(index[needed], rows, positions - positions[0], start - cut)
 
 
-def _first_kept(index: pd.Index, options: Options) -> int:
-    kept = not_earlier(index, options)
-    if not kept.any():
-        last = label_of(index, len(index) - 1)
-        raise DataError(f"{option('since', repr(options.since))} leaves no periods, as the last is {last}")
-    return int(kept.argmax())
+def _positions(index: pd.Index, options: Options) -> Ints:
+    positions = _periods_of(index, options)[1]
+    return np.arange(len(index)) if positions is None else positions
 
 
-def _sliced(index: pd.Index, cut: int, start: int) -> pd.Index:
-    """The index from `cut` on, named for its week calendar if the rows from `start` on no longer show it."""
-    scale = weeks.scale_of(index) if 0 < start < len(index) else None
-    if scale is not None and weeks.scale_of(index[start:]) != scale:
-        index = weeks.named_for(index, scale.weeks)
-    return index[cut:]
+def _named_for_its_weeks(index: pd.Index, shown: slice) -> pd.Index:
+    """The index, named for its week calendar if the rows that are shown no longer tell it."""
+    scale = weeks.scale_of(index) if 0 < len(index[shown]) < len(index) else None
+    if scale is not None and weeks.scale_of(index[shown]) != scale:
+        return weeks.named_for(index, scale.weeks)
+    return index
 
 
 def _on_calendar_if_needed(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
-    """Dates need keep no regular step before `since`."""
+    """Dates need keep no regular step before `since` or after `until`."""
     try:
         return _on_calendar(stamps, options, notes)
     except PeriodError:
-        if options.since is None or stamps.dtype.kind != "M":
+        if stamps.dtype.kind != "M" or (kept := kept_rows(stamps, options)) == slice(0, len(stamps)):
             raise
-    early = _first_kept(stamps, options)
+    rows = np.full(len(stamps), -1)
     try:
-        index, rows = _on_calendar(stamps[early:], options, notes)
+        index, rows[kept] = _on_calendar(stamps[kept], options, notes)
     except PeriodError as error:
-        raise PeriodError(early + error.row, error.label, error.problem) from None
-    return index, np.append(np.full(early, -1), rows)
+        raise PeriodError(kept.start + error.row, error.label, error.problem) from None
+    return index, rows
 
 
 def _on_calendar(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
     """The frame's index, and each stamp's row in it."""
     if options.fills and (days := _every_day(stamps)) is not None:
         return days.rename(stamps.name or "date"), days.get_indexer(stamps)
-    periods, positions = Periods.of(stamps, len(stamps))
+    periods, positions = _periods_of(stamps, options)
     if options.fills and positions is not None:
         stamps = _with_every_week(stamps, notes)
-        periods, positions = Periods.of(stamps, len(stamps))
+        periods, positions = _periods_of(stamps, options)
     step = periods.to_json()["step"]
     if options.fills and stamps.dtype.kind != "M" and step > 1 and len(stamps) < _STAMPS_TO_JUDGE_GAPS:
         notes.append(f"the few rows were taken to be {step} periods apart; if not, add a row for one in between")
@@ -152,9 +167,11 @@ def _note_long_silence(index: pd.Index, rows: Ints, notes: list[str]) -> None:
     gaps = np.diff(rows) - 1
     if len(rows) >= _STAMPS_TO_JUDGE_GAPS and gaps.max() >= max(_LONG_SILENCE, len(index) / 2):
         before, after = (label_of(index, row) for row in rows[gaps.argmax() :][:2])
+        few_are_early = 2 * gaps.argmax() < len(gaps)
+        bound = option("since", repr(after)) if few_are_early else option("until", repr(before))
         notes.append(
             f"no row lies between {before} and {after}, so {gaps.max():,} periods in a row have 0; "
-            f"check those dates, or see {option('since', 'PERIOD')}"
+            f"check those dates, or set {bound}"
         )
 
 
@@ -164,7 +181,7 @@ def _final_index(stamps: pd.Index, periods: Periods, positions: Ints, notes: lis
     calendar = periods.to_json()
     step, per_year, origin = calendar["step"], calendar.get("per_year"), calendar["origin"]
     ordinals = origin + step * positions
-    index, unit = stamps, "date" if calendar["kind"] == "moments" else "period"
+    index, unit = stamps, "date" if stamps.dtype.kind == "M" else "period"
     if calendar.get("separator") == "-" and per_year not in (12, 52, 53):
         notes.append(f"read {stamps[0]!r} as one of {per_year} periods in a year; write months as in '1995M01'")
     if per_year == 12 or calendar.get("unit") == "month":

@@ -20,6 +20,7 @@ from brinar.app.reading.headers import find_table
 from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.numbers import Numbers
 from brinar.app.reading.options import Options, checked_options, matching, note_lookalikes, quoted
+from brinar.app.reading.placing import is_repeated_hour
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
 from brinar.app.reading.spellings import Kind
@@ -72,7 +73,7 @@ def read_reals(
     if threshold is not None:
         textual = [column for column in textual if column not in matching(threshold, table.titles)]
     if not with_counts:
-        options = replace(options, columns=list(wanted), cumulative=False, count_rows=None)
+        options = replace(options, columns=list(wanted), cumulative=False, count_rows=None, quantity=None)
         # Future values may well be dated by day where the counts are by week.
         layout = find_layout(table, None, options, notes, strict=options.since is not None)
         rows = np.arange(len(layout.table.rows))
@@ -210,7 +211,7 @@ def _by_period(
     """A frame of these columns of `table`, with a row for each period in these rows of the layout."""
     if layout.wide:
         raise DataError(f"{_OUTSIDE} need a file with a row for each period, not a column")
-    period, placement = place_periods(layout, rows, np.zeros_like(rows), options, notes)
+    period, placement = place_periods(layout, rows, np.zeros_like(rows), options, notes, needs_a_step=False)
     needed = period >= placement.start
     table, period = replace(table, rows=layout.table.rows[rows[needed]]), period[needed] - placement.start
     pandas, index = require("pandas"), placement.index[placement.start :]
@@ -221,7 +222,8 @@ def _by_period(
         if not known.any():
             raise DataError(f"the column {quoted(table.titles[column])} is empty")
         placed[period[known]] = values[known]
-        if (differs := known & (placed[period] != values)).any():
+        differs = known & (placed[period] != values)
+        if differs.any() and not is_repeated_hour(index, period[differs], []):
             raise DataError(
                 f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period; "
                 "for an exposure, give each series a column of its own, or use brinar panel --group"

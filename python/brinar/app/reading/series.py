@@ -9,7 +9,7 @@ from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Frame, Ints
 from brinar.app.reading.cells import Addends, copied, summed
 from brinar.app.reading.layout import Layout
-from brinar.app.reading.meanings import Cells, counts_meant
+from brinar.app.reading.meanings import Cells, counts_meant, on_open_periods
 from brinar.app.reading.options import (
     LARGEST_COUNT,
     Options,
@@ -132,7 +132,9 @@ def _name_series(layout: Layout, row_names: list[str], options: Options) -> tupl
     if layout.wide:
         names = [name or "count" for name in row_names]
     elif options.count_rows:
-        names = [name or ("(empty)" if options.series else "count") for name in row_names]
+        names = [
+            name or ("(empty)" if options.series else titles[0] if options.quantity else "count") for name in row_names
+        ]
     elif row_names == [""]:
         names = titles
     else:
@@ -166,7 +168,7 @@ def _final_names(names: list[str], options: Options) -> list[str]:
 
 
 def _without_spare_series(cells: Cells, options: Options, notes: list[str]) -> Cells:
-    """Leave out a total of the other series, and any that ended before `since`."""
+    """Leave out a total of the other series, and any that is empty from `since` to `until`."""
     if options.columns is not None or options.names is not None:
         return cells
     if (
@@ -176,16 +178,17 @@ def _without_spare_series(cells: Cells, options: Options, notes: list[str]) -> C
         advice = f"to read it, name it in {option('columns', 'NAME')}"
         notes.append(f"left out {quoted(cells.names[total])}, the total of the other series; {advice}")
         cells = cells.keep(np.arange(len(cells.names)) != total)
-    if options.since is not None:
+    if options.since is not None or options.until is not None:
         ended = np.asarray(np.isnan(cells.values[cells.placement.start :]).all(axis=0))
         if ended.any() and not ended.all():
-            notes.append(f"left out {listing(cells.keep(ended).names)}: empty since {options.since}")
+            when = f"since {options.since}" if options.until is None else "in the periods that are kept"
+            notes.append(f"left out {listing(cells.keep(ended).names)}: empty {when}")
             cells = cells.keep(~ended)
     return cells
 
 
 def _frame(cells: Cells, options: Options, notes: list[str]) -> Frame:
-    cells = _without_spare_series(cells, options, notes)
+    cells = on_open_periods(_without_spare_series(cells, options, notes), options, notes)
     if options.columns is None and not options.count_rows:
         note_sums(cells.values, cells.names, notes)
     if (cells.values >= LARGEST_COUNT).any():

@@ -11,10 +11,10 @@ import numpy as np
 from brinar._extras import require
 from brinar._typing import Bools, Ints
 from brinar.app.reading import weeks
+from brinar.app.reading.bounds import check_bounds, given_bounds
 from brinar.app.reading.dates import read_stamps
 from brinar.app.reading.options import NO_PERIOD, Options, more_like_it, option, quoted
 from brinar.app.reading.placing import Placement, place_stamps
-from brinar.app.reading.since import check_since
 from brinar.app.reading.table import TextTable, combinations
 from brinar.data.names import CALENDAR_ROLES, role_of
 from brinar.data.periods import PeriodError, week_calendar_named
@@ -32,10 +32,11 @@ class Timeline:
     stamps: pd.Index  # the distinct periods, in order of time
     ids: Ints  # positions in `stamps`, broadcasting to (rows, columns of counts)
     place: Callable[[int, int], str]  # names the period's cell, given a row and a place among the columns of counts
+    all_ids: Ints | None = None  # also those of the rows that were not chosen, which show what the file covers
     _placements: dict[bytes, tuple[Placement, list[str]]] = field(default_factory=dict, init=False)
 
     def keep_rows(self, rows: Ints) -> Timeline:
-        return Timeline(self.stamps, self.ids[rows], lambda row, column: self.place(int(rows[row]), column))
+        return Timeline(self.stamps, self.ids[rows], lambda row, column: self.place(int(rows[row]), column), self.ids)
 
     def keep_columns(self, columns: Ints) -> Timeline:
         return Timeline(self.stamps, self.ids[:, columns], lambda row, column: self.place(row, int(columns[column])))
@@ -49,7 +50,9 @@ class Timeline:
         key = np.flatnonzero(used).tobytes()
         if key not in self._placements:
             remarks: list[str] = []
-            self._placements[key] = place_stamps(self.stamps[used], len(self.ids), options, remarks), remarks
+            ids = self.ids if self.all_ids is None else self.all_ids
+            rows = np.bincount(ids[ids >= 0], minlength=len(used))[used]
+            self._placements[key] = place_stamps(self.stamps[used], rows, options, remarks), remarks
         placement, remarks = self._placements[key]
         notes.extend(remarks)
         return replace(placement, index=placement.index.copy())
@@ -162,12 +165,14 @@ def mend_weeks(timeline: Timeline, series_of_cells: Callable[[], Ints], notes: l
 
 def refuse_idle_options(timeline: Timeline | None, options: Options) -> None:
     """Refuse an option that these periods give nothing to act on."""
-    check_since(options)
+    check_bounds(options)
     if timeline is None:
-        for name, value in (("since", options.since), ("weeks", options.weeks)):
-            if value is not None:
-                advice = f"name their column with {option('period', 'COLUMN')}"
-                raise DataError(f"{option(name, repr(value))} needs periods, but the file has none; {advice}")
+        idle = [said for _, said in given_bounds(options)]
+        if options.weeks:
+            idle.append(option("weeks", repr(options.weeks)))
+        if idle:
+            advice = f"name their column with {option('period', 'COLUMN')}"
+            raise DataError(f"{idle[0]} needs periods, but the file has none; {advice}")
     elif options.weeks and not options.count_rows and (timeline.ids >= 0).any():
         found = weeks.numbered(timeline.stamps)
         if found is None or week_calendar_named(timeline.stamps.name) != options.weeks:

@@ -3,52 +3,76 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from brinar._limits import MAX_ROWS, check_limit
-from brinar._typing import Ints
+from brinar._typing import Bools, Ints
+from brinar.data.periods.clocks import repeated_by_clocks
 from brinar.data.periods.cycles import usual_cycles
-from brinar.data.periods.detection import names_periods, read_index
+from brinar.data.periods.detection import names_periods
 from brinar.data.periods.indexes import LAST_YEAR, holds_dates, plain_index, refuse, refuse_repeats, week_calendar_named
+from brinar.data.periods.kinds import loaded_scale, ordinal_limit, saved_scale, typed
 from brinar.data.periods.matching import Grid, is_yearly, matched_ordinals
+from brinar.data.periods.opening import Calendar, read_calendar
 from brinar.data.periods.respelling import readings, respelled
-from brinar.data.periods.scales import LARGEST_ORDINAL, SCALES, WEEK_CALENDARS, Numbers, YearParts, ordinal_limit
+from brinar.data.periods.scales import LARGEST_ORDINAL, WEEK_CALENDARS, Numbers, YearParts
+from brinar.data.periods.timetable import CLOSED_TIME, Timetable
 from brinar.errors import DataError, LimitError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+CLOSED = -(2**62)  # the position of a row at a time when the place is closed
 _ARRAY_ROWS = Grid(Numbers(array=True))
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Periods:
-    """An immutable run of equally spaced periods, which can be carried on into the future."""
+    """An immutable run of periods, which can be carried on into the future."""
 
     _grid: Grid
     _length: int
 
     @staticmethod
-    def of(index: pd.Index | None, rows: int) -> tuple[Periods, Ints | None]:
-        """The calendar of a data frame's index, and each row's position on it (None for 0, 1, 2, ...)."""
+    def of(
+        index: pd.Index | None,
+        rows: int,
+        calendar: Calendar = "full",
+        filled: Bools | None = None,
+        notes: list[str] | None = None,
+    ) -> tuple[Periods, Ints | None]:
+        """The calendar of a data frame's index, and each row's position on it (None for 0, 1, 2, ...).
+
+        `filled` marks the rows that hold a count. A row without one may have the position CLOSED, and the two rows of
+        an hour that the clocks repeat share a position. What the user should be told is added to `notes`.
+        """
         if index is None:
             return Periods(_ARRAY_ROWS, rows), None
         if rows == 0:
             return Periods(Grid(Numbers()), 0), None
         index = respelled(plain_index(index))
-        scale, ordinals, step = read_index(index)
-        refuse_repeats(ordinals, index)
-        origin = int(ordinals.min())
-        length = (int(ordinals.max()) - origin) // step + 1
+        filled, notes = np.ones(rows, dtype=bool) if filled is None else filled, [] if notes is None else notes
+        if (again := repeated_by_clocks(index, notes)).any():
+            once = index[~again]
+            periods, places = Periods.of(once, len(once), calendar, once.isin(index[filled]), notes)
+            return periods, (np.arange(len(once)) if places is None else places)[once.get_indexer(index)]
+        scale, ordinals, step, closed = read_calendar(index, calendar, filled, notes)
+        if closed is None:
+            refuse_repeats(ordinals, index)
+        kept = ordinals if closed is None else ordinals[~closed]
+        origin = int(kept.min())
+        length = (int(kept.max()) - origin) // step + 1
         if length > MAX_ROWS:
             span = f"the number of periods from {index[ordinals.argmin()]} to {index[ordinals.argmax()]}"
             check_limit(length, MAX_ROWS, span)
         refuse((ordinals - origin) % step != 0, index, "is out of step with the others")
         positions = (ordinals - origin) // step
+        if closed is not None:
+            positions[closed] = CLOSED
         in_order = length == rows and bool((np.diff(positions) == 1).all())
         name = index.name if isinstance(index.name, str) else None
         return Periods(Grid(scale, origin, step, name), length), None if in_order else positions
@@ -95,8 +119,11 @@ class Periods:
             raise LimitError(f"period {stop:,} lies beyond the last that the calendar can name")
         return origin + step * np.arange(start, stop, dtype=np.int64)
 
-    def locate(self, index: pd.Index) -> Ints:
-        """Where each label begins, so that a year stands for its first month. None may lie before the start."""
+    def locate(self, index: pd.Index, *, or_next: bool = False) -> Ints:
+        """Where each label begins, so that a year stands for its first month. None may lie before the start.
+
+        With `or_next`, a time at which the place is closed stands for the next period.
+        """
         if len(index) == 0:
             return np.empty(0, dtype=np.int64)
         scale, origin, step, _ = self._grid
@@ -105,7 +132,10 @@ class Periods:
         else:
             index = respelled(plain_index(index))
             refuse(np.asarray(index.isna()), index, "is missing")
-            ordinals = scale.ordinals(index, origin, step)
+            if or_next and isinstance(scale, Timetable):
+                ordinals, _ = scale.count(scale.clock.ordinals(index, origin, step))
+            else:
+                ordinals = scale.ordinals(index, origin, step)
         refuse(ordinals < origin, index, f"lies before the data's first period, {self.labels(0, 1)[0]}")
         refuse((ordinals - origin) % step != 0, index, "is not on the data's calendar")
         refuse_repeats(ordinals, index)
@@ -123,6 +153,13 @@ class Periods:
 
     def match(self, index: pd.Index) -> Ints:
         """The position of each label, in any spelling. Each must name a different period, before the start or after."""
+        positions = self.place(index)
+        refuse(positions == CLOSED, index, CLOSED_TIME)
+        refuse_repeats(positions, index)
+        return positions
+
+    def place(self, index: pd.Index) -> Ints:
+        """Like `match`, but a closed time has the position CLOSED, and an hour that clocks repeat may come twice."""
         index = plain_index(index)
         possible = readings(index)
         if len(possible) == 1:
@@ -138,10 +175,12 @@ class Periods:
     def _match(self, index: pd.Index) -> Ints:
         _, origin, step, _ = self._grid
         refuse(np.asarray(index.isna()), index, "is missing")
-        ordinals = matched_ordinals(self._grid, index)
-        refuse((ordinals - origin) % step != 0, index, "is not on the data's calendar")
-        refuse_repeats(ordinals, index)
-        return (ordinals - origin) // step
+        ordinals, closed = matched_ordinals(self._grid, index)
+        refuse(~closed & ((ordinals - origin) % step != 0), index, "is not on the data's calendar")
+        # Rows that may share a position are given numbers of their own for this test.
+        may_repeat = closed | repeated_by_clocks(index, [])
+        refuse_repeats(np.where(may_repeat, CLOSED + np.arange(len(index)), ordinals), index)
+        return np.where(closed, CLOSED, (ordinals - origin) // step)
 
     def settled_by(self, index: pd.Index) -> Periods:
         """The same periods, on the other calendar of weeks if the data fits both and only that has all these labels."""
@@ -162,19 +201,18 @@ class Periods:
         return self
 
     def to_json(self) -> dict[str, Any]:
-        """A flat dictionary of strings, integers, booleans and None."""
+        """A flat dictionary of strings, integers, tuples of integers, booleans and None."""
         scale, origin, step, name = self._grid
-        return {"kind": scale.kind, "origin": origin, "step": step, "length": len(self), "name": name, **asdict(scale)}
+        kind, settings = saved_scale(scale)
+        return {"kind": kind, "origin": origin, "step": step, "length": len(self), "name": name, **settings}
 
     @staticmethod
     def from_json(saved: dict[str, Any]) -> Periods:
         """The inverse of `to_json`."""
         try:
-            scale_type = SCALES[saved["kind"]]
-            settings = {field.name: _typed(saved, field.name, type(field.default)) for field in fields(scale_type)}
-            scale = scale_type(**settings)
-            origin, step, length = (_typed(saved, key, int) for key in ("origin", "step", "length"))
-            name = None if saved["name"] is None or settings.get("array") else _typed(saved, "name", str)
+            scale = loaded_scale(saved)
+            origin, step, length = (typed(saved, key, int) for key in ("origin", "step", "length"))
+            name = None if saved["name"] is None or scale == _ARRAY_ROWS.scale else typed(saved, "name", str)
             if not (scale.is_valid() and 1 <= step <= LARGEST_ORDINAL and 0 <= length <= MAX_ROWS):
                 raise ValueError("a value is out of range")
             periods = Periods(Grid(scale, origin, step, name), length)
@@ -186,9 +224,3 @@ class Periods:
         except (ValueError, TypeError, LookupError, ArithmeticError, OSError, NotImplementedError) as error:
             raise DataError(f"the saved calendar is damaged ({type(error).__name__}: {error})") from None
         return periods
-
-
-def _typed(saved: dict[str, Any], key: str, expected: type) -> Any:
-    if type(saved[key]) is not expected:
-        raise TypeError(f"{key} is not of type {expected.__name__}")
-    return saved[key]

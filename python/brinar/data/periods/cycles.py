@@ -2,8 +2,12 @@
 
 import re
 
+import numpy as np
+
 from brinar.data.periods.indexes import DAY
-from brinar.data.periods.scales import Durations, Moments, Scale, Spans, YearParts
+from brinar.data.periods.kinds import Scale
+from brinar.data.periods.scales import Durations, Moments, Spans, YearParts
+from brinar.data.periods.timetable import Timetable
 
 _YEAR, _WEEK, _WORKING_WEEK = 365.25, 7, 5
 # The days in each of pandas' periods, by the letters of its frequency. B, the working day, is apart.
@@ -15,13 +19,31 @@ def _from_days(days: float) -> list[float]:
     return [cycle / days for cycle in ((1, _WEEK) if days < 1 else (_WEEK, _YEAR) if days == 1 else (_YEAR,))]
 
 
+def _from_timetable(scale: Timetable) -> list[float]:
+    rows = len(scale.openings)
+    if scale.cycle == "month":
+        return [rows, 12 * rows]
+    days, times = np.divmod(scale.openings, DAY)
+    # Each holiday shifts the rows against the week, but not against the day.
+    week: list[float] = [] if scale.holidays else [rows]
+    if len(set(days)) == rows:
+        per_year = rows * _YEAR / _WEEK
+        years = np.ptp(scale.holidays or [0]) // per_year + 1
+        return [*week, per_year - len(scale.holidays) / years]
+    per_day = len(set(times))
+    has_like_days = per_day < rows and np.array_equal(times, np.roll(times, per_day))
+    return [per_day, *week] if has_like_days else week
+
+
 def usual_cycles(scale: Scale, step: int) -> list[float]:
     """The rows in a year; for days, also in a week; and for parts of a day, in a day and a week. The shortest first."""
     letters = re.sub(r"^\d+|-.*", "", scale.freq) if isinstance(scale, Spans) else ""
     cycles: list[float] = []
     if isinstance(scale, YearParts):
         cycles = [(_YEAR / _WEEK if scale.weeks else scale.per_year) / step]
-    elif letters == "B" or (isinstance(scale, Moments) and scale.unit == "weekday"):
+    elif isinstance(scale, Timetable):
+        cycles = [cycle / step for cycle in _from_timetable(scale)]
+    elif letters == "B":
         cycles = [_WORKING_WEEK / step, _YEAR * _WORKING_WEEK / _WEEK / step]
     elif letters in _DAYS:
         cycles = _from_days(_DAYS[letters] * step)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brinar._extras import require
-from brinar._typing import Ints
+from brinar._typing import Bools, Ints
 from brinar.data.periods.clocks import zone_of_days
 from brinar.data.periods.indexes import (
     DAY,
@@ -32,17 +32,18 @@ from brinar.data.periods.indexes import (
     week_calendar_named,
     zone_name,
 )
+from brinar.data.periods.kinds import Scale
 from brinar.data.periods.respelling import respelled
 from brinar.data.periods.scales import (
     LARGEST_ORDINAL,
     Durations,
     Moments,
     Numbers,
-    Scale,
     Spans,
     YearParts,
     split_years,
 )
+from brinar.data.periods.timetable import Timetable
 from brinar.errors import DataError
 
 if TYPE_CHECKING:
@@ -55,6 +56,11 @@ class Reading(NamedTuple):
     scale: Scale
     ordinals: Ints
     step: int
+    closed: Bools | None = None  # the rows that are no periods of a timetable
+
+
+class IrregularError(PeriodError):
+    """The dates keep no regular step."""
 
 
 def _common_step(ordinals: Ints) -> int:
@@ -179,14 +185,14 @@ def _read_declared_dates(index: pd.Index) -> Reading:
     direction = 1 if index.freq.n > 0 else -1
     with contextlib.suppress(ValueError, OverflowError):
         sample = require("pandas").date_range(index.min(), periods=max(len(index), 30), freq=direction * index.freq)
-        scale, ordinals, step = _read_dates(sample, index.unit)
+        scale, ordinals, step, _ = _read_dates(sample, index.unit)
         if (np.diff(ordinals) == step).all():
             return Reading(scale, ordinals[: len(index)][::direction], step)
     with contextlib.suppress(DataError):
         reading = _read_dates(index, index.unit)
         if (np.abs(np.diff(reading.ordinals)) == reading.step).all():
             return reading
-    # Regular by a rule that no scale has, such as a list of holidays.
+    # Regular by a rule that no full calendar has, such as a list of holidays.
     return Reading(Numbers(), np.arange(len(index), dtype=np.int64)[::direction], 1)
 
 
@@ -196,22 +202,26 @@ def _read_dates(index: pd.Index, form: str) -> Reading:
     if zone_name(dates) in ("UTC", "0") and (zone := zone_of_days(dates)):
         dates = dates.tz_convert(time_zone(zone))
     for scale in _date_scales(dates, form):
-        ordinals, missed = scale.count(dates)
+        if isinstance(scale, Timetable):
+            ordinals, missed = scale.count(microseconds(dates.tz_localize(None)))
+        else:
+            ordinals, missed = scale.count(dates)
         if missed.any():
             continue
+        monthly = isinstance(scale, Moments) and scale.unit == "month"
         if len(dates) == 1:
-            return Reading(scale, ordinals, 1 if scale.unit == "month" else DAY)
+            return Reading(scale, ordinals, 1 if monthly else DAY)
         steps, frequency = np.unique(np.diff(np.sort(ordinals)), return_counts=True)
         # A shortest step that is also rare is a stray date, not a fine calendar that is nearly all gaps.
         if steps[0] > 0 and not (steps % steps[0]).any() and 4 * frequency[0] >= frequency.max():
             return Reading(scale, ordinals, int(steps[0]))
-        if scale.unit == "month" and steps[0] > 0 and scale.day != "middle":
+        if isinstance(scale, Moments) and monthly and steps[0] > 0 and scale.day != "middle":
             return Reading(scale, ordinals, _common_step(ordinals))
     row = _stray_row(dates.tz_localize(None))
-    raise PeriodError(row, str(index[row]).removesuffix(" 00:00:00"), "leaves the dates with no regular step")
+    raise IrregularError(row, str(index[row]).removesuffix(" 00:00:00"), "leaves the dates with no regular step")
 
 
-def _date_scales(dates: pd.DatetimeIndex, form: str) -> Iterator[Moments]:
+def _date_scales(dates: pd.DatetimeIndex, form: str) -> Iterator[Moments | Timetable]:
     """The scales that the dates might be on, the likeliest first."""
     local = dates.tz_localize(None)
     times = microseconds(local)
@@ -226,7 +236,7 @@ def _date_scales(dates: pd.DatetimeIndex, form: str) -> Iterator[Moments]:
     if one_time_of_day and len(dates) > 2 and local.day_of_week.max() < 5:
         steps = np.diff(np.sort(times)) // DAY
         if (steps == 1).any() and local.day_of_week.nunique() == 5 and np.ptp(times) >= 6 * DAY:
-            yield replace(clock, unit="weekday", time=time)
+            yield Timetable.of_weekdays(time, clock.zone, form)
     if dates.tz is not None and not one_time_of_day:
         yield replace(clock, unit="utc")
     yield clock

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Index, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.data.periods.clocks import zone_of_days
 from brinar.data.periods.indexes import (
     DAY,
@@ -26,7 +26,9 @@ from brinar.data.periods.indexes import (
     timestamps,
     week_calendar_named,
 )
-from brinar.data.periods.scales import Moments, Scale, Spans, YearParts, split_years
+from brinar.data.periods.kinds import Scale
+from brinar.data.periods.scales import Moments, Spans, YearParts, split_years
+from brinar.data.periods.timetable import Timetable
 
 _OFF_THE_CALENDAR = "is not on the data's calendar"
 _HAS_UTC_OFFSET = re.compile(r":\d\d(Z|\+00:?00)$")
@@ -42,7 +44,15 @@ class Grid(NamedTuple):
     name: str | None = None
 
 
-def matched_ordinals(grid: Grid, index: Index) -> Ints:
+def matched_ordinals(grid: Grid, index: Index) -> tuple[Ints, Bools]:
+    """The ordinal that each label names, and whether it names a closed time instead."""
+    scale = grid.scale
+    if isinstance(scale, Timetable):
+        return scale.count(_of_labels(Grid(scale.clock, scale.openings[0], scale.tick), index))
+    return _of_labels(grid, index), np.zeros(len(index), dtype=bool)
+
+
+def _of_labels(grid: Grid, index: Index) -> Ints:
     scale = grid.scale
     if not isinstance(scale, YearParts | Spans | Moments) or (isinstance(scale, Spans) and _freq(index) == scale.freq):
         return scale.ordinals(index, grid.origin, grid.step)
@@ -63,7 +73,7 @@ def _length(grid: Grid) -> float:
     if isinstance(scale, YearParts):
         return 365.25 * DAY / scale.per_year
     if isinstance(scale, Moments):
-        return grid.step * {"month": 365.25 * DAY / 12, "weekday": DAY}.get(scale.unit, 1)
+        return grid.step * (365.25 * DAY / 12 if scale.unit == "month" else 1)
     starts = scale.index(grid.origin + grid.step * np.arange(2)).to_timestamp()
     return float(np.diff(microseconds(starts))[0])
 
@@ -116,7 +126,7 @@ def _of_spans(grid: Grid, index: Index) -> Ints:
         ordinals = scale.ordinals(_as_dates(first), origin, step)
         refuse(ordinals != scale.ordinals(_as_dates(last), origin, step), index, "lies in two of the data's periods")
         return ordinals
-    if scale.unit in ("utc", "weekday") or (last - first < _SHORTEST_MONTH - 1).any() == (scale.unit == "month"):
+    if scale.unit == "utc" or (last - first < _SHORTEST_MONTH - 1).any() == (scale.unit == "month"):
         return _of_instants(grid, _as_dates(first))
     if scale.unit == "month":
         first, last = months_of(first), months_of(last)
@@ -155,9 +165,8 @@ def _of_instants(grid: Grid, index: Index) -> Ints:
         advice = "convert the data to its own time zone"
         refuse(times % DAY != time_of_day, index, f"may stand for either of two of the data's days; {advice}")
     days = _as_dates(times // DAY * DAY + time_of_day)
-    ordinals, missed = scale.count(days)
+    ordinals, _ = scale.count(days)
     if scale.unit != "month":
-        refuse(missed, index, _OFF_THE_CALENDAR)
         return ordinals
     # A period of several months may be labelled by its first day or by its last.
     starts, ends = scale.day in ("1", "first-weekday"), scale.day in ("31", "last-weekday")

@@ -9,7 +9,7 @@ import contextlib
 import datetime
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
@@ -162,19 +162,19 @@ class Spans:
 
 @dataclass(frozen=True, slots=True)
 class Moments:
-    """Dates and times, counted in months, in weekdays, or in microseconds of the local clock or of UTC."""
+    """Dates and times, counted in months, or in microseconds of the local clock or of UTC."""
 
     kind: ClassVar[str] = "moments"
     unit: str = "clock"
     day: str = ""  # for months: "1" to "31" (the last day of a shorter month), or a rule
-    time: int = 0  # of day, for months and weekdays
+    time: int = 0  # of day, for months
     zone: str = ""
     form: str = "us"  # a timestamp's resolution, or what stands in for timestamps
 
     def is_valid(self) -> bool:
         days = (*map(str, range(1, 32)), "first-weekday", "last-weekday", "middle") if self.unit == "month" else ("",)
         return (
-            self.unit in ("month", "weekday", "clock", "utc")
+            self.unit in ("month", "clock", "utc")
             and self.day in days
             and 0 <= self.time < DAY
             and self.form in ("s", "ms", "us", "ns", "date", "text", "integer")
@@ -183,29 +183,21 @@ class Moments:
     def count(self, dates: pd.DatetimeIndex) -> tuple[Ints, Bools]:
         """The ordinal at or near each date, and whether the date misses it."""
         times = microseconds(dates if self.unit == "utc" else dates.tz_localize(None))
-        if self.unit == "month":
-            ordinals = months_of(times)
-        elif self.unit == "weekday":
-            ordinals = np.busday_count(np.datetime64(0, "D"), (times // DAY).astype("M8[D]"))
-        else:
-            ordinals = times
+        ordinals = months_of(times) if self.unit == "month" else times
         slack = 2 * DAY if self.day == "middle" else 0
         return ordinals, np.abs(self._times(ordinals) - times) > slack
 
     def _times(self, ordinals: Ints) -> Ints:
         if self.unit in ("clock", "utc"):
             return ordinals
-        if self.unit == "weekday":
-            days = np.busday_offset(np.datetime64(0, "D"), ordinals)
+        first = ordinals.astype("M8[M]").astype("M8[D]")
+        last = (ordinals + 1).astype("M8[M]").astype("M8[D]") - np.timedelta64(1, "D")
+        if self.day == "first-weekday":
+            days = np.busday_offset(first, 0, roll="forward")
+        elif self.day == "last-weekday":
+            days = np.busday_offset(last, 0, roll="backward")
         else:
-            first = ordinals.astype("M8[M]").astype("M8[D]")
-            last = (ordinals + 1).astype("M8[M]").astype("M8[D]") - np.timedelta64(1, "D")
-            if self.day == "first-weekday":
-                days = np.busday_offset(first, 0, roll="forward")
-            elif self.day == "last-weekday":
-                days = np.busday_offset(last, 0, roll="backward")
-            else:
-                days = np.minimum(first + np.timedelta64(14 if self.day == "middle" else int(self.day) - 1, "D"), last)
+            days = np.minimum(first + np.timedelta64(14 if self.day == "middle" else int(self.day) - 1, "D"), last)
         return np.asarray(days.astype(np.int64) * DAY + self.time)
 
     def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
@@ -229,7 +221,7 @@ class Moments:
         refuse(missed, index, "is not on the data's calendar")
         return ordinals
 
-    def _dates(self, ordinals: Ints) -> pd.DatetimeIndex:
+    def dates(self, ordinals: Ints) -> pd.DatetimeIndex:
         dates = require("pandas").DatetimeIndex(self._times(ordinals).astype("M8[us]"))
         if not self.zone:
             return dates
@@ -240,7 +232,7 @@ class Moments:
 
     def labels(self, ordinals: Ints) -> list[str]:
         if self.unit == "utc":
-            return list(self._dates(ordinals).astype(str))
+            return list(self.dates(ordinals).astype(str))
         times = self._times(ordinals)
         shown: Literal["us", "s", "D"] = "us" if (times % 1_000_000).any() else "s" if (times % DAY).any() else "D"
         return [label.replace("T", " ") for label in np.datetime_as_string(times.astype("M8[us]"), shown).tolist()]
@@ -249,7 +241,7 @@ class Moments:
         pandas = require("pandas")
         if self.form == "text":
             return pandas.Index(self.labels(ordinals))
-        dates = self._dates(ordinals)
+        dates = self.dates(ordinals)
         if self.form == "integer":
             return (dates.year * 10_000 + dates.month * 100 + dates.day).astype("int64")
         if self.form == "date" and not (dates.year > datetime.MAXYEAR).any():
@@ -278,17 +270,6 @@ class Durations:
 
     def index(self, ordinals: Ints) -> pd.Index:
         return require("pandas").TimedeltaIndex(ordinals.astype("m8[us]"))
-
-
-Scale: TypeAlias = Numbers | YearParts | Spans | Moments | Durations
-SCALES: dict[str, type[Scale]] = {scale.kind: scale for scale in (Numbers, YearParts, Spans, Moments, Durations)}
-
-
-def ordinal_limit(scale: Scale) -> int:
-    """Keeps dates within about 100,000 years, far from where microseconds overflow."""
-    if isinstance(scale, Moments):
-        return {"month": 1_200_000, "weekday": 26_000_000}.get(scale.unit, LARGEST_ORDINAL)
-    return 2**63 - 1 if isinstance(scale, Numbers) else LARGEST_ORDINAL
 
 
 def split_years(index: pd.Index) -> tuple[Ints, Ints, YearParts]:
