@@ -40,6 +40,7 @@ def _like_stretches(events: Events, last: Ints) -> list[Ints]:
     start, seen, end = last
     stops, starts = events.edges[-2:0:-1][:_STRETCHES], events.edges[-3::-1][:_STRETCHES]
     by_period = np.array([starts, np.clip(starts + seen - start, stops - (end - seen), stops), stops])
+    by_period = by_period[:, by_period[1] < stops]  # February has no stretch like the last days of other months
     by_week = last[:, None] - WEEK * np.arange(1, _STRETCHES + 1)
     by_period, by_week = (limits[:, limits[1] >= events.times[0]] for limits in (by_period, by_week))
     if end - seen >= WEEK or not by_week.size:

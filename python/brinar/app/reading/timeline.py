@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -61,10 +62,11 @@ class Timeline:
 def spelt(parts: dict[str, str]) -> str:
     """One text for a period that is spread over several cells."""
     cells = {role: text.removesuffix(".0") for role, text in parts.items()}
-    hour = cells.get("hour", "")
+    hour = re.sub(r"^(\d\d?)(\d\d)$", r"\1:\2", cells.get("hour", ""))  # as in 0930
     time = f" {hour}:00" if hour.isdigit() else f" {hour}" if "hour" in cells else ""
     if "date" in cells:
-        return cells["date"] + time
+        # A date such as 20240131 is known as one only while it stands alone.
+        return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", cells["date"]) + time
     year = cells["year"]
     if "month" in cells:
         month = month_named(cells["month"]) or cells["month"]
