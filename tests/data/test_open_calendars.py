@@ -175,7 +175,7 @@ def test_a_stray_date_makes_no_timetable(index, message):
 
 
 def test_another_calendar_is_refused():
-    with pytest.raises(ParameterError, match="'open', 'full' or None"):
+    with pytest.raises(ParameterError, match="calendar must be"):
         Counts.parse([1, 2, 3], "shut")
 
 

@@ -28,7 +28,11 @@ def kinds_of_fit():
     outside = {"exog": pd.DataFrame({"rain": noise[:, 0]}), "threshold": brinar.Threshold(noise[:, 1], 0)}
     people = {"=pop": 1e5 + 300 * np.arange(60), "pop b": np.where(np.arange(60) == 9, np.nan, 7.0)}
     levelled = brinar.Model(monthly[:18], l=8, level=True, season={4: 1, 12: 1}).fit().append(monthly[18:])
+    hours = pd.date_range("2024-03-04 09:00", periods=60, freq=pd.offsets.BusinessHour(end="12:00"), tz="Europe/Berlin")
+    days = pd.bdate_range("2024-10-01", periods=60, freq="C", holidays=["2024-10-03", "2024-12-25", "2024-12-26"])
     return {
+        "office_hours": brinar.Model(pd.DataFrame(counts, hours), l=8).fit(),
+        "holidays": brinar.Model(pd.DataFrame(counts, days), l=8).fit(),
         "level_appended": levelled,
         "exposure": brinar.Model(monthly, l=8, level=True, exposure=people).fit(),
         "auto": brinar.auto(monthly.assign(none=0) + np.outer(np.arange(60) // 3, [1, 0, 0])),
@@ -71,14 +75,33 @@ def test_every_kind_of_fit_round_trips(tmp_path):
         pd.testing.assert_frame_equal(pair[0].to_frame(), pair[1].to_frame())
 
 
+@pytest.mark.parametrize(
+    ("name", "following"),
+    [
+        ("v4_office_hours.json", ["2024-04-01 09:00:00+02:00", "2024-04-01 10:00:00+02:00"]),
+        ("v4_holidays.json", ["2024-12-27", "2024-12-30"]),
+    ],
+)
+def test_saved_timetables_carry_on(name, following):
+    assert list(brinar.load(FIXTURES[0].with_name(name)).forecast(2).index.astype(str)) == following
+
+
 def test_there_are_fixtures():
     assert len(FIXTURES) >= 8
-    assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3}
+    assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3, 4}
 
 
 @pytest.mark.filterwarnings("ignore:left out 'none'")
 def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
-    later = {"categories": 2, "durations": 2, "level_appended": 3, "exposure": 3, "auto": 3}
+    later = {
+        "categories": 2,
+        "durations": 2,
+        "level_appended": 3,
+        "exposure": 3,
+        "auto": 3,
+        "office_hours": 4,
+        "holidays": 4,
+    }
     for name, res in kinds_of_fit().items():
         res.save(tmp_path / "fit.json")
         assert json.loads((tmp_path / "fit.json").read_text())["version"] == later.get(name, 1)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from brinar._checks import default_names
+from brinar._checks import default_names, one_of
 from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, check_limit
 from brinar._typing import Bools, Floats, Ints, TableLike
 from brinar._warn import warn
 from brinar.data.periods import CALENDARS, CLOSED, Calendar, Periods, looks_dated, repeated_by_clocks, skipped_by_clocks
 from brinar.data.placing import Rows, known_names, read_rows
 from brinar.data.tables import Table, read_table
-from brinar.errors import DataError, DataWarning, LimitError, ParameterError
+from brinar.errors import DataError, DataWarning, LimitError
 
 _LEAVE_OUT = "leave that series out (for a file, pick the others with --columns)"
 
@@ -69,8 +69,7 @@ class Counts:
     @classmethod
     def parse(cls, data: TableLike, calendar: Calendar = None) -> tuple[Counts, Rows]:
         """The counts, and the rows that outside values must fill."""
-        if not (calendar is None or (isinstance(calendar, str) and calendar in CALENDARS)):
-            raise ParameterError(f"calendar must be 'open', 'full' or None, not {calendar!r:.40}")
+        one_of(calendar, (None, *CALENDARS), "calendar")
         table = read_table(data, "the data")
         if not table.values.size:
             raise DataError(f"the data has too few rows or columns: its shape is {table.values.shape}")

@@ -11,6 +11,7 @@ from brinar._progress import working
 from brinar._typing import Floats, Frame, Labels, TableLike
 from brinar.data.counts import Counts
 from brinar.data.frames import is_pandas
+from brinar.data.periods import Calendar
 from brinar.errors import ParameterError
 from brinar.inference import saved
 from brinar.inference.batches import evaluate
@@ -55,6 +56,9 @@ class Model:
     exposure : array_like or data frame, optional
         Positive numbers that multiply the innovation means, such as a population: a column for all series, or one for
         each.
+    calendar : {"open", "full"}, optional
+        With "open", a time of the week that has no count in any week, over at least four, is no period. With "full" it
+        is a missing one. The default is "full", with a warning, but "open" for dates that have no regular step.
     **options
         Those of any further term that is registered.
 
@@ -79,9 +83,10 @@ class Model:
         threshold: Threshold | None = None,
         level: bool = False,
         exposure: TableLike = None,
+        calendar: Calendar = None,
         **options: Any,
     ) -> None:
-        counts, rows = Counts.parse(data)
+        counts, rows = Counts.parse(data, calendar)
         options |= {"exog": exog, "season": season, "trend": trend, "feedback": feedback, "threshold": threshold}
         terms, given = model_terms(options | {"level": level, "exposure": exposure}, counts.names, rows)
         spec = specify(thinning, innovation, len(counts.names), l, terms)

@@ -41,6 +41,7 @@ _VERSION_OF_ENTRY = dict.fromkeys([*_FIRST_ENTRIES, *_ABSENT], 1) | {
     "exposure": 3,
     "seasons": 3,
 }
+_VERSION_OF_SCALE = {"durations": 2, "timetable": 4}
 MAX_BYTES = 1_000_000_000
 _GROUPS = ("at_bound", "fixed", "unidentified")
 _FLAGS = ("converged", "threshold_estimated")
@@ -77,8 +78,7 @@ def encode_model(spec: Specification, counts: Counts, outside: Outside) -> dict[
 
 def _lowest_version(estimate: Mapping[str, Any], model: Mapping[str, Any]) -> int:
     needed = [_VERSION_OF_ENTRY.get(key, VERSION) for key in model]
-    if model["periods"]["kind"] == "durations":
-        needed.append(2)
+    needed.append(_VERSION_OF_SCALE.get(model["periods"]["kind"], 1))
     if "selection" in estimate:
         needed.append(3)
     return max(needed)

@@ -175,7 +175,7 @@ def _first_origin(periods: Periods, start: object) -> int:
     if isinstance(start, int | np.integer) and (abs(int(start)) < len(periods) or not periods.dated):
         position = int(start) % len(periods) if -len(periods) < start < 0 else int(start)
     elif periods.dated:
-        position = int(periods.locate([start])[0])
+        position = int(periods.locate([start], or_next=True)[0])
     else:
         raise ParameterError(f"start must be a row's position, since the data has no dates, not {start!r}")
     if not 2 <= position < len(periods):

@@ -8,7 +8,7 @@ import numpy as np
 from brinar._progress import working
 from brinar._tables import Tabular
 from brinar._typing import Frame, TableLike
-from brinar._warn import warn
+from brinar._warn import gathering, warn, without_repeats
 from brinar.errors import ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
 from brinar.inference.estimators import estimate
@@ -123,15 +123,17 @@ def compare(data: TableLike, models: Iterable[object] | None = None, **model_opt
     ['beta-nb + bvnb', 'binomial + bp']
     """
     if models is None:
-        several = len(Model(data).names) > 1
+        with gathering():  # each model below has the same warnings
+            several = len(Model(data, calendar=model_options.get("calendar")).names) > 1
         innovations = model_options.pop("innovation", None)
         thinnings = [model_options.pop("thinning")] if "thinning" in model_options else THINNINGS
         innovations = [innovations] if innovations else ("bvnb", "bp") if several else ("negbin", "poisson")
         models = [(thinning, innovation) for thinning in thinnings for innovation in innovations]
     fits: dict[str, Results] = {}
     errors: dict[str, ValueError] = {}
-    for own in map(_options, models):
-        problem = problem_of(Model(data, **model_options | own))
+    with without_repeats():
+        asked = [(own, problem_of(Model(data, **model_options | own))) for own in map(_options, models)]
+    for own, problem in asked:
         name = _name(problem.spec.label, own, [*fits, *errors])
         try:
             with working(f"fitting {problem.spec.label}"):

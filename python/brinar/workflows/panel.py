@@ -13,9 +13,10 @@ from brinar._checks import fraction, one_of, whole_number
 from brinar._extras import require
 from brinar._tables import html_table, records
 from brinar._typing import Frame, TableLike
-from brinar._warn import gathering, warn
+from brinar._warn import gathering, warn, without_repeats
 from brinar.chain.forecast import forecast_columns
 from brinar.data.frames import as_columns, as_frame
+from brinar.data.periods import CALENDARS
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
@@ -177,7 +178,8 @@ def check_shared_options(auto: bool, method: str, fixed: object, model_options: 
         choosing.check_options(method, fixed, model_options)
     chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE, **model_options}
     specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])
-    check_options(chosen.keys() - {"thinning", "innovation", "l"})
+    check_options(chosen.keys() - {"thinning", "innovation", "l", "calendar"})
+    one_of(chosen.get("calendar"), (None, *CALENDARS), "calendar")
     one_of(chosen.get("feedback"), (None, *LINKS), "feedback")
     if fixed and method != "cml":
         raise ParameterError(f'fixed is for method="cml", not "{method}"')
@@ -193,7 +195,8 @@ def fit_groups(
     progress: bool | None,
 ) -> Panel:
     """Each group has its data, or the error that kept it from being read, and its own options."""
-    outcomes: dict[Any, Any] = {name: or_error(_plan, auto, method, fixed, *group) for name, group in groups.items()}
+    with without_repeats():
+        outcomes: dict[Any, Any] = {name: or_error(_plan, auto, method, fixed, *each) for name, each in groups.items()}
     plans = {name: plan for name, plan in outcomes.items() if isinstance(plan, _Plan)}
     with contextlib.nullcontext() if checkpoint is None else contextlib.closing(Checkpoint(checkpoint)) as finished:
         keys = {name: plan.key() for name, plan in plans.items() if finished}

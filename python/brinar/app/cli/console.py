@@ -29,7 +29,8 @@ def warnings_as_lines() -> Iterator[None]:
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in seen:
+        # What was said of some groups of a file, after their names, is not said again of their models.
+        if not any(earlier.endswith(str(message)) for earlier in seen):
             seen.add(str(message))
             say(f"warning: {message}")
 

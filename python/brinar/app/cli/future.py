@@ -1,9 +1,10 @@
 """From the flags and the --future file to the arguments of a forecast."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ class Future:
     needs: Needs
     values: Frame = None  # a row for each step, if there is a file at `path`
     path: str = ""
+    remade: "Callable[[Needs], Future] | None" = None  # from the same file
 
     def require(self, columns: list[str]) -> Frame:
         if absent := [name for name in columns if name not in self.values]:
@@ -79,6 +81,9 @@ class Future:
     def options_for(self, results: Results) -> dict[str, Any]:
         """The arguments of `results.forecast`."""
         problem, names = fit_of(results).problem, results.model.names
+        if self.remade and problem.counts.periods != self.needs.periods:
+            # Some of a file's series may be closed at times when others are open.
+            return self.remade(self.needs._replace(periods=problem.counts.periods)).options_for(results)
         return self.options | {
             each.value.keyword: self._coming(problem, each.of_series(names)) for each in self.needs.outside
         }
@@ -123,7 +128,8 @@ def future_from(flags: argparse.Namespace, needs: Needs, found: Reals | None) ->
         return Future(options, needs)
     values = _after(needs.periods, found, flags.future)
     options["steps"] = steps = flags.steps or max(len(values), 1)
-    future = Future(options, needs, values.reindex(range(min(steps, len(values) + 1))), flags.future)
+    values = values.reindex(range(min(steps, len(values) + 1)))
+    future = Future(options, needs, values, flags.future, partial(future_from, flags, found=found))
     future.require(needs.shared)
     return future
 

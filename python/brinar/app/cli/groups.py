@@ -13,9 +13,8 @@ from brinar._words import quoted
 from brinar.app.cli.console import warn_of
 from brinar.app.cli.future import Future, future_from, read_coming, read_coming_by_group
 from brinar.app.cli.inputs import Inputs, outside_wanted, read_inputs, refuse_saved_fit, series_named
-from brinar.app.cli.model_flags import model_options
+from brinar.app.cli.model_flags import file_options, model_options
 from brinar.app.cli.paths import rereadable
-from brinar.app.reading import reader_keywords
 from brinar.app.reading.reals import read_reals_by_group
 from brinar.errors import DataError
 from brinar.terms.threshold import RULES, VARIABLE, Threshold
@@ -59,7 +58,7 @@ def _read_long(flags: argparse.Namespace) -> Groups:
     notes: list[str] = []
     with rereadable(flags.file) as source:
         refuse_saved_fit(source)
-        found = read_reals_by_group(source, flags.group, wanted, notes, with_counts=True, **reader_keywords(flags))
+        found = read_reals_by_group(source, flags.group, wanted, notes, with_counts=True, **file_options(flags))
     warn_of(notes)
     groups = {name: or_error(Inputs.of, each, flags, {}) for name, each in (found or {}).items()}
     read = [inputs for inputs in groups.values() if isinstance(inputs, Inputs)]

@@ -8,10 +8,10 @@ from brinar._typing import Frame
 from brinar._words import listing, quoted
 from brinar.app.cli.console import warn_of
 from brinar.app.cli.future import Needs
-from brinar.app.cli.model_flags import columns_named, fit_options, model_options
+from brinar.app.cli.model_flags import columns_named, file_options, fit_options, model_options
 from brinar.app.cli.outside import OutsideColumns
 from brinar.app.cli.paths import is_saved_fit, rereadable
-from brinar.app.reading import read_reals, reader_keywords
+from brinar.app.reading import read_reals
 from brinar.app.reading.options import matching
 from brinar.app.reading.reals import Reals
 from brinar.app.subsets import of_series
@@ -39,7 +39,7 @@ class Inputs:
 
     @property
     def needs(self) -> Needs:
-        return Needs(Periods.of(self.counts.index, len(self.counts))[0], self.outside)
+        return Needs(Periods.of(self.counts.index, len(self.counts), self.options.get("calendar"))[0], self.outside)
 
     def of_series(self, names: list[str]) -> "Inputs":
         return Inputs(
@@ -80,7 +80,7 @@ def read_inputs(path: str, flags: argparse.Namespace) -> Inputs:
     named = None if flags.threshold in RULES else flags.threshold
     with rereadable(path) as source:
         refuse_saved_fit(source)
-        read = read_reals(source, wanted, with_counts=True, threshold=named, **reader_keywords(flags))
+        read = read_reals(source, wanted, with_counts=True, threshold=named, **file_options(flags))
     warn_of(read.notes)
     inputs, others = Inputs.of(read, flags, options), read.frame
     if named is not None and (column := matching(named, list(others))):

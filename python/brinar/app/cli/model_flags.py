@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from brinar._words import in_a_row
 from brinar.app.cli.flags import at_least, number
-from brinar.app.reading import add_reader_arguments
+from brinar.app.reading import add_reader_arguments, reader_keywords
+from brinar.data.periods import Calendar
 from brinar.errors import ParameterError
 from brinar.inference.estimators import METHODS
 from brinar.laws.innovations import INNOVATIONS
@@ -126,7 +127,7 @@ def _auto_options(flags: argparse.Namespace) -> dict[str, Any]:
 def model_options(flags: argparse.Namespace) -> dict[str, Any]:
     """The options of `Model`, or of `auto`, that need nothing from the file."""
     if flags.auto:
-        return _auto_options(flags)
+        return _auto_options(flags) | {"calendar": _calendar(flags)}
     for flag, needed in (("harmonics", "season"), ("r", "threshold")):
         if getattr(flags, flag) is not None and getattr(flags, needed) is None:
             raise ParameterError(f"--{flag} needs --{needed}")
@@ -137,7 +138,17 @@ def model_options(flags: argparse.Namespace) -> dict[str, Any]:
     options = {name: getattr(flags, name) for name in ("thinning", "innovation", "l", "trend", "feedback", "level")}
     # The last mention of a period counts, so that a check's advice can be added to the end of a command.
     options["season"] = {period: own or flags.harmonics or 1 for period, own in flags.season or ()} or None
+    options["calendar"] = flags.calendar
     return {name: value for name, value in options.items() if value is not None}
+
+
+def file_options(flags: argparse.Namespace) -> dict[str, Any]:
+    """The options of `read_counts`, with the calendar that the model will have."""
+    return reader_keywords(flags) | {"calendar": _calendar(flags)}
+
+
+def _calendar(flags: argparse.Namespace) -> Calendar:
+    return flags.calendar or ("open" if flags.auto else None)
 
 
 def fit_options(flags: argparse.Namespace) -> dict[str, Any]:

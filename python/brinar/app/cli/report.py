@@ -48,6 +48,7 @@ def run(flags: argparse.Namespace) -> None:
         raise ParameterError(f"the report is a web page, which will not open as {flags.output}; name it .html")
     # An exposure says what the counts are out of, not which model is wanted.
     flags.auto = flags.auto or set(flags_given(flags)) <= {value.flag for value in column_options() if value.per_series}
+    flags.calendar = flags.calendar or "open"
     # Whoever gets the page should also learn what was left out of the file.
     with warnings.catch_warnings(record=True) as caught:
         inputs = read_inputs(flags.file, flags)

@@ -10,7 +10,7 @@ from brinar._checks import series_position
 from brinar._extras import require
 from brinar._tables import printable
 from brinar._typing import Floats
-from brinar._warn import warn
+from brinar._warn import gathering, warn
 from brinar.data.counts import Counts
 from brinar.errors import DataWarning, ParameterError
 from brinar.inference.model import Model, Results, problem_of
@@ -39,7 +39,10 @@ def checked(value: object, kind: type[T], plot: str) -> T:
 def counts_of(data: Any) -> Counts:
     """Of a fit, a model, or anything that a model takes as data."""
     data = data.model if isinstance(data, Results) else data
-    return problem_of(data).counts if isinstance(data, Model) else Counts.parse(data)[0]
+    if isinstance(data, Model):
+        return problem_of(data).counts
+    with gathering():  # a plot shows how its data was read, and takes none of the options that the warnings name
+        return Counts.parse(data)[0]
 
 
 def choose(series: Chosen, names: Sequence[str]) -> list[int]:

@@ -41,7 +41,8 @@ def papers_options(counts: Frame, options: Mapping[str, Any]) -> dict[str, Any]:
     """The paper's model keeps the user's own columns, so that it is fitted to the same rows."""
     if counts.shape[1] > MOST_LINKED:
         raise DataError(f"the paper's model takes too long with more than {MOST_LINKED} series")
-    return {value.keyword: options[value.keyword] for value in column_options() if value.keyword in options}
+    kept = ["calendar", *(value.keyword for value in column_options())]
+    return {keyword: options[keyword] for keyword in kept if keyword in options}
 
 
 class Tested(NamedTuple):

@@ -15,7 +15,7 @@ from brinar._extras import require
 from brinar._limits import MAX_SERIES
 from brinar._tables import printable
 from brinar._typing import Frame
-from brinar._warn import gathering, warn
+from brinar._warn import gathering, warn, without_repeats
 from brinar._words import listing
 from brinar.app import plots
 from brinar.app.plots.data import draw_correlogram
@@ -158,6 +158,8 @@ def _choose(counts: Frame, options: Mapping[str, Any], auto: bool) -> _Chosen:
     ranking = compare(counts, **options)
     fit_of(ranking.best).warned()
     flags = [f"--thinning {ranking.best.model.thinning}", f"--innovation {ranking.best.model.innovation}"]
+    if options.get("calendar") == "open" and fit_of(ranking.best).problem.counts.periods.has_closed_times:
+        flags.append("--calendar open")
     return _Chosen(ranking.best, Attempt(tables.comparison_table(ranking)), flags)
 
 
@@ -242,7 +244,7 @@ def build_report(
     for module in ("jinja2", "matplotlib", "statsmodels"):
         require(module)
     counts, model_options, notices = _within_reach(counts, model_options, auto)
-    with gathering() as notes:
+    with gathering() as notes, without_repeats(file_notes):
         progress(f"{'choosing a model for' if auto else 'comparing models of'} {counts.shape[1]} series")
         chosen = _choose(counts, model_options, auto)
         results, coming = chosen.results, forecast_options(chosen.results)

@@ -90,6 +90,11 @@ class Periods:
         return not isinstance(self._grid.scale, Numbers)
 
     @property
+    def has_closed_times(self) -> bool:
+        """Whether the periods follow a timetable, such as Monday to Friday."""
+        return isinstance(self._grid.scale, Timetable)
+
+    @property
     def year_parts(self) -> YearParts | None:
         """The scale, if the periods are numbered within years."""
         return self._grid.scale if isinstance(self._grid.scale, YearParts) else None

@@ -70,7 +70,7 @@ def _clock_times(index: pd.Index) -> Ints | None:
         return None
     dates = timestamps(index)
     times = microseconds(dates)
-    is_fine = np.median(np.diff(np.unique(times))) <= HOUR if np.ptp(times) else False
+    is_fine = 0 < np.median(np.diff(np.sort(times))) <= HOUR
     return times if dates.tz is None and is_fine else None
 
 

@@ -12,6 +12,7 @@ from brinar._progress import working
 from brinar._typing import TableLike
 from brinar._warn import warn
 from brinar._words import in_a_row
+from brinar.data.periods import Calendar
 from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.model import Results
@@ -84,7 +85,7 @@ def over_all_rows(fit: Fit, request: Request) -> Problem:
 
 def check_options(method: str, fixed: object, model_options: Mapping[str, object]) -> None:
     """For the calls that take `auto=True` beside the options of a model and of its fit."""
-    taken = ["season", *(value.keyword for value in column_options())]
+    taken = ["season", *(value.keyword for value in column_options()), "calendar"]
     others = [name for name in model_options if name not in taken]
     others += [name for name, is_given in (("method", method != "cml"), ("fixed", fixed)) if is_given]
     if others:
@@ -97,6 +98,8 @@ def auto(
     exog: TableLike = None,
     exposure: TableLike = None,
     n_jobs: int | None = None,
+    *,
+    calendar: Calendar = "open",
     **outside: TableLike,
 ) -> Results:
     """Choose and fit a model for forecasting: each series' level and seasons, and whether the series share shocks.
@@ -116,6 +119,8 @@ def auto(
         What multiplies the innovation means, as in `Model`.
     n_jobs : int, optional
         The number of processes in which the series' terms are chosen, as in joblib. It never changes a result.
+    calendar : {"open", "full"} or None, default "open"
+        Whether a time of the week that never has a count is no period, or a missing one, as in `Model`.
     **outside
         The values of any further term that is registered.
 
@@ -133,6 +138,6 @@ def auto(
     ['a level and no season']
     """
     check_keywords(outside, [value.keyword for value in column_options()])
-    request = Request.of(data, season, exog=exog, exposure=exposure, **outside)
+    request = Request.of(data, season, calendar, exog=exog, exposure=exposure, **outside)
     with working("choosing a model"):
         return Results(choose(request, n_jobs).warned())

@@ -10,7 +10,7 @@ import numpy as np
 
 from brinar._typing import TableLike
 from brinar.data.counts import Counts
-from brinar.data.periods import Periods
+from brinar.data.periods import Calendar, Periods
 from brinar.data.placing import Rows
 from brinar.errors import ParameterError
 from brinar.inference.problem import Problem
@@ -86,8 +86,10 @@ class Request(NamedTuple):
     periods: tuple[float, ...]
 
     @classmethod
-    def of(cls, data: TableLike, season: object = "auto", **outside: TableLike) -> "Request":
-        counts, rows = Counts.parse(data)
+    def of(
+        cls, data: TableLike, season: object = "auto", calendar: Calendar = "open", **outside: TableLike
+    ) -> "Request":
+        counts, rows = Counts.parse(data, calendar)
         terms, given = model_terms(outside, counts.names, rows)
         request = cls(terms, counts, Outside(), _periods_to_try(season, counts.periods))
         return request._replace(outside=request.spec.read_outside(given, rows))
