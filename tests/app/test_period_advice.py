@@ -158,12 +158,12 @@ ADVICE = {
         "--no-period --columns n",
         [3, 1, 4, 0],
     ),
-    "another form of date": Advice(
-        "date,n\n01-02-2024,3\n02-02-2024,1\n13-02-2024,4\n14~02~2024,0\n",
+    "a faulty column of dates": Advice(
+        "sent,date,n\n2024-01-01,2024-02-01,3\n2024-01-02,2024-02-02,1\nsoon,2024-02-03,4\n",
         "",
         "--period COLUMN",
-        "--no-period",
-        [3, 1, 4, 0],
+        "--period date",
+        [3, 1, 4],
     ),
     "running totals": Advice(
         table(date=DAYS[:12], n=np.arange(12).cumsum()), "", "--cumulative", "--cumulative", list(range(1, 12))
@@ -202,3 +202,12 @@ def test_following_the_advice_gives_the_right_counts(advice, tmp_path, capsys):
     printed = capsys.readouterr()
     assert pd.read_csv(io.StringIO(printed.out)).iloc[:, 1].tolist() == advice.counts
     assert advice.named not in printed.err
+
+
+def test_choosing_rows_brings_a_table_within_the_limit(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("brinar.app.reading.cells.MAX_CELLS", 3)
+    (path := tmp_path / "counts.csv").write_text("month,ward,n\n2024-01,N,3\n2024-01,S,4\n2024-02,N,1\n2024-02,S,0\n")
+    assert main(["convert", str(path)]) == 2
+    assert "--where COLUMN=LABEL" in capsys.readouterr().err
+    assert main(["convert", str(path), "--where", "ward=S"]) == 0
+    assert pd.read_csv(io.StringIO(capsys.readouterr().out)).iloc[:, 1].tolist() == [4, 0]

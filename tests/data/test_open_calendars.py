@@ -116,6 +116,12 @@ def test_a_freq_is_followed_in_silence(offset, rows):
     assert_carries_on(Counts.parse(frame(index[:rows]))[0], index)
 
 
+@pytest.mark.parametrize("freq", ["B", "C", "5B", "8bh", "2SMS"])
+def test_a_freq_with_a_regular_step_is_the_same_on_every_calendar(freq):
+    data = frame(pd.date_range("2015-01-01", periods=40, freq=freq))
+    assert Counts.parse(data, "open")[0].periods == Counts.parse(data, "full")[0].periods
+
+
 def test_holidays_shift_the_week_but_not_the_day():
     hours = pd.date_range("2015-01-01", periods=99, freq=pd.offsets.CustomBusinessHour(holidays=["2015-01-06"]))
     assert Counts.parse(frame(hours))[0].periods.cycles == [8]
@@ -249,3 +255,11 @@ def test_the_hour_that_clocks_skip_is_missing():
 def test_other_repeats_are_refused(again):
     with pytest.raises(DataError, match="repeats"):
         Counts.parse(frame(local_hours("Europe/London", "2023-10-27").insert(0, pd.Timestamp(again))))
+
+
+def test_a_timetable_says_that_it_adds_up_the_repeated_hour_of_a_zone():
+    hours = pd.date_range("2023-10-03", periods=6 * 168, freq="h", tz="Europe/Berlin")
+    data = frame(hours[hours.day_of_week > 0])
+    with pytest.warns(DataWarning, match="taken as closed|2023-10-29 02:00 comes twice") as caught:
+        counts, _ = Counts.parse(data, "open")
+    assert (len(caught), len(counts), counts.values.sum()) == (2, len(data) - 1, data["n"].sum())

@@ -65,11 +65,12 @@ def _judge_end(events: Events) -> tuple[bool, bool]:
     return (all(doubts), all(proofs)) if proofs else (at_mean_rate >= _DOUBTFUL, False)
 
 
-def covered_rows(events: Events, labels: Index, kept: slice, notes: list[str]) -> slice:
+def covered_rows(events: Events, index: Index, kept: slice, notes: list[str]) -> slice:
     """`kept`, without a first or last period that the events plainly do not cover."""
     starts = _judge_end(events.reversed()) if kept.start == 0 else (False, False)
-    ends = _judge_end(events) if kept.stop == len(labels) else (False, False)
+    ends = _judge_end(events) if kept.stop == len(index) else (False, False)
     covered = slice(kept.start + int(starts[1]), kept.stop - int(ends[1]))
+    labels = index[:2].append(index[-2:]).astype(str)
     has_others = covered.start < covered.stop
     for (is_doubtful, is_plain), verb, row, bound in ((starts, "start", 0, "since"), (ends, "end", -1, "until")):
         time = np.datetime64(int(events.times[row]), "us").astype("M8[D]" if events.tick >= DAY else "M8[m]")

@@ -68,7 +68,7 @@ def place_stamps(stamps: pd.Index, uses: Ints, options: Options, notes: list[str
         index, rows = _on_calendar_if_needed(stamps, options, notes)
     kept = kept_rows(index, options)
     if options.count_rows and options.partial is None:
-        kept = covered_rows(events, index.astype(str), kept, notes)
+        kept = covered_rows(events, index, kept, notes)
     start = max(kept.start, int(options.cumulative))
     # A running total needs the one before it, which may lie any way back if rows are left out.
     cut = kept.start if not options.cumulative else 0 if options.fills else start - 1

@@ -9,10 +9,10 @@ import numpy as np
 
 from brinar._extras import require
 from brinar._typing import Bools, Ints
-from brinar.data.periods.clocks import zone_of_days, zone_of_hours
+from brinar.data.periods.clocks import repeated_by_clocks, zone_of_days, zone_of_hours
 from brinar.data.periods.detection import IrregularError, Reading, read_index
 from brinar.data.periods.indexes import DAY, microseconds, refuse, time_zone, timestamps, zone_name
-from brinar.data.periods.scales import Moments, Spans
+from brinar.data.periods.scales import Moments, Numbers, Spans
 from brinar.data.periods.timetable import LAST_DAY, WEEK, Timetable
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ def read_calendar(index: pd.Index, calendar: Calendar, filled: Bools, notes: lis
         return full
     advice = "to keep them, set calendar='full' / --calendar full"
     notes.append(f"{_described(found)}, so other times are taken as closed, and are no periods; {advice}")
+    # A timetable keeps the local clock, on which an hour comes twice even if the labels have a zone.
+    repeated_by_clocks(timestamps(index[filled]).tz_localize(None), notes)
     return found
 
 
@@ -77,8 +79,10 @@ def _declared(index: pd.Index) -> Reading | None:
     ordinals, closed = scale.count(times)
     if closed.any() or (np.diff(ordinals) != index.freq.n).any():
         return None
-    has_one_step = not scale.holidays and np.ptp(np.diff(sample)) == 0
-    return None if has_one_step else Reading(scale, ordinals, abs(index.freq.n))
+    # Every fifth business day, for one, is a plain week, which needs no timetable.
+    two_cycles = require("pandas").date_range(first, periods=2 * len(scale.openings) + 1, freq=index.freq)
+    is_plain = not scale.holidays and not isinstance(read_index(two_cycles).scale, Numbers)
+    return None if is_plain else Reading(scale, ordinals, abs(index.freq.n))
 
 
 def _without_holidays(scale: Timetable, index: pd.Index) -> Timetable:
