@@ -7,6 +7,7 @@ from brinar.chain.distribution import Distribution
 from brinar.chain.forecast import Forecast
 from brinar.chain.logpmf import logpmf
 from brinar.chain.process import Process
+from brinar.data.long import Long
 from brinar.errors import (
     DataError,
     DataWarning,
@@ -43,6 +44,7 @@ __all__ = [
     "FitWarning",
     "Forecast",
     "LimitError",
+    "Long",
     "Model",
     "ModifiedNB",
     "NegBin",

@@ -13,7 +13,8 @@ import numpy as np
 from brinar._checks import count_array, per_series
 from brinar._extras import require
 from brinar.chain import logpmf as plain
-from brinar.errors import DataError, ParameterError, UnsupportedError
+from brinar.data.placing import in_parameter_order
+from brinar.errors import ParameterError, UnsupportedError
 from brinar.inference.model import Model
 from brinar.laws.thinnings import checked_l
 
@@ -116,17 +117,13 @@ def logpmf(
     jax.Array of shape (...)
         -inf outside the domain, where its gradient is 0.
     """
-    params = _doubles(params)
+    params = _doubles(plain.in_model_order(params, thinning, innovation, l, jnp.stack))
     if isinstance(l, jax.core.Tracer):
         raise ParameterError("l must be a plain number; to trace it, make it the last of params and leave l out")
     series = plain.series_count(params.shape, thinning, innovation, l)
-    given = plain.in_order_of(y, given)
+    y, given = plain.by_series(y, given)
     arrays = _counts(y, series, "y"), _counts(given, series, "given"), params
-    try:
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    except ValueError:
-        shapes = ", ".join(str(array.shape) for array in arrays)
-        raise DataError(f"the leading axes of y, given and params do not broadcast: {shapes}") from None
+    shape = plain.leading_shape(*arrays)
     function = _rows_function(thinning, innovation, None if l is None else checked_l(l))
     return function(*(jnp.broadcast_to(array, (*shape, array.shape[-1])) for array in arrays))
 
@@ -142,7 +139,7 @@ def loglike(model: Model) -> Callable[[Any], Any]:
     Returns
     -------
     callable
-        From parameters of shape (..., p) to values of shape (...), which are -inf outside the domain.
+        From parameters of shape (..., p), or by name, to values of shape (...), which are -inf outside the domain.
     """
     if not isinstance(model, Model):
         raise ParameterError(f"expected a brinar.Model, such as res.model, not {model!r:.60}")
@@ -172,7 +169,7 @@ def loglike(model: Model) -> Callable[[Any], Any]:
     compiled = jax.jit(value)
 
     def function(params: Any) -> Any:
-        params = _doubles(params)
+        params = _doubles(in_parameter_order(params, names, "params", jnp.stack))
         if params.shape[-1:] != (len(names),):
             raise ParameterError(
                 f"params must have {len(names)} values, for {', '.join(names):.200}, but its shape is {params.shape}"

@@ -103,3 +103,14 @@ def test_many_series_have_intervals_too():
     ends = brinar.Model(process.simulate(300, rng=3), innovation="negbin").fit().conf_int(0.001)
     truth = [*true_params(process), 9]
     assert ((ends[:, 0] <= truth) & (truth <= ends[:, 1]) & (ends[:, 0] >= 0) & np.isfinite(ends[:, 1])).all()
+
+
+@pytest.mark.parametrize("seed", [0, 225, 360])
+def test_mu_beside_a_level_ends_where_a_whole_search_has_fallen_by_the_quantile(seed):
+    """The last two series have a second maximum, with a longer memory, that takes over as mu falls."""
+    truth = brinar.Process(brinar.BetaNB(3, 10), brinar.NegBin(1, 0.1), delta=0.6, rho=0.8)
+    model = brinar.Model(truth.simulate(200, rng=seed), innovation="negbin", level=True)
+    res = model.fit()
+    for end in res.conf_int()[1]:
+        fall = res.llf - model.fit(fixed={"mu1": end}).llf
+        assert fall == pytest.approx(1.92, abs=0.1) or (end == 0 and fall < 1.92)

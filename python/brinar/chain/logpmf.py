@@ -1,6 +1,7 @@
 """The transition probability as a building block for users' own models."""
 
 import math
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -10,9 +11,13 @@ from numpy.typing import ArrayLike
 from brcore.likelihood.rows import log_probabilities
 from brinar._checks import count_array, one_of, real_array
 from brinar._limits import MAX_CELLS, MAX_SERIES, check_limit
-from brinar.errors import DataError, ParameterError
+from brinar._warn import warn
+from brinar.data.frames import named_columns
+from brinar.data.placing import in_parameter_order
+from brinar.errors import DataError, DataWarning, ParameterError
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS, checked_l
+from brinar.terms.specification import L_RANGE, specify
 
 
 @lru_cache(maxsize=64)
@@ -39,13 +44,38 @@ def series_count(shape: tuple[int, ...], thinning: str, innovation: str, l: floa
     return _series_for(shape[-1] if shape else 0, thinning, innovation, l is not None)
 
 
-def in_order_of(y: Any, given: Any) -> Any:
-    """Where both are data frames, the last counts are matched to the next by their columns' names."""
-    if not (hasattr(y, "columns") and hasattr(given, "columns")) or len(y.columns) < 2:
-        return given
-    if set(y.columns) != set(given.columns):
-        raise DataError(f"given must have the columns of y, {list(y.columns)!r:.200}, not {list(given.columns)!r:.200}")
-    return given[list(y.columns)]
+def in_model_order(params: Any, thinning: str, innovation: str, l: float | None, stack: Any = np.stack) -> Any:
+    """Parameters that have the names of a `Model`'s, in its order."""
+    series = sum(re.fullmatch(r"mu\d+", name) is not None for name in named_columns(params))
+    if not series:
+        return params
+    return in_parameter_order(params, specify(thinning, innovation, series, l or L_RANGE).names, "params", stack)
+
+
+def by_series(y: Any, given: Any) -> tuple[Any, Any]:
+    """Where both have named columns, the last counts are matched to the next by them."""
+    following, last = ({} if getattr(each, "ndim", 2) == 1 else named_columns(each) for each in (y, given))
+    if len(following) < 2 or not last:
+        return y, given
+    if following.keys() != last.keys():
+        raise DataError(f"given must have the columns of y, {list(following)!r:.200}, not {list(last)!r:.200}")
+    return np.stack(list(following.values()), axis=-1), np.stack([last[name] for name in following], axis=-1)
+
+
+def leading_shape(y: Any, given: Any, params: Any) -> tuple[int, ...]:
+    """That to which the leading axes of these arrays broadcast."""
+    try:
+        shape = np.broadcast_shapes(y.shape[:-1], given.shape[:-1], params.shape[:-1])
+    except ValueError:
+        shapes = f"{y.shape}, {given.shape}, {params.shape}"
+        raise DataError(f"the leading axes of y, given and params do not broadcast: {shapes}") from None
+    if y.shape[-1] == 1 and y.ndim == 2 and params.shape[:-1] == (len(y), 1) and len(y) > 1:
+        warn(
+            f"with one series, y of shape {y.shape} and params of shape {params.shape} give a grid of shape {shape}; "
+            "for one value a row, give params[:, 0], or y[..., None] and given[..., None]",
+            DataWarning,
+        )
+    return shape
 
 
 def _broadcast(y: ArrayLike, given: ArrayLike, params: Any, series: int) -> tuple[tuple[int, ...], list[Any]]:
@@ -55,11 +85,7 @@ def _broadcast(y: ArrayLike, given: ArrayLike, params: Any, series: int) -> tupl
     except DataError as error:
         hint = f" (params has {params.shape[-1]} values, so it is for {series} series)"
         raise DataError(f"{error}{hint if 'one value for each' in str(error) else ''}") from None
-    try:
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    except ValueError:
-        shapes = ", ".join(str(array.shape) for array in (arrays[1], arrays[0], params))
-        raise DataError(f"the leading axes of y, given and params do not broadcast: {shapes}") from None
+    shape = leading_shape(arrays[1], arrays[0], params)
     check_limit(math.prod(shape) * params.shape[-1], MAX_CELLS, "the number of parameters in all rows")
     return shape, [np.broadcast_to(each, (*shape, each.shape[-1])).reshape(-1, each.shape[-1]) for each in arrays]
 
@@ -115,8 +141,8 @@ def logpmf(
             return (values, gradients) if gradient else values
         except (TypeError, ValueError):
             pass  # the checks below name the cause, if there is one
-    params = real_array(params, "params")
-    shape, rows = _broadcast(y, in_order_of(y, given), params, series_count(params.shape, thinning, innovation, l))
+    params = real_array(in_model_order(params, thinning, innovation, l), "params")
+    shape, rows = _broadcast(*by_series(y, given), params, series_count(params.shape, thinning, innovation, l))
     l = None if l is None else checked_l(l)
     values, gradients = log_probabilities(rows[0], rows[1], rows[2], thinning, innovation, l, gradient)
     values = values.reshape(shape)[()]

@@ -85,7 +85,8 @@ class Counts:
             warn(f"labels such as {str(table.index[0])!r:.40} are in no known form of date, {advice}", DataWarning)
         _check_length(len(periods), table.values.shape[1])
         rows = Rows(len(periods), 0, positions, table.index, periods, may_be_missing=True, row_labels=table.row_labels)
-        return cls.on_calendar(table, periods, rows), rows
+        counts = cls.on_calendar(table, periods, rows)
+        return counts, replace(rows, series=counts.names)
 
     @classmethod
     def on_calendar(cls, table: Table, periods: Periods, rows: Rows | None = None) -> Counts:
@@ -119,7 +120,7 @@ class Counts:
         """The rows that outside values must fill for new periods, counted from 0 after the data."""
         count, has_labels = int(positions.max(initial=-1)) + 1, self.periods.dated and positions.min() >= 0
         labels = self.periods.index(len(self), len(self) + count)[positions] if has_labels else None
-        return Rows(count, len(self), positions, labels, self.periods, may_be_missing)
+        return Rows(count, len(self), positions, labels, self.periods, may_be_missing, series=self.names)
 
     def extended(self, new_rows: TableLike) -> tuple[Counts, Rows]:
         """These counts with more rows after them, and the rows that outside values must fill."""

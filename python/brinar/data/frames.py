@@ -1,6 +1,7 @@
 """Tables of any library as pandas frames, column by column, so that each keeps its name and its type."""
 
 import importlib.util
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,9 +13,14 @@ from brinar.data.labels import period_labels
 from brinar.data.periods import Periods
 from brinar.errors import DataError
 
+# How narwhals, Dask, xarray, Spark, DuckDB and others turn their frames into one that brinar reads.
+_CONVERTERS = ("to_native", "compute", "to_pandas", "toPandas", "to_df")
+_SIGNS_OF_LABELS = ("columns", "column_names", "colnames", "schema", "dims", "__dataframe__")
+
 
 def is_pandas(data: object) -> bool:
-    return hasattr(data, "iloc")
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
 
 
 def labels_of(column: TableLike) -> "Index | None":
@@ -47,9 +53,11 @@ def as_columns(data: TableLike) -> TableLike:
     if isinstance(data, np.ndarray) and data.dtype.names:
         return {name: data[name] for name in data.dtype.names}
     if (library := type(data).__module__.partition(".")[0]) not in ("polars", "pyarrow"):
-        return data
+        return data if isinstance(data, np.ndarray | list | tuple | dict) else _from_another_library(data)
     if len(set(names := getattr(data, "column_names", ()))) < len(names):
         raise DataError(f"the table has two columns named {max(names, key=names.count)!r}")
+    if hasattr(data, "read_all"):
+        return as_columns(data.read_all())
     if library == "pyarrow" and getattr(getattr(data, "schema", None), "pandas_metadata", None):
         return data.to_pandas()  # which turns the columns that were an index back into one
     if importlib.util.find_spec("narwhals") is None and (columns := _numbers_alone(data)) is not None:
@@ -63,6 +71,37 @@ def as_columns(data: TableLike) -> TableLike:
         return {table.name: _column(table)} if table.name else _column(table)
     table = table.collect() if isinstance(table, narwhals.LazyFrame) else table
     return {name: _column(table[name]) for name in table.columns}
+
+
+def _from_another_library(data: Any) -> TableLike:
+    """NumPy would read most of these too, but would drop their names and periods."""
+    for name in _CONVERTERS:
+        # An xarray computes to another xarray.
+        if hasattr(type(data), name) and type(converted := _converted(data, name)) is not type(data):
+            return as_columns(converted)
+    if hasattr(data, "__arrow_c_stream__"):
+        return as_columns(require("pyarrow").table(data))
+    if any(hasattr(data, sign) for sign in _SIGNS_OF_LABELS):
+        raise DataError(f"brinar cannot read the labels of a {type(data).__name__}; turn it into a pandas frame")
+    return data
+
+
+def _converted(data: Any, method: str) -> TableLike:
+    try:
+        return getattr(data, method)()
+    except ValueError as error:
+        raise DataError(f"this {type(data).__name__} is no table of rows and columns: {error!s:.200}") from None
+
+
+def named_columns(values: TableLike) -> dict[str, Any]:
+    """A table's columns by name, or the values of a named row. It is empty for what has no names."""
+    if not hasattr(values, "data_vars"):  # an xarray's variables may have any axes, such as a chain and a draw
+        values = as_columns(values)
+    return (
+        {str(name): column for name, column in values.items()}
+        if isinstance(values, Mapping) or is_pandas(values)
+        else {}
+    )
 
 
 def _numbers_alone(data: TableLike) -> TableLike | None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from brinar._checks import count_array, default_names
 from brinar._typing import Floats, Index, Ints, TableLike
-from brinar.data.frames import as_columns, have_different_labels, is_pandas
+from brinar._words import listing
+from brinar.data.frames import as_columns, have_different_labels, is_pandas, named_columns
 from brinar.data.periods import Periods, names_periods
 from brinar.data.tables import Table, read_table
-from brinar.errors import DataError
+from brinar.errors import DataError, ParameterError
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +31,7 @@ class Rows:
     periods: Periods | None = None
     may_be_missing: bool = False
     row_labels: "Index | None" = None  # the data's own index, if a column dates its rows
+    series: tuple[str, ...] = ()  # the names by which a long table gives each series its own values
 
     @property
     def given(self) -> int:
@@ -150,6 +152,20 @@ def in_series_order(values: TableLike, names: tuple[str, ...], what: str) -> Tab
     table = read_rows(values, what, len(names), names if named else None, outside=False)
     single = is_series or (isinstance(values, Mapping) and all(np.ndim(column) == 0 for column in values.values()))
     return table.values[0] if single and len(table.values) == 1 else table.values
+
+
+def in_parameter_order(params: TableLike, names: Sequence[str], what: str, stack: Any = np.stack) -> TableLike:
+    """With the parameters along the last axis, if they go by these names. Columns such as "chain" are passed over."""
+    columns = named_columns(params)
+    if columns.keys().isdisjoint(names):
+        return params
+    if lacking := [name for name in names if name not in columns]:
+        raise ParameterError(f"{what} names some of the parameters, but lacks {listing(lacking)}")
+    # An array that JAX is tracing cannot become one of NumPy's.
+    ordered = [columns[name] if hasattr(columns[name], "aval") else np.asarray(columns[name]) for name in names]
+    if len({np.shape(column) for column in ordered}) > 1:
+        raise ParameterError(f"{what} must have as many values of each parameter")
+    return stack(ordered, axis=-1)
 
 
 def counts_by_name(values: TableLike, names: tuple[str, ...], what: str, *, limited: bool = True) -> Ints:

@@ -14,6 +14,7 @@ from brinar._limits import MAX_CELLS, MAX_PARAMETERS, MAX_SERIES, check_limit
 from brinar._typing import Bools, Floats, Frame, Index, TableLike
 from brinar.data.frames import as_columns, as_frame, check_lengths, is_pandas, labels_of
 from brinar.data.labels import part_named, with_period_index
+from brinar.data.long import widened
 from brinar.errors import DataError
 
 # For each column, its categories in order, or None if it holds numbers.
@@ -67,7 +68,7 @@ def read_table(data: TableLike, what: str, *, outside: bool = False, keep: Colle
     """
     if isinstance(data, Table):
         return data
-    data, most = as_columns(data), MAX_PARAMETERS if outside else MAX_SERIES
+    data, most = (as_columns(data), MAX_PARAMETERS) if outside else (widened(data, {})[0], MAX_SERIES)
     names = tuple(map(str, data)) if isinstance(data, Mapping) else None
     if is_pandas(data) or (names and any(map(_needs_pandas, names, data.values()))):
         named = names is not None or data.ndim == 2 or data.name is not None

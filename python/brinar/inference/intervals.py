@@ -68,7 +68,7 @@ def _profiled(fit: Fit, l_is_estimated: bool) -> list[int]:
     if spec.level and len(spec.names) <= MOST_PROFILED:
         # Survivors and the level stand in for each other, so none of these has a likelihood near to normal.
         chosen |= {*spec.coefficients.tolist(), *spec.blocks[spec.level.term].tolist()}
-        chosen |= set(range(spec.dependence.start, spec.dependence.stop))
+        chosen |= set(range(spec.mu.start, spec.dependence.stop))
     if l_is_estimated:
         shared = range(spec.dependence.start, spec.dependence.stop) if not spec.innovation.independent else ()
         chosen |= {len(spec.names) - 1, *shared}
@@ -84,17 +84,20 @@ def _profile(fit: Fit, chosen: list[int], z: float, ends: Floats, alpha_ends: Fl
     """Fill in the ends of the chosen parameters."""
     spec, usual = fit.problem.spec, ProfileBounds(fit, z)
     coefficients, l = spec.coefficients.tolist(), spec.l_of(fit.params)
-    # The search takes delta as a share of 1 - alpha, which is not what its interval is of.
-    deltas = [i for i in chosen if spec.level and i in spec.level.deltas]
-    direct = ProfileBounds(fit, z, unmoved=deltas) if deltas else usual
+    direct: dict[int, ProfileBounds] = {}
+    if spec.level:
+        # The search takes delta as a share of 1 - alpha, and mu at the average covariates. Those are not what is asked.
+        for positions, largest in ((spec.level.deltas, 1), (range(spec.mu.start, spec.mu.stop), np.inf)):
+            if unmoved := [i for i in chosen if i in positions]:
+                direct |= dict.fromkeys(unmoved, ProfileBounds(fit, z, unmoved, largest))
     for i in chosen:
-        low, high = (direct if i in deltas else usual).ends(i)
+        low, high = direct.get(i, usual).ends(i)
         ends[i] = low.coordinate, high.coordinate
         if l and i in coefficients:
             alpha_ends[coefficients.index(i)] = ends[i] if spec.l_range else ends[i] / l
         elif spec.l_range and i == len(ends) - 1:
             ends[i] = 1 / high.coordinate, 1 / low.coordinate
-        elif spec.mu.start <= i < spec.mu.stop and (spec.means_vary or spec.innovation.is_common):
+        elif spec.mu.start <= i < spec.mu.stop and i not in direct and (spec.means_vary or spec.innovation.is_common):
             ends[i, 1] = high.params[i] if np.isfinite(high.coordinate) else np.inf
 
 

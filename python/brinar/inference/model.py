@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from brinar._checks import one_of, real_array
 from brinar._progress import working
-from brinar._typing import Floats, Frame, Labels, TableLike
+from brinar._typing import Floats, Labels, TableLike
 from brinar.data.counts import Counts
-from brinar.data.frames import is_pandas
+from brinar.data.long import widened
 from brinar.data.periods import Calendar
+from brinar.data.placing import in_parameter_order
 from brinar.errors import ParameterError
 from brinar.inference import saved
 from brinar.inference.batches import evaluate
@@ -21,9 +23,12 @@ from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.results import BaseResults
-from brinar.terms.registry import model_terms
+from brinar.terms.registry import model_terms, outside_values
 from brinar.terms.specification import L_RANGE, specify
 from brinar.terms.threshold import Threshold
+
+# These go straight to the core, since they can hold no names of parameters.
+_UNNAMED = (np.ndarray, list, tuple)
 
 
 class Model:
@@ -31,7 +36,7 @@ class Model:
 
     Parameters
     ----------
-    data : array_like, mapping or data frame
+    data : array_like, mapping, data frame or Long
         Counts of shape (n, K), or (n,) for one series. A column of dates or years dates the rows. Transitions that
         touch a missing value or a gap in the dates are left out.
     thinning : {"beta-nb", "modified-nb", "binomial"}, default "beta-nb"
@@ -42,7 +47,8 @@ class Model:
         Under "beta-nb", a number fixes l and a pair is the range to estimate it in.
     exog : array_like or data frame, optional
         Covariates of the innovation means, matched to the data by period or else by position. Row t acts on the
-        transition into row t. A categorical or text column becomes indicators against its first level.
+        transition into row t. A categorical or text column becomes indicators against its first category. Beside
+        a long table, this and `exposure` may name its columns.
     season : float, (float, int) or mapping, optional
         The rows in one cycle; or that and the number of harmonics; or several of those, as in ``{7: 3, 365.25: 2}``.
     trend : bool, default False
@@ -86,9 +92,10 @@ class Model:
         calendar: Calendar = None,
         **options: Any,
     ) -> None:
-        counts, rows = Counts.parse(data, calendar)
         options |= {"exog": exog, "season": season, "trend": trend, "feedback": feedback, "threshold": threshold}
-        terms, given = model_terms(options | {"level": level, "exposure": exposure}, counts.names, rows)
+        data, options = widened(data, options | {"level": level, "exposure": exposure}, outside_values())
+        counts, rows = Counts.parse(data, calendar)
+        terms, given = model_terms(options, counts.names, rows)
         spec = specify(thinning, innovation, len(counts.names), l, terms)
         self._problem = Problem(spec, counts, spec.read_outside(given, rows)).checked()
 
@@ -139,9 +146,7 @@ class Model:
 
     def _vector(self, params: ArrayLike, name: str = "params", most_axes: int = 1) -> Floats:
         names = self._problem.spec.names
-        if is_pandas(params) and set(cast(Frame, params).keys()) == set(names):
-            params = cast(Frame, params)[names]
-        vector = real_array(params, name)
+        vector = real_array(in_parameter_order(params, names, name), name)
         if not 1 <= vector.ndim <= most_axes or vector.shape[-1] != len(names):
             raise ParameterError(
                 f"{name} must have {len(names)} values, for {', '.join(names):.200}, but its shape is {vector.shape}"
@@ -154,7 +159,7 @@ class Model:
         Parameters
         ----------
         params : array_like
-            One parameter vector, or a batch of them in rows.
+            One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
             The threads that share a batch. They give the same values as one.
 
@@ -169,7 +174,7 @@ class Model:
         >>> model.loglike([[0, 2], [0, 1], [0, -1]])
         array([ -4.,  -2., -inf])
         """
-        if workers == 1 and not hasattr(params, "keys"):
+        if workers == 1 and type(params) in _UNNAMED:
             try:
                 return self._problem.kernel.loglike(params)
             except (TypeError, ValueError):
@@ -177,7 +182,7 @@ class Model:
         return evaluate(self._problem.kernel, self._vector(params, most_axes=2), 0, workers)[0]
 
     def _derivatives(self, params: ArrayLike, order: int, workers: int) -> Sequence[Any]:
-        if workers == 1 and order == 1 and not hasattr(params, "keys"):
+        if workers == 1 and order == 1 and type(params) in _UNNAMED:
             try:
                 return self._problem.kernel.derivatives(params, False)
             except (TypeError, ValueError):
@@ -205,7 +210,7 @@ class Model:
         Parameters
         ----------
         params : array_like
-            One parameter vector, or a batch of them in rows.
+            One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
             The threads that share a batch. They give the same values as one.
 
@@ -223,7 +228,7 @@ class Model:
         Parameters
         ----------
         params : array_like
-            One parameter vector, or a batch of them in rows.
+            One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
             The threads that share a batch. They give the same values as one.
 
@@ -248,7 +253,7 @@ class Model:
         Parameters
         ----------
         params : array_like
-            One parameter vector, or a batch of them in rows.
+            One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
             The threads that share a batch. They give the same values as one.
 

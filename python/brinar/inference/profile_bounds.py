@@ -30,14 +30,18 @@ class End(NamedTuple):
 
 
 class ProfileBounds:
-    """The `unmoved` parameters are their own coordinates, from 0 to 1, as they would be if they were fixed."""
+    """The `unmoved` parameters are their own coordinates, from 0 to `largest`, as they would be if they were fixed."""
 
-    def __init__(self, fit: Fit, z: float, unmoved: Sequence[int] = ()) -> None:
+    def __init__(self, fit: Fit, z: float, unmoved: Sequence[int] = (), largest: float = 1) -> None:
         fixed = fit.fixed_values | {i: float(fit.params[i]) for i in unmoved}
         self.search, self.llf, self.params, self.z = Search(fit.problem, fixed), fit.llf, fit.params, z
         self.lower, self.upper = self.search.coordinates.lower.copy(), self.search.coordinates.upper.copy()
-        self.lower[list(unmoved)], self.upper[list(unmoved)] = 0, 1
+        self.lower[list(unmoved)], self.upper[list(unmoved)] = 0, largest
         self.point = np.clip(self.search.coordinates.of(fit.params)[0], self.lower, self.upper)
+        # A low mu beside a long memory is another maximum than a high mu beside a short one.
+        self.rivals = None
+        if self.search.coordinates.fixes_a_mean and unmoved:
+            self.rivals = self.search.coordinates.of(self.search.standard_starts(0))
         here = self.search.climb_within(self.point[None], self.point, self.point)
         self.information = np.eye(len(self.point)) if here is None else -here.hessian
         inside = (self.point > self.lower) & (self.point < self.upper)
@@ -79,6 +83,8 @@ class ProfileBounds:
                 # A start far along a straight line may have left the ridge that the estimate is on.
                 starts = np.array([self.point] if peak is None else [peak.point, self.point])
                 peak = self.search.climb_within(starts, lower, upper, _GAIN_LEFT)
+            if self.rivals is not None and peak is not None and self.llf - peak.llf > ((1 - _NEAR) * self.z) ** 2 / 2:
+                peak = self.search.climb_within(np.vstack([peak.point, self.rivals]), lower, upper, _GAIN_LEFT)
             ratio = math.inf
             if peak is not None:
                 ratio = math.sqrt(2 * max(self.llf - peak.llf, 1e-12)) / self.z

@@ -19,6 +19,7 @@ from brinar.chain.moments import step_moments
 from brinar.chain.probabilities import log_probability_function
 from brinar.chain.process import Process, process_of
 from brinar.chain.routes import Origin, checked_steps, forecast_source
+from brinar.data.long import widened
 from brinar.data.placing import counts_by_name, one_row
 from brinar.inference import delta, saved, scoring
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
@@ -229,6 +230,7 @@ class BaseResults:
         >>> res.append([[4, 9], [2, 11]]).nobs
         202
         """
+        new_rows, outside = widened(new_rows, outside, outside, self._problem.counts.names)
         counts, rows = self._problem.counts.extended(without_left_out(self._fit.selection, new_rows, "the new rows"))
         later = self._problem.spec.read_outside(outside, rows)
         longer = Problem(self._problem.spec, counts, self._problem.outside.followed_by(later))

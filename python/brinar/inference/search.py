@@ -68,7 +68,7 @@ class Search:
         points = points if beside is None else np.vstack([beside.point, points])
         return self.climb_within(points, self.coordinates.lower, self.coordinates.upper)
 
-    def _standard(self, round_: int) -> Floats:
+    def standard_starts(self, round_: int) -> Floats:
         problem, spec = self.problem, self.problem.spec
         starts = starting_values(spec, problem.last, problem.following, round_)
         if spec.means_vary:
@@ -84,7 +84,7 @@ class Search:
         """The standard starts are tried only if these fail."""
         peak = self.climb(starts)
         if peak is None or not peak.converged:
-            peak = self.climb(self._standard(0), beside=peak)
+            peak = self.climb(self.standard_starts(0), beside=peak)
         return None if peak is None else self._along_ridge(peak)
 
     def _explore(self, points: Floats, near: int = 0) -> Peak | None:
@@ -100,7 +100,7 @@ class Search:
         return (self._explore(np.vstack([peak.point, points]), near=1) or peak) if len(points) else peak
 
     def _first_round(self, starts: Floats | None) -> Peak | None:
-        standard = self._standard(0)
+        standard = self.standard_starts(0)
         points = self.coordinates.of(standard if starts is None else np.vstack([starts, standard]))
         chosen = sample_of(self.problem.last, self.problem.following)
         if chosen is not None:
@@ -113,13 +113,13 @@ class Search:
     def everywhere(self, starts: Floats | None) -> Peak | None:
         spec, peak = self.problem.spec, self._first_round(starts)
         if peak is None:
-            peak = self.climb(self._standard(1))
+            peak = self.climb(self.standard_starts(1))
         elif not peak.converged:
-            peak = self._beside(peak, self.coordinates.of(self._standard(1)))
+            peak = self._beside(peak, self.coordinates.of(self.standard_starts(1)))
         elif peak.maxima > 1 or np.count_nonzero(self.is_free(peak.point)) + len(self.fixed) < len(spec.names):
             # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
             # on a bound, and starts that treat them all alike add nothing.
-            more = [self._standard(1)] if spec.series <= _FEW_SERIES else []
+            more = [self.standard_starts(1)] if spec.series <= _FEW_SERIES else []
             more.append(variations(spec, peak.params, len(self.problem.last)))
             peak = self._beside(peak, self.coordinates.of(np.vstack(more)))
         if peak is None or not spec.effects.size:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, TableLike
 from brinar.data.categories import as_numbers, from_indicators, indicators
+from brinar.data.long import by_series
 from brinar.data.placing import Rows, place
 from brinar.data.tables import Categories, Table
 from brinar.errors import DataError
@@ -46,7 +48,7 @@ class Covariates(Regressors):
         seasons, trend = parse_seasons(options.get("season")), is_switched_on(options, "trend")
         if options.get("exog") is None:
             return Built(cls(seasons=seasons, trend=trend)) if seasons or trend else None
-        exog = place(options["exog"], "exog", rows)
+        exog = place(_shared(options["exog"], rows, ()), "exog", rows)
         # A category of the first row alone acts on no transition, so it is dropped.
         categories = tuple(
             None if known is None else tuple(known[int(code)] for code in np.unique(codes[1:]) if not np.isnan(code))
@@ -116,7 +118,7 @@ class Covariates(Regressors):
         return np.column_stack([*columns, time] if self.trend else columns)
 
     def _exog_columns(self, exog: TableLike, rows: Rows) -> list[Floats]:
-        table = place(exog, "exog", rows, self.width, self.exog_names)
+        table = place(_shared(exog, rows, self.columns), "exog", rows, self.width, self.exog_names)
         if table.names is not None and set(table.names) == set(self.known_as):
             table = table.in_order(self.known_as, "exog")
         columns = []
@@ -154,6 +156,17 @@ class Covariates(Regressors):
                 raise DataError(
                     f"the covariate {name!r} is {min(new)!r:.60}, which the rows that were fitted never are"
                 )
+
+
+def _shared(exog: TableLike, rows: Rows, columns: Sequence[str]) -> TableLike:
+    """One table for all series, out of a long one."""
+    if (parts := by_series(exog, rows.series, columns, "exog")) is None:
+        return exog
+    whole = reduce(lambda first, second: first.combine_first(second), parts.values())
+    for name, part in parts.items():
+        if not (part.isna() | (part == whole.loc[part.index, part.columns])).all(axis=None):
+            raise DataError(f"the covariates of {name!r} differ from those of the other series; use fit_many")
+    return whole[next(iter(parts.values())).columns]
 
 
 def _saved_exog(columns: list[list[Any]], names: list[str] | None, categories: list[list[str] | None] | None) -> Table:

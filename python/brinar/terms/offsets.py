@@ -1,5 +1,6 @@
 """Known factors of the innovation means, such as an exposure: a population, or the days in a month."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -7,7 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from brinar._typing import Floats, Ints, TableLike
+from brinar._words import listing
 from brinar.data.frames import as_columns, have_different_labels, is_pandas
+from brinar.data.labels import part_named
+from brinar.data.long import BySeries, by_series
 from brinar.data.placing import Rows, place, read_rows
 from brinar.data.tables import Table
 from brinar.errors import DataError
@@ -33,25 +37,38 @@ class Offset(Term):
     width: int = 0
     labels: tuple[str, ...] | None = None
     given_for: tuple[str, ...] = ()
+    column: str = ""  # of the long table that they came from
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
         if (given := options.get(cls.value.keyword)) is None:
             return None
         table = cls(tuple(names)).placed(given, rows)
-        by_series = set(table.names or ()) == set(names)
-        return Built(cls(tuple(names), table.values.shape[1], tuple(names) if by_series else table.names), given)
+        if table.names and len(table.names) > 1 and set(table.names).isdisjoint(names):
+            _check_by_position(table.names, names, cls.value.keyword)
+        is_by_name = set(table.names or ()) == set(names)
+        term = cls(tuple(names), table.values.shape[1], tuple(names) if is_by_name else table.names)
+        return Built(
+            replace(term, column=str(given[names[0]].columns[0])) if isinstance(given, BySeries) else term, given
+        )
 
     @classmethod
     def from_saved(cls, entries: dict[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
         if (entry := entries.pop(cls.value.keyword, None)) is None:
             return None
         labels = entry["labels"] and tuple(map(str, entry["labels"]))
-        term = cls(tuple(names), int(entry["width"]), labels, tuple(map(str, entry.get("given_for", ()))))
+        term = cls(
+            tuple(names),
+            int(entry["width"]),
+            labels,
+            tuple(map(str, entry.get("given_for", ()))),
+            str(entry.get("column", "")),
+        )
         return Built(term, np.array(entry["columns"], dtype=float).T)
 
     def saved(self, outside: Outside) -> dict[str, Any]:
         entry = {"columns": outside[self._what].T, "width": self.width, "labels": self.labels}
+        entry |= {"column": self.column} if self.column else {}
         return {self._what: entry | ({"given_for": self.given_for} if self.given_for else {})}
 
     def of_series(self, chosen: Sequence[int]) -> Self:
@@ -91,6 +108,10 @@ class Offset(Term):
 
     def placed(self, given: TableLike, rows: Rows) -> Table:
         """The user's columns on these rows. A single row stands for all, unless it is a table's and has a date."""
+        if parts := by_series(
+            given, self.series if rows.series else (), [self.column, *(self.labels or ())], self._what
+        ):
+            return self._side_by_side(parts, rows)
         given = as_columns(given)
         if not (isinstance(given, Mapping) and have_different_labels(given)):
             width = self._width_of_row(given, rows)
@@ -102,6 +123,14 @@ class Offset(Term):
         if table.categories:
             raise DataError(f"{self._what} must be numbers above 0, not text or categories")
         return table
+
+    def _side_by_side(self, parts: BySeries, rows: Rows) -> Table:
+        tables = [place(part, self._what, rows) for part in parts.values()]
+        if tables[0].values.shape[1] > 1 or tables[0].categories:
+            raise DataError(
+                f"as a long table, {self._what} must have one column of numbers, not {listing(tables[0].names or ())}"
+            )
+        return Table(np.hstack([table.values for table in tables]), tuple(parts))
 
     def _positions(self, table: Table) -> list[int]:
         """The table's column for each series."""
@@ -138,6 +167,23 @@ class Offset(Term):
 
     def log_scales(self, block: Floats, last: Ints, outside: Outside) -> Floats:
         return np.log(self.for_core(last, outside))
+
+
+def _check_by_position(columns: Sequence[str], series: Sequence[str], what: str) -> None:
+    """Columns that are not called as the series are go by position, unless their names speak against that."""
+    if len(columns) != len(series) or any(map(part_named, columns)):
+        raise DataError(
+            f"{what} must have one column, or one for each of {listing(series)}, but has {listing(columns)}; "
+            "pick those that are meant"
+        )
+    mentions = [
+        [name for name in series if re.search(rf"(?i)(?<![^\W_]){re.escape(name)}(?![^\W_])", column)]
+        for column in columns
+    ]
+    if any(named and name not in named for name, named in zip(series, mentions, strict=True)):
+        raise DataError(
+            f"the columns {listing(columns)} of {what} are not in the order of the series, {listing(series)}"
+        )
 
 
 class Exposure(Offset):

@@ -85,7 +85,7 @@ class Specification:
         self.outside_scalers: list[Regressors | Offset] = [*self.regressors, *self.offsets]
         self.effects, self.gammas = self._by_series(self.effect_terms), self._by_series(self.regressors)
         level = self.find(Level)
-        self.level = level and LevelParameters(level, *self.blocks[level].reshape(2, -1))
+        self.level = LevelParameters(level, *self.blocks[level].reshape(2, -1)) if level else None
 
     def _by_series(self, terms: Sequence[Term]) -> Ints:
         """The positions of these terms' parameters, in a row for each series."""

@@ -1,6 +1,7 @@
 """One model for each of many groups."""
 
 import contextlib
+import operator
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
@@ -15,20 +16,21 @@ from brinar._tables import html_table, records
 from brinar._typing import Frame, TableLike
 from brinar._warn import gathering, warn, without_repeats
 from brinar.chain.forecast import forecast_columns
-from brinar.data.frames import as_columns, as_frame
+from brinar.data.long import listed
 from brinar.data.periods import CALENDARS
-from brinar.errors import DataError, ParameterError
+from brinar.errors import ParameterError
 from brinar.inference.cml import fixed_positions
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.fit import Fit
 from brinar.inference.model import Model, Results, problem_of
-from brinar.inference.results import parameter_columns
+from brinar.inference.results import fit_of, parameter_columns
 from brinar.terms.feedback import LINKS
 from brinar.terms.registry import check_options
 from brinar.terms.specification import L_RANGE, specify
 from brinar.workflows.auto import choosing
 from brinar.workflows.auto.forms import Request
 from brinar.workflows.checkpoint import Checkpoint, auto_fingerprint, fingerprint
+from brinar.workflows.groups import Keys, each_own, only_needed, split_datasets, with_own_columns
 from brinar.workflows.running import run_jobs
 
 _OF_THE_FIT = ("llf", "aic", "bic", "nobs", "converged", "threshold")
@@ -43,8 +45,8 @@ class Panel(Mapping[Any, Results | Exception]):
         How many fits were taken from a checkpoint.
     """
 
-    def __init__(self, outcomes: dict[Any, Results | Exception], resumed: int = 0) -> None:
-        self._outcomes, self.resumed = outcomes, resumed
+    def __init__(self, outcomes: dict[Any, Results | Exception], resumed: int, keys: Keys) -> None:
+        self._outcomes, self.resumed, self._keys = outcomes, resumed, keys
 
     def __getitem__(self, group: Hashable) -> Results | Exception:
         return self._outcomes[group]
@@ -113,15 +115,22 @@ class Panel(Mapping[Any, Results | Exception]):
         progress : bool, optional
             Whether to show a progress bar; by default only on a terminal.
         **options
-            Further arguments of `Results.forecast`.
+            Further arguments of `Results.forecast`. Each group takes its own rows of an `exog` or `exposure` that has
+            the group column, and its own column of an exposure that has one for each.
 
         Returns
         -------
         pandas.DataFrame
             A row for each group, period and series. A failed group has one row, with its `error`.
         """
-        shared = options | {"steps": whole_number(steps, "steps")}
-        return forecast_groups(self, dict.fromkeys(self, shared), confidence, n_jobs, progress)
+        own = each_own(options | {"steps": whole_number(steps, "steps")}, self, self._keys)
+        if isinstance(rng := options.get("rng"), np.random.Generator | np.random.BitGenerator):
+            # Processes would each draw from a copy, and one process from the original.
+            seeds = np.random.default_rng(rng).integers(2**63, size=len(own)).tolist()
+            own = {
+                group: or_error(operator.or_, own[group], {"rng": seed}) for group, seed in zip(own, seeds, strict=True)
+            }
+        return forecast_groups(self, own, confidence, n_jobs, progress)
 
 
 def forecast_groups(
@@ -146,8 +155,8 @@ def forecast_groups(
 
 def _forecast_rows(results: Results, options: dict[str, Any], confidence: float) -> list[dict[str, Any]]:
     with gathering() as notes:
-        forecast = results.forecast(**options)
-    columns = forecast_columns(forecast, confidence, forecast.index)
+        forecast = results.forecast(**only_needed(options, fit_of(results).problem.spec))
+        columns = forecast_columns(forecast, confidence, forecast.index)
     return [row | {"warning": "; ".join(notes), "error": ""} for row in records(columns)]
 
 
@@ -160,9 +169,8 @@ class _Plan(NamedTuple):
     fit: Callable[[], Fit]
 
 
-def _plan(
-    auto: bool, method: str, fixed: Mapping[str, float] | None, data: TableLike, options: dict[str, Any]
-) -> _Plan:
+def _plan(auto: bool, method: str, fixed: Mapping[str, float] | None, group: tuple[TableLike, dict[str, Any]]) -> _Plan:
+    data, options = group
     if auto:
         request = Request.of(data, **options)
         return _Plan(partial(auto_fingerprint, request), partial(choosing.choose, request, 1))
@@ -186,45 +194,29 @@ def check_shared_options(auto: bool, method: str, fixed: object, model_options: 
 
 
 def fit_groups(
-    groups: Mapping[Any, tuple[TableLike, dict[str, Any]]],
+    groups: Mapping[Any, tuple[TableLike, dict[str, Any]] | Exception],
     auto: bool,
     method: str,
     fixed: Mapping[str, float] | None,
     n_jobs: int | None,
     checkpoint: str | os.PathLike[str] | None,
     progress: bool | None,
+    keys: Keys,
 ) -> Panel:
-    """Each group has its data, or the error that kept it from being read, and its own options."""
+    """Each group has its data and its own options, or the error that kept them from being read."""
     with without_repeats():
-        outcomes: dict[Any, Any] = {name: or_error(_plan, auto, method, fixed, *each) for name, each in groups.items()}
+        outcomes: dict[Any, Any] = {name: or_error(_plan, auto, method, fixed, each) for name, each in groups.items()}
     plans = {name: plan for name, plan in outcomes.items() if isinstance(plan, _Plan)}
     with contextlib.nullcontext() if checkpoint is None else contextlib.closing(Checkpoint(checkpoint)) as finished:
-        keys = {name: plan.key() for name, plan in plans.items() if finished}
-        outcomes |= {name: found for name, key in keys.items() if finished and (found := finished.find(key))}
+        hashes = {name: plan.key() for name, plan in plans.items() if finished}
+        outcomes |= {name: found for name, key in hashes.items() if finished and (found := finished.find(key))}
         waiting = [name for name in plans if isinstance(outcomes[name], _Plan)]
         for i, outcome in run_jobs(or_error, [plans[name].fit for name in waiting], n_jobs, progress, "group"):
             outcomes[waiting[i]] = outcome
             if finished and isinstance(outcome, Fit):
-                finished.add(keys[waiting[i]], outcome)
+                finished.add(hashes[waiting[i]], outcome)
     made = {name: Results(outcome) if isinstance(outcome, Fit) else outcome for name, outcome in outcomes.items()}
-    return Panel(made, len(plans) - len(waiting))
-
-
-def _split(data: TableLike, group: Hashable, period: Hashable | list[Hashable]) -> dict[Hashable, TableLike]:
-    table = as_frame(as_columns(data), "the table")
-    wanted = [group, *(period if isinstance(period, list) else [] if period is None else [period])]
-    if levels := [name for name in table.index.names if name is not None and name in wanted and name not in table]:
-        table = table.reset_index(levels)
-    for name in wanted:
-        if name not in table.columns:
-            raise DataError(f"the table has no column {name!r}")
-    if table[group].isna().any():
-        raise DataError(f"the group column {group!r} is empty in row {int(np.argmax(table[group].isna()))}")
-    table = table if period is None else table.set_index(period)
-    parts = {name: part.drop(columns=group) for name, part in table.groupby(group, sort=False, observed=True)}
-    # The table's own row numbers say nothing of a group's periods.
-    numbered = period is None and table.index.name is None and table.index.dtype.kind == "i"
-    return {name: part.reset_index(drop=True) for name, part in parts.items()} if numbered else parts
+    return Panel(made, len(plans) - len(waiting), keys)
 
 
 def fit_many(
@@ -233,6 +225,7 @@ def fit_many(
     *,
     group: Hashable = None,
     period: Hashable | list[Hashable] = None,
+    columns: Hashable | list[Hashable] = None,
     method: str = "cml",
     fixed: Mapping[str, float] | None = None,
     auto: bool = False,
@@ -244,14 +237,17 @@ def fit_many(
 
     Parameters
     ----------
-    datasets : mapping or data frame
-        Each group's data by its name, or one long table of pandas, polars or Arrow.
+    datasets : mapping, data frame or Long
+        Each group's data by its name, or one long table of pandas, polars or Arrow. Without `group`, each series of a
+        `Long`, or of a table with the columns unique_id, ds and y, is a group.
     n_jobs : int, optional
         The number of processes: one, unless this or `joblib.parallel_config` says otherwise.
     group : str, optional
         The long table's column, or level of its index, that names the groups.
     period : str or list of str, optional
         Its column that holds the periods, or those that do so together. A column of dates or years needs no naming.
+    columns : str or list of str, optional
+        The columns of counts; by default all that have no other use.
     method : {"cml", "yw", "cls"}, default "cml"
         Conditional maximum likelihood, Yule-Walker or conditional least squares.
     fixed : mapping, optional
@@ -264,7 +260,8 @@ def fit_many(
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
     **model_options
-        Further arguments of `Model`, or of `auto`.
+        Further arguments of `Model`, or of `auto`. `exog` and `exposure` may name columns of each group's data, and an
+        exposure may have a column for each group.
 
     Returns
     -------
@@ -278,12 +275,10 @@ def fit_many(
     Panel(2 groups fitted, 0 failed)
     """
     check_shared_options(auto, method, fixed, model_options)
-    if group is not None:
-        datasets = _split(datasets, group, period)
-    if not isinstance(datasets, Mapping):
-        raise DataError("datasets must map names to data, or be a long data frame with group= naming a column")
-    groups = {name: (data, model_options) for name, data in datasets.items()}
-    panel = fit_groups(groups, auto, method, fixed, n_jobs, checkpoint, progress)
+    keys, parts, counts = split_datasets(datasets, Keys(group, period), listed(columns), model_options)
+    options = each_own(model_options, parts, keys)
+    groups = {name: or_error(with_own_columns, data, options[name], counts) for name, data in parts.items()}
+    panel = fit_groups(groups, auto, method, fixed, n_jobs, checkpoint, progress, keys)
     if errors := panel.errors:
         name, cause = next(iter(errors.items()))
         warn(f"{len(errors)} of {len(panel)} groups could not be fitted (see .errors), such as {name!r}: {cause}")

@@ -1,5 +1,6 @@
 """Running many small jobs, in this process or through joblib, with a progress bar."""
 
+import numbers
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
@@ -38,6 +39,6 @@ def run_jobs(
     work: Callable[[Job], Outcome], jobs: Sequence[Job], n_jobs: int | None, progress: bool | None, unit: str
 ) -> Iterable[tuple[int, Outcome]]:
     """Each job's position and outcome, as they finish."""
-    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ParameterError(f"n_jobs must be a number of processes, or -1 for all cores, not {n_jobs!r}")
-    return with_progress(_outcomes(work, jobs, n_jobs), len(jobs), progress, unit)
+    return with_progress(_outcomes(work, jobs, n_jobs and int(n_jobs)), len(jobs), progress, unit)

@@ -32,6 +32,7 @@ from brinar.app.writing import write_csv
 from brinar.errors import DataError, DataWarning, ParameterError
 from brinar.inference.model import Results
 from brinar.inference.selection import chosen_words, left_out_words
+from brinar.workflows.groups import Keys
 from brinar.workflows.panel import Panel, check_shared_options, fit_groups, forecast_groups
 
 _FAILURES_SHOWN = 20
@@ -163,10 +164,9 @@ def _fit(flags: argparse.Namespace, groups: Groups, jobs: int | None, checkpoint
     how: dict[str, Any] = {"auto": bool(flags.auto), **fit_options(flags)}
     check_shared_options(**how, model_options=groups.whole.options)
     own = {
-        name: (each.counts, each.options) if isinstance(each, Inputs) else (each, {})
-        for name, each in groups.each.items()
+        name: (each.counts, each.options) if isinstance(each, Inputs) else each for name, each in groups.each.items()
     }
-    return fit_groups(own, **how, n_jobs=jobs, checkpoint=checkpoint, progress=flags.progress)
+    return fit_groups(own, **how, n_jobs=jobs, checkpoint=checkpoint, progress=flags.progress, keys=Keys())
 
 
 def _forecast(flags: argparse.Namespace, panel: Panel, futures: Mapping[str, object], jobs: int | None) -> Frame:

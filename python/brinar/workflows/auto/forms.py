@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from brinar._limits import MAX_SEASONS, check_limit
 from brinar._typing import TableLike
 from brinar.data.counts import Counts
+from brinar.data.long import widened
 from brinar.data.periods import Calendar, Periods
 from brinar.data.placing import Rows
 from brinar.errors import ParameterError
@@ -69,6 +71,7 @@ def _periods_to_try(season: object, calendar: Periods) -> tuple[float, ...]:
         return tuple(calendar.cycles)
     # A tuple is refused, as to a `Model` it means a period and its harmonics.
     periods: Any = () if season is None else season if isinstance(season, list | set) else [season]
+    check_limit(len(periods), MAX_SEASONS, "the number of seasons to try")
     if not all(isinstance(each, numbers.Real) and 2 <= float(each) < math.inf for each in periods):
         raise ParameterError(
             f'season must be "auto", None, a period of at least 2, or a list of the periods to try, '
@@ -89,6 +92,7 @@ class Request(NamedTuple):
     def of(
         cls, data: TableLike, season: object = "auto", calendar: Calendar = "open", **outside: TableLike
     ) -> "Request":
+        data, outside = widened(data, outside, outside)
         counts, rows = Counts.parse(data, calendar)
         terms, given = model_terms(outside, counts.names, rows)
         request = cls(terms, counts, Outside(), _periods_to_try(season, counts.periods))
