@@ -88,6 +88,19 @@ def levels(counts, scales, rho, window=None):
     return after
 
 
+def weighted_levels(counts, scales, rho, window=None):
+    """L and b after each row of one series, with the arguments of `levels`."""
+    seen = [(x, e) for x, e in list(zip(counts, scales, strict=True))[:window] if x is not None and e is not None][:24]
+    weights = [mp.mpf("0.9") ** i for i in range(len(seen))]
+    a, b = (mp.fdot(weights, column) / mp.fsum(weights) for column in zip(*seen, strict=True))
+    after = []
+    for x, e in zip(counts, scales, strict=True):
+        if x is not None and e is not None:
+            a, b = rho * a + (1 - rho) * x, rho * b + (1 - rho) * e
+        after.append((a / b, b))
+    return after
+
+
 def loglike_with_level(thinning, innovation, named, counts, exog, exposure, feedback=None, r=None):
     """`named` maps each parameter's name to its value. The tables are lists of rows, in which None is missing."""
     series, symbol = range(1, len(counts[0]) + 1), "m" if thinning == "beta-nb" else "alpha"

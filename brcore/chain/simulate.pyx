@@ -68,7 +68,9 @@ ctypedef struct Sampler:
 
     double* scales  # a level's e, for each row and series; NULL without one
     const double* first_levels
+    const double* first_weights
     double levels[<int>MAX_SERIES]
+    double weights[<int>MAX_SERIES]  # a weighted level's b
 
 
 cdef inline double _gamma(Sampler* sampler, const GammaLaw* law) noexcept nogil:
@@ -121,6 +123,17 @@ cdef inline double _own_mean(const Sampler* sampler, double mu, double frailty, 
     return mean
 
 
+cdef inline void _move_level(Sampler* sampler, double count, Py_ssize_t row, int j) noexcept nogil:
+    cdef double rho = sampler.params[rho_at(&sampler.layout, j)], counted
+    cdef double scale = sampler.scales[row * sampler.layout.family.series + j]
+    if sampler.layout.weighted:
+        counted = rho * min(sampler.levels[j] * sampler.weights[j], LARGEST_SIZE) + (1 - rho) * count
+        sampler.weights[j] = rho * sampler.weights[j] + (1 - rho) * scale
+        sampler.levels[j] = min(counted / sampler.weights[j], LARGEST_SIZE)
+    else:
+        sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(count / scale, LARGEST_SIZE)
+
+
 cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexcept nogil:
     """Move the counts on by one period. Returns False if one has exploded.
 
@@ -133,7 +146,7 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
     cdef const Laws* laws = sampler.laws + regime
     cdef bint countable = True
     cdef double shared = _frailty(sampler, 0) if family.innovation.coupling == BY_TOTAL else 1
-    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last, rho
+    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last
     cdef double common = _poisson(sampler, phi) if 0 < phi < EXPLODED else phi
     cdef GammaLaw units
     cdef int64_t kept
@@ -164,8 +177,7 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
             counts[j], countable = CEILING, False
             last = sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
         if sampler.scales:
-            rho, last = sampler.params[rho_at(layout, j)], last / sampler.scales[row * family.series + j]
-            sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(last, LARGEST_SIZE)
+            _move_level(sampler, last, row, j)
     return countable
 
 
@@ -180,6 +192,8 @@ cdef Py_ssize_t _draw_path(
     memcpy(counts, start, series * sizeof(int64_t))
     if sampler.scales:
         memcpy(sampler.levels, sampler.first_levels, series * sizeof(double))
+    if sampler.layout.weighted:
+        memcpy(sampler.weights, sampler.first_weights, series * sizeof(double))
     for t in range(-burn_in, rows):
         row = max(t, 0)
         if not (_step(sampler, counts, row) or saturate) or interrupted(space, 100 * series):
@@ -209,6 +223,13 @@ cdef list _set_level(Sampler* sampler, given, Py_ssize_t rows):
     cdef cnp.ndarray scales = np.empty((rows, series))
     cdef Py_ssize_t row
     cdef double total
+    weights = None
+    if layout.weighted:
+        given, weights = given
+        weights = with_axes(weights, 1)
+        if len(weights) != series or not (np.isfinite(weights) & (weights > 0)).all():
+            raise ValueError("expected a finite weight above 0 for each series")
+        sampler.first_weights = doubles(weights)
     levels = with_axes(given, 1)
     if len(levels) != series or not (np.isfinite(levels) & (levels >= 0)).all():
         raise ValueError("expected a finite level of at least 0 for each series")
@@ -219,7 +240,7 @@ cdef list _set_level(Sampler* sampler, given, Py_ssize_t rows):
             for c in range(width):
                 total += sampler.params[gamma_at(layout, j, c)] * sampler.outside.covariates[row * width + c]
             sampler.scales[row * series + j] = exp(min(max(total, -LARGEST_LOG), LARGEST_LOG))
-    return [levels, scales]
+    return [levels, weights, scales]
 
 
 cdef _read_rule(Sampler* sampler, terms, Py_ssize_t series, Py_ssize_t rows):
@@ -247,9 +268,10 @@ def sample_paths(
     """Paths of shape (paths, rows, series) after `start` and `burn_in` discarded rows.
 
     `terms` is as for a `Likelihood`, but "regimes" may also be a tuple (rule, r): the high regime follows a period in
-    which "max", "sum" or the series at that position exceeds r. "level" is each series' L at the start. The burn-in
-    repeats the first row of outside values. A count that explodes raises OverflowError, with the row as its argument,
-    or with `saturate` is given as SATURATED. Without `by_path`, each row and series is contiguous across the paths.
+    which "max", "sum" or the series at that position exceeds r. "level" is each series' L at the start, and
+    "weighted_level" is (L, b). The burn-in repeats the first row of outside values. A count that explodes raises
+    OverflowError, with the row as its argument, or with `saturate` is given as SATURATED. Without `by_path`, each row
+    and series is contiguous across the paths.
     """
     cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64)
     cdef Sampler sampler
@@ -267,7 +289,7 @@ def sample_paths(
         raise ValueError("the parameters are outside their domain")
     _set_laws(&sampler)
     if has_level(&sampler.layout):
-        _arrays += _set_level(&sampler, terms["level"], rows)
+        _arrays += _set_level(&sampler, terms["weighted_level" if sampler.layout.weighted else "level"], rows)
     cdef cnp.ndarray drawn
     if by_path:
         drawn = np.empty((paths, rows, series), dtype=np.int64)

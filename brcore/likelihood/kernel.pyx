@@ -65,7 +65,10 @@ cdef list read_model(
             arrays.append(np.log(values))
             outside.log_exposures = doubles(arrays[-1])
             fits = layout.exposed = True
-        elif name == "level":
+        elif name in ("level", "weighted_level"):
+            if layout.terms[<int>LEVEL].width:
+                raise ValueError("a model has a level or a weighted level, not both")
+            layout.weighted = name == "weighted_level"
             fits = add_term(layout, LEVEL, 2)
         else:
             raise ValueError(f"unknown term {name!r}")
@@ -130,6 +133,7 @@ cdef class Likelihood:
     `l` is None if it is a parameter. `terms` maps any of "regimes" (whether each transition is above a threshold),
     "feedback" ("identity" or "log1p"), "covariates" and "exposure" (a row for each transition) and "level" to its
     value. A level's is the first four arguments of `levels_after`, then the row of them that each transition enters.
+    "weighted_level" may stand in its place, with the same value and parameters.
     The parameters are the laws', then each term's in the order of `terms`, then l.
 
     For tests, `portable` forgoes the processor's vector instructions, `paired=False` forgoes the sums in plain doubles,
@@ -150,7 +154,7 @@ cdef class Likelihood:
             raise ValueError("last and following differ in shape")
         _arrays = read_model(&layout, &outside, thinning, innovation, before.shape[1], l, terms, count)
         if layout.terms[<int>LEVEL].width:
-            counts, covariates, exposure, window, entered = terms["level"]
+            counts, covariates, exposure, window, entered = terms["weighted_level" if layout.weighted else "level"]
             self.past_arrays = read_past(&past, &layout, counts, covariates, exposure, window)
             entered = _past_rows(entered, count, &past)
             outside.past, outside.past_rows = &past, <int64_t*>cnp.PyArray_DATA(entered)

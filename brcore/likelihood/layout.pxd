@@ -21,6 +21,7 @@ ctypedef struct Layout:
     Place terms[<int>TERMS]
     bint feeds_logs  # feedback is from log1p of the last counts, and not from the counts themselves
     bint exposed  # whether an exposure, which has no parameter, multiplies the means
+    bint weighted  # whether the level smooths the counts and e apart, and not their ratio
     double l  # unless it is free
 
 cdef bint set_layout(Layout* layout, int thinning, int innovation, int series, double l) noexcept nogil

@@ -16,6 +16,7 @@ ctypedef struct Levels:
     const Past* past
     double* outside  # e
     double* before  # L before each row, and then after the last; a series' slopes follow it, rho's and each gamma's
+    double* weights  # a weighted level's b, laid out like `before`, with the slopes of its log; or NULL
     int columns  # of `before`, for each series
     double* pulls  # the log-likelihood's slope in each row's mean, which the chain rule gathers
 

@@ -9,4 +9,13 @@ def levels_after(
     window: int,
     gamma: ArrayLike,
     rho: ArrayLike,
+    weighted: bool = False,
+) -> Floats: ...
+def level_weights_after(
+    counts: ArrayLike,
+    covariates: ArrayLike | None,
+    exposure: ArrayLike | None,
+    window: int,
+    gamma: ArrayLike,
+    rho: ArrayLike,
 ) -> Floats: ...
