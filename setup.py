@@ -32,6 +32,7 @@ LIGHTLY_OPTIMISED = {
     "brcore.chain.shifted": "-Og",
     "brcore.chain.stationary": "-Og",
     "brcore.chain.window": "-Og",
+    "brcore.likelihood.joining": "-O1",
     "brcore.likelihood.kernel": "-O1",
     "brcore.search.newton": "-Og",
     "brcore.search.starts": "-O1",

@@ -15,3 +15,4 @@ cdef class Likelihood:
     cdef Transitions* data
     cdef const Loops* loops
     cdef list past_arrays
+    cdef tuple parts  # if it is joined, the likelihoods whose data it points to

@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,3 +26,5 @@ class Likelihood:
         self, params: ArrayLike, hessian: bool = True, stop: NDArray[np.bool_] | None = None
     ) -> tuple[Any, NDArray[np.float64], Any]: ...
     def capsule(self) -> object: ...
+
+def joined(parts: Iterable[Likelihood]) -> Likelihood: ...

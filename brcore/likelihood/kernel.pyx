@@ -12,15 +12,19 @@ from libc.string cimport memset
 from brcore.laws.innovation cimport innovation_code
 from brcore.laws.thinning cimport thinning_code
 from brcore.likelihood cimport transitions
+from brcore.likelihood.joining cimport join
 from brcore.likelihood.layout cimport COVARIATES, FEEDBACK, LEVEL, MAX_PARAMETERS, REGIMES, add_term, set_layout
 from brcore.likelihood.levels cimport Past, read_past
 from brcore.likelihood.stages cimport evaluate, evaluate_batch
-from brcore.likelihood.sums.family cimport ALWAYS, NEVER
+from brcore.likelihood.sums.family cimport ALWAYS, MAX_SERIES, NEVER
 from brcore.support.arrays cimport as_doubles, doubles
 from brcore.support.loops cimport select_loops
 from brcore.support.workspace cimport Status, Workspace, close_workspace, open_workspace
 
 cnp.import_array()
+
+# In place of the counts, it makes a Likelihood without data, for `joined` to fill. Python cannot reach it.
+cdef object TO_BE_JOINED = object()
 
 
 cdef list read_model(
@@ -145,6 +149,8 @@ cdef class Likelihood:
         self, last, following, str thinning, str innovation, l=None, terms=None, *, bint portable=False,
         bint paired=True, sampled=None
     ):
+        if last is TO_BE_JOINED:
+            return
         cdef cnp.ndarray before = checked_counts(last), after = checked_counts(following)
         cdef Py_ssize_t count = before.shape[0], i
         cdef Layout layout
@@ -221,3 +227,25 @@ cdef class Likelihood:
         PyCapsule_SetContext(capsule, <void*>self)
         Py_INCREF(self)
         return capsule
+
+
+def joined(parts):
+    """The sum of some likelihoods of one series each, with the parameters of the ordinary model of all those series.
+
+    The parts have the same laws, l and terms, with the innovation "negbin" or "poisson" and no feedback. Each has its
+    own transitions and outside values. `loglikeobs` gives the parts' values one after another.
+    """
+    cdef tuple members = tuple(parts)
+    cdef const Transitions* prepared[MAX_SERIES]
+    cdef int j
+    if not 1 <= len(members) <= MAX_SERIES:
+        raise ValueError(f"expected 1 to {<int>MAX_SERIES} parts")
+    for j in range(len(members)):
+        if not isinstance(members[j], Likelihood):
+            raise TypeError("each part must be a Likelihood")
+        prepared[j] = (<Likelihood>members[j]).data
+    cdef Likelihood whole = Likelihood(TO_BE_JOINED, None, "", "")
+    whole.parts, whole.loops = members, (<Likelihood>members[0]).loops
+    whole.data = join(prepared, len(members))
+    whole.data.is_lent = True
+    return whole

@@ -4,7 +4,7 @@
     2. sums        those give its log-probability, with derivatives in them
     3. chain_rule  those give derivatives in the parameters
 
-A level is filtered before them, and adds its curvature after them.
+A level is filtered before them, and adds its curvature after them. Joined data runs all that for each part in turn.
 """
 
 from libc.math cimport INFINITY, NAN
@@ -18,7 +18,7 @@ from brcore.likelihood.sums.family cimport Family
 from brcore.likelihood.terms cimport Trace, fill_means, laws_of
 from brcore.support.columns cimport take_columns
 from brcore.support.loops cimport LANES, whole_vectors
-from brcore.support.slopes cimport clear_slopes, fill_slopes, order_of
+from brcore.support.slopes cimport clear_slopes, fill_slopes, order_of, take_slopes
 from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, interrupted, release, take
 
 cdef enum:
@@ -115,12 +115,56 @@ cdef Status _run(
     return status
 
 
+cdef void _add_at(Slopes* total, const Slopes* part, const int* places) noexcept nogil:
+    cdef int i, k
+    for i in range(part.size):
+        total.gradient[places[i]] += part.gradient[i]
+        if total.hessian:
+            for k in range(part.size):
+                total.hessian[places[i] * total.size + places[k]] += part.hessian[i * part.size + k]
+
+
+cdef Status _run_parts(
+    const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, double* each,
+    Slopes* total
+) noexcept nogil:
+    """As `_run`, for joined data."""
+    cdef Mark start = space.arena.top
+    cdef int size = data.parts[0].layout.size, i, j
+    cdef double* own_params = take(&space.arena, size)
+    cdef double own_value = 0
+    cdef const int* places
+    cdef Transitions part  # a shallow copy, which takes the slack that a search has set for the whole
+    cdef Slopes slopes
+    cdef Status status = OK if take_slopes(&slopes, size, order_of(total), &space.arena) else NO_MEMORY
+    value[0] = 0
+    for j in range(data.layout.family.series):
+        if status != OK:
+            break
+        part, places = data.parts[j][0], data.places + j * size
+        part.layout.family.slack = data.layout.family.slack
+        for i in range(size):
+            own_params[i] = params[places[i]]
+        if total:
+            status = differentiate(&part, own_params, loops, space, &own_value, &slopes)
+            _add_at(total, &slopes, places)
+        else:
+            status = evaluate(&part, own_params, loops, space, &own_value, each)
+        value[0] += own_value
+        if each:
+            each += part.count
+    release(&space.arena, start)
+    return status
+
+
 cdef Status evaluate(
     const Transitions* data, const double* params, const Loops* loops, Workspace* space, double* value, double* each
 ) noexcept nogil:
     """The log-likelihood, -inf outside the domain. `each`, unless NULL, receives each distinct transition's."""
     cdef int t
     if in_domain(&data.layout, params):
+        if data.parts:
+            return _run_parts(data, params, loops, space, value, each, NULL)
         return _run(data, params, loops, space, value, each, NULL)
     value[0] = -INFINITY
     if each:
@@ -137,9 +181,12 @@ cdef Status differentiate(
     value[0] = -INFINITY
     clear_slopes(slopes)
     if in_domain(&data.layout, params):
-        status = _run(data, params, loops, space, value, NULL, slopes)
-        if status == OK and on_edge(&data.layout, params):
-            status = _run(data, params, loops, space, value, NULL, NULL)
+        if data.parts:
+            status = _run_parts(data, params, loops, space, value, NULL, slopes)
+        else:
+            status = _run(data, params, loops, space, value, NULL, slopes)
+            if status == OK and on_edge(&data.layout, params):
+                status = _run(data, params, loops, space, value, NULL, NULL)
     if not value[0] > -INFINITY:
         fill_slopes(slopes, NAN)
     return status

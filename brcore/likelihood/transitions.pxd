@@ -29,6 +29,10 @@ ctypedef struct Transitions:
     int starts[MAX_REGIMES]
     Cohort cohorts[MAX_REGIMES]
 
+    # Joined data has a part for each series, and of the above only `layout`, `is_lent`, `given`, `index` and `count`.
+    const Transitions** parts  # NULL unless joined; the parts themselves are the caller's
+    int* places  # part by part, where each of its parameters is among those of the whole
+
 cdef bint counts_are_valid(const int64_t* counts, Py_ssize_t rows, int series) noexcept nogil
 cdef Transitions* prepare(
     const Layout* layout, const int64_t* last, const int64_t* following, int given, const Outside* outside, bint paired

@@ -173,4 +173,6 @@ cdef void discard(Transitions* data) noexcept nogil:
     free(data.regressors)
     free(data.log_exposures)
     free(data.past_rows)
+    free(data.parts)
+    free(data.places)
     free(data)
