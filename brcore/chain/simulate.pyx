@@ -1,10 +1,12 @@
 """Sample paths, drawn from the caller's NumPy BitGenerator."""
 
+from collections import namedtuple
+
 import numpy as np
 
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport exp, fmin, log
+from libc.math cimport INFINITY, exp, fmin, log
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
@@ -21,13 +23,21 @@ from brcore.likelihood.sums.evaluation cimport Laws
 from brcore.likelihood.sums.family cimport MAX_SERIES, Family
 from brcore.likelihood.terms cimport Outside, fill_regressors, laws_of, log_scale
 from brcore.likelihood.transitions cimport MAX_REGIMES
-from brcore.support.arrays cimport doubles, with_axes
+from brcore.support.arrays cimport as_doubles, doubles
 from brcore.support.workspace cimport INTERRUPTED, OK, Workspace, close_workspace, interrupted, open_workspace
 
 include "variates.pxi"
 
 cnp.import_array()
 fill_tables()
+
+Paths = namedtuple("Paths", "counts kept poisson_means innovation_means", module=__name__)
+Paths.__doc__ = """Paths, with the law from which each count was drawn.
+
+Given the path so far and a step's gamma variables, coefficient and binomial survivors, its count is `kept` plus a
+Poisson count of mean `poisson_means`. `kept` is None unless the thinning is binomial. A Poisson mean includes bp's phi,
+and is inf where the count exploded. `innovation_means` are the innovations' whole means, before their gamma variables.
+"""
 
 # Where a period's regime comes from.
 cdef enum Rule:
@@ -46,10 +56,27 @@ cdef double LARGEST_SIZE = 1e300, LARGEST_LOG = 700
 # Below this variance a gamma variable is 1 to the last bit, and its shape could overflow.
 cdef double LEAST_BETA = 1e-100
 
+# Any valid l, which holds the place of each path's own while the model is laid out.
+cdef double ANY_L = 2
+
+# Values that all paths share, with a step of 0, or of which each path has its own.
+ctypedef struct PerPath:
+    const double* values
+    Py_ssize_t step
+
+# The arrays that receive the paths. All have the same steps, in elements, and those that are not wanted are NULL.
+ctypedef struct Output:
+    int64_t* counts
+    int64_t* kept
+    float* poisson_means
+    double* innovation_means
+    Py_ssize_t path_step, row_step, series_step
+
 ctypedef struct Sampler:
     Layout layout
     Outside outside
-    const double* params
+    PerPath all_params, all_l
+    const double* params  # of the path being drawn
     Laws laws[<int>MAX_REGIMES]
     bitgen_t* bits
     binomial_t binomial
@@ -67,10 +94,19 @@ ctypedef struct Sampler:
     GammaLaw frailties[<int>MAX_SERIES]
 
     double* scales  # a level's e, for each row and series; NULL without one
-    const double* first_levels
-    const double* first_weights
+    PerPath first_levels, first_weights
     double levels[<int>MAX_SERIES]
     double weights[<int>MAX_SERIES]  # a weighted level's b
+
+    # The law of the last step's counts, as in `Paths`.
+    bint recording
+    int64_t kept[<int>MAX_SERIES]
+    double poisson_means[<int>MAX_SERIES]
+    double innovation_means[<int>MAX_SERIES]
+
+
+cdef inline const double* _of_path(const PerPath* given, Py_ssize_t path) noexcept nogil:
+    return given.values + path * given.step
 
 
 cdef inline double _gamma(Sampler* sampler, const GammaLaw* law) noexcept nogil:
@@ -134,6 +170,13 @@ cdef inline void _move_level(Sampler* sampler, double count, Py_ssize_t row, int
         sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(count / scale, LARGEST_SIZE)
 
 
+cdef void _note_law(Sampler* sampler, int64_t kept, double mean, double phi, Py_ssize_t row, int j) noexcept nogil:
+    """`mean` is the Poisson mean without phi. The level must not have moved on yet."""
+    cdef double mu = sampler.params[sampler.layout.means_at + j]
+    sampler.kept[j], sampler.poisson_means[j] = kept, mean + phi
+    sampler.innovation_means[j] = _own_mean(sampler, mu - phi, 1, row, j) + phi
+
+
 cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexcept nogil:
     """Move the counts on by one period. Returns False if one has exploded.
 
@@ -176,34 +219,56 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
         else:
             counts[j], countable = CEILING, False
             last = sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
+        if sampler.recording:
+            _note_law(sampler, kept, INFINITY if counts[j] == CEILING else mean, phi, row, j)
         if sampler.scales:
             _move_level(sampler, last, row, j)
     return countable
 
 
+cdef void _write_laws(const Output* out, Py_ssize_t first, const Sampler* sampler) noexcept nogil:
+    cdef Py_ssize_t at
+    cdef int j
+    for j in range(sampler.layout.family.series):
+        at = first + j * out.series_step
+        out.poisson_means[at] = <float>sampler.poisson_means[j]
+        out.innovation_means[at] = sampler.innovation_means[j]
+        if out.kept:
+            out.kept[at] = sampler.kept[j]
+
+
 cdef Py_ssize_t _draw_path(
-    char* out, const cnp.npy_intp* strides, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows,
+    const Output* out, Py_ssize_t path, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows,
     bint saturate, Workspace* space
 ) noexcept nogil:
     """Returns `rows`, or the row at which the path stopped, which is negative in the burn-in."""
     cdef int series = sampler.layout.family.series, j
     cdef int64_t counts[MAX_SERIES]
-    cdef Py_ssize_t t, row
+    cdef Py_ssize_t t, row, first
     memcpy(counts, start, series * sizeof(int64_t))
     if sampler.scales:
-        memcpy(sampler.levels, sampler.first_levels, series * sizeof(double))
+        memcpy(sampler.levels, _of_path(&sampler.first_levels, path), series * sizeof(double))
     if sampler.layout.weighted:
-        memcpy(sampler.weights, sampler.first_weights, series * sizeof(double))
+        memcpy(sampler.weights, _of_path(&sampler.first_weights, path), series * sizeof(double))
     for t in range(-burn_in, rows):
         row = max(t, 0)
         if not (_step(sampler, counts, row) or saturate) or interrupted(space, 100 * series):
             return t
+        first = path * out.path_step + row * out.row_step
         for j in range(series):
-            (<int64_t*>(out + row * strides[1] + j * strides[2]))[0] = counts[j]
+            out.counts[first + j * out.series_step] = counts[j]
+        if sampler.recording:
+            _write_laws(out, first, sampler)
     return rows
 
 
-cdef void _set_laws(Sampler* sampler) noexcept:
+cdef inline void _point_to_params(Sampler* sampler, Py_ssize_t path) noexcept nogil:
+    sampler.params = _of_path(&sampler.all_params, path)
+    if sampler.all_l.step:
+        sampler.layout.l = _of_path(&sampler.all_l, path)[0]
+
+
+cdef void _set_laws(Sampler* sampler) noexcept nogil:
     cdef const Family* family = &sampler.layout.family
     cdef int regime, j
     for regime in range(regime_count(&sampler.layout)):
@@ -213,34 +278,100 @@ cdef void _set_laws(Sampler* sampler) noexcept:
     for j in range(family.innovation.dependence):
         sampler.frailties[j] = gamma_law(1 / max(sampler.laws[0].dependence[j], LEAST_BETA))
     sampler.tail = gamma_law(sampler.layout.l + 1)
-    memset(&sampler.binomial, 0, sizeof(binomial_t))
 
 
-cdef list _set_level(Sampler* sampler, given, Py_ssize_t rows):
-    """Returns the arrays that the sampler then points into."""
+cdef void _fill_scales(Sampler* sampler, Py_ssize_t rows) noexcept nogil:
     cdef const Layout* layout = &sampler.layout
     cdef int series = layout.family.series, width = layout.terms[<int>COVARIATES].width, j, c
-    cdef cnp.ndarray scales = np.empty((rows, series))
     cdef Py_ssize_t row
     cdef double total
-    weights = None
-    if layout.weighted:
-        given, weights = given
-        weights = with_axes(weights, 1)
-        if len(weights) != series or not (np.isfinite(weights) & (weights > 0)).all():
-            raise ValueError("expected a finite weight above 0 for each series")
-        sampler.first_weights = doubles(weights)
-    levels = with_axes(given, 1)
-    if len(levels) != series or not (np.isfinite(levels) & (levels >= 0)).all():
-        raise ValueError("expected a finite level of at least 0 for each series")
-    sampler.first_levels, sampler.scales = doubles(levels), doubles(scales)
     for row in range(rows):
         for j in range(series):
             total = _log_exposure(sampler, row, j)
             for c in range(width):
                 total += sampler.params[gamma_at(layout, j, c)] * sampler.outside.covariates[row * width + c]
             sampler.scales[row * series + j] = exp(min(max(total, -LARGEST_LOG), LARGEST_LOG))
+
+
+cdef inline bint _params_differ(const Sampler* sampler) noexcept nogil:
+    return sampler.all_params.step > 0 or sampler.all_l.step > 0
+
+
+cdef void _take_params(Sampler* sampler, Py_ssize_t path, Py_ssize_t rows) noexcept nogil:
+    """Make ready for a path's parameters. Of those, only the gammas enter the scales."""
+    _point_to_params(sampler, path)
+    _set_laws(sampler)
+    if sampler.scales and (path == 0 or sampler.layout.terms[<int>COVARIATES].width > 0):
+        _fill_scales(sampler, rows)
+
+
+cdef cnp.ndarray _read_per_path(PerPath* out, given, Py_ssize_t width, Py_ssize_t paths, str name):
+    """From one row of `width` values, or such a row for each path. Returns the array that `out` points into."""
+    cdef cnp.ndarray values = as_doubles(given)
+    shape = (<object>values).shape
+    if shape != (width,) and shape != (paths, width):
+        raise ValueError(f"expected {width} {name}, or as many for each of {paths} paths, got shape {shape}")
+    out.values, out.step = doubles(values), width if len(shape) == 2 else 0
+    return values
+
+
+cdef cnp.ndarray _read_params(Sampler* sampler, params, Py_ssize_t paths):
+    """Returns the array that the sampler then points into."""
+    cdef Py_ssize_t path
+    if sampler.layout.family.by_l:
+        raise ValueError("expected a fixed l")
+    values = _read_per_path(&sampler.all_params, params, sampler.layout.size, paths, "parameters")
+    for path in range(paths if _params_differ(sampler) else 1):
+        _point_to_params(sampler, path)
+        if not in_domain(&sampler.layout, sampler.params):
+            raise ValueError("the parameters are outside their domain")
+    return values
+
+
+cdef list _read_level(Sampler* sampler, terms, Py_ssize_t paths, Py_ssize_t rows):
+    """Returns the arrays that the sampler then points into."""
+    cdef int series = sampler.layout.family.series
+    weights = None
+    if sampler.layout.weighted:
+        levels, weights = terms["weighted_level"]
+        weights = _read_per_path(&sampler.first_weights, weights, series, paths, "weights")
+        if not (np.isfinite(weights) & (weights > 0)).all():
+            raise ValueError("expected a finite weight above 0 for each series")
+    else:
+        levels = terms["level"]
+    levels = _read_per_path(&sampler.first_levels, levels, series, paths, "levels")
+    if not (np.isfinite(levels) & (levels >= 0)).all():
+        raise ValueError("expected a finite level of at least 0 for each series")
+    scales = np.empty((rows, series))
+    sampler.scales = doubles(scales)
     return [levels, weights, scales]
+
+
+cdef cnp.ndarray _empty_paths(tuple shape, dtype, bint by_path):
+    if by_path:
+        return np.empty(shape, dtype=dtype)
+    paths, rows, series = shape
+    # The margin keeps the columns from falling on the same lines of the cache.
+    return np.empty((rows, series, paths + 8), dtype=dtype)[:, :, :paths].transpose(2, 0, 1)
+
+
+cdef _open_output(Output* out, const Sampler* sampler, tuple shape, bint by_path):
+    """Returns the result of `sample_paths`, still to be filled through `out`."""
+    cdef cnp.ndarray counts = _empty_paths(shape, np.int64, by_path), kept = None
+    cdef const cnp.npy_intp* strides = cnp.PyArray_STRIDES(counts)
+    cdef Py_ssize_t item = sizeof(int64_t)
+    memset(out, 0, sizeof(Output))
+    out.counts = <int64_t*>cnp.PyArray_DATA(counts)
+    out.path_step, out.row_step, out.series_step = strides[0] // item, strides[1] // item, strides[2] // item
+    if not sampler.recording:
+        return counts
+    cdef cnp.ndarray poisson_means = _empty_paths(shape, np.float32, by_path)
+    cdef cnp.ndarray innovation_means = _empty_paths(shape, np.float64, by_path)
+    out.poisson_means, out.innovation_means = <float*>cnp.PyArray_DATA(poisson_means), doubles(innovation_means)
+    if sampler.layout.family.thinning == BINOMIAL:
+        kept = _empty_paths(shape, np.int64, by_path)
+        out.kept = <int64_t*>cnp.PyArray_DATA(kept)
+    return Paths(counts, kept, poisson_means, innovation_means)
 
 
 cdef _read_rule(Sampler* sampler, terms, Py_ssize_t series, Py_ssize_t rows):
@@ -263,7 +394,7 @@ cdef _read_rule(Sampler* sampler, terms, Py_ssize_t series, Py_ssize_t rows):
 
 def sample_paths(
     bit_generator, str thinning, str innovation, l, params, start, Py_ssize_t paths, Py_ssize_t rows,
-    Py_ssize_t burn_in=0, terms=None, *, bint saturate=False, bint by_path=True
+    Py_ssize_t burn_in=0, terms=None, *, bint saturate=False, bint by_path=True, bint record=False
 ):
     """Paths of shape (paths, rows, series) after `start` and `burn_in` discarded rows.
 
@@ -272,48 +403,50 @@ def sample_paths(
     "weighted_level" is (L, b). The burn-in repeats the first row of outside values. A count that explodes raises
     OverflowError, with the row as its argument, or with `saturate` is given as SATURATED. Without `by_path`, each row
     and series is contiguous across the paths.
+
+    `params`, L and b may each have a row for each path, and `l` a value for each. With `record` the result is `Paths`,
+    whose counts are the same.
     """
-    cdef cnp.ndarray vector = with_axes(params, 1), first = np.array(start, dtype=np.int64)
+    cdef cnp.ndarray first = np.array(start, dtype=np.int64), each_l
     cdef Sampler sampler
     if not isinstance(bit_generator, np.random.BitGenerator):
         raise TypeError("expected a NumPy BitGenerator")
     if cnp.PyArray_NDIM(first) != 1 or ((first < 0) | (first > EXPLODED)).any() or rows < 1 or burn_in < 0:
         raise ValueError("expected one row of counts to start from, and at least one row to draw")
-    cdef Py_ssize_t series = first.shape[0]
+    if paths < 0:
+        raise ValueError("the number of paths must not be negative")
+    cdef Py_ssize_t series = first.shape[0], reached = rows, path
+    sampler.all_l = PerPath(NULL, 0)
+    if l is not None and not isinstance(l, (float, int)) and np.ndim(l):
+        each_l = as_doubles(l)
+        if np.shape(each_l) != (paths,):
+            raise ValueError("expected one l, or one for each path")
+        sampler.all_l, l = PerPath(doubles(each_l), 1), ANY_L
     terms = _read_rule(&sampler, terms, series, rows)
     _arrays = read_model(&sampler.layout, &sampler.outside, thinning, innovation, series, l, terms, rows)
-    if vector.shape[0] != sampler.layout.size or sampler.layout.family.by_l:
-        raise ValueError(f"expected {sampler.layout.size} parameters and a fixed l")
-    sampler.params, sampler.scales, sampler.quick = doubles(vector), NULL, has_level(&sampler.layout)
-    if not in_domain(&sampler.layout, sampler.params):
-        raise ValueError("the parameters are outside their domain")
-    _set_laws(&sampler)
+    _arrays.append(_read_params(&sampler, params, paths))
+    sampler.scales, sampler.quick, sampler.recording = NULL, has_level(&sampler.layout), record
     if has_level(&sampler.layout):
-        _arrays += _set_level(&sampler, terms["weighted_level" if sampler.layout.weighted else "level"], rows)
-    cdef cnp.ndarray drawn
-    if by_path:
-        drawn = np.empty((paths, rows, series), dtype=np.int64)
-    else:
-        # The margin keeps the columns from falling on the same lines of the cache.
-        drawn = np.empty((rows, series, paths + 8), dtype=np.int64)[:, :, :paths].transpose(2, 0, 1)
+        _arrays += _read_level(&sampler, terms, paths, rows)
+    cdef Output out
+    drawn = _open_output(&out, &sampler, (paths, rows, series), by_path)
     cdef cnp.ndarray regressors = np.empty(regressor_count(&sampler.layout))
-    cdef char* out = <char*>cnp.PyArray_DATA(drawn)
-    cdef const cnp.npy_intp* strides = cnp.PyArray_STRIDES(drawn)
     cdef const int64_t* origin = <int64_t*>cnp.PyArray_DATA(first)
-    cdef Py_ssize_t reached = rows
     cdef Workspace space
     sampler.bits = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
     sampler.regressors = doubles(regressors)
+    memset(&sampler.binomial, 0, sizeof(binomial_t))
     open_workspace(&space, True)
     with bit_generator.lock:
         with nogil:
             if sampler.quick:
                 seed_stream(&sampler.stream, sampler.bits)
-            for _ in range(paths):
-                reached = _draw_path(out, strides, &sampler, origin, burn_in, rows, saturate, &space)
+            for path in range(paths):
+                if path == 0 or _params_differ(&sampler):
+                    _take_params(&sampler, path, rows)
+                reached = _draw_path(&out, path, &sampler, origin, burn_in, rows, saturate, &space)
                 if reached < rows:
                     break
-                out += strides[0]
         close_workspace(&space, INTERRUPTED if space.stopped else OK)
     if reached < rows:
         raise OverflowError(reached)
