@@ -12,7 +12,7 @@ from brinar._extras import require
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Ints
 from brinar.app.reading.coverage import Events
-from brinar.app.reading.options import SUM_ROWS, UNITS, Options, listing, option, quoted
+from brinar.app.reading.options import UNITS, Options, listing, option, quoted
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import TextTable, are_years
 from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, week_scale
