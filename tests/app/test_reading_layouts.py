@@ -182,6 +182,11 @@ def xls(**sheets):
 
 def ods(repeats=1, **sheets):
     def cell(value):
+        if str(value).startswith("#"):  # as LibreOffice saves an error
+            attributes = 'office:value-type="string" office:string-value="" calcext:value-type="error"'
+            return (
+                f'<table:table-cell table:formula="of:=NA()" {attributes}><text:p>{value}</text:p></table:table-cell>'
+            )
         kind = {str: "string", int: "float", datetime.date: "date"}[type(value)]
         attribute = "value" if kind == "float" else f"{kind}-value"
         spread = f'table:number-columns-repeated="{repeats}"'
@@ -214,6 +219,15 @@ def test_other_workbooks(save, workbook):
     assert read_counts(save(content), sheet="other")["n"].tolist() == [3, 1]
     with pytest.raises(DataError, match="not a readable"):
         read_counts(save(content[:600]))
+
+
+def test_an_error_in_a_workbook_is_no_zero(save):
+    table = [["year", "n"], [2020, 3], [2021, "#N/A"], [2022, 4]]
+    assert_array_equal(read_counts(save(ods(Data=table)), absent="zero")["n"], [3, np.nan, 4])
+    with pytest.raises(DataError, match="row 3, column 'n': '#DIV/0!' is not a count"):
+        read_counts(save(ods(Data=[*table[:2], [2021, "#DIV/0!"]])))
+    with pytest.warns(DataWarning, match="in xls an error such as #N/A passes for an empty cell"):
+        read_counts(save(xls(Data=table[:2])), absent="zero")
 
 
 def test_a_small_workbook_of_repeated_cells_is_refused(save):

@@ -48,7 +48,9 @@ def probability(text: str) -> float:
 
 
 def add_file_argument(parser: argparse.ArgumentParser, also: str = "") -> None:
-    parser.add_argument("file", metavar="FILE", help=f"a CSV, TSV or xlsx file of counts{also}; - for standard input")
+    parser.add_argument(
+        "file", metavar="FILE", help=f"a CSV, TSV, xlsx, xls or ods file of counts{also}; - for standard input"
+    )
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:

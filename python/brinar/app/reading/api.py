@@ -57,7 +57,7 @@ def read_counts(
     delimiter: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read count series from a CSV, TSV or xlsx file.
+    """Read count series from a CSV or TSV file, or from an xlsx, xls or ods workbook.
 
     What is ambiguous raises a `DataError` that names the cell and the option that settles it. What is left out or
     interpreted gives a `DataWarning`.

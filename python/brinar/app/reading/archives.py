@@ -21,6 +21,9 @@ _FORMS = {
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _STRICT_NAMESPACE = re.compile(re.escape(_STRICT) + rb"(spreadsheetml|officeDocument|drawingml)/")
 _USUAL_NAMESPACE = rb"http://schemas.openxmlformats.org/\1/2006/"
+_ODS_ERROR = re.compile(
+    rb'<table:table-cell(?=[^<>]*value-type="error")(?:[^<>]*(table:number-columns-repeated="\d+"))?[^<>]*(?<!/)>'
+)
 _FORMULA_TAG = re.compile(rb"[<:]f[ >/]")
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c(?P<attributes>\s[^<>]*)>\s*<(?:\w+:)?f\b[^<>]*?(?:/>|>[^<]*</(?:\w+:)?f>)"
@@ -46,14 +49,25 @@ def form_of_archive(content: bytes) -> str:
 def in_usual_form(content: bytes) -> bytes:
     """An xlsx workbook as openpyxl can read it."""
     archive = zipfile.ZipFile(io.BytesIO(content))
-    names = archive.namelist()
-    if not any(_STRICT in archive.read(name) for name in names if name.endswith(".rels")):
-        return content
-    converted = io.BytesIO()
-    with zipfile.ZipFile(converted, "w") as usual:
-        for name in dict.fromkeys(names):
-            usual.writestr(name, _STRICT_NAMESPACE.sub(_USUAL_NAMESPACE, archive.read(name)))
-    return converted.getvalue()
+    is_strict = any(_STRICT in archive.read(name) for name in archive.namelist() if name.endswith(".rels"))
+    return _rewritten(archive, _STRICT_NAMESPACE, _USUAL_NAMESPACE) if is_strict else content
+
+
+def with_errors_as_text(content: bytes) -> bytes:
+    """An ods workbook in which a cell such as #DIV/0! has the text that it shows, and so is not empty."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    has_errors = _ODS_ERROR.search(archive.read("content.xml"))
+    return (
+        _rewritten(archive, _ODS_ERROR, rb'<table:table-cell \1 office:value-type="string">') if has_errors else content
+    )
+
+
+def _rewritten(archive: zipfile.ZipFile, pattern: re.Pattern[bytes], replacement: bytes) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, pattern.sub(replacement, archive.read(name)))
+    return content.getvalue()
 
 
 def uncalculated_cells(archive: zipfile.ZipFile, member: str) -> list[str]:

@@ -156,7 +156,9 @@ _CONVERSIONS: dict[str, Callable[[Any], object]] = {
 def option(name: str, value: str) -> str:
     """An option in both its spellings, for Python and for the command line."""
     bare = value.strip("'")
-    return f"{name}={value} / --{name.replace('_', '-')} {bare if bare.replace('-', '').isalnum() else value}"
+    # After a space, the command line takes what starts with a hyphen for a flag, unless it is a plain number.
+    joint = "=" if bare.startswith("-") and not bare[1:].isdigit() else " "
+    return f"{name}={value} / --{name.replace('_', '-')}{joint}{bare if bare.replace('-', '').isalnum() else value}"
 
 
 def quoted(text: str) -> str:

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 from brinar._extras import require
 from brinar._limits import check_limit
-from brinar.app.reading.archives import form_of_archive, in_usual_form, uncalculated_cells
+from brinar.app.reading.archives import form_of_archive, in_usual_form, uncalculated_cells, with_errors_as_text
 from brinar.app.reading.extents import check_sheet
 from brinar.app.reading.grid import MAX_SHEET_ROWS, Grid, grid_of
 from brinar.app.reading.options import Options, find_one, listing, option, quoted
@@ -37,6 +37,12 @@ def read_workbook(content: bytes, options: Options, notes: list[str]) -> Grid:
     try:
         if form != "xls":
             form = form_of_archive(content)
+        if form == "OpenDocument":
+            content = with_errors_as_text(content)
+        elif form == "xls" and options.absent == "zero":
+            notes.append(
+                "in xls an error such as #N/A passes for an empty cell, and so for 0; if there are any, save as xlsx"
+            )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
             sheets = _xlsx_sheets(content, options) if form == "xlsx" else _calamine_sheets(content, options)
