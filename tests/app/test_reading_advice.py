@@ -31,6 +31,8 @@ TWO_WAYS = "d,n\n01/02/1995,3\n02/01/1995,1\n"
 NORTH, SOUTH = [3, 1, 4, 1, 5, 9], [2, 7, 1, 8, 2, 9]
 CODES_OVER_COUNTS = rows("4101,4102", NORTH, SOUTH)
 LATE_WEEKS = "year,week,n\n2025,50,3\n2025,51,1\n2025,52,4\n"
+UNKNOWN_MONTHS = "month,item,n\n02/19,a,3\n02/19,b,2\n01/19,a,1\n01/19,b,7\n"
+LAND = [*map(sum, zip(NORTH, SOUTH, strict=True))]
 DAY_AND_NIGHT = {"day": [9, 2, 6], "night": [3, 1, 4]}
 
 # Each has the file, the flags first given, words of the message, the flags that follow its advice, and the counts.
@@ -79,6 +81,30 @@ ADVICE = [
         "holds the periods",
         "--columns day night --period year month",
         DAY_AND_NIGHT,
+    ),
+    ("y,m,n\n2020,3,4\n2020,1,3\n2020,2,1\n", "", "all the columns of the period", "--period y m", N),
+    (UNKNOWN_MONTHS, "", "no known form", "--period month --date-format %m/%y", {"a": [1, 3], "b": [7, 2]}),
+    (UNKNOWN_MONTHS, "", "no known form", "--series item", {"a": [3, 1], "b": [2, 7]}),
+    (
+        "date,9:00,10:00\n2024-01-01,3,2\n2024-01-02,1,7\n",
+        "",
+        "as the hours of each day",
+        "--period date",
+        {"9:00": [3, 1], "10:00": [2, 7]},
+    ),
+    (
+        rows("date,lane,n", ["2024-01-01"] * 24 + ["2024-01-02"] * 24, [*range(24)] * 2, range(48)),
+        "",
+        "took column 'lane' for hours",
+        "--series lane",
+        {str(lane): [lane, lane + 24] for lane in range(24)},
+    ),
+    (
+        "date,at\n2024-01-01,930\n2024-01-01,945\n2024-01-01,1159\n",
+        "--count-rows hour",
+        "cannot be counted by hour",
+        "--count-rows hour --period date at",
+        {"count": [2, 0, 1]},
     ),
     # Columns and series.
     (
@@ -130,11 +156,18 @@ ADVICE = [
         {"count": [4, 7]},
     ),
     (
-        rows("north,south,land", NORTH, SOUTH, map(sum, zip(NORTH, SOUTH, strict=True))),
+        rows("north,south,land", NORTH, SOUTH, LAND),
         "",
         "'land' is the sum",
         "--columns north south",
         {"north": NORTH, "south": SOUTH},
+    ),
+    (
+        rows("year,place,n", [*range(2001, 2007)] * 3, ["N"] * 6 + ["S"] * 6 + ["US"] * 6, NORTH + SOUTH + LAND),
+        "--sum-rows",
+        "'US' is the sum",
+        "--sum-rows --where place=N --where place=S",
+        {"n": LAND},
     ),
     # Headers and blank rows.
     ("month,a,a2\nunit,x,y\n2020-01,3,2\n", "", "as a title", "--header-line 1", {"a": [3], "a2": [2]}),
@@ -149,6 +182,7 @@ ADVICE = [
     ("n\n7\n<5\n9\n", "", "is not a count", "--suppressed missing", {"n": [7, None, 9]}),
     ("n\n7\n<5\n9\n", "", "is not a count", "--suppressed 0", {"n": [7, 0, 9]}),
     ("n\n7\n-99\n9\n", "", "is negative", "--missing -99", {"n": [7, None, 9]}),
+    ('n\n7\n"-9,999"\n9\n', "", "is negative", "--missing='-9,999'", {"n": [7, None, 9]}),
     ("n\n7\n#DIV/0!\n9\n", "", "is not a count", "--missing '#DIV/0!'", {"n": [7, None, 9]}),
     ("n\n987\n1.234\n", "", "or a decimal", "--thousands '.'", {"n": [987, 1234]}),
     ("n\n3.000\n1.000\n4.000\n", "", "or a decimal", "--thousands ','", N),

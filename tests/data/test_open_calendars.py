@@ -263,3 +263,19 @@ def test_a_timetable_says_that_it_adds_up_the_repeated_hour_of_a_zone():
     with pytest.warns(DataWarning, match="taken as closed|2023-10-29 02:00 comes twice") as caught:
         counts, _ = Counts.parse(data, "open")
     assert (len(caught), len(counts), counts.values.sum()) == (2, len(data) - 1, data["n"].sum())
+
+
+@pytest.mark.parametrize(
+    ("last", "zone"),
+    [(last, "Europe/Berlin") for last in ("2024-03-29", "2024-04-12", "2024-10-25", "2024-11-08")]
+    + [("2024-04-12", "UTC"), ("2024-11-08", "UTC")],
+)
+def test_opening_hours_keep_to_the_local_clock_when_it_changes(last, zone):
+    """The clocks of Berlin changed on 31 March and 27 October 2024: within the data, or just after it."""
+    end = pd.Timestamp(last) + pd.Timedelta("16h")
+    hours = pd.date_range(end - pd.Timedelta("42D"), end + pd.Timedelta("3D"), freq="h")
+    hours = hours[(hours.day_of_week < 5) & (hours.hour >= 9) & (hours.hour <= 16)][1:].tz_localize("Europe/Berlin")
+    periods, positions = Periods.of(hours[:-8].tz_convert(zone), 240, "open")
+    assert (len(periods), positions) == (240, None)
+    assert list(Periods.from_json(periods.to_json()).index(240, 248)) == list(hours[-8:])
+    assert periods.match(hours[-8:].tz_convert("UTC")).tolist() == list(range(240, 248))

@@ -7,14 +7,18 @@ import numpy as np
 from brinar._extras import require
 from brinar._typing import Floats, Frame, Index
 from brinar._warn import warn
-from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, heads_counts_after_all, role_of, year_and_parts
+from brinar.data import names
+from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, role_of
 from brinar.data.periods import FIRST_YEAR, LAST_YEAR, names_periods, plain_index, week_calendar_named
-from brinar.data.periods.parsing import dates_of_day_numbers, step_like_dates
+from brinar.data.periods.hours import are_times, divides_days, times_of_day
+from brinar.data.periods.indexes import holds_dates, timestamps
+from brinar.data.periods.parsing import dates_of_numbers
+from brinar.data.periods.respelling import respelled
 from brinar.data.periods.spellings import lone_part, part_spelt
 from brinar.errors import DataError, DataWarning
 
 _SEPARATORS = {"week": "-W", "quarter": "-Q"}
-# Columns that the dates beside them make needless. "day" and "hour" are not among them, as they also head counts.
+# Columns that the dates beside them make needless. "day" and "hour" also head counts, so their cells must show it.
 _SETTLED_BY_A_DATE = ("quarter", "month", "week", "cycle")
 _SAMPLE = 5  # cells enough to tell what a column of text holds
 # A categorical covariate with a different date in each of more rows than this holds their periods.
@@ -54,7 +58,7 @@ def _role(column: Index) -> str:
     if spelt in ("month", "quarter", "hour"):
         return spelt
     role = part_named(column.name)
-    return "" if role in RANGES and heads_counts_after_all(str(column.name), _whole_numbers(column)) else role
+    return "" if role in RANGES and names.heads_counts_after_all(str(column.name), _whole_numbers(column)) else role
 
 
 def _parts(columns: Sequence[Index], *, may_be_unnamed: bool) -> dict[str, int]:
@@ -68,7 +72,7 @@ def _parts(columns: Sequence[Index], *, may_be_unnamed: bool) -> dict[str, int]:
             roles[position] = "year"
         elif numbers.min() >= 0 and numbers.max() <= RANGES["week"][1] and role != "year":
             roles[position] = role or ("day" if "part" in roles.values() else "part")
-    return year_and_parts(roles, lambda at: _whole_numbers(columns[at])) if "year" in roles.values() else {}
+    return names.year_and_parts(roles, lambda at: _whole_numbers(columns[at])) if "year" in roles.values() else {}
 
 
 def _combined(columns: Sequence[Index], parts: dict[str, int]) -> Index:
@@ -92,20 +96,26 @@ def _combined(columns: Sequence[Index], parts: dict[str, int]) -> Index:
     return pandas.Index(texts, name=f"{calendar} {part.removeprefix('part')}".strip() or None)
 
 
-def _with_hours(columns: Sequence[Index], date: int) -> tuple[Index, list[int]]:
-    """The dates in one column, at the hours in another if there is one, and the columns that were used."""
-    dates = columns[date]
-    hour = next((at for at, column in enumerate(columns) if at != date and _role(column) == "hour"), None)
-    if hour is None or (dates.dtype.kind != "M" and (dates.inferred_type != "string" or ":" in str(dates[0]))):
-        return dates, [date]
-    hours = columns[hour]
-    if bears_out("hour", _whole_numbers(hours)):
-        if dates.dtype.kind == "M":
-            return dates + require("pandas").to_timedelta(_as_numbers(hours), "h"), [date, hour]
-        hours = _as_numbers(hours).astype(str).str.zfill(2) + ":00"
-    elif hours.inferred_type != "string":
-        return dates, [date]
-    return dates.astype(str).str.strip() + " " + hours.str.strip(), [date, hour]
+def _with_hours(dates: Index, columns: Sequence[Index], used: list[int]) -> tuple[Index, list[int]]:
+    """Days at the times in one of the columns, if there is one, and the columns that are then used."""
+    days, distinct = dates.factorize(use_na_sentinel=False)
+    for at, column in enumerate(columns):
+        if at in used or distinct.hasnans:
+            continue
+        which, cells = column.factorize(use_na_sentinel=False)
+        texts, notes = [str(cell) for cell in cells], list[str]()
+        if (_role(column) == "hour" and are_times(texts)) or divides_days(str(column.name), texts, which, days):
+            midnights = respelled(plain_index(distinct))
+            are_days = holds_dates(midnights) and getattr(midnights, "freqstr", None) not in ("M", "Q-DEC")
+            if not (are_days and (midnights := timestamps(midnights)).is_normalized):
+                break
+            times = times_of_day(texts, notes)[which]
+            for note in notes:
+                warn(note, DataWarning)
+            local = midnights.tz_localize(None)[days] + times
+            is_first = ~local.duplicated()
+            return local.tz_localize(midnights.tz, is_first, "shift_forward").rename(dates.name), [*used, at]
+    return dates, used
 
 
 def _split_levels(index: Index) -> tuple[Index, list[Index]]:
@@ -113,9 +123,9 @@ def _split_levels(index: Index) -> tuple[Index, list[Index]]:
     levels = [plain_index(index.get_level_values(position)) for position in range(index.nlevels)]
     dated = [position for position, level in enumerate(levels) if level.dtype.kind not in "iu" and names_periods(level)]
     if dated:
-        periods, used = _with_hours(levels, dated[0])
+        periods, used = _with_hours(levels[dated[0]], levels, dated[:1])
     elif parts := _parts(levels, may_be_unnamed=True):
-        used, periods = list(parts.values()), _combined(levels, parts)
+        periods, used = _with_hours(_combined(levels, parts), levels, list(parts.values()))
     else:
         numbered = [position for position, level in enumerate(levels) if level.dtype.kind in "iu"]
         used = [position for position in numbered if part_named(levels[position].name)] or numbered
@@ -163,14 +173,14 @@ def _holds_periods(column: Index, *, outside: bool) -> bool:
     return not (outside and _as_numbers(values).dtype.kind in "iu") and names_periods(values)
 
 
-def _as_dates_if_day_numbers(column: Index, what: str) -> Index:
-    if column.dtype.kind not in "iuf" or part_named(column.name) not in CALENDAR_ROLES or column.hasnans:
+def _as_dates_if_numbers(column: Index, what: str) -> Index:
+    if column.dtype.kind not in "iuf" or not part_named(column.name) or column.hasnans:
         return column
-    if not step_like_dates(numbers := column.to_numpy(dtype=float), str(column.name)):
+    if (found := dates_of_numbers(column.to_numpy(dtype=float), str(column.name))) is None:
         return column
-    dates = dates_of_day_numbers(numbers).rename(column.name)
-    warn(f"read {column.name!r} in {what} as Excel's day numbers: {column[0]} is {dates[0].date()}", DataWarning)
-    return dates
+    dates, how = found
+    warn(f"read {column.name!r} in {what} as {how}: {column[0]} is {dates[:1].astype(str)[0]}", DataWarning)
+    return dates.rename(column.name)
 
 
 def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collection[str] = ()) -> Frame:
@@ -180,18 +190,24 @@ def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collectio
     """
     if frame.index.nlevels > 1:
         frame = _unstacked(frame)
-    if (index := _as_dates_if_day_numbers(frame.index, what)) is not frame.index:
+    if (index := _as_dates_if_numbers(frame.index, what)) is not frame.index:
         frame = frame.set_axis(index)
+
+    def column_at(position: int) -> Index:
+        return require("pandas").Index(frame.iloc[:, position], tupleize_cols=False)
+
+    stems = {} if outside else names.roles_by_stem([*map(str, frame)], lambda at: _whole_numbers(column_at(at)))
     suspects = [
         position
         for position, (name, kind) in enumerate(frame.dtypes.items())
-        if (kind.kind not in "biuf" or part_named(name)) and str(name) not in keep
+        if kind.kind not in "biuf" or part_named(name) or position in stems or names.may_name_hours(str(name))
+        if str(name) not in keep
     ]
     if not suspects:
         return frame
-    columns = [require("pandas").Index(frame.iloc[:, position], tupleize_cols=False) for position in suspects]
+    columns = [column_at(at).rename(stems.get(at, frame.columns[at])) for at in suspects]
     if not outside:
-        columns = [_as_dates_if_day_numbers(column, what) for column in columns]
+        columns = [_as_dates_if_numbers(column, what) for column in columns]
     # Beside a column of periods, an index of numbers is what is left of the row numbers, even if they look like years.
     indexed = (frame.index.dtype.kind not in "iu" or part_named(frame.index.name)) and names_periods(frame.index)
     dated = [at for at, column in enumerate(columns) if _holds_periods(column, outside=outside)]
@@ -204,16 +220,19 @@ def with_period_index(frame: Frame, what: str, *, outside: bool, keep: Collectio
     if indexed:
         periods = frame.index
     elif dated:
-        finest = max(dated, key=lambda at: columns[at].nunique())
-        periods, used = (columns[finest], [finest]) if columns[finest].is_unique else _with_hours(columns, finest)
+        used = [max(dated, key=lambda at: columns[at].nunique())]
+        periods = columns[used[0]]
     else:
         periods, used = _combined(columns, parts), list(parts.values())
+    if used and not (dated and periods.is_unique):
+        periods, used = _with_hours(periods, columns, used)
     taken = {*dated, *parts.values(), *used}
     if not (indexed or outside):
         for at in set(range(len(columns))) - taken:
-            role = _role(columns[at])
+            role, numbers = _role(columns[at]), _whole_numbers(columns[at])
+            is_settled = role in (*_SETTLED_BY_A_DATE, *parts) or names.runs_steadily(numbers)
             # Some programs count months and weeks from 0.
-            if role in (*_SETTLED_BY_A_DATE, *parts) and bears_out(role, np.maximum(_whole_numbers(columns[at]), 1)):
+            if is_settled and bears_out(role, np.maximum(numbers, 1)):
                 taken.add(at)
     if spare := [str(columns[at].name) for at in sorted(taken.difference(used))]:
         warn(f"the rows of {what} are dated already, so its columns {spare!r:.200} are left out", DataWarning)

@@ -1,7 +1,7 @@
 """What a column's name says that it holds, in a file and in a data frame alike."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,8 +14,8 @@ _WORDS = {
     "month": "month mon mth monat mois mes mese maand",
     "week": "week wk woche kw semaine semana epiweek",
     "day": "day tag jour día dia",
-    "cycle": "weekday wday dow wochentag doy yday",
-    "hour": "hour",
+    "cycle": "weekday wday dow wochentag doy yday minute",
+    "hour": "hour stunde uhrzeit heure hora uur",
     "date": "date ds datum fecha datetime timestamp yearmonth yearweek yyyymm",
     "step": "t time period step",
     "row": "row index idx obs observation # no nr number unnamed rownames",
@@ -50,7 +50,6 @@ RANGES = {
 CALENDAR_ROLES = ("year", "date", *RANGES)
 # What may stand beside a year, the finest first. A "part" is a number within the year that no name explains.
 _PARTS_OF_A_YEAR = [
-    ("month", "day", "hour"),
     ("month", "day"),
     ("part", "day"),
     ("week",),
@@ -59,6 +58,8 @@ _PARTS_OF_A_YEAR = [
     ("part",),
 ]
 _ALSO_HEAD_COUNTS = ("weekday", "mon", "kw")  # beside "weekend" or "Tue", or as kilowatts
+_MAY_NAME_HOURS = frozenset({*_WORDS["hour"].split(), "hours", "hr", "h", "hh", "hhmm", "he", "time", "zeit"})
+_YEARS_OF_RECORDS = (1900, 2100)
 _CHANGES_TO_JUDGE = 6  # fewer may be alike by chance
 _STEADY = 0.6  # the share of its changes that are alike in a part of a period; three in four for quarters
 
@@ -101,17 +102,37 @@ def role_of(name: str) -> str:
     return "date" if all(role in (*CALENDAR_ROLES, "step") for role in roles) else ""
 
 
+def may_name_hours(name: str) -> bool:
+    """Whether a name such as "hr", "time" or "order_hour" heads hours, if the cells below it run as hours do."""
+    return not _MAY_NAME_HOURS.isdisjoint(_words(name)[-1:])
+
+
+def roles_by_stem(names: Sequence[str], numbers: Callable[[int], Floats]) -> dict[int, str]:
+    """The roles of columns such as "order_year" and "order_month", which alone might head counts."""
+    for year in (column for column, name in enumerate(names) if name.lower().endswith("year") and not role_of(name)):
+        stem, years = _words(names[year])[:-1], numbers(year)
+        if stem and len(years) and _YEARS_OF_RECORDS[0] <= years.min() <= years.max() <= _YEARS_OF_RECORDS[1]:
+            alike = {column: words for column, words in enumerate(map(_words, names)) if words[: len(stem)] == stem}
+            roles = {column: role_of(" ".join(words[len(stem) :])) for column, words in alike.items()}
+            if parts := {column: role for column, role in roles.items() if bears_out(role, numbers(column))}:
+                return parts | {year: "year"}
+    return {}
+
+
 def bears_out(role: str, numbers: Floats) -> bool:
     """Whether these numbers can be the part of a period that their column's name says."""
     return role in RANGES and len(numbers) > 0 and RANGES[role][0] <= numbers.min() <= numbers.max() <= RANGES[role][1]
 
 
-def heads_counts_after_all(name: str, numbers: Floats) -> bool:
-    """Whether a name with two meanings stands over numbers that do not run on as a calendar's do."""
-    if name.lower() not in _ALSO_HEAD_COUNTS:
-        return False
+def runs_steadily(numbers: Floats) -> bool:
+    """Whether numbers run on as a calendar's do."""
     changes = np.diff(numbers)[np.diff(numbers) != 0]
-    return len(changes) < _CHANGES_TO_JUDGE or bool(np.mean(changes == np.median(changes)) <= _STEADY)
+    return len(changes) >= _CHANGES_TO_JUDGE and bool(np.mean(changes == np.median(changes)) > _STEADY)
+
+
+def heads_counts_after_all(name: str, numbers: Floats) -> bool:
+    """Whether a name with two meanings stands over counts."""
+    return name.lower() in _ALSO_HEAD_COUNTS and not runs_steadily(numbers)
 
 
 def year_and_parts(roles: Mapping[int, str], numbers: Callable[[int], Floats]) -> dict[str, int]:

@@ -23,7 +23,9 @@ from brinar.app.reading.options import (
     quoted,
 )
 from brinar.app.reading.placing import Placement, consecutive, is_repeated_hour, label_of
+from brinar.app.reading.table import combinations
 from brinar.app.reading.timeline import Timeline
+from brinar.app.reading.totals import MOST_CELLS_TO_VERIFY, note_sums
 from brinar.data.periods import IrregularError, PeriodError
 from brinar.errors import DataError
 
@@ -145,6 +147,8 @@ def summed(layout: Layout, addends: Addends, names: list[str], options: Options,
     counts, empty = layout.numbers.counts(addends.rows, columns), layout.table.codes[addends.rows, columns] == 0
     layout.numbers.note_marks(addends.rows, columns, notes)
     values, written = added(np.where(empty, 0, counts) if options.fills else counts), added(~empty)
+    if options.sum_rows and rows.max() > 1:
+        _note_added_totals(layout, addends.rows, slots, counts, notes)
     if not options.fills:
         values[rows == 0] = np.nan
         _note_absent_rows(rows, placement, names, notes)
@@ -155,6 +159,16 @@ def summed(layout: Layout, addends: Addends, names: list[str], options: Options,
     if (rows != 1).any():
         _note_events(layout, options, notes)
     return Cells(values, written == 0, names, placement)
+
+
+def _note_added_totals(layout: Layout, rows: Ints, slots: Ints, counts: Floats, notes: list[str]) -> None:
+    """Warn of a label, such as a country among its regions, whose counts are added to their own parts."""
+    slots, found = combinations([slots]).ids, len(notes)
+    for column in reversed(layout.labels):
+        names, which = layout.table.distinct(column)
+        if (size := (slots.max() + 1) * len(names)) <= MOST_CELLS_TO_VERIFY and len(notes) == found:
+            by_label = np.bincount(slots * len(names) + which[rows], counts, size).reshape(-1, len(names))
+            note_sums(by_label.astype(float), names, f"the rows with {WHERE}", notes)
 
 
 def _quantities(layout: Layout, rows: Ints, notes: list[str]) -> Floats:
@@ -192,6 +206,8 @@ def _repeat_error(layout: Layout, timeline: Timeline, slots: Ints, addends: Adde
     if not layout.wide and looks_like_events(table, layout.counts):
         return DataError(f"{fault}; {_IF_EVENTS}, and split them with {option('series', 'COLUMN')}")
     advice = f"add them up with {SUM_ROWS}, tell them apart with {option('series', 'COLUMN')}, or choose with {WHERE}"
+    if not layout.wide and timeline.stamps.dtype.kind == "i" and len(layout.counts) > 1:
+        advice = f"name all the columns of the period with {option('period', 'COLUMN')}, {advice}"
     # Events come unevenly, and repeat a period more often than a slip does.
     if not layout.wide and np.ptp(uses) > 0 and repeated.sum() > 1:
         advice = f"{_IF_EVENTS}; otherwise {advice}"

@@ -9,6 +9,7 @@ from brinar.app.reading.options import Options
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import TextTable
 from brinar.data.names import role_of
+from brinar.data.periods.hours import recurs_evenly
 
 _REMARKS = re.compile(r"note|comment|remark|flag|status", re.IGNORECASE)
 _PERIODS_TO_SHOW_CODES = 4  # over fewer, small counts may recur as evenly as codes do
@@ -74,7 +75,8 @@ def _recurring_codes(table: TextTable, numeric: list[int], periods: list[int], o
     # Row numbers and remarks tell all rows apart, but name no series.
     labels = [column for column in others if 2 * table.variety([column]) <= len(table.rows)]
     codes: list[int] = []
-    for column in filter(lambda column: _recurs_each_period(table, column, periods), numeric):
+    of_rows = table.combinations(periods).ids
+    for column in filter(lambda column: recurs_evenly(of_rows, table.combinations([column]).ids), numeric):
         known = [*labels, *codes]
         splits_rows = table.variety([*periods, *known, column]) > table.variety([*periods, *known])
         # A population also follows the series' name, but is not written like "06" or "US".
@@ -84,10 +86,3 @@ def _recurring_codes(table: TextTable, numeric: list[int], periods: list[int], o
         ):
             codes.append(column)
     return codes if len(codes) < len(numeric) else []
-
-
-def _recurs_each_period(table: TextTable, column: int, periods: list[int]) -> bool:
-    """Whether the column's values come back in most periods, and equally often, as counts do not."""
-    uses = np.bincount(table.combinations([*periods, column]).ids)
-    values = table.variety([column])
-    return bool(values > 1 and 2 * len(uses) > values * table.variety(periods) and np.ptp(uses) == 0)

@@ -28,13 +28,14 @@ def read_stamps(
     texts: list[str], is_date: bool, options: Options, notes: list[str], name: str = "", days_from_1904: bool = False
 ) -> Stamps:
     """Read distinct texts. `is_date` says that their column's name promises dates. A PeriodError's row is a text's."""
-    days = decimal_numbers(texts) if np.isfinite(decimal_numbers(texts[:SAMPLE])).mean() > 0.5 else np.empty(0)
-    valid = np.isfinite(days)
+    numbers = decimal_numbers(texts) if np.isfinite(decimal_numbers(texts[:SAMPLE])).mean() > 0.5 else np.empty(0)
+    valid = np.isfinite(numbers)
     if options.date_format:
         values, valid = _formatted(texts, options.date_format)
-    elif parsing.are_day_numbers(days[valid]) and (is_date or parsing.step_like_dates(days[valid], name)):
-        values, first = parsing.dates_of_day_numbers(np.nan_to_num(days), days_from_1904), int(valid.argmax())
-        notes.append(f"read {name!r} as Excel's day numbers: {texts[first]} is {values[first].date()}")
+    elif found := parsing.dates_of_numbers(numbers[valid], name, promised=is_date, from_1904=days_from_1904):
+        dates, how = found
+        notes.append(f"read {name!r} as {how}: {texts[valid.argmax()]} is {dates[:1].astype(str)[0]}")
+        values = dates[np.cumsum(valid) - 1]
     elif np.isfinite(whole_numbers(texts[:SAMPLE])).mean() > 0.5:
         values, valid = _numbered(texts, is_date, options, notes)
     else:

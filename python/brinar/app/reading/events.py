@@ -28,7 +28,6 @@ _LONGEST = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY, "quart
 _COUNT_WORDS = "count cases deaths visits calls quantity qty units items sold total freq frequency"
 _COUNT_NAME = re.compile(rf"n|(?:.*[\W_])?(?:{_COUNT_WORDS.replace(' ', '|')})", re.IGNORECASE)
 _AGE_NAME = re.compile(r"(?:patient|victim|case)?[\W_]*(?:age|alter|edad|âge)(?:[\W_]*(?:in )?y\w*\W*)?", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(:[0-5]\d){0,2}( ?[AP]M)?", re.IGNORECASE)
 _MINUTE = HOUR // 60
 
 
@@ -39,14 +38,6 @@ def looks_like_events(table: TextTable, counts: list[int]) -> bool:
     codes = [column for column, name in enumerate(table.names) if role_of(name) == "code"]
     own_number = any(len(np.unique(table.codes[:, column])) == len(table.rows) > 2 for column in codes)
     return own_number or any(_AGE_NAME.fullmatch(table.names[column]) for column in counts)
-
-
-def needs_hours(table: TextTable, parts: dict[str, int], options: Options) -> bool:
-    """Whether to read a column of times beside the dates. One with faults is passed over, unless hours are counted."""
-    if "hour" not in parts or options.count_rows == "hour":
-        return True
-    takes_a_time = "date" not in parts or (table.tally[Kind.PERIOD, parts["date"]] and not options.date_format)
-    return bool(takes_a_time) and all(map(_TIME_OF_DAY.fullmatch, table.distinct(parts["hour"])[0]))
 
 
 def check_event_columns(
@@ -80,7 +71,8 @@ def count_by(stamps: pd.Index, rows: Ints, options: Options) -> tuple[pd.Index, 
     options = replace(options, weeks=options.weeks or week_calendar_named(stamps.name) or None)
     own_unit, times = _times(stamps, options)
     if UNITS.index(own_unit) > UNITS.index(unit) or (own_unit == "week" and unit != "week"):
-        raise PeriodError(0, str(stamps[0]), f"is a {own_unit}, so the rows cannot be counted by {unit}")
+        advice = f"; if other columns say more, name them all with {option('period', 'COLUMN')}"
+        raise PeriodError(0, str(stamps[0]), f"is a {own_unit}, so the rows cannot be counted by {unit}{advice}")
     ordinals = _ordinals(times, options)
     first, last = int(ordinals.min()), int(ordinals.max())
     check_limit(last - first + 1, MAX_ROWS, f"the number of periods from {stamps[0]} to {stamps[-1]}")

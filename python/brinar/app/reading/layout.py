@@ -1,13 +1,13 @@
 """What each column of a table is for, and which period each count belongs to."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from brinar._typing import Bools
 from brinar.app.reading.columns import Columns, sort_columns, with_empty_series
-from brinar.app.reading.events import check_event_columns, needs_hours
+from brinar.app.reading.events import check_event_columns
 from brinar.app.reading.numbers import Numbers
 from brinar.app.reading.options import (
     COUNT_ROWS,
@@ -23,25 +23,17 @@ from brinar.app.reading.options import (
     quoted,
 )
 from brinar.app.reading.roles import PeriodColumns, note_row_numbers, period_columns, role_in
-from brinar.app.reading.spellings import Kind, kind_of
+from brinar.app.reading.spellings import TOTAL, Kind, kind_of
 from brinar.app.reading.table import TextTable, are_numbered_periods, are_years, note_rows, whole_numbers
-from brinar.app.reading.timeline import (
-    NO_STAMP,
-    UNKNOWN,
-    Timeline,
-    mend_weeks,
-    read_timeline,
-    refuse_idle_options,
-    spelt,
-    timeline_down,
-    with_calendar,
-)
+from brinar.app.reading.timeline import NO_STAMP, UNKNOWN, Headings, Timeline, find_timeline, refuse_idle_options
 from brinar.app.reading.totals import without_totals
-from brinar.data.names import CALENDAR_ROLES, bears_out, role_of
-from brinar.data.periods.spellings import lone_part, part_spelt, shapes
+from brinar.data.names import CALENDAR_ROLES, bears_out, may_name_hours, role_of
+from brinar.data.periods.hours import are_hours_of_a_day, are_times
+from brinar.data.periods.spellings import lone_part, match_time, part_spelt, shapes
 from brinar.errors import DataError
 
 _PARTS_IN_A_YEAR = {"quarter": (4,), "month": (12,), "week": (52, 53)}
+_Across: TypeAlias = tuple[Headings, dict[str, int]]
 
 
 @dataclass(frozen=True)
@@ -60,8 +52,8 @@ def find_layout(table: TextTable, group: str | None, options: Options, notes: li
     chosen = _chosen_rows(table, options, notes)
     if options.count_rows:
         layout = _event_layout(chosen, table, keys, options, notes)
-    elif periods_across := _period_headings(chosen, keys, options):
-        layout = _wide_layout(chosen, periods_across, keys, options, notes)
+    elif across := _periods_across(chosen, keys, options, notes):
+        layout = _wide_layout(chosen, *across, keys, options, notes)
     else:
         layout = _tall_layout(chosen, table, keys, options, notes)
     if strict:
@@ -138,7 +130,8 @@ def _without_rates(
 def _event_layout(table: TextTable, whole: TextTable, keys: list[int], options: Options, notes: list[str]) -> Layout:
     added = [] if options.quantity is None else [table.find(options.quantity)]
     parts = period_columns(table, keys + added, options, []).parts
-    if not needs_hours(table, parts, options):
+    # A column of times with faults is passed over, unless hours are counted.
+    if "hour" in parts and options.count_rows != "hour" and not are_times(table.distinct(parts["hour"])[0]):
         del parts["hour"]
     check_event_columns(table, parts, keys, options, notes)
     undated = np.isin(table.kinds[:, list(parts.values())[-1]], (Kind.EMPTY, Kind.MISSING))
@@ -159,11 +152,11 @@ def _dated_rows(
     if options.fills and options.where:
         # The zeros of the chosen rows run from the start of the file to its end.
         remarks: list[str] = []
-        timeline = timeline_down(whole, parts, labels, options, remarks)
+        timeline = find_timeline(whole, parts, labels, options, remarks)
         timeline = timeline.keep_rows(np.searchsorted(whole.rows, table.rows))
     if timeline is None or (timeline.ids == NO_STAMP).any():
         remarks = []
-        timeline = timeline_down(table, parts, labels, options, remarks)
+        timeline = find_timeline(table, parts, labels, options, remarks)
     notes.extend(remarks)
     known = ~_unknown_periods(timeline, notes)[:, 0]
     if known.all() or not known.any():
@@ -204,43 +197,38 @@ def _with_blank_rows(
     return table
 
 
-def _period_headings(table: TextTable, keys: list[int], options: Options) -> list[int]:
-    """The columns that are headed by periods, if the table is a wide one."""
+def _periods_across(table: TextTable, keys: list[int], options: Options, notes: list[str]) -> _Across | None:
+    """If the table is a wide one, its columns of periods, and those at the side that hold a part of each."""
     if table.header is None or options.period is not None:
-        return []
+        return None
     kinds = [kind_of(shape) for shape in shapes(table.names)]
     dated = [column for column, kind in enumerate(kinds) if kind == Kind.PERIOD]
     numbered = [column for column, kind in enumerate(kinds) if kind == Kind.NUMBER]
     if not are_numbered_periods(whole_numbers([table.names[column] for column in numbered])):
         numbered = []
     named = [column for column, name in enumerate(table.names) if lone_part(name)[0] in _PARTS_IN_A_YEAR]
-    for headed in (numbered, named):
-        if headed and _other_half(table, headed, keys):
-            return headed
+    halves = (_years_and_parts(table, headed, keys) for headed in (numbered, named) if headed)
+    if across := next(filter(None, halves), None) or _days_and_hours(table, keys, options, notes):
+        return across
     if 2 * table.tally[Kind.PERIOD, 0] > len(table.rows):
-        return []
+        return None
     first_role = role_of(table.names[0])
     if len(dated) > 1 and first_role not in ("year", "step"):
-        return dated
-    return numbered if table.names[0] and first_role not in (*CALENDAR_ROLES, "step", "row") else []
+        side = [column for column in range(dated[0]) if column not in keys and _holds_hours(table, column)]
+        return Headings("date", dated), {"hour": side[0]} if side else {}
+    if numbered and table.names[0] and first_role not in (*CALENDAR_ROLES, "step", "row"):
+        return Headings("date", numbered), {}
+    return None
 
 
-class _Halves(NamedTuple):
-    """Periods that are spelt half by a column's heading, and half by a cell at the side of the row."""
-
-    side: int
-    side_role: str
-    heading_role: str
-
-
-def _other_half(table: TextTable, headed: list[int], keys: list[int]) -> _Halves | None:
+def _years_and_parts(table: TextTable, headed: list[int], keys: list[int]) -> _Across | None:
     """For a table with a year to a row and a month, quarter or week to a column, or the other way round."""
     headings = [table.names[column] for column in headed]
     if len(headings) in _PARTS_IN_A_YEAR.get(part := part_spelt(headings), ()):
         for column in range(headed[0]):
             known = np.isfinite(numbers := table.whole_numbers(column))
             if are_years(numbers[known]) and known.mean() > 0.5:
-                return _Halves(column, "year", part)
+                return Headings(part, headed), {"year": column}
     if not are_years(whole_numbers(headings)):
         return None
     roles = {column: role_in(table, column) for column in range(headed[0]) if column == 0 or column not in keys}
@@ -250,37 +238,49 @@ def _other_half(table: TextTable, headed: list[int], keys: list[int]) -> _Halves
             texts = table.sample(column)
             numbers = whole_numbers(texts)
             if role in _PARTS_IN_A_YEAR and (part_spelt(texts) or bears_out(role, numbers[np.isfinite(numbers)])):
-                return _Halves(column, role, "year")
+                return Headings("year", headed), {role: column}
     return None
 
 
-def _wide_layout(table: TextTable, counts: list[int], keys: list[int], options: Options, notes: list[str]) -> Layout:
+def _days_and_hours(table: TextTable, keys: list[int], options: Options, notes: list[str]) -> _Across | None:
+    """For a table with a day to a row and an hour to a column, unless such a column is asked for as a series."""
+    headed = [column for column, shape in enumerate(shapes(table.names)) if match_time(shape)]
+    headings = [table.names[column] for column in headed]
+    if len(headed) < 2 or not are_hours_of_a_day(headings) or options.names:
+        return None
+    if any(isinstance(name, int) or matching(name, headings) for name in options.columns or ()):
+        return None
+    parts = period_columns(table, keys + headed, options, []).parts
+    if "hour" in parts or not parts.keys() & {"date", "day"}:
+        return None
+    # Months, weeks and times have no hours of their own.
+    days = find_timeline(table, parts, [], options, []).stamps
+    if days.dtype.kind != "M" or not days.is_normalized or not (np.diff(days) == np.timedelta64(1, "D")).any():
+        return None
+    advice = f"if they are series, name the dates' column with {option('period', 'COLUMN')}"
+    notes.append(f"read the columns {quoted(headings[0])} to {quoted(headings[-1])} as the hours of each day; {advice}")
+    return Headings("hour", headed), parts
+
+
+def _holds_hours(table: TextTable, column: int) -> bool:
+    """Whether the labels at the side of a table with a day to a column are times of day."""
+    name, texts = table.names[column], [text for text in table.sample(column) if not TOTAL.fullmatch(text)]
+    is_named = role_of(name) == "hour" or may_name_hours(name)
+    return len(texts) > 1 and (is_named or part_spelt(texts) == "hour") and are_times(texts)
+
+
+def _wide_layout(
+    table: TextTable, headings: Headings, parts: dict[str, int], keys: list[int], options: Options, notes: list[str]
+) -> Layout:
+    counts = headings.columns
     rest = sorted(set(range(len(table.names))) - set(counts))
-    extras = [c for c in rest if c > counts[0] and c not in keys and table.tally[Kind.NUMBER, c]]
+    extras = [c for c in rest if c > counts[0] and c not in (*keys, *parts.values()) and table.tally[Kind.NUMBER, c]]
     _note_columns(table, extras, "not headed by a period", notes)
     labels = [column for column in rest if column not in extras]
     table = without_totals(table, labels, counts, None, options, notes)
-    headings = [table.names[column] for column in counts]
-    halves = _other_half(table, counts, keys)
-    side = halves.side if halves else None
-
-    def place(row: int, position: int) -> str:
-        heading = f"{table.grid.line(table.header or 0)}, column {table.columns[counts[position]] + 1}"
-        return f"{heading}: {quoted(headings[position])}" + ("" if side is None else f" for {table.cell(row, side)}")
-
-    texts, which = headings, np.arange(len(counts))[None, :]
-    if halves:
-        labels.remove(halves.side)
-        sides, which_side = table.distinct(halves.side)
-        texts = [
-            spelt({halves.side_role: text, halves.heading_role: heading}) for text in sides for heading in headings
-        ]
-        which = which_side[:, None] * len(counts) + which
-    timeline = read_timeline(table, texts, which, "", place, options, notes)
-    kept = counts
-    if side is None:
-        timeline = mend_weeks(timeline, lambda: np.zeros(len(counts), dtype=np.int64), notes)
+    labels = [column for column in labels if column not in parts.values()]
+    timeline = find_timeline(table, parts, labels, options, notes, headings)
+    if not parts:
         known = np.flatnonzero(~_unknown_periods(timeline, notes)[0])
-        kept, timeline = [counts[position] for position in known], timeline.keep_columns(known)
-    timeline = with_calendar(timeline, table.titles, options, notes)
-    return Layout(table, kept, labels, Numbers(table, kept, options, notes), timeline, wide=True)
+        counts, timeline = [counts[position] for position in known], timeline.keep_columns(known)
+    return Layout(table, counts, labels, Numbers(table, counts, options, notes), timeline, wide=True)

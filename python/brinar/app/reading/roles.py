@@ -9,16 +9,10 @@ from brinar._typing import Floats
 from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
 from brinar.app.reading.spellings import UNKNOWN_PART, Kind
 from brinar.app.reading.table import SAMPLE, TextTable, are_packed_dates, are_years, decimal_numbers, whole_numbers
-from brinar.data.names import (
-    CALENDAR_ROLES,
-    RANGES,
-    bears_out,
-    heads_counts_after_all,
-    role_of,
-    runs_words_together,
-    year_and_parts,
-)
-from brinar.data.periods.parsing import step_like_dates
+from brinar.data import names
+from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, role_of
+from brinar.data.periods.hours import divides_days
+from brinar.data.periods.parsing import dates_of_numbers
 from brinar.data.periods.spellings import month_named, part_spelt
 from brinar.errors import DataError
 
@@ -39,11 +33,13 @@ def period_columns(table: TextTable, taken: list[int], options: Options, notes: 
     """`taken` are the columns that an option has given another job."""
     free = [column for column in range(len(table.names)) if column not in taken]
     roles = {column: role for column in free if (role := role_in(table, column))}
+    by_stem = names.roles_by_stem(table.names, lambda column: _numbers(table, column))
+    roles |= {column: role for column, role in by_stem.items() if column in free}
     if options.period is not None:
         parts = _declared(table, [table.find(name) for name in options.period])
     else:
         parts = _written_out(table, free, roles, options) or _year_and_parts(table, free, roles, notes)
-        parts = parts or _running_number(table, free, roles, notes)
+        parts = _with_hours(table, parts, free, roles, notes) or _running_number(table, free, roles, notes)
     unused = {column: role for column, role in roles.items() if column not in parts.values()}
     redundant = [
         column for column, role in unused.items() if not parts or _repeats_the_period(table, column, role, notes)
@@ -96,11 +92,13 @@ def role_in(table: TextTable, column: int) -> str:
     role = role_of(table.names[column])
     if _holds_numbered_months(table, column):
         return "month"
+    if table.tally[Kind.PERIOD, column] and part_spelt(table.sample(column)) == "hour":
+        return "hour"
     if table.tally[Kind.TEXT, column] > table.tally[Kind.NUMBER, column]:
         spelt = part_spelt(table.sample(column))
         # "W1" and "W2" may be wards.
         return "" if spelt == "week" and role != "week" else spelt
-    if role == "cycle" and heads_counts_after_all(table.names[column], _numbers(table, column)):
+    if role == "cycle" and names.heads_counts_after_all(table.names[column], _numbers(table, column)):
         return ""
     if role in CALENDAR_ROLES:
         return role
@@ -151,12 +149,12 @@ def _holds_dates(table: TextTable, column: int, leads: bool, options: Options) -
 def _written_out(table: TextTable, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
     leader = free[0] if len(free) > 1 and len(table.rows) > 2 else None
     dated = [column for column in free if _holds_dates(table, column, column == leader, options)]
+    dated = [column for column in dated if roles.get(column) != "hour"] or dated
     if not dated and "year" not in roles.values():
-        dated = [
-            column
-            for column in free[:_LEADING]
-            if step_like_dates(whole_numbers(table.sample(column)), table.names[column])
-        ]
+        dated = [c for c in free[:_LEADING] if dates_of_numbers(decimal_numbers(table.sample(c)), table.names[c])]
+    if not dated and "hour" in roles.values():
+        # A date is often written only beside its first hour.
+        dated = [column for column in free if _mostly_periods(table, column)]
     if options.count_rows:
         # Events may lack their date, and their own numbers may look like 202201.
         dated = [column for column in free if _mostly_periods(table, column)] or dated
@@ -166,9 +164,28 @@ def _written_out(table: TextTable, free: list[int], roles: dict[int, str], optio
         return {}
     # A date of publication or a coarser period takes fewer values.
     date = dated[0] if len(dated) == 1 else max(dated, key=lambda column: len(np.unique(table.codes[:, column])))
-    hours = [column for column, role in roles.items() if role == "hour"]
-    spelt_out = ":" in table.grid.texts[table.codes[-1, date]]
-    return {"date": date, "hour": hours[0]} if hours and not spelt_out else {"date": date}
+    return {"date": date}
+
+
+def _with_hours(
+    table: TextTable, parts: dict[str, int], free: list[int], roles: dict[int, str], notes: list[str]
+) -> dict[str, int]:
+    """The parts of a date, and the column of its times if there is one."""
+    if not parts.keys() & {"date", "day"}:
+        return parts
+    days, firsts = table.combinations(list(parts.values()))
+    others, repeat = [column for column in free if column not in parts.values()], len(firsts) < len(days)
+    has_times = ":" in table.grid.texts[table.codes[-1, parts.get("date", parts.get("day"))]]
+    for column in (column for column in others if roles.get(column) == "hour"):
+        if not has_times or table.variety([*parts.values(), column]) > len(firsts):
+            return parts | {"hour": column}
+    for column in others if repeat and len(others) > 1 else ():
+        if divides_days(table.names[column], *table.distinct(column), days):
+            if not names.may_name_hours(table.names[column]):
+                title = quoted(table.titles[column])
+                notes.append(f"took column {title} for hours; if it names the series, set {option('series', title)}")
+            return parts | {"hour": column}
+    return parts
 
 
 def _year_and_parts(table: TextTable, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:
@@ -178,10 +195,10 @@ def _year_and_parts(table: TextTable, free: list[int], roles: dict[int, str], no
             return {}
         roles = roles | {guess: "year"}
         _note_guess(table, guess, "years", notes)
-    parts = year_and_parts(roles, lambda column: _numbers(table, column))
+    parts = names.year_and_parts(roles, lambda column: _numbers(table, column))
     year = parts["year"]
     # Weeks under a name such as "weekofyear" are labelled 2007-05, as those under no telling name are.
-    if "week" in parts and runs_words_together(table.names[parts["week"]]):
+    if "week" in parts and names.runs_words_together(table.names[parts["week"]]):
         beside = [parts["week"]]
     else:
         beside = [column for column in (year + 1, year - 1) if column in free and len(free) > 2 and len(parts) == 1]

@@ -1,5 +1,6 @@
 """Which series a layout holds, what they are called, and their data frame."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -22,6 +23,7 @@ from brinar.app.reading.options import (
 )
 from brinar.app.reading.table import combinations
 from brinar.app.reading.totals import note_sums, sum_of_the_others
+from brinar.data.names import CALENDAR_ROLES, role_of
 from brinar.errors import DataError, ParameterError
 
 
@@ -91,6 +93,13 @@ def _note_unused_labels(
     if some_vary and layout.timeline is None and options.period is None:
         # One of them may hold periods in a form that is not known here.
         advice = f"see {option('period', 'COLUMN')} and {option('date_format', 'FORMAT')}"
+        for column in (column for column in unused if role_of(table.names[column]) in CALENDAR_ROLES):
+            repeats = 1 < table.variety([column], rows) < table.variety(unused, rows) == len(rows)
+            if repeats and all(re.search(r"\d", text) for text in table.sample(column)):
+                raise DataError(
+                    f"{table.cell(rows[0], column)} is in no known form of period, and several rows share each; "
+                    f"{advice}, or keep each series in the file's order with {option('series', 'COLUMN')}"
+                )
         notes.append(f"{note}; the rows were taken in the file's order, {advice}")
     elif options.columns is None:
         # With rows of zeros left out, series may never share a period.
@@ -190,7 +199,7 @@ def _without_spare_series(cells: Cells, options: Options, notes: list[str]) -> C
 def _frame(cells: Cells, options: Options, notes: list[str]) -> Frame:
     cells = on_open_periods(_without_spare_series(cells, options, notes), options, notes)
     if options.columns is None and not options.count_rows:
-        note_sums(cells.values, cells.names, notes)
+        note_sums(cells.values, cells.names, f"the series with {option('columns', 'NAME')}", notes)
     if (cells.values >= LARGEST_COUNT).any():
         raise DataError("a sum is too large to be a count")
     counts, names = counts_meant(cells, options, notes), cells.names

@@ -111,7 +111,7 @@ def whole_numbers(texts: list[str]) -> Floats:
 
 
 def decimal_numbers(texts: list[str]) -> Floats:
-    return np.asarray(require("pandas").to_numeric(texts, errors="coerce"), dtype=float)
+    return np.asarray(require("pandas").to_numeric([text.replace(",", ".") for text in texts], errors="coerce"), float)
 
 
 def is_year(numbers: Floats) -> Bools:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from brinar.app.reading.placing import Placement, place_stamps
 from brinar.app.reading.table import TextTable, combinations
 from brinar.data.names import CALENDAR_ROLES, role_of
 from brinar.data.periods import PeriodError, week_calendar_named
+from brinar.data.periods.hours import times_of_day
 from brinar.data.periods.spellings import month_named
 from brinar.errors import DataError
 
@@ -59,79 +62,114 @@ class Timeline:
         return replace(placement, index=placement.index.copy())
 
 
-def spelt(parts: dict[str, str]) -> str:
+class Headings(NamedTuple):
+    """The columns of a wide table whose names are periods, or parts of them."""
+
+    role: str
+    columns: list[int]
+
+
+def _spelt(parts: dict[str, str]) -> str:
     """One text for a period that is spread over several cells."""
     cells = {role: text.removesuffix(".0") for role, text in parts.items()}
-    hour = re.sub(r"^(\d\d?)(\d\d)$", r"\1:\2", cells.get("hour", ""))  # as in 0930
-    time = f" {hour}:00" if hour.isdigit() else f" {hour}" if "hour" in cells else ""
-    if "date" in cells:
-        # A date such as 20240131 is known as one only while it stands alone.
-        return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", cells["date"]) + time
     year = cells["year"]
     if "month" in cells:
         month = month_named(cells["month"]) or cells["month"]
-        return f"{year}-{month}-{cells['day']}{time}" if "day" in cells else f"{year}M{month}"
+        return f"{year}-{month}-{cells['day']}" if "day" in cells else f"{year}M{month}"
     if "part" in cells:
         return f"{year}-{cells['part']}"
     role = "week" if "week" in cells else "quarter"
     return f"{year} {role[0] if cells.get(role, '').isdigit() else ''}{cells.get(role, '')}"
 
 
-def timeline_down(
-    table: TextTable, parts: dict[str, int], labels: list[int], options: Options, notes: list[str]
-) -> Timeline:
-    """The periods that these columns spell together."""
-    codes = {role: table.codes[:, column] for role, column in parts.items()}
-    if "year" in parts and len(parts) > 1:
-        # A year is often written only beside its first month.
-        codes["year"] = codes["year"][np.maximum.accumulate(np.where(codes["year"], np.arange(len(table.rows)), 0))]
-    which, firsts = combinations(list(codes.values()))
-    cells = [table.grid.texts[column[firsts]].tolist() for column in codes.values()]
-    titles = [table.titles[column] for column in parts.values()]
-
-    def place(row: int, _: int) -> str:
-        if len(parts) == 1:
-            return table.cell(row, *parts.values())
-        written = " ".join(table.grid.texts[column[row]] for column in codes.values())
-        return f"{table.line(row)}, columns {' and '.join(map(quoted, titles))}: {quoted(written)}"
-
-    if len(parts) == 1:
-        (column,) = parts.values()
-        texts, name = cells[0], table.names[column] or ("period" if "step" in parts else "")
-    else:
-        texts, name = [spelt(dict(zip(parts, row, strict=True))) for row in zip(*cells, strict=True)], ""
-    timeline = read_timeline(table, texts, which[:, None], name, place, options, notes)
-    timeline = mend_weeks(timeline, lambda: table.combinations(labels).ids, notes)
-    return with_calendar(timeline, titles + table.titles, options, notes)
+def _place(table: TextTable, parts: dict[str, int], headings: Headings | None, row: int, position: int) -> str:
+    places = [table.cell(row, column) for column in parts.values()]
+    if len(parts) > 1:
+        titles = " and ".join(quoted(table.titles[column]) for column in parts.values())
+        written = " ".join(table.grid.texts[table.codes[row, list(parts.values())]])
+        places = [f"{table.line(row)}, columns {titles}: {quoted(written)}"]
+    if headings:
+        column, line = headings.columns[position], table.grid.line(table.header or 0)
+        places.insert(0, f"{line}, column {table.columns[column] + 1}: {quoted(table.names[column])}")
+    return " for ".join(places)
 
 
-def read_timeline(
+def _cells(
+    table: TextTable, parts: dict[str, int], headings: Headings | None, options: Options
+) -> dict[str, tuple[list[str], Ints]]:
+    """For each part of the period, its distinct texts and which of them each count has."""
+    cells = {}
+    for role, column in parts.items():
+        texts, which = table.distinct(column)
+        # A year is often written only beside its first month, and a date beside its first hour.
+        if (role == "year" or (role == "date" and not options.count_rows)) and len(parts) > 1:
+            which = which[np.maximum.accumulate(np.where(table.codes[:, column], np.arange(len(which)), 0))]
+        cells[role] = texts, which[:, None]
+    if headings:
+        titles = [table.names[column] for column in headings.columns]
+        cells[headings.role] = titles, np.arange(len(titles))[None, :]
+    return cells
+
+
+def find_timeline(
     table: TextTable,
-    texts: list[str],
-    which: Ints,
-    name: str,
-    place: Callable[[int, int], str],
+    parts: dict[str, int],
+    labels: list[int],
     options: Options,
     notes: list[str],
+    headings: Headings | None = None,
 ) -> Timeline:
-    """`which` gives each cell's place among the distinct `texts`, and `name` is their column's."""
+    """The periods that the columns of `parts` and the `headings` spell together."""
+    cells, place = _cells(table, parts, headings, options), partial(_place, table, parts, headings)
+    if (hours := cells.pop("hour", None)) and options.date_format:
+        options = replace(options, date_format=re.split(" %[HI]", options.date_format)[0])
+    codes = np.broadcast_arrays(*(which for _, which in cells.values()))
+    which, firsts = combinations([each.ravel() for each in codes])
+    which = which.reshape(codes[0].shape)
+    written = [
+        np.array(texts, object)[each.flat[firsts]] for (texts, _), each in zip(cells.values(), codes, strict=True)
+    ]
+    if len(cells) > 1:
+        texts, name = [_spelt(dict(zip(cells, row, strict=True))) for row in zip(*written, strict=True)], ""
+    else:
+        (role,) = cells
+        texts, name = written[0].tolist(), table.names[parts[role]] if role in parts else ""
+        name = name or ("period" if role == "step" else "")
     is_date = options.count_rows is not None or role_of(name) in (*CALENDAR_ROLES, "step")
-    try:
+    with _naming_the_cell(which, place):
         stamps = read_stamps(texts, is_date, options, notes, name, table.grid.days_from_1904)
-    except PeriodError as error:
-        row, column = np.argwhere(which == error.row)[0]
-        raise DataError(f"{place(row, column)} {error.problem}") from None
-    return Timeline(stamps.index, stamps.ids[which], place)
-
-
-def with_calendar(timeline: Timeline, titles: list[str], options: Options, notes: list[str]) -> Timeline:
-    try:
+    timeline = Timeline(stamps.index, stamps.ids[which], place)
+    if hours:
+        return _at_times(timeline, *hours, notes)
+    if not (parts and headings):
+        series = partial(np.zeros_like, which) if headings else lambda: table.combinations(labels).ids
+        timeline = _mend_weeks(timeline, series, notes)
+    titles = [table.titles[column] for column in parts.values()] + table.titles
+    with _naming_the_cell(timeline.ids, place):
         return replace(timeline, stamps=weeks.with_calendar(timeline.stamps, titles, options, notes))
+
+
+@contextmanager
+def _naming_the_cell(ids: Ints, place: Callable[[int, int], str]) -> Iterator[None]:
+    try:
+        yield
     except PeriodError as error:
-        raise DataError(f"{timeline.first_place(timeline.ids == error.row)} {error.problem}") from None
+        raise DataError(f"{place(*np.argwhere(ids == error.row)[0])} {error.problem}") from None
 
 
-def mend_weeks(timeline: Timeline, series_of_cells: Callable[[], Ints], notes: list[str]) -> Timeline:
+def _at_times(days: Timeline, texts: list[str], which: Ints, notes: list[str]) -> Timeline:
+    """Dates that have times of their own keep them."""
+    ids, which = np.broadcast_arrays(days.ids, which)
+    if days.stamps.dtype.kind != "M" or days.stamps.empty:
+        return Timeline(days.stamps, np.full(ids.shape, NO_STAMP), days.place)
+    if not days.stamps.is_normalized:
+        return replace(days, ids=ids)
+    moments = days.stamps[ids.ravel()] + times_of_day(texts, notes)[which.ravel()]
+    found, stamps = moments.where(ids.ravel() >= 0).factorize(sort=True)
+    return Timeline(stamps.rename(None), found.reshape(ids.shape), days.place)
+
+
+def _mend_weeks(timeline: Timeline, series_of_cells: Callable[[], Ints], notes: list[str]) -> Timeline:
     """Mark the unknown week, and move weeks that stand under the wrong year. The periods run down or across."""
     found = weeks.numbered(timeline.stamps)
     if found is None:

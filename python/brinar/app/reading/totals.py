@@ -5,14 +5,14 @@ import re
 import numpy as np
 
 from brinar._typing import Bools, Floats, Ints
-from brinar.app.reading.options import WHERE, Options, listing, option, quoted
+from brinar.app.reading.options import WHERE, Options, listing, quoted
 from brinar.app.reading.spellings import TOTAL
 from brinar.app.reading.table import TextTable, note_rows, whole_numbers
 
 # "Total visitors" and "Total hip replacement" may be series of their own, but these are not.
 _BARE_TOTAL = re.compile(r"\W*(?:grand |sub-? ?)?(?:[^\W\d]+)[\W\d]*", re.IGNORECASE)
 _PERIODS_TO_PROVE_A_TOTAL = 5
-_MOST_CELLS_TO_VERIFY = 5_000_000
+MOST_CELLS_TO_VERIFY = 5_000_000
 _CELLS_TO_FIND_SUMS = 200_000  # keeps the search under a second
 _SLACK = 0.01  # a grand total may be rounded, or have a small part that the file lacks
 _MOST_PERIODS = 0.9  # in the others a part may be missing
@@ -55,7 +55,7 @@ def _sum_their_neighbours(
     """Whether each doubtful label's counts are the sum of all other labels', or of those just above or below it."""
     period = table.combinations(periods or []).ids
     shape = (len(marked), int(period.max()) + 1, len(counts))
-    if np.prod(shape) > _MOST_CELLS_TO_VERIFY:
+    if np.prod(shape) > MOST_CELLS_TO_VERIFY:
         return [True] * len(doubtful)
     distinct, inverse = np.unique(table.codes[:, counts], return_inverse=True)
     values = whole_numbers([text.replace(",", "") for text in table.grid.texts[distinct]])[inverse]
@@ -97,7 +97,7 @@ def sum_of_the_others(counts: Floats, names: list[str]) -> int | None:
     return None
 
 
-def note_sums(counts: Floats, names: list[str], notes: list[str]) -> None:
+def note_sums(counts: Floats, names: list[str], choice: str, notes: list[str]) -> None:
     """Warn of series that are sums of others, as a country is of its regions, whatever they are called."""
     if len(names) < 3:
         return
@@ -111,8 +111,9 @@ def note_sums(counts: Floats, names: list[str], notes: list[str]) -> None:
         is_sum[series] = _is_sum_of_some(counts[:, series], counts[:, fits_within & ~is_sum], slack)
     if sums := [names[series] for series in np.flatnonzero(is_sum)]:
         verb = "is the sum" if len(sums) == 1 else "are sums"
-        advice = f"lest counts be taken twice, choose the series with {option('columns', 'NAME')}"
-        notes.append(f"{listing(sums)} {verb} of other series, or nearly so; {advice}")
+        notes.append(
+            f"{listing(sums)} {verb} of other series, or nearly so; lest counts be taken twice, choose {choice}"
+        )
 
 
 def _is_sum_of_some(total: Floats, parts: Floats, slack: float) -> bool:

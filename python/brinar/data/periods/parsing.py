@@ -1,4 +1,4 @@
-"""From the fields of written periods, or from a spreadsheet's day numbers, to dates or to parts of years."""
+"""From the fields of written periods, or from numbers that stand for dates, to dates or to parts of years."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 from brinar._extras import require
 from brinar._typing import Bools, Floats, Index, Ints
 from brinar.data.names import role_of
-from brinar.data.periods.indexes import EPOCH_YEAR, microseconds, months_of
-from brinar.data.periods.spellings import ABSENT, Fields
+from brinar.data.periods.indexes import DAY, EPOCH_YEAR, microseconds, months_of
+from brinar.data.periods.spellings import ABSENT, Fields, fields_of
 
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _EXCEL_EPOCH_1904 = np.datetime64("1904-01-01", "us")
 _EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
+_UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
+_PACKED_TIMES = (1900e10, 2100e10)  # as in 20240111090000
 _DAYS_TO_TRUST = 8  # fewer counts could fall on one day of the week by chance
+_SECONDS_IN_A_DAY = 86_400
 _QUARTER_HOUR = 900  # in seconds; every zone is a whole number of them from UTC
 _EARLIEST_MIDNIGHT = 13 * 3600  # in seconds; noon in UTC is more likely just noon
 _FULLER_BY = 4  # how many times fuller its calendar must be for one order of day and month to win
@@ -35,27 +38,49 @@ class Parts(NamedTuple):
     valid: Bools
 
 
-def are_day_numbers(numbers: Floats) -> bool:
-    """Whether a spreadsheet could mean dates by these."""
-    return len(numbers) > 0 and bool(_EXCEL_DAYS[0] <= numbers.min() and numbers.max() <= _EXCEL_DAYS[1])
+def _lie_within(numbers: Floats, limits: tuple[float, float]) -> bool:
+    return len(numbers) > 0 and bool(limits[0] <= numbers.min() and numbers.max() <= limits[1])
 
 
-def dates_of_day_numbers(numbers: Floats, from_1904: bool = False) -> Index:
-    """A fraction is a time of day, which is seldom saved with enough digits to give its second."""
-    minutes = np.round(numbers * 24 * 60).astype("m8[m]")
-    return require("pandas").DatetimeIndex((_EXCEL_EPOCH_1904 if from_1904 else _EXCEL_EPOCH) + minutes)
+def dates_of_numbers(
+    numbers: Floats, name: str, *, promised: bool = False, from_1904: bool = False
+) -> tuple[Index, str] | None:
+    """The dates that a column's numbers stand for, and words for how they do.
+
+    Unless dates are `promised`, they must be spaced as neither counts nor row numbers are.
+    """
+    distinct, named = np.unique(numbers), role_of(name) == "date"
+    if not (promised or len(distinct) >= (3 if named else _DAYS_TO_TRUST)):
+        return None
+    if _lie_within(distinct, _EXCEL_DAYS):
+        epoch = _EXCEL_EPOCH_1904 if from_1904 else _EXCEL_EPOCH
+        dates = require("pandas").DatetimeIndex(epoch + minutes_in(numbers).astype("m8[m]"))
+        return (dates, "Excel's day numbers") if promised or _step_like_days(dates.unique(), name) else None
+    if any(_lie_within(distinct * scale, _PACKED_TIMES) for scale in (1, 100, 10_000)):
+        dates, valid = dates_in(fields_of([f"{number:.0f}" for number in numbers]))[0]
+        if valid.all():
+            return dates, "dates with their times"
+    for seconds in (numbers / 1000**power for power in range(4)):
+        if _lie_within(seconds, _UNIX_SECONDS) and (promised or named or not (seconds.round() % _QUARTER_HOUR).any()):
+            texts = np.datetime_as_string(seconds.round().astype("M8[s]"), timezone="UTC").tolist()
+            return dates_in(fields_of(texts))[0].values, "Unix times, in UTC"
+    return None
 
 
-def step_like_dates(days: Floats, name: str) -> bool:
-    """Whether day numbers are evenly spaced dates, as neither counts nor row numbers are."""
-    days, named = np.unique(days), role_of(name) == "date"
-    if len(days) < (3 if named else _DAYS_TO_TRUST) or not are_day_numbers(days):
-        return False
-    # Row numbers rise by 1 too, so days need a name. The share allows for weekends.
-    if np.mean(np.diff(days) <= 1) > 0.75:
-        return named or "date" in name.lower()
-    dates = dates_of_day_numbers(days)
-    return bool(dates.day_of_week.nunique() == 1 or dates.day.nunique() == 1 or dates.is_month_end.all())
+def minutes_in(days: Floats) -> Floats:
+    """A fraction of a day is seldom saved with enough digits to give its second, and at times not even its minute."""
+    hours = np.round(days * 24)
+    are_hours = any(np.allclose(np.round(hours / 24, digits), days, rtol=0, atol=1e-9) for digits in (2, 3))
+    return 60 * hours if are_hours else np.round(days * 24 * 60)
+
+
+def _step_like_days(dates: Index, name: str) -> bool:
+    steps = np.diff(np.sort(microseconds(dates)))
+    # Row numbers rise by 1 too, so days need a name. The share allows for weekends and nights.
+    if len(steps) and np.mean(steps <= DAY) > 0.75:
+        return role_of(name) == "date" or "date" in name.lower() or np.mean(steps == DAY // 24) > 0.75
+    are_regular = dates.day_of_week.nunique() == 1 or dates.day.nunique() == 1 or dates.is_month_end.all()
+    return len(steps) > 1 and bool(are_regular)
 
 
 def _are_dates(fields: Fields) -> Bools:
@@ -130,25 +155,48 @@ def _fullness(dates: Dates) -> float:
     return float(len(times) / (np.ptp(times) / np.gcd.reduce(np.diff(times)) + 1))
 
 
-def _assembled(fields: Fields, month: Ints, day: Ints, as_written: bool) -> Dates:
-    def or_zero(name: str) -> Ints:
-        return np.maximum(fields[name], 0) if name in fields else np.zeros(1, dtype=np.int64)
+def _or_zero(fields: Fields, name: str) -> Ints:
+    return np.maximum(fields[name], 0) if name in fields else np.zeros(1, dtype=np.int64)
 
+
+def seconds_in(fields: Fields) -> tuple[Ints, Bools]:
+    """The time of day in each text, which is 0 if it has none, and whether a clock can show it."""
+    hour, minute, second = (_or_zero(fields, name) for name in ("hour", "minute", "second"))
+    half = fields["half"]
+    if "end_half" in fields:
+        # 9-10am starts in the same half of the day as it ends, and 11-12pm in the other.
+        implied = fields["end_half"] ^ (hour % 12 > fields["end_hour"] % 12)
+        half = np.where((half == ABSENT) & (fields["end_half"] != ABSENT), implied, half)
+    hour = np.where(half == ABSENT, hour, hour % 12 + 12 * half)
+    return (hour * 60 + minute) * 60 + second, (hour <= 24) & (minute < 60) & (second < 60)
+
+
+def _offsets(fields: Fields, seconds: Ints) -> Ints | None:
+    """The seconds ahead of UTC, if any are written. What keeps pace with the clock, as in 09:00-10:00, ends a span."""
+    if "offset" not in fields:
+        return None
+    minutes = _or_zero(fields, "offset_hour") * 60 + _or_zero(fields, "offset_minute")
+    offsets = np.broadcast_to((1 - 2 * _or_zero(fields, "sign")) * minutes * 60, seconds.shape)
+    written = fields["offset"] != ABSENT
+    lengths = (seconds + offsets)[written] % _SECONDS_IN_A_DAY
+    are_spans = np.ptp(offsets[written]) > 0 and offsets.max() <= 0 and np.mean(lengths == np.median(lengths)) > 0.9
+    return None if are_spans else offsets
+
+
+def _assembled(fields: Fields, month: Ints, day: Ints, as_written: bool) -> Dates:
     months = ((fields["year"] - EPOCH_YEAR) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    hour = np.where(fields["half"] == ABSENT, or_zero("hour"), or_zero("hour") % 12 + 12 * fields["half"])
-    valid = (fields["year"] > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    valid &= (hour <= 24) & (or_zero("minute") < 60) & (or_zero("second") < 60)
-    seconds = (hour * 60 + or_zero("minute")) * 60 + or_zero("second")
+    seconds, valid = seconds_in(fields)
+    valid &= (fields["year"] > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    offsets, zone = _offsets(fields, seconds), None
     # At one time of day throughout, these are local days whatever summer time does to the offset.
-    in_utc = "offset" in fields and not as_written and len(np.unique(seconds[valid])) > 1
-    if in_utc:
-        seconds = seconds - (1 - 2 * or_zero("sign")) * (or_zero("offset_hour") * 60 + or_zero("offset_minute")) * 60
+    if offsets is not None and not as_written and len(np.unique(seconds[valid])) > 1:
+        seconds, zone = seconds - offsets, "UTC"
         valid &= fields["offset"] != ABSENT
-    elif "offset" in fields and not or_zero("offset_hour").any() and _are_eves_of_months(days[valid], seconds[valid]):
+    elif offsets is not None and not offsets.any() and _are_eves_of_months(days[valid], seconds[valid]):
         days, seconds = days + np.timedelta64(1, "D"), np.zeros_like(seconds)
-    times = days.astype("M8[us]") + (seconds * 1_000_000 + or_zero("fraction")).astype("m8[us]")
-    return Dates(require("pandas").DatetimeIndex(times, tz="UTC" if in_utc else None), valid)
+    times = days.astype("M8[us]") + (seconds * 1_000_000 + _or_zero(fields, "fraction")).astype("m8[us]")
+    return Dates(require("pandas").DatetimeIndex(times, tz=zone), valid)
 
 
 def _are_eves_of_months(days: NDArray[np.datetime64], seconds: Ints) -> bool:

@@ -29,6 +29,7 @@ _PER_YEAR = {"M": 12, "Q": 4}
 _KEPT_AS_WRITTEN = (ISO_DATE, DIGITS, YEAR_AND_PART, MONTH_AND_YEAR)
 _HOLDS_A_DATE = re.compile(r".*((?<!\d)(19|20)\d\d(?!\d)|\d[/.]\d\d).*")
 _IN_UTC = re.compile(r"(?<=:\d\d) ?(UTC|GMT)\s*$")
+_ENDS_A_SPAN = re.compile(r":\d\d-\d\d:\d\d$")  # or else it is a UTC offset, which changes less often
 _PART_AND_YEAR = re.compile(r"([QW]\d\d?)[-/ ]?(\d{4})", re.IGNORECASE)
 _UNLIKE_THE_OTHERS = "is not written like the other periods"
 
@@ -51,6 +52,8 @@ def readings(index: Index) -> list[Index]:
     if index.inferred_type != "string" or not len(index):
         return [index]
     first = str(index[0]).strip()
+    if _ENDS_A_SPAN.search(first) and len(set(index[:_SAMPLE].str[-6:])) > 2:
+        return [each.rename(index.name) for each in _parsed(index)] or [index]
     # Calendars read long runs of ISO dates faster than the grammar does, and name any label that is amiss.
     if len(index) > _LONG_RUN and ISO_DATE.fullmatch(first) and ISO_DATE.fullmatch(str(index[-1])):
         return [index]
@@ -120,7 +123,7 @@ def _labels_of_parts(parts: Parts, index: Index) -> Index:
 
 def _as_weeks_if_written_so(first_days: Index, texts: list[str]) -> Index:
     """pandas writes a week as its first and last days."""
-    if texts[0].count("/") != 1:
+    if texts[0].count("/") != 1 or ":" in texts[0]:
         return first_days
     weeks = first_days.to_period(f"W-{(first_days[0] - np.timedelta64(1, 'D')).day_name()[:3].upper()}")
     return weeks if weeks.astype(str).tolist() == texts else first_days

@@ -6,7 +6,7 @@ shapes, and texts of one shape keep each field at the same place.
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -32,8 +32,21 @@ _MONTHS = {
     for number, (name, others) in enumerate(zip(MONTH_NAMES, _OTHER_MONTH_NAMES, strict=True), 1)
     for spelling in (name.lower(), name[:3].lower(), *others.split())
 }
-_CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.(?P<fraction>\d{1,6})\d{0,3})?)? ?(?P<half>[ap]m)?"
-_OFFSET = r"(?P<offset>z|utc|gmt|(?P<sign>[+-])(?P<offset_hour>\d\d):?(?P<offset_minute>\d\d)?)"
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,6})\d{0,3})?)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?|h|hrs|uhr)?"
+)
+_OFFSET = (
+    r"(?P<offset>z|utc|gmt|(?:utc|gmt)?(?P<sign>[+-])(?P<offset_hour>\d\d|(?<=[ct].)\d):?(?P<offset_minute>\d\d)?)"
+)
+_ZONE = r"(?:\[[\w/]+\]| [a-z]{1,3}[sde]t)"  # a name such as CET says nothing that the local clock needs
+_UNTIL = r" ?(?:[-/\u2013]|to|bis) ?"
+# A span, such as 9-10am, stands for its start.
+_END = rf"{_UNTIL}(?P<end_hour>\d\d?)[-\d:./ th]*(?:(?P<end_half>[ap])\.?m\.?|uhr)?"
+_TIME = rf"{_CLOCK}(?: ?{_OFFSET}|{_END})?{_ZONE}?"
+# The guards keep "Jan 11 - 17 2024" and "11 Jan 09:00" from passing for a year of two digits and a time.
+_AT = r"t|(?<=\d{4}) |,? +(?:at |- (?=\d\d?:))?(?!\d{3})|(?<=[a-z\d]\d\d):"
+_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}"
 _PIECES = {
     "year": r"(?P<year>\d{4})",
     "any_year": r"'?(?P<year>\d{4}|\d\d)",
@@ -41,27 +54,33 @@ _PIECES = {
     "month": r"(?P<month>\d\d?)",
     "day": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
     "quarter": r"(?:q|qtr|quarter) ?(?P<quarter>\d)",
-    "week": r"(?:w|wk|kw|week) ?(?P<week>\d\d?)",
-    "gap": r"[-/._, ]{0,3}",
-    "weekday": r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?",
-    "time": rf"(?:(?:t|,? +){_CLOCK} ?{_OFFSET}?)?",
+    "week": r"(?:w|wk|kw|cw|week) ?(?P<week>\d\d?)",
+    "gap": r"(?:[-/._, ]{0,3}| of )",
+    "either": r"(?P<one>\d\d?)[-/.] ?(?P<other>\d\d?)[-/.] ?",  # a day and a month, in either order
+    "lead": rf"(?:(?:{_WEEKDAY},?|w/[ce]|week (?:of|ending|beginning|commencing|starting)) )?",
+    "time": _TIME,
+    "tail": rf"(?:(?:{_AT}){_TIME}| \(?{_WEEKDAY}\)?| (?:[-\u2013]|to|bis) .*\d)?",
 }
 _FOOTNOTE = r"(?: ?(?:[*†‡]{1,3}|\([a-z]\)|\[[a-z]\]))?"
 # These are compiled when first used, which keeps `import brinar` quick.
 _PATTERNS = [
     "(?i)" + pattern.format(**_PIECES) + _FOOTNOTE
     for pattern in (
-        r"{weekday}{year}[-/.]{month}[-/.]{day}{time}",
+        r"{lead}{year}[-/._ 年년] ?{month}[-/._ 月월] ?{day}[.日일]?{tail}",
+        r"{year}[-/.]{month}[-/.]{day}(?: |[-/_](?=\d\d(?!\d))){time}",
         r"{year}-{month}-{day}/\d{{4}}-\d\d-\d\d",  # a span of days, as pandas writes a week
-        r"{weekday}(?P<one>\d\d?)[-/.] ?(?P<other>\d\d?)[-/.] ?{any_year}{time}",
-        r"{weekday}{day}{gap}{name}{gap}{any_year}{time}",
-        r"{weekday}{name}{gap}{day}[-/, ]+{any_year}{time}",
-        r"{year}{gap}{name}{gap}{day}{time}",
-        r"{year}年{month}月(?:{day}日)?",
+        r"{lead}{either}{any_year}{tail}",
+        r"(?=\d\d?:){time},? {either}{any_year}",
+        r"{lead}{day}{gap}{name}{gap}{any_year}{tail}",
+        r"{lead}{name}{gap}{day}[-/, ]+{any_year}{tail}",
+        r"{lead}{name} +{day} (?=\d\d:){time} {year}",
+        r"{year}{gap}{name}{gap}{day}{tail}",
+        r"{year}年{month}月",
         r"{name}{gap}{any_year}",
         r"{any_year}{gap}{name}",
         r"{year}{gap}m{month}",
         r"{any_year}{gap}{quarter}",
+        r"{year}{gap}[tk](?P<quarter>\d)",
         r"{quarter}{gap}{any_year}",
         r"(?P<quarter>\d)q{gap}{any_year}",
         r"{year}{gap}{week}",
@@ -71,10 +90,14 @@ _PATTERNS = [
         # These are numbers too, and periods only in a column that is known to hold periods.
         r"{year}\.?(?P<part>\d\d)",
         r"(?P<part>\d\d?)\.{year}",
-        r"{year}(?P<month>\d\d)(?P<day>\d\d)",
+        r"{year}(?P<month>\d\d)(?P<day>\d\d)(?:(?:t| |(?=(?:\d\d)+$)){time})?",
     )
 ]
-_LONE_PARTS = {"quarter": _PIECES["quarter"], "week": _PIECES["week"], "hour": _CLOCK}
+# Spreadsheets, databases and pandas put a day of no meaning before a time that has none.
+_LONE_TIME = rf"(?:(?:hour|hr|he|h)[ _]?|\d days |\d{{4}}-\d\d-\d\d )?{_TIME}"
+# Without such a sign, "9", "2h" and "5-9" may as well be a count, a duration and an age.
+_SIGN_OF_A_TIME = r"(?!\d{4}-(?<!1899-)(?<!1900-))(?=.*(?::|[ap]\.?m|uhr)|hour)"
+_LONE_PARTS = {"quarter": _PIECES["quarter"], "week": _PIECES["week"], "hour": _SIGN_OF_A_TIME + _LONE_TIME}
 _DIGITS_TO_ONE = str.maketrans("023456789", "1" * 9)
 _LAST_SHORT_YEAR = 49  # two-digit years end between 1950 and 2049
 
@@ -118,12 +141,16 @@ def match_period(shape: str) -> re.Match[str] | None:
     return next(filter(None, (re.fullmatch(pattern, shape) for pattern in _PATTERNS)), None)
 
 
-def fields_of(texts: list[str]) -> Fields:
+def match_time(shape: str) -> re.Match[str] | None:
+    return re.fullmatch(_LONE_TIME, shape, re.IGNORECASE | re.ASCII) if len(shape) <= LONGEST_VALUE else None
+
+
+def fields_of(texts: list[str], matcher: Callable[[str], re.Match[str] | None] = match_period) -> Fields:
     """A year of two digits is in "short_year" as it is written, and in "year" in full."""
     fields: Fields = defaultdict(lambda: np.full(len(texts), ABSENT, dtype=np.int64))
     text_array = np.array(texts, dtype=object)
     for shape, rows in require("pandas").Series(text_array).groupby(np.array(shapes(texts), object)).indices.items():
-        if (match := match_period(shape)) is None:
+        if (match := matcher(shape)) is None:
             continue
         letters = text_array[rows].astype(f"U{len(shape)}").view(np.uint32).reshape(len(rows), -1)
         for name, text in match.groupdict().items():
@@ -137,7 +164,7 @@ def fields_of(texts: list[str]) -> Fields:
             elif name == "name":
                 fields["month"][rows] = _MONTHS.get(text.lower(), 0)
             else:
-                fields[name][rows] = text.lower() in ("pm", "-")
+                fields[name][rows] = text.lower() in ("p", "-")
     if (short := fields["short_year"] != ABSENT).any():
         fields["year"][short] = _full_years(fields["short_year"][short])
     return fields
