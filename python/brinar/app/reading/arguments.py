@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from brinar._files import FilePath
+from brinar._typing import Frame
 from brinar.app.reading.api import read_counts, read_groups
 from brinar.app.reading.options import UNITS, Options
 from brinar.data.periods import CALENDARS, WEEK_CALENDARS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,14 +50,14 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
 
 
-def read_from_arguments(path: FilePath, namespace: argparse.Namespace) -> pd.DataFrame:
+def read_from_arguments(path: FilePath, namespace: argparse.Namespace) -> Frame:
     """`read_counts` with the flags that `add_reader_arguments` added."""
     return read_counts(path, **reader_keywords(namespace))
 
 
 def read_groups_from_arguments(
     path: FilePath, group: str, namespace: argparse.Namespace
-) -> dict[str, pd.DataFrame | ValueError]:
+) -> dict[str, Frame | ValueError]:
     """`read_groups` with the flags that `add_reader_arguments` added."""
     return read_groups(path, group, **reader_keywords(namespace))
 

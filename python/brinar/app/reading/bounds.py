@@ -1,25 +1,20 @@
 """The periods that the options `since`, `until` and `leave_out` name."""
 
-from __future__ import annotations
-
 import shlex
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from brinar._extras import require
-from brinar._typing import Bools
+from brinar._typing import Bools, Index
 from brinar.app.reading.dates import read_stamps
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.table import are_years, is_year, whole_numbers
 from brinar.app.reading.weeks import YEAR, numbered, scale_of, week_scale
 from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods
 from brinar.errors import DataError, ParameterError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MONTHS_IN = {"": 1, "M": 1, "Q": 3, "Y": 12}
 _TO_MIDWEEK = np.timedelta64(3, "D")  # a week belongs to the month and year of its fourth day
@@ -62,7 +57,7 @@ def _said(span: tuple[str, str]) -> str:
 def given_bounds(options: Options) -> list[tuple[str, str]]:
     """Each period that an option names, and that option as messages show it."""
     ends = [("since", options.since), ("until", options.until)]
-    given = [(text, option(name, repr(text))) for name, text in ends if text is not None]
+    given = [(text, option(name, text)) for name, text in ends if text is not None]
     return given + [(text, _said(span)) for span in options.leave_out for text in span]
 
 
@@ -88,7 +83,7 @@ def _instants(bound: _Bound, calendar: str = "iso") -> NDArray[np.datetime64]:
     return np.array([start, end - _INSTANT], dtype="M8[us]")
 
 
-def _keys(index: pd.Index, text: str, said: str, options: Options) -> tuple[NDArray[Any], Any]:
+def _keys(index: Index, text: str, said: str, options: Options) -> tuple[NDArray[Any], Any]:
     """A number for each period that rises with time, and such numbers for the start and the end of a bound."""
     if index.dtype.kind == "i" and not are_years(np.asarray(index, dtype=float)):
         if np.isnan(number := whole_numbers([text])[0]):
@@ -109,7 +104,7 @@ def _keys(index: pd.Index, text: str, said: str, options: Options) -> tuple[NDAr
     return index.asi8, [first - index.freq.n + 1, last]
 
 
-def _numbered_keys(index: pd.Index, letter: str, bound: _Bound) -> list[int]:
+def _numbered_keys(index: Index, letter: str, bound: _Bound) -> list[int]:
     """For periods that are numbered within years, and are neither months nor quarters."""
     weekly, year = scale_of(index), bound.year * YEAR
     scale = Periods.of(index, len(index))[0].year_parts
@@ -130,12 +125,12 @@ def _numbered_keys(index: pd.Index, letter: str, bound: _Bound) -> list[int]:
     return [int(label.replace("-W", "")) for label in scale.labels(scale.week_of(days.astype(np.int64)))]
 
 
-def kept_rows(index: pd.Index, options: Options) -> slice:
+def kept_rows(index: Index, options: Options) -> slice:
     """The periods from `since` to `until`."""
     kept = np.ones(len(index), dtype=bool)
     for name, text in (("since", options.since), ("until", options.until)):
         if text is not None:
-            said, ends = option(name, repr(text)), index[kept][[0, -1]].astype(str)
+            said, ends = option(name, text), index[kept][[0, -1]].astype(str)
             keys, (first, last) = _keys(index, text, said, options)
             kept &= keys >= first if name == "since" else keys <= last
             if not kept.any():
@@ -144,7 +139,7 @@ def kept_rows(index: pd.Index, options: Options) -> slice:
     return slice(int(rows[0]), int(rows[-1]) + 1)
 
 
-def left_out_rows(index: pd.Index, options: Options, notes: list[str]) -> Bools:
+def left_out_rows(index: Index, options: Options, notes: list[str]) -> Bools:
     """Which periods `leave_out` makes missing."""
     left_out = np.zeros(len(index), dtype=bool)
     for span in options.leave_out:

@@ -8,20 +8,11 @@ import numpy as np
 from brinar._extras import require
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Bools, Floats, Ints
+from brinar._words import listing, quoted
 from brinar.app.reading.events import looks_like_events
 from brinar.app.reading.layout import Layout
 from brinar.app.reading.meanings import Cells
-from brinar.app.reading.options import (
-    COUNT_ROWS,
-    NO_PERIOD,
-    SUM_ROWS,
-    WHERE,
-    Options,
-    listing,
-    more_like_it,
-    option,
-    quoted,
-)
+from brinar.app.reading.options import COUNT_ROWS, NO_PERIOD, SUM_ROWS, WHERE, Options, more_like_it, option
 from brinar.app.reading.placing import Placement, consecutive, is_repeated_hour, label_of
 from brinar.app.reading.table import combinations
 from brinar.app.reading.timeline import Timeline
@@ -57,7 +48,7 @@ def place_periods(
         cell = int((ids < 0).argmax())
         raise DataError(
             f"{timeline.place(rows[cell], places[cell])} is not a period like the others; correct it, or see "
-            f"{option('date_format', 'FORMAT')} and {option('period', 'COLUMN')}"
+            f"{option('date_format')} and {option('period')}"
         )
     used = np.bincount(ids, minlength=len(timeline.stamps)) > 0
     if options.fills and not used.all():
@@ -204,10 +195,10 @@ def _repeat_error(layout: Layout, timeline: Timeline, slots: Ints, addends: Adde
         earlier = "an earlier column" if layout.wide else table.line(rows[first])
         fault = f"{timeline.place(rows[second], addends.places[second])} repeats the period of {earlier}"
     if not layout.wide and looks_like_events(table, layout.counts):
-        return DataError(f"{fault}; {_IF_EVENTS}, and split them with {option('series', 'COLUMN')}")
-    advice = f"add them up with {SUM_ROWS}, tell them apart with {option('series', 'COLUMN')}, or choose with {WHERE}"
+        return DataError(f"{fault}; {_IF_EVENTS}, and split them with {option('series')}")
+    advice = f"add them up with {SUM_ROWS}, tell them apart with {option('series')}, or choose with {WHERE}"
     if not layout.wide and timeline.stamps.dtype.kind == "i" and len(layout.counts) > 1:
-        advice = f"name all the columns of the period with {option('period', 'COLUMN')}, {advice}"
+        advice = f"name all the columns of the period with {option('period')}, {advice}"
     # Events come unevenly, and repeat a period more often than a slip does.
     if not layout.wide and np.ptp(uses) > 0 and repeated.sum() > 1:
         advice = f"{_IF_EVENTS}; otherwise {advice}"

@@ -76,10 +76,10 @@ def covered_rows(events: Events, index: Index, kept: slice, notes: list[str]) ->
         time = np.datetime64(int(events.times[row]), "us").astype("M8[D]" if events.tick >= DAY else "M8[m]")
         fault = f"the rows {verb} on {str(time).replace('T', ' at ')}, part of the way through {labels[row]}"
         if is_plain and has_others:
-            notes.append(f"{fault}, so that period was left out; to keep it, set {option('partial', repr('keep'))}")
+            notes.append(f"{fault}, so that period was left out; to keep it, set {option('partial', 'keep')}")
         elif is_doubtful and kept.stop - kept.start > 1:
             neighbour = labels[1] if row == 0 else labels[-2]
-            notes.append(f"{fault}, so its count may be too low; leave it out with {option(bound, repr(neighbour))}")
+            notes.append(f"{fault}, so its count may be too low; leave it out with {option(bound, neighbour)}")
         elif is_doubtful:
             notes.append(f"{fault}, so its count may be too low")
     return covered if has_others else kept

@@ -79,7 +79,7 @@ def _written(texts: list[str], options: Options, notes: list[str]) -> tuple[Inde
         notes.append(f"read the two-digit year {earliest % 100:02} as {earliest}")
     if parsing.may_be_days_without_years(fields):
         form = re.sub(r"[^\W\d]+", lambda name: "%B" if len(name[0]) > 3 else "%b", texts[0])
-        advice = option("date_format", repr(re.sub(r"\d\d", "%y", form)))
+        advice = option("date_format", re.sub(r"\d\d", "%y", form))
         raise PeriodError(0, texts[0], f"may be a day with no year; add the year, or if it is a month set {advice}")
     if (parts := parsing.parts_in(fields)) is not None:
         labels = map(_LABELS[parts.letter].format, parts.years.tolist(), parts.numbers.tolist())

@@ -1,27 +1,22 @@
 """Files with a row for each event: how to recognise them, and the period in which each event is counted."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinar._extras import require
 from brinar._limits import MAX_ROWS, check_limit
-from brinar._typing import Ints
+from brinar._typing import Index, Ints
+from brinar._words import listing, quoted
 from brinar.app.reading.coverage import Events
-from brinar.app.reading.options import UNITS, Options, listing, option, quoted
+from brinar.app.reading.options import UNITS, Options, option
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import TextTable, are_years
 from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, week_scale
 from brinar.data.names import role_of
 from brinar.data.periods import DAY, EPOCH_YEAR, HOUR, PeriodError, period_index, week_calendar_named
 from brinar.errors import DataError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _LONGEST = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY, "quarter": 92 * DAY, "year": 366 * DAY}
@@ -44,11 +39,11 @@ def check_event_columns(
     table: TextTable, parts: dict[str, int], keys: list[int], options: Options, notes: list[str]
 ) -> None:
     """Refuse to guess which date counts, and warn of a column that seems to count several events to a row."""
-    choose = option("period", "COLUMN")
+    choose = option("period")
     if not parts:
         raise DataError(
             f"counting rows needs their dates, but none of the columns {listing(table.titles)} has any; "
-            f"see {choose} and {option('date_format', 'FORMAT')}"
+            f"see {choose} and {option('date_format')}"
         )
     free = [column for column in range(len(table.names)) if column not in keys]
     filled = len(table.rows) - table.tally[Kind.EMPTY] - table.tally[Kind.MISSING]
@@ -61,17 +56,17 @@ def check_event_columns(
     for column in free if options.quantity is None else ():
         if _COUNT_NAME.fullmatch(table.names[column]) and (table.whole_numbers(column) > 1).any():
             title = table.titles[column]
-            advice = f"to add that up instead, set {option('quantity', repr(title))}"
+            advice = f"to add that up instead, set {option('quantity', title)}"
             notes.append(f"each row was counted once, whatever its {quoted(title)}; {advice}")
 
 
-def count_by(stamps: pd.Index, rows: Ints, options: Options) -> tuple[pd.Index, Ints, Events]:
+def count_by(stamps: Index, rows: Ints, options: Options) -> tuple[Index, Ints, Events]:
     """Every period from the first event's to the last's, each stamp's place among them, and its `rows` as events."""
     unit = str(options.count_rows)
     options = replace(options, weeks=options.weeks or week_calendar_named(stamps.name) or None)
     own_unit, times = _times(stamps, options)
     if UNITS.index(own_unit) > UNITS.index(unit) or (own_unit == "week" and unit != "week"):
-        advice = f"; if other columns say more, name them all with {option('period', 'COLUMN')}"
+        advice = f"; if other columns say more, name them all with {option('period')}"
         raise PeriodError(0, str(stamps[0]), f"is a {own_unit}, so the rows cannot be counted by {unit}{advice}")
     ordinals = _ordinals(times, options)
     first, last = int(ordinals.min()), int(ordinals.max())
@@ -92,7 +87,7 @@ def _calendar(options: Options) -> str:
     return options.weeks or "iso"
 
 
-def _times(stamps: pd.Index, options: Options) -> tuple[str, Ints]:
+def _times(stamps: Index, options: Options) -> tuple[str, Ints]:
     """How finely the events are dated, and the time at which each stamp starts, in microseconds."""
     if stamps.dtype.kind == "M":
         times = stamps.tz_localize(None).to_numpy().astype("M8[us]").astype(np.int64)
@@ -105,7 +100,7 @@ def _times(stamps: pd.Index, options: Options) -> tuple[str, Ints]:
         scale = week_scale(_calendar(options))
         faulty = scale.lacks(years, parts) if weekly else (parts < 1) | (parts * _MONTHS_IN[unit] > 12)
         if faulty.any():
-            advice = f" in the {scale.weeks.upper()} calendar, see {option('weeks', 'NAME')}" if weekly else ""
+            advice = f" in the {scale.weeks.upper()} calendar, see {option('weeks')}" if weekly else ""
             raise PeriodError(int(faulty.argmax()), "", f"is no {unit} of that year{advice}")
         if weekly:
             return unit, scale.first_day(scale.year_starts(years) + parts - 1) * DAY
@@ -113,7 +108,7 @@ def _times(stamps: pd.Index, options: Options) -> tuple[str, Ints]:
     elif stamps.dtype.kind == "i" and are_years(np.asarray(stamps, dtype=float)):
         unit, months = "year", (np.asarray(stamps) - EPOCH_YEAR) * 12
     else:
-        raise PeriodError(0, str(stamps[0]), f"is not a date; name the dates' column with {option('period', 'COLUMN')}")
+        raise PeriodError(0, str(stamps[0]), f"is not a date; name the dates' column with {option('period')}")
     return unit, months.astype("M8[M]").astype("M8[us]").astype(np.int64)
 
 
@@ -131,7 +126,7 @@ def _starts(ordinals: Ints, options: Options) -> Ints:
     return week_scale(_calendar(options)).first_day(ordinals) * DAY if unit == "week" else ordinals * _LONGEST[unit]
 
 
-def _index(ordinals: Ints, name: str | None, options: Options) -> pd.Index:
+def _index(ordinals: Ints, name: str | None, options: Options) -> Index:
     pandas, unit = require("pandas"), str(options.count_rows)
     if unit in ("hour", "day"):
         return pandas.DatetimeIndex(_starts(ordinals, options).astype("M8[us]"), name=name or "date")

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import TypeVar
 
 from brinar._typing import Ints
+from brinar._words import and_more, quoted
 from brinar.app.reading.layout import Layout
-from brinar.app.reading.options import and_more, note_lookalikes, quoted
+from brinar.app.reading.options import note_lookalikes
 from brinar.app.reading.table import members
 from brinar.errors import DataError
 

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brinar._typing import Bools, Ints
+from brinar._words import and_more, quoted
 from brinar.app.reading.body import value_columns, without_notes
 from brinar.app.reading.grid import Grid
-from brinar.app.reading.options import Options, and_more, option, quoted
+from brinar.app.reading.options import Options, option
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import VALUES, TextTable, are_numbered_periods, are_years, note_rows, whole_numbers
 from brinar.data.periods.spellings import lone_part
@@ -36,7 +37,7 @@ def find_table(grid: Grid, options: Options, notes: list[str]) -> TextTable:
     years_row, dated_names = _years_over_parts(grid, rows, header)
     if header is not None:
         if options.header_line is None:
-            advice = f"; if the header is elsewhere, set {option('header_line', 'N')}"
+            advice = f"; if the header is elsewhere, set {option('header_line')}"
             note_rows(notes, grid, rows[(rows < header) & (rows != years_row)], "a title", advice)
         rows = rows[rows > header]
     if len(rows) == 0:
@@ -101,7 +102,7 @@ def _find_header(grid: Grid, rows: Ints) -> int | None:
             return int(rows[0])
         if len(rows) == 1:
             raise DataError(f"the file has no counts, only the line {quoted(grid.row_text(rows[0]))}")
-        raise DataError(f"the file has no counts; if its cells were not told apart, set {option('delimiter', 'X')}")
+        raise DataError(f"the file has no counts; if its cells were not told apart, set {option('delimiter')}")
     if (across := _periods_across(grid, rows, kinds)) is not None:
         below = int(rows[rows > across][0])
         return below if _years_over_parts(grid, rows, below)[1] else across
@@ -167,8 +168,8 @@ def _refuse_doubtful_first_row(grid: Grid, rows: Ints, numeric: Bools) -> None:
     if top.min() > _CODE_OVER_COUNT * below.max():
         raise DataError(
             f"{grid.line(rows[0])} ({quoted(grid.row_text(rows[0]))}) is far above the counts below it; "
-            f"if it names the series set {option('header_line', str(grid.lines[rows[0]]))}, "
-            f"and otherwise {option('header_line', '0')}"
+            f"if it names the series set {option('header_line', grid.lines[rows[0]])}, "
+            f"and otherwise {option('header_line', 0)}"
         )
 
 
@@ -187,8 +188,8 @@ def _aligned_names(grid: Grid, rows: Ints, header: int, names: list[str], notes:
         row = int(rows[beyond.argmax()])
         raise DataError(
             f"{grid.line(row)} ({quoted(grid.row_text(row))}) has {grid.widths[row]} cells, but the header on "
-            f'{grid.line(header)} has {width}; quote numbers such as "1,234", or set {option("header_line", "N")} '
-            f"or {option('delimiter', 'X')}"
+            f'{grid.line(header)} has {width}; quote numbers such as "1,234", or set {option("header_line")} '
+            f"or {option('delimiter')}"
         )
     counted = np.flatnonzero((kinds == Kind.NUMBER).any(axis=0))
     short = rows[grid.widths[rows] <= counted.max(initial=-1)]

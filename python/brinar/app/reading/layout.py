@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from brinar._typing import Bools
+from brinar._words import listing, quoted
 from brinar.app.reading.columns import Columns, sort_columns, with_empty_series
 from brinar.app.reading.events import check_event_columns
 from brinar.app.reading.numbers import Numbers
@@ -15,12 +16,10 @@ from brinar.app.reading.options import (
     Options,
     find_one,
     folded,
-    listing,
     matching,
     more_like_it,
     note_lookalikes,
     option,
-    quoted,
 )
 from brinar.app.reading.roles import PeriodColumns, note_row_numbers, period_columns, role_in
 from brinar.app.reading.spellings import TOTAL, Kind, kind_of
@@ -100,15 +99,15 @@ def _tall_columns(
     if both := asked.intersection(periods):
         raise DataError(
             f"column {quoted(table.titles[min(both)])} holds the periods; if it holds counts, name the columns that do "
-            f"with {option('period', 'COLUMN')}, or set {NO_PERIOD}"
+            f"with {option('period')}, or set {NO_PERIOD}"
         )
     free = sorted(set(range(len(table.names))) - {*periods, *keys} - (set(found.redundant) - asked))
     columns = sort_columns(table, whole, free, periods, asked, options)
     if not columns.counts:
         advice = f"if each row is one event, set {COUNT_ROWS}; otherwise " if periods else ""
         raise DataError(
-            f"none of the columns {listing(table.titles)} holds counts; {advice}see {option('columns', 'NAME')}, "
-            f"{option('delimiter', 'X')} and {option('header_line', 'N')}"
+            f"none of the columns {listing(table.titles)} holds counts; {advice}see {option('columns')}, "
+            f"{option('delimiter')} and {option('header_line')}"
         )
     columns = columns._replace(labels=sorted({*columns.labels, *keys} - set(periods)))
     return with_empty_series(table, columns) if options.absent == "zero" else columns
@@ -187,11 +186,11 @@ def _with_blank_rows(
         return table
     if options.blank_rows == "missing":
         return replace(table, rows=np.union1d(table.rows, blank))
-    line, as_missing = table.grid.line(blank[0]), option("blank_rows", repr("missing"))
+    line, as_missing = table.grid.line(blank[0]), option("blank_rows", "missing")
     if len(counts) == 1 and not double_spaced:
         raise DataError(
             f"{line} is blank, and there are no periods to show whether a count is missing there; "
-            f"set {as_missing} or {option('blank_rows', repr('skip'))}"
+            f"set {as_missing} or {option('blank_rows', 'skip')}"
         )
     notes.append(f"skipped blank rows, the first on {line}; if they are periods with no counts, set {as_missing}")
     return table
@@ -257,7 +256,7 @@ def _days_and_hours(table: TextTable, keys: list[int], options: Options, notes: 
     days = find_timeline(table, parts, [], options, []).stamps
     if days.dtype.kind != "M" or not days.is_normalized or not (np.diff(days) == np.timedelta64(1, "D")).any():
         return None
-    advice = f"if they are series, name the dates' column with {option('period', 'COLUMN')}"
+    advice = f"if they are series, name the dates' column with {option('period')}"
     notes.append(f"read the columns {quoted(headings[0])} to {quoted(headings[-1])} as the hours of each day; {advice}")
     return Headings("hour", headed), parts
 

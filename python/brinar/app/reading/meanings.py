@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brinar._typing import Bools, Floats
+from brinar._words import and_more, quoted
 from brinar.app.reading.bounds import left_out_rows
-from brinar.app.reading.options import CUMULATIVE, Options, and_more, more_like_it, option, quoted
+from brinar.app.reading.options import CUMULATIVE, Options, more_like_it, option
 from brinar.app.reading.placing import Placement, label_of
 from brinar.data.periods import CLOSED, IrregularError, Periods, skipped_by_clocks
 from brinar.errors import DataError
@@ -140,5 +141,5 @@ def _note_absent_zeros(cells: Cells, notes: list[str]) -> None:
     if names:
         notes.append(
             f"the low counts of {quoted(names[0])}{and_more(len(names) - 1)} have gaps and no zero; "
-            f"if the gaps are zeros, set {option('absent', repr('zero'))}"
+            f"if the gaps are zeros, set {option('absent', 'zero')}"
         )

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from brinar._typing import Bools, Floats, Ints
-from brinar.app.reading.options import LARGEST_COUNT, Options, more_like_it, option, quoted
+from brinar._words import quoted
+from brinar.app.reading.options import LARGEST_COUNT, Options, more_like_it, option
 from brinar.app.reading.spellings import FLAG, NOT_AVAILABLE, Kind
 from brinar.app.reading.table import TextTable
 from brinar.errors import DataError
@@ -62,7 +63,7 @@ class Numbers:
         if dotted and not certain:
             notes.append(
                 f"read {quoted(dotted[0])} as {dotted[0].replace('.', '')}; "
-                f"if the point is a decimal mark, set {option('thousands', repr(','))}"
+                f"if the point is a decimal mark, set {option('thousands', ',')}"
             )
 
     def mostly_fractions(self, column: int) -> bool:
@@ -121,20 +122,20 @@ class Numbers:
         text, value = self._table.grid.texts[code], self.values[code]
         if withheld:
             return (
-                f"is not a count; to treat such cells as missing set {option('suppressed', repr('missing'))}, "
-                f"or give them a value, as in {option('suppressed', '0')}"
+                f"is not a count; to treat such cells as missing set {option('suppressed', 'missing')}, "
+                f"or give them a value, as in {option('suppressed', 0)}"
             )
         if self._doubtful[code]:
             text = FLAG.sub("", text)
             mark, other = text[-4], _OTHER_MARK[text[-4]]
             return (
-                f"may be {text.replace(mark, '')} or a decimal; for the first set {option('thousands', repr(mark))}, "
-                f"for the second {option('thousands', repr(other))}"
+                f"may be {text.replace(mark, '')} or a decimal; for the first set {option('thousands', mark)}, "
+                f"for the second {option('thousands', other)}"
             )
         if value >= LARGEST_COUNT:
             return "is too large to be a count"
         fault = "is negative" if value < 0 else "is not a whole number" if value > 0 else "is not a count"
-        return f"{fault}; correct it, or if it marks a missing value set {option('missing', quoted(text))}"
+        return f"{fault}; correct it, or if it marks a missing value set {option('missing', text)}"
 
 
 def _is_marker(text: str) -> bool:

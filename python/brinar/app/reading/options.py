@@ -6,18 +6,20 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
+from brinar._words import listing, quoted
 from brinar.app.reading.spellings import TOTAL
 from brinar.data.periods import CALENDARS, WEEK_CALENDARS, Calendar
 from brinar.errors import DataError, ParameterError
 
 LARGEST_COUNT = 2**53  # beyond it a float no longer holds every whole number
-_LONGEST_QUOTE = 60
 NO_PERIOD = "period=False / --no-period"
 SUM_ROWS = "sum_rows=True / --sum-rows"
 CUMULATIVE = "cumulative=True / --cumulative"
 COUNT_ROWS = "count_rows='week' / --count-rows week (or hour, day, month, quarter or year)"
 UNITS = ("hour", "day", "week", "month", "quarter", "year")
 WHERE = "where={COLUMN: LABEL} / --where COLUMN=LABEL"
+_PLACEHOLDERS = dict.fromkeys(("period", "series", "quantity"), "COLUMN")
+_PLACEHOLDERS |= {"date_format": "FORMAT", "header_line": "N", "delimiter": "X"}
 
 
 @dataclass(frozen=True)
@@ -85,16 +87,16 @@ def _refuse_contradictions(options: Options) -> None:
     if options.count_rows is None:
         for name, value in (("quantity", options.quantity), ("partial", options.partial)):
             if value is not None:
-                raise ParameterError(f"{option(name, repr(value))} is for rows of events, and needs {COUNT_ROWS}")
+                raise ParameterError(f"{option(name, value)} is for rows of events, and needs {COUNT_ROWS}")
         return
     for given, other, reason in [
         (options.cumulative, CUMULATIVE, "rows that are counted hold no running totals"),
-        (options.sum_rows, SUM_ROWS, f"to add up a column, name it in {option('quantity', 'COLUMN')}"),
+        (options.sum_rows, SUM_ROWS, f"to add up a column, name it in {option('quantity')}"),
         (options.period == [], NO_PERIOD, "rows are counted by their dates"),
-        (options.weeks and options.count_rows != "week", option("weeks", repr(options.weeks)), "there are no weeks"),
+        (options.weeks and options.count_rows != "week", option("weeks", options.weeks), "there are no weeks"),
     ]:
         if given:
-            raise ParameterError(f"{option('count_rows', repr(options.count_rows))} cannot go with {other}: {reason}")
+            raise ParameterError(f"{option('count_rows', options.count_rows)} cannot go with {other}: {reason}")
 
 
 def _listed(value: object) -> list[object]:
@@ -153,29 +155,19 @@ _CONVERSIONS: dict[str, Callable[[Any], object]] = {
 }
 
 
-def option(name: str, value: str) -> str:
-    """An option in both its spellings, for Python and for the command line."""
-    bare = value.strip("'")
+def option(name: str, value: object = None) -> str:
+    """An option in both its spellings, for Python and for the command line. With no value, it is left to the user."""
+    shown = (
+        _PLACEHOLDERS.get(name, "NAME") if value is None else quoted(value) if isinstance(value, str) else str(value)
+    )
+    bare = shown.strip("'")
     # After a space, the command line takes what starts with a hyphen for a flag, unless it is a plain number.
     joint = "=" if bare.startswith("-") and not bare[1:].isdigit() else " "
-    return f"{name}={value} / --{name.replace('_', '-')}{joint}{bare if bare.replace('-', '').isalnum() else value}"
-
-
-def quoted(text: str) -> str:
-    """A cell as a message shows it: on one line, and cut short."""
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
-
-
-def and_more(number: int) -> str:
-    return f" and {number:,} more" if number > 0 else ""
+    return f"{name}={shown} / --{name.replace('_', '-')}{joint}{bare if bare.replace('-', '').isalnum() else shown}"
 
 
 def more_like_it(number: int) -> str:
     return f" (and {number:,} more like it)" if number > 0 else ""
-
-
-def listing(texts: Sequence[str], shown: int = 8) -> str:
-    return ", ".join(quoted(text) for text in texts[:shown]) + and_more(len(texts) - shown)
 
 
 def folded(name: str) -> str:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinar._extras import require
 from brinar._limits import MAX_ROWS, check_limit
-from brinar._typing import Ints
+from brinar._typing import Index, Ints
 from brinar.app.reading import weeks
 from brinar.app.reading.bounds import kept_rows
 from brinar.app.reading.coverage import covered_rows
@@ -26,16 +25,13 @@ from brinar.data.periods import (
     week_calendar_named,
 )
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _LONG_SILENCE = 30  # periods without a row, which with few enough others suggest a slip in a date
 _STAMPS_TO_JUDGE_GAPS = 10
 
 
 @dataclass(frozen=True)
 class Placement:
-    index: pd.Index
+    index: Index
     rows: Ints  # each stamp's row, or -1 if it is not needed
     positions: Ints  # each row's place on the calendar, which shows the gaps
     start: int = 0  # rows before this one serve only as the base of running totals
@@ -46,21 +42,21 @@ def consecutive(rows: int, options: Options) -> Placement:
     return Placement(require("pandas").RangeIndex(rows), np.arange(rows), np.arange(rows), int(options.cumulative))
 
 
-def label_of(index: pd.Index, row: int) -> str:
+def label_of(index: Index, row: int) -> str:
     return str(index[row : row + 2].astype(str)[0])  # alone, a midnight among hours would be written as a whole day
 
 
-def is_repeated_hour(index: pd.Index, rows: Ints, notes: list[str]) -> bool:
+def is_repeated_hour(index: Index, rows: Ints, notes: list[str]) -> bool:
     """Whether these periods, which the file has twice, are those that come twice as the clocks go back."""
     return bool(repeated_by_clocks(index.append(index[np.unique(rows)]), notes).any())
 
 
-def _periods_of(index: pd.Index, options: Options) -> tuple[Periods, Ints | None]:
+def _periods_of(index: Index, options: Options) -> tuple[Periods, Ints | None]:
     """Which times are closed among dates with a regular step is settled later, when their counts are known."""
     return Periods.of(index, len(index), "full" if options.calendar == "full" else None)
 
 
-def place_stamps(stamps: pd.Index, uses: Ints, options: Options, notes: list[str]) -> Placement:
+def place_stamps(stamps: Index, uses: Ints, options: Options, notes: list[str]) -> Placement:
     """`stamps` are in order of time, and `uses` has the number of rows with each. A PeriodError's row is a stamp's."""
     if options.count_rows:
         index, rows, events = count_by(stamps, uses, options)
@@ -84,12 +80,12 @@ def place_stamps(stamps: pd.Index, uses: Ints, options: Options, notes: list[str
     return Placement(index[needed], rows, positions - positions[0], start - cut)
 
 
-def _positions(index: pd.Index, options: Options) -> Ints:
+def _positions(index: Index, options: Options) -> Ints:
     positions = _periods_of(index, options)[1]
     return np.arange(len(index)) if positions is None else positions
 
 
-def _named_for_its_weeks(index: pd.Index, shown: slice) -> pd.Index:
+def _named_for_its_weeks(index: Index, shown: slice) -> Index:
     """The index, named for its week calendar if the rows that are shown no longer tell it."""
     scale = weeks.scale_of(index) if 0 < len(index[shown]) < len(index) else None
     if scale is not None and weeks.scale_of(index[shown]) != scale:
@@ -97,7 +93,7 @@ def _named_for_its_weeks(index: pd.Index, shown: slice) -> pd.Index:
     return index
 
 
-def _on_calendar_if_needed(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
+def _on_calendar_if_needed(stamps: Index, options: Options, notes: list[str]) -> tuple[Index, Ints]:
     """Dates need keep no regular step before `since` or after `until`."""
     try:
         return _on_calendar(stamps, options, notes)
@@ -112,7 +108,7 @@ def _on_calendar_if_needed(stamps: pd.Index, options: Options, notes: list[str])
     return index, rows
 
 
-def _on_calendar(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[pd.Index, Ints]:
+def _on_calendar(stamps: Index, options: Options, notes: list[str]) -> tuple[Index, Ints]:
     """The frame's index, and each stamp's row in it."""
     if options.fills and (days := _every_day(stamps)) is not None:
         return days.rename(stamps.name or "date"), days.get_indexer(stamps)
@@ -133,7 +129,7 @@ def _on_calendar(stamps: pd.Index, options: Options, notes: list[str]) -> tuple[
     return index, rows
 
 
-def _every_day(stamps: pd.Index) -> pd.Index | None:
+def _every_day(stamps: Index) -> Index | None:
     """All the days or weeks that scattered dates span. With the zeros left out, their gaps show no other step."""
     if stamps.dtype.kind != "M" or len(stamps) < 2 or (stamps != stamps.normalize()).any():
         return None
@@ -151,31 +147,31 @@ def _every_day(stamps: pd.Index) -> pd.Index | None:
     return require("pandas").date_range(stamps[0], stamps[-1], freq=step, unit=stamps.unit)
 
 
-def _with_every_week(stamps: pd.Index, notes: list[str]) -> pd.Index:
+def _with_every_week(stamps: Index, notes: list[str]) -> Index:
     """Where rows of zeros are left out, the lack of a week 53 says nothing of the calendar."""
     scale, as_iso = weeks.scale_of(stamps), weeks.named_for(stamps, "iso")
     if scale is None or scale.weeks == "iso" or week_calendar_named(stamps.name):
         return stamps
     if (possible := weeks.scale_of(as_iso)) is None or possible.weeks != "iso":
         return stamps
-    advice = f"confirm it with {option('weeks', repr('iso'))}, or set {option('weeks', repr('mmwr'))}"
+    advice = f"confirm it with {option('weeks', 'iso')}, or set {option('weeks', 'mmwr')}"
     notes.append(f"the weeks were taken as ISO weeks, with 0 for an absent week 53; {advice}")
     return as_iso
 
 
-def _note_long_silence(index: pd.Index, rows: Ints, notes: list[str]) -> None:
+def _note_long_silence(index: Index, rows: Ints, notes: list[str]) -> None:
     gaps = np.diff(rows) - 1
     if len(rows) >= _STAMPS_TO_JUDGE_GAPS and gaps.max() >= max(_LONG_SILENCE, len(index) / 2):
         before, after = (label_of(index, row) for row in rows[gaps.argmax() :][:2])
         few_are_early = 2 * gaps.argmax() < len(gaps)
-        bound = option("since", repr(after)) if few_are_early else option("until", repr(before))
+        bound = option("since", after) if few_are_early else option("until", before)
         notes.append(
             f"no row lies between {before} and {after}, so {gaps.max():,} periods in a row have 0; "
             f"check those dates, or set {bound}"
         )
 
 
-def _final_index(stamps: pd.Index, periods: Periods, positions: Ints, notes: list[str]) -> pd.Index:
+def _final_index(stamps: Index, periods: Periods, positions: Ints, notes: list[str]) -> Index:
     """The index users get for distinct stamps in order: months and quarters are Periods however they were written."""
     pandas = require("pandas")
     calendar = periods.to_json()

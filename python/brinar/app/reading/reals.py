@@ -5,30 +5,28 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from brinar._extras import require
 from brinar._files import FilePath
-from brinar._typing import Bools, Floats, Ints
+from brinar._typing import Bools, Floats, Frame, Ints
+from brinar._words import quoted
 from brinar.app.reading.cells import place_periods
 from brinar.app.reading.grid import Grid
 from brinar.app.reading.groups import each_group
 from brinar.app.reading.headers import find_table
 from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.numbers import Numbers
-from brinar.app.reading.options import Options, checked_options, matching, note_lookalikes, quoted
+from brinar.app.reading.options import Options, checked_options, matching, note_lookalikes
 from brinar.app.reading.placing import is_repeated_hour
 from brinar.app.reading.series import build_frame
 from brinar.app.reading.sources import read_grid
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import SAMPLE, TextTable
 from brinar.errors import DataError, ParameterError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MEASUREMENT = re.compile(r"([^\w\s.+-]?) ?[-+]?[\d.,]*\d ?([^\d+]*)")  # as in $3, 12 mm and 4.5%
 _MOST_NUMBERS_AMONG_CATEGORIES = 2
@@ -37,8 +35,8 @@ _OUTSIDE = "the columns of --exog, --exposure and --threshold"
 
 @dataclass(frozen=True)
 class Reals:
-    frame: pd.DataFrame
-    counts: pd.DataFrame | None  # on the same index; None unless asked for
+    frame: Frame
+    counts: Frame | None  # on the same index; None unless asked for
     dated: bool  # the file gives its periods
     notes: list[str]  # for the caller to warn of
 
@@ -207,7 +205,7 @@ def _by_period(
     textual: list[int],
     options: Options,
     notes: list[str],
-) -> pd.DataFrame:
+) -> Frame:
     """A frame of these columns of `table`, with a row for each period in these rows of the layout."""
     if layout.wide:
         raise DataError(f"{_OUTSIDE} need a file with a row for each period, not a column")

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from brinar._typing import Floats
-from brinar.app.reading.options import NO_PERIOD, Options, option, quoted
+from brinar._words import quoted
+from brinar.app.reading.options import NO_PERIOD, Options, option
 from brinar.app.reading.spellings import UNKNOWN_PART, Kind
 from brinar.app.reading.table import SAMPLE, TextTable, are_packed_dates, are_years, decimal_numbers, whole_numbers
 from brinar.data import names
@@ -67,7 +68,7 @@ def _repeats_the_period(table: TextTable, column: int, role: str, notes: list[st
     if in_range:
         notes.append(
             f"left out column {quoted(table.titles[column])} as part of the period; "
-            f"if it holds counts, name it in {option('columns', 'NAME')}"
+            f"if it holds counts, name it in {option('columns')}"
         )
     return in_range
 
@@ -182,8 +183,10 @@ def _with_hours(
     for column in others if repeat and len(others) > 1 else ():
         if divides_days(table.names[column], *table.distinct(column), days):
             if not names.may_name_hours(table.names[column]):
-                title = quoted(table.titles[column])
-                notes.append(f"took column {title} for hours; if it names the series, set {option('series', title)}")
+                title = table.titles[column]
+                notes.append(
+                    f"took column {quoted(title)} for hours; if it names the series, set {option('series', title)}"
+                )
             return parts | {"hour": column}
     return parts
 
@@ -240,7 +243,7 @@ def _running_number(table: TextTable, free: list[int], roles: dict[int, str], no
     if named := [column for column, role in roles.items() if role != "row"]:
         notes.append(
             f"column {quoted(table.titles[named[0]])} does not give whole periods, so the rows were taken in the "
-            f"file's order; see {option('period', 'COLUMN')} and {option('date_format', 'FORMAT')}"
+            f"file's order; see {option('period')} and {option('date_format')}"
         )
     if rows := [column for column, role in roles.items() if role == "row"]:
         return {"step": rows[0]}
@@ -273,7 +276,7 @@ def note_row_numbers(table: TextTable, counts: list[int], dated: bool, notes: li
         if (np.abs(np.diff(table.whole_numbers(column))) == 1).all():
             notes.append(
                 f"column {quoted(table.titles[column])} runs like row numbers, but was read as counts; "
-                f"to leave it out, name the series with {option('columns', 'NAME')}"
+                f"to leave it out, name the series with {option('columns')}"
             )
 
 

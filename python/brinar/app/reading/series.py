@@ -8,19 +8,11 @@ import numpy as np
 from brinar._extras import require
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Frame, Ints
+from brinar._words import listing, quoted
 from brinar.app.reading.cells import Addends, copied, summed
 from brinar.app.reading.layout import Layout
 from brinar.app.reading.meanings import Cells, counts_meant, on_open_periods
-from brinar.app.reading.options import (
-    LARGEST_COUNT,
-    Options,
-    find_one,
-    listing,
-    matching,
-    note_lookalikes,
-    option,
-    quoted,
-)
+from brinar.app.reading.options import LARGEST_COUNT, Options, find_one, matching, note_lookalikes, option
 from brinar.app.reading.table import combinations
 from brinar.app.reading.totals import note_sums, sum_of_the_others
 from brinar.data.names import CALENDAR_ROLES, role_of
@@ -92,18 +84,18 @@ def _note_unused_labels(
     note = f"left out {listing([table.titles[column] for column in unused])}: not counts"
     if some_vary and layout.timeline is None and options.period is None:
         # One of them may hold periods in a form that is not known here.
-        advice = f"see {option('period', 'COLUMN')} and {option('date_format', 'FORMAT')}"
+        advice = f"see {option('period')} and {option('date_format')}"
         for column in (column for column in unused if role_of(table.names[column]) in CALENDAR_ROLES):
             repeats = 1 < table.variety([column], rows) < table.variety(unused, rows) == len(rows)
             if repeats and all(re.search(r"\d", text) for text in table.sample(column)):
                 raise DataError(
                     f"{table.cell(rows[0], column)} is in no known form of period, and several rows share each; "
-                    f"{advice}, or keep each series in the file's order with {option('series', 'COLUMN')}"
+                    f"{advice}, or keep each series in the file's order with {option('series')}"
                 )
         notes.append(f"{note}; the rows were taken in the file's order, {advice}")
     elif options.columns is None:
         # With rows of zeros left out, series may never share a period.
-        split = f"; if it names the series, set {option('series', 'COLUMN')}" if options.fills and some_vary else ""
+        split = f"; if it names the series, set {option('series')}" if options.fills and some_vary else ""
         notes.append(note + split)
 
 
@@ -184,7 +176,7 @@ def _without_spare_series(cells: Cells, options: Options, notes: list[str]) -> C
         not (options.where or options.count_rows)
         and (total := sum_of_the_others(cells.values, cells.names)) is not None
     ):
-        advice = f"to read it, name it in {option('columns', 'NAME')}"
+        advice = f"to read it, name it in {option('columns')}"
         notes.append(f"left out {quoted(cells.names[total])}, the total of the other series; {advice}")
         cells = cells.keep(np.arange(len(cells.names)) != total)
     if options.since is not None or options.until is not None:
@@ -199,7 +191,7 @@ def _without_spare_series(cells: Cells, options: Options, notes: list[str]) -> C
 def _frame(cells: Cells, options: Options, notes: list[str]) -> Frame:
     cells = on_open_periods(_without_spare_series(cells, options, notes), options, notes)
     if options.columns is None and not options.count_rows:
-        note_sums(cells.values, cells.names, f"the series with {option('columns', 'NAME')}", notes)
+        note_sums(cells.values, cells.names, f"the series with {option('columns')}", notes)
     if (cells.values >= LARGEST_COUNT).any():
         raise DataError("a sum is too large to be a count")
     counts, names = counts_meant(cells, options, notes), cells.names

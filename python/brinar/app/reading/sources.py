@@ -13,9 +13,10 @@ from dataclasses import replace
 
 from brinar._files import FilePath
 from brinar._limits import check_limit
+from brinar._words import quoted
 from brinar.app.reading.extents import check_text
 from brinar.app.reading.grid import MAX_FILE_BYTES, MAX_FILE_LINES, Grid, grid_of
-from brinar.app.reading.options import Options, option, quoted
+from brinar.app.reading.options import Options, option
 from brinar.app.reading.workbooks import XLS_START, ZIP_START, read_workbook
 from brinar.errors import DataError, LimitError, ParameterError
 
@@ -51,7 +52,7 @@ def read_grid(path: FilePath, options: Options, notes: list[str]) -> Grid:
     # Text stays in UTF-8, since a single emoji makes a str take four bytes for every character.
     content = _as_utf8(content, options.encoding, notes).rstrip(b"\x1a\0")
     if b"\0" in content:
-        raise DataError(f"the file is not text, or needs an encoding such as {option('encoding', repr('utf-16-le'))}")
+        raise DataError(f"the file is not text, or needs an encoding such as {option('encoding', 'utf-16-le')}")
     if marks := re.match(rb"(?:\xef\xbb\xbf)+", content):
         content = content[marks.end() :]
     check_limit(content.count(b"\n"), MAX_FILE_LINES, "the number of lines in the file")
@@ -97,7 +98,7 @@ def _as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             start = error.start
     line = content.count(b"\n", 0, start) + 1
     if known:
-        raise DataError(f"line {line} is not valid {known}; set {option('encoding', 'NAME')}")
+        raise DataError(f"line {line} is not valid {known}; set {option('encoding')}")
     stray = beyond_ascii = 0
     for text in codecs.iterdecode(_blocks(content), "utf-8", errors="replace"):
         if not text.isascii():
@@ -112,7 +113,7 @@ def _as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     shown = quoted(word.decode("cp1252", errors="replace").strip())
     notes.append(
         f"the file is not UTF-8 and was read as Windows-1252; if {shown} on line {line} is misspelt, "
-        f"set {option('encoding', 'NAME')}"
+        f"set {option('encoding')}"
     )
     return b"".join(
         block if block.isascii() else block.decode("cp1252", errors="replace").encode() for block in _blocks(content)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from brinar._extras import require
 from brinar._typing import Bools, Floats, Ints
+from brinar._words import and_more, quoted
 from brinar.app.reading.grid import Grid
-from brinar.app.reading.options import and_more, find_one, quoted
+from brinar.app.reading.options import find_one
 from brinar.app.reading.spellings import FLAG, UNKNOWN_PART, Kind
 from brinar.data.periods import FIRST_YEAR, LAST_YEAR
 

@@ -7,16 +7,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
+from brinar._words import quoted
 from brinar.app.reading import weeks
 from brinar.app.reading.bounds import check_bounds, given_bounds
 from brinar.app.reading.dates import read_stamps
-from brinar.app.reading.options import NO_PERIOD, Options, more_like_it, option, quoted
+from brinar.app.reading.options import NO_PERIOD, Options, more_like_it, option
 from brinar.app.reading.placing import Placement, place_stamps
 from brinar.app.reading.table import TextTable, combinations
 from brinar.data.names import CALENDAR_ROLES, role_of
@@ -25,15 +26,12 @@ from brinar.data.periods.hours import times_of_day
 from brinar.data.periods.spellings import month_named
 from brinar.errors import DataError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 NO_STAMP, UNKNOWN = -1, -2  # a cell that is no period, and one that says that the period is not known
 
 
 @dataclass(frozen=True)
 class Timeline:
-    stamps: pd.Index  # the distinct periods, in order of time
+    stamps: Index  # the distinct periods, in order of time
     ids: Ints  # positions in `stamps`, broadcasting to (rows, columns of counts)
     place: Callable[[int, int], str]  # names the period's cell, given a row and a place among the columns of counts
     all_ids: Ints | None = None  # also those of the rows that were not chosen, which show what the file covers
@@ -209,14 +207,14 @@ def refuse_idle_options(timeline: Timeline | None, options: Options) -> None:
     if timeline is None:
         idle = [said for _, said in given_bounds(options)]
         if options.weeks:
-            idle.append(option("weeks", repr(options.weeks)))
+            idle.append(option("weeks", options.weeks))
         if idle:
-            advice = f"name their column with {option('period', 'COLUMN')}"
+            advice = f"name their column with {option('period')}"
             raise DataError(f"{idle[0]} needs periods, but the file has none; {advice}")
     elif options.weeks and not options.count_rows and (timeline.ids >= 0).any():
         found = weeks.numbered(timeline.stamps)
         if found is None or week_calendar_named(timeline.stamps.name) != options.weeks:
             raise DataError(
                 f"{timeline.first_place(timeline.ids >= 0)} is not a year and a week; leave out "
-                f"{option('weeks', repr(options.weeks))}, or name their columns with {option('period', 'COLUMN')}"
+                f"{option('weeks', options.weeks)}, or name their columns with {option('period')}"
             )

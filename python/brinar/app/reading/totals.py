@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from brinar._typing import Bools, Floats, Ints
-from brinar.app.reading.options import WHERE, Options, listing, quoted
+from brinar._words import listing, quoted
+from brinar.app.reading.options import WHERE, Options
 from brinar.app.reading.spellings import TOTAL
 from brinar.app.reading.table import TextTable, note_rows, whole_numbers
 

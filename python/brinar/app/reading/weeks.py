@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from brinar._typing import Bools, Index, Ints
-from brinar.app.reading.options import Options, option, quoted
+from brinar._words import quoted
+from brinar.app.reading.options import Options, option
 from brinar.app.reading.spellings import UNKNOWN_PART
 from brinar.data.periods import (
     EPOCH_YEAR,
@@ -86,7 +87,7 @@ def with_calendar(stamps: Index, titles: Sequence[str], options: Options, notes:
     row = int(lacking.argmax())
     fault = f"is no week of the {calendar.upper()} calendar"
     if options.weeks:
-        raise PeriodError(row, stamps[row], f"{fault}; correct it, or leave out {option('weeks', repr(calendar))}")
+        raise PeriodError(row, stamps[row], f"{fault}; correct it, or leave out {option('weeks', calendar)}")
     notes.append(f"{stamps[row]} {fault}, which {quoted(title)} names, so the calendar was found from the weeks")
     return stamps
 
@@ -105,7 +106,7 @@ def note_undecided_calendar(index: Index, notes: list[str]) -> None:
     if short[0] != short[1]:
         notes.append(
             f"the weeks were taken as ISO weeks, of which {years[-1]} has {52 if short[0] else 53}; confirm it with "
-            f"{option('weeks', repr('iso'))}, or set {option('weeks', repr('mmwr'))}"
+            f"{option('weeks', 'iso')}, or set {option('weeks', 'mmwr')}"
         )
 
 

@@ -16,10 +16,11 @@ from typing import Any, TypeAlias
 
 from brinar._extras import require
 from brinar._limits import check_limit
+from brinar._words import listing, quoted
 from brinar.app.reading.archives import form_of_archive, in_usual_form, uncalculated_cells, with_errors_as_text
 from brinar.app.reading.extents import check_sheet
 from brinar.app.reading.grid import MAX_SHEET_ROWS, Grid, grid_of
-from brinar.app.reading.options import Options, find_one, listing, option, quoted
+from brinar.app.reading.options import Options, find_one, option
 from brinar.app.reading.spellings import Kind
 from brinar.errors import DataError, LimitError
 
@@ -61,7 +62,7 @@ def _chosen_grid(sheets: _Sheets, notes: list[str]) -> Grid:
         # A cover sheet may well hold a number or two.
         if (grid.kinds[grid.codes] == Kind.NUMBER).sum() > 2 or title == titles[-1]:
             if others := [other for other in sheets if other != title]:
-                advice = f"choose another with {option('sheet', 'NAME')}"
+                advice = f"choose another with {option('sheet')}"
                 notes.append(f"read the sheet {quoted(title)}, not {listing(others)}; {advice}")
             if uncalculated:
                 _note_uncalculated(grid, uncalculated, notes)

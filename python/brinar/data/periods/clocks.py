@@ -1,21 +1,15 @@
 """Changes of clocks: local times that jump by an hour in UTC, and the hours that a local clock repeats or skips."""
 
-from __future__ import annotations
-
 import contextlib
 import datetime
 import zoneinfo
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.data.periods.indexes import DAY, EPOCH_YEAR, holds_dates, microseconds, plain_index, timestamps
 from brinar.data.periods.respelling import readings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 HOUR = DAY // 24
 _NIGHT = (23, 0, 1, 2, 3)  # the hours in which clocks are changed
@@ -32,11 +26,11 @@ def _zones(*, rare_too: bool) -> Iterator[zoneinfo.ZoneInfo]:
             yield zoneinfo.ZoneInfo(name)
 
 
-def _times_of_day(moments: pd.DatetimeIndex, zone: zoneinfo.ZoneInfo) -> Ints:
+def _times_of_day(moments: Index, zone: zoneinfo.ZoneInfo) -> Ints:
     return microseconds(moments.tz_convert(zone).tz_localize(None)) % DAY
 
 
-def zone_of_days(dates: pd.DatetimeIndex) -> str | None:
+def zone_of_days(dates: Index) -> str | None:
     """A zone whose change of clocks explains why these times are not all at one time of day.
 
     One in which they are midnights is preferred. Times without a zone are taken as UTC.
@@ -58,13 +52,13 @@ def zone_of_days(dates: pd.DatetimeIndex) -> str | None:
     return found
 
 
-def zone_of_hours(dates: pd.DatetimeIndex) -> str:
+def zone_of_hours(dates: Index) -> str:
     """The zone in which these instants fall at the fewest times of day, as opening hours do in their own."""
     zones = [zoneinfo.ZoneInfo("UTC"), *_zones(rare_too=False)]
     return min(zones, key=lambda zone: len(np.unique(_times_of_day(dates, zone)))).key
 
 
-def _clock_times(index: pd.Index) -> Ints | None:
+def _clock_times(index: Index) -> Ints | None:
     """The times of rows that are an hour apart or less, on a local clock whose zone is not given."""
     if len(index) < 3 or ":" not in str(index[0]) or not holds_dates(index := readings(plain_index(index))[0]):
         return None
@@ -81,7 +75,7 @@ def _summer_time_lost(time: int, zone: zoneinfo.ZoneInfo) -> float:
     return (before - after).total_seconds()
 
 
-def repeated_by_clocks(index: pd.Index, notes: list[str]) -> Bools:
+def repeated_by_clocks(index: Index, notes: list[str]) -> Bools:
     """Which rows repeat an earlier one's time as the clocks go back. None does, unless that explains every repeat."""
     none = np.zeros(len(index), dtype=bool)
     if index.is_unique or index.hasnans or (times := _clock_times(index)) is None:
@@ -96,7 +90,7 @@ def repeated_by_clocks(index: pd.Index, notes: list[str]) -> Bools:
     return again
 
 
-def skipped_by_clocks(index: pd.Index, notes: list[str]) -> Bools:
+def skipped_by_clocks(index: Index, notes: list[str]) -> Bools:
     """For rows in order of time, which are followed by a gap that is the hour that the clocks skip in spring."""
     skips = np.zeros(len(index), dtype=bool)
     if (times := _clock_times(index)) is not None:

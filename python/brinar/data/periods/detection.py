@@ -1,17 +1,15 @@
 """Infer the scale and the step that an index is on."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from brinar._extras import require
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.data.periods.clocks import zone_of_days
 from brinar.data.periods.indexes import (
     DAY,
@@ -34,20 +32,9 @@ from brinar.data.periods.indexes import (
 )
 from brinar.data.periods.kinds import Scale
 from brinar.data.periods.respelling import respelled
-from brinar.data.periods.scales import (
-    LARGEST_ORDINAL,
-    Durations,
-    Moments,
-    Numbers,
-    Spans,
-    YearParts,
-    split_years,
-)
+from brinar.data.periods.scales import LARGEST_ORDINAL, Durations, Moments, Numbers, Spans, YearParts, split_years
 from brinar.data.periods.timetable import Timetable
 from brinar.errors import DataError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Reading(NamedTuple):
@@ -68,11 +55,11 @@ def _common_step(ordinals: Ints) -> int:
     return max(int(np.gcd.reduce(np.diff(ordinals))), 1) if len(ordinals) > 2 else 1
 
 
-def _consecutive_rows(index: pd.Index) -> Reading:
+def _consecutive_rows(index: Index) -> Reading:
     return Reading(Numbers(), np.arange(len(index), dtype=np.int64), 1)
 
 
-def read_index(index: pd.Index) -> Reading:
+def read_index(index: Index) -> Reading:
     kind = index.inferred_type if index.nlevels == 1 else "tuples"
     if kind not in ("period", "datetime64", "integer") and index.nlevels == 1 and not index.isna().all():
         kind = index.dropna().inferred_type
@@ -94,7 +81,7 @@ def read_index(index: pd.Index) -> Reading:
     return _read_dates(index, "date" if kind == "date" else getattr(index, "unit", "us"))
 
 
-def names_periods(index: pd.Index) -> bool:
+def names_periods(index: Index) -> bool:
     """Whether these labels are times, in any order and with any repeats. Faulty ones count, to be refused later."""
     distinct = plain_index(index).dropna().unique()
     try:
@@ -103,7 +90,7 @@ def names_periods(index: pd.Index) -> bool:
         return True
 
 
-def _read_text(index: pd.Index) -> Reading:
+def _read_text(index: Index) -> Reading:
     sample = index[:: max(len(index) // 100, 1)]
     if matches(ISO_DATE, sample).mean() > 0.5:
         refuse(np.asarray(index.isna()), index, "is missing")
@@ -115,7 +102,7 @@ def _read_text(index: pd.Index) -> Reading:
     return _consecutive_rows(index)
 
 
-def _read_seasons(index: pd.Index) -> Reading | None:
+def _read_seasons(index: Index) -> Reading | None:
     """Financial years such as 2010-11, 2011-12, which only look like months."""
     years = []
     for label in index.tolist():
@@ -127,7 +114,7 @@ def _read_seasons(index: pd.Index) -> Reading | None:
     return Reading(YearParts(1, separator="", style="integer"), ordinals, _common_step(ordinals))
 
 
-def _read_integers(index: pd.Index) -> Reading:
+def _read_integers(index: Index) -> Reading:
     low, high = int(index.min()), int(index.max())
     if max(-low, high) >= LARGEST_ORDINAL:
         return _consecutive_rows(index)
@@ -148,7 +135,7 @@ def _read_integers(index: pd.Index) -> Reading:
     return Reading(Numbers(), numbers, _common_step(numbers))
 
 
-def _read_year_parts(index: pd.Index) -> Reading:
+def _read_year_parts(index: Index) -> Reading:
     years, parts, written = split_years(index)
     refuse((parts < 1) | (parts > 53), index, "is neither a month nor a week from 1 to 53")
     candidates = [replace(written, per_year=n, weeks=weeks) for n, weeks in _year_lengths(index, years, parts, written)]
@@ -162,7 +149,7 @@ def _read_year_parts(index: pd.Index) -> Reading:
     return Reading(scale, ordinals, _common_step(ordinals))
 
 
-def _year_lengths(index: pd.Index, years: Ints, parts: Ints, written: YearParts) -> list[tuple[int, str]]:
+def _year_lengths(index: Index, years: Ints, parts: Ints, written: YearParts) -> list[tuple[int, str]]:
     """The numbers of periods in a year that the labels and the index's name allow."""
     weekly = [(52, "iso"), (52, "mmwr"), (52, ""), (53, "")]
     letter, name = written.separator[-1:].upper(), str(index.name).lower()
@@ -180,7 +167,7 @@ def _year_lengths(index: pd.Index, years: Ints, parts: Ints, written: YearParts)
     return [(12, "")] if highest <= 12 or (12 in year_ends and (parts > 12).mean() < 0.2) else weekly
 
 
-def _read_declared_dates(index: pd.Index) -> Reading:
+def _read_declared_dates(index: Index) -> Reading:
     """Dates with a `freq`, which a short index may not show by itself."""
     direction = 1 if index.freq.n > 0 else -1
     with contextlib.suppress(ValueError, OverflowError):
@@ -196,7 +183,7 @@ def _read_declared_dates(index: pd.Index) -> Reading:
     return Reading(Numbers(), np.arange(len(index), dtype=np.int64)[::direction], 1)
 
 
-def _read_dates(index: pd.Index, form: str) -> Reading:
+def _read_dates(index: Index, form: str) -> Reading:
     dates = timestamps(index)
     refuse_repeats(microseconds(dates), index)
     if zone_name(dates) in ("UTC", "0") and (zone := zone_of_days(dates)):
@@ -221,7 +208,7 @@ def _read_dates(index: pd.Index, form: str) -> Reading:
     raise IrregularError(row, str(index[row]).removesuffix(" 00:00:00"), "leaves the dates with no regular step")
 
 
-def _date_scales(dates: pd.DatetimeIndex, form: str) -> Iterator[Moments | Timetable]:
+def _date_scales(dates: Index, form: str) -> Iterator[Moments | Timetable]:
     """The scales that the dates might be on, the likeliest first."""
     local = dates.tz_localize(None)
     times = microseconds(local)
@@ -246,7 +233,7 @@ def _date_scales(dates: pd.DatetimeIndex, form: str) -> Iterator[Moments | Timet
         yield replace(clock, unit="month", day="middle")
 
 
-def _stray_row(dates: pd.DatetimeIndex) -> int:
+def _stray_row(dates: Index) -> int:
     """The first row that departs from the pattern of most others."""
 
     def commonest(values: ArrayLike) -> int:

@@ -1,20 +1,14 @@
 """What the labels of an index hold, and the error that names a faulty one."""
 
-from __future__ import annotations
-
 import datetime
 import re
 import zoneinfo
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.errors import DataError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MONTH_NAMES = (
     "January", "February", "March", "April", "May", "June",
@@ -45,20 +39,20 @@ class PeriodError(DataError):
         return f"the period {self.label!r} in row {self.row} {self.problem}"
 
 
-def refuse(faulty: Bools, index: pd.Index, problem: str) -> None:
+def refuse(faulty: Bools, index: Index, problem: str) -> None:
     if faulty.any():
         row = int(faulty.argmax())
         raise PeriodError(row, str(index[row]).removesuffix(" 00:00:00"), problem)
 
 
-def refuse_repeats(ordinals: Ints, index: pd.Index) -> None:
+def refuse_repeats(ordinals: Ints, index: Index) -> None:
     if not (ordinals[1:] > ordinals[:-1]).all():
         repeated = np.ones(len(ordinals), dtype=bool)
         repeated[np.unique(ordinals, return_index=True)[1]] = False
         refuse(repeated, index, "repeats an earlier one")
 
 
-def plain_index(index: pd.Index) -> pd.Index:
+def plain_index(index: Index) -> Index:
     """A pandas index with categories unwrapped and objects given their natural type."""
     pandas = require("pandas")
     if not isinstance(index, pandas.Index):
@@ -70,7 +64,7 @@ def plain_index(index: pd.Index) -> pd.Index:
     return index
 
 
-def matches(pattern: re.Pattern[str], labels: pd.Index) -> Bools:
+def matches(pattern: re.Pattern[str], labels: Index) -> Bools:
     return np.array([pattern.fullmatch(str(label).strip()) is not None for label in labels.tolist()], dtype=bool)
 
 
@@ -82,13 +76,13 @@ def week_calendar_named(name: object) -> str:
     return "iso" if _ISO_WEEK_NAME.search(text) else ""
 
 
-def holds_dates(index: pd.Index) -> bool:
+def holds_dates(index: Index) -> bool:
     if index.inferred_type in ("datetime64", "datetime", "date", "period"):
         return True
     return ISO_DATE.fullmatch(str(index[0]).strip()) is not None or re.fullmatch(r"\d{8}", str(index[0])) is not None
 
 
-def microseconds(dates: pd.DatetimeIndex) -> Ints:
+def microseconds(dates: Index) -> Ints:
     return np.asarray(dates.as_unit("us").asi8)
 
 
@@ -96,7 +90,7 @@ def months_of(times: Ints) -> Ints:
     return times.astype("M8[us]").astype("M8[M]").astype(np.int64)
 
 
-def timestamps(index: pd.Index) -> pd.DatetimeIndex:
+def timestamps(index: Index) -> Index:
     pandas = require("pandas")
     if isinstance(index, pandas.DatetimeIndex):
         return index
@@ -116,11 +110,11 @@ def timestamps(index: pd.Index) -> pd.DatetimeIndex:
     return dates
 
 
-def period_index(ordinals: Ints, freq: str) -> pd.PeriodIndex:
+def period_index(ordinals: Ints, freq: str) -> Index:
     return require("pandas").PeriodIndex.from_ordinals(ordinals, freq=freq)
 
 
-def zone_name(dates: pd.DatetimeIndex) -> str:
+def zone_name(dates: Index) -> str:
     """An IANA name where the zone has one, else its present offset in seconds."""
     if dates.tz is None:
         return ""

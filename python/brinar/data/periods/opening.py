@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.data.periods.clocks import repeated_by_clocks, zone_of_days, zone_of_hours
 from brinar.data.periods.detection import IrregularError, Reading, read_index
 from brinar.data.periods.indexes import DAY, microseconds, refuse, time_zone, timestamps, zone_name
 from brinar.data.periods.scales import Moments, Numbers, Spans
 from brinar.data.periods.timetable import LAST_DAY, WEEK, Timetable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Calendar: TypeAlias = Literal["open", "full"] | None
 CALENDARS = ("open", "full")
@@ -31,7 +28,7 @@ _DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _EPOCH_WEEKDAY = _DAY_NAMES.index("Thu")
 
 
-def read_calendar(index: pd.Index, calendar: Calendar, filled: Bools, notes: list[str]) -> Reading:
+def read_calendar(index: Index, calendar: Calendar, filled: Bools, notes: list[str]) -> Reading:
     """The index on the calendar that is asked for. `filled` marks the rows that hold a count."""
     if calendar == "full":
         return read_index(index)
@@ -55,7 +52,7 @@ def read_calendar(index: pd.Index, calendar: Calendar, filled: Bools, notes: lis
     return found
 
 
-def _local(index: pd.Index) -> tuple[Ints, Timetable]:
+def _local(index: Index) -> tuple[Ints, Timetable]:
     """The times on the clock that the place keeps, and an empty timetable that writes them as the index does."""
     dates = timestamps(index)
     if zone_name(dates) in ("UTC", "0"):
@@ -66,7 +63,7 @@ def _local(index: pd.Index) -> tuple[Ints, Timetable]:
     return microseconds(dates.tz_localize(None)), Timetable(zone=zone_name(dates), form=form, freq=freq)
 
 
-def _declared(index: pd.Index) -> Reading | None:
+def _declared(index: Index) -> Reading | None:
     """Dates whose `freq` is a timetable. It knows the holidays to come, and needs no four weeks to show it."""
     if index.inferred_type != "datetime64" or getattr(index, "freq", None) is None or index.freqstr == "B":
         return None
@@ -85,7 +82,7 @@ def _declared(index: pd.Index) -> Reading | None:
     return None if is_plain else Reading(scale, ordinals, abs(index.freq.n))
 
 
-def _without_holidays(scale: Timetable, index: pd.Index) -> Timetable:
+def _without_holidays(scale: Timetable, index: Index) -> Timetable:
     if not (holidays := getattr(getattr(index, "freq", None), "holidays", None)):
         return scale
     # A shift that runs past midnight belongs to the day on which it starts.
@@ -107,7 +104,7 @@ def _has_days_or_hours(reading: Reading) -> bool:
     return isinstance(scale, Timetable)
 
 
-def _within(full: Reading, index: pd.Index, filled: Bools) -> Reading | None:
+def _within(full: Reading, index: Index, filled: Bools) -> Reading | None:
     """The timetable of dates that have a regular step, if some of their gaps are the same in every week."""
     rows = np.count_nonzero(filled)
     if not (rows and _has_days_or_hours(full)) or rows == (full_length := _length(full.ordinals[filled], full.step)):
@@ -125,7 +122,7 @@ def _within(full: Reading, index: pd.Index, filled: Bools) -> Reading | None:
     return Reading(scale, ordinals, 1, closed) if weeks >= _FEWEST_CYCLES and is_plain else None
 
 
-def _without_a_step(index: pd.Index, filled: Bools) -> Reading | None:
+def _without_a_step(index: Index, filled: Bools) -> Reading | None:
     """The timetable of dates that have no regular step, if they keep to one closely."""
     times, blank = _local(index)
     for cycle in ("week", "month"):

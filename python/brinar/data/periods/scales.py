@@ -3,18 +3,16 @@
 The scales' kinds and fields are also the saved format, so none may be renamed or change its meaning.
 """
 
-from __future__ import annotations
-
 import contextlib
 import datetime
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.data.periods.indexes import (
     DAY,
     DIGITS,
@@ -34,9 +32,6 @@ from brinar.data.periods.indexes import (
     timestamps,
 )
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 LARGEST_ORDINAL = 2**62
 # ISO weeks start on Monday and MMWR weeks on Sunday; in both, week 1 holds 4 January.
 _DAYS_FROM_WEEK_START_TO_EPOCH = {"iso": 3, "mmwr": 4}
@@ -53,14 +48,14 @@ class Numbers:
     def is_valid(self) -> bool:
         return True
 
-    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
+    def ordinals(self, index: Index, origin: int, step: int) -> Ints:
         refuse(~matches(DIGITS, index.astype(str).str.lstrip("-")), index, "is not a row number, as the data's are")
         return np.asarray(index.astype("int64"))
 
     def labels(self, ordinals: Ints) -> list[str]:
         return [str(number) for number in ordinals.tolist()]
 
-    def index(self, ordinals: Ints) -> pd.Index:
+    def index(self, ordinals: Ints) -> Index:
         return ordinals if self.array else require("pandas").Index(ordinals)
 
 
@@ -95,7 +90,7 @@ class YearParts:
     def lacks(self, years: Ints, parts: Ints) -> Bools:
         return (parts < 1) | (parts > self.year_starts(years + 1) - self.year_starts(years))
 
-    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
+    def ordinals(self, index: Index, origin: int, step: int) -> Ints:
         if self.per_year == 1 and not holds_dates(index):
             return Numbers().ordinals(index, origin, step)
         if holds_dates(index):
@@ -124,7 +119,7 @@ class YearParts:
         digits = 1 if self.style == "plain" else 2
         return [f"{year:04}{self.separator}{part:0{digits}}" for year, part in pairs]
 
-    def index(self, ordinals: Ints) -> pd.Index:
+    def index(self, ordinals: Ints) -> Index:
         return require("pandas").Index(self.labels(ordinals), dtype="int64" if self.style == "integer" else None)
 
 
@@ -138,7 +133,7 @@ class Spans:
     def is_valid(self) -> bool:
         return re.fullmatch(r"\d{0,9}[A-Za-z]{1,3}(-[A-Z]{3})?", self.freq) is not None
 
-    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
+    def ordinals(self, index: Index, origin: int, step: int) -> Ints:
         pandas = require("pandas")
         dtype = pandas.PeriodDtype(self.freq)
         if index.dtype == dtype:
@@ -156,7 +151,7 @@ class Spans:
     def labels(self, ordinals: Ints) -> list[str]:
         return list(self.index(ordinals).astype(str))
 
-    def index(self, ordinals: Ints) -> pd.Index:
+    def index(self, ordinals: Ints) -> Index:
         return period_index(ordinals, self.freq)
 
 
@@ -180,7 +175,7 @@ class Moments:
             and self.form in ("s", "ms", "us", "ns", "date", "text", "integer")
         )
 
-    def count(self, dates: pd.DatetimeIndex) -> tuple[Ints, Bools]:
+    def count(self, dates: Index) -> tuple[Ints, Bools]:
         """The ordinal at or near each date, and whether the date misses it."""
         times = microseconds(dates if self.unit == "utc" else dates.tz_localize(None))
         ordinals = months_of(times) if self.unit == "month" else times
@@ -200,7 +195,7 @@ class Moments:
             days = np.minimum(first + np.timedelta64(14 if self.day == "middle" else int(self.day) - 1, "D"), last)
         return np.asarray(days.astype(np.int64) * DAY + self.time)
 
-    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
+    def ordinals(self, index: Index, origin: int, step: int) -> Ints:
         if self.unit == "month" and not holds_dates(index):
             # "2015", "2015Q1" or "2015-01" names the one date of the calendar that falls within it.
             label = str(index[0]).upper()
@@ -221,7 +216,7 @@ class Moments:
         refuse(missed, index, "is not on the data's calendar")
         return ordinals
 
-    def dates(self, ordinals: Ints) -> pd.DatetimeIndex:
+    def dates(self, ordinals: Ints) -> Index:
         dates = require("pandas").DatetimeIndex(self._times(ordinals).astype("M8[us]"))
         if not self.zone:
             return dates
@@ -237,7 +232,7 @@ class Moments:
         shown: Literal["us", "s", "D"] = "us" if (times % 1_000_000).any() else "s" if (times % DAY).any() else "D"
         return [label.replace("T", " ") for label in np.datetime_as_string(times.astype("M8[us]"), shown).tolist()]
 
-    def index(self, ordinals: Ints) -> pd.Index:
+    def index(self, ordinals: Ints) -> Index:
         pandas = require("pandas")
         if self.form == "text":
             return pandas.Index(self.labels(ordinals))
@@ -261,18 +256,18 @@ class Durations:
     def is_valid(self) -> bool:
         return True
 
-    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
+    def ordinals(self, index: Index, origin: int, step: int) -> Ints:
         refuse(np.full(len(index), index.dtype.kind != "m"), index, "is not a duration, as the data's periods are")
         return microseconds(index)
 
     def labels(self, ordinals: Ints) -> list[str]:
         return list(self.index(ordinals).astype(str))
 
-    def index(self, ordinals: Ints) -> pd.Index:
+    def index(self, ordinals: Ints) -> Index:
         return require("pandas").TimedeltaIndex(ordinals.astype("m8[us]"))
 
 
-def split_years(index: pd.Index) -> tuple[Ints, Ints, YearParts]:
+def split_years(index: Index) -> tuple[Ints, Ints, YearParts]:
     """The years and running numbers in labels such as 1995-01, 2007-W05 or Jan 1995, and how they are written."""
     years, parts, separators, widths = [], [], [], set()
     named = False

@@ -6,17 +6,14 @@ Its kind and fields are part of the saved format, like those of the other scales
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from brinar._extras import require
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Index, Ints
 from brinar.data.periods.indexes import DAY, months_of, refuse
 from brinar.data.periods.scales import Moments
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 WEEK = 7 * DAY
 CLOSED_TIME = "is not on the data's calendar, which is closed then"
@@ -86,7 +83,7 @@ class Timetable:
         ordinals = numbers - np.searchsorted(self.holidays, numbers)
         return ordinals, self.times(ordinals) != times
 
-    def ordinals(self, index: pd.Index, origin: int, step: int) -> Ints:
+    def ordinals(self, index: Index, origin: int, step: int) -> Ints:
         ordinals, closed = self.count(self.clock.ordinals(index, origin, step))
         refuse(closed, index, CLOSED_TIME)
         return ordinals
@@ -107,7 +104,7 @@ class Timetable:
             return list(self.clock.dates(self.times(ordinals)).astype(str))
         return self.clock.labels(self.times(ordinals))
 
-    def index(self, ordinals: Ints) -> pd.Index:
+    def index(self, ordinals: Ints) -> Index:
         if self.form == "text":
             return require("pandas").Index(self.labels(ordinals))
         index = self.clock.index(self.times(ordinals))
