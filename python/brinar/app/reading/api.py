@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import datetime
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -133,9 +132,10 @@ def read_counts(
     {'theft': [3, 1], 'arson': [0, 7]}
     """
     options = checked_options(**{name: value for name, value in locals().items() if name != "path"})
-    with _warnings_on_success() as notes:
-        layout = _read_layout(path, None, options, notes)
-        return build_frame(layout, np.arange(len(layout.table.rows)), options, notes)
+    layout, notes = _read_layout(path, None, options)
+    frame = build_frame(layout, np.arange(len(layout.table.rows)), options, notes)
+    _warn_of(notes)
+    return frame
 
 
 def read_groups(
@@ -169,20 +169,19 @@ def read_groups(
     {'x': [3, 1], 'y': [0, 7]}
     """
     checked = checked_options(columns=columns, **options)
-    with _warnings_on_success() as notes:
-        layout = _read_layout(path, str(group), checked, notes)
-        return each_group(layout, str(group), lambda own, rows, said: build_frame(own, rows, checked, said), notes)
+    layout, notes = _read_layout(path, str(group), checked)
+    frames = each_group(layout, str(group), lambda own, rows, said: build_frame(own, rows, checked, said), notes)
+    _warn_of(notes)
+    return frames
 
 
-def _read_layout(path: FilePath, group: str | None, options: Options, notes: list[str]) -> Layout:
+def _read_layout(path: FilePath, group: str | None, options: Options) -> tuple[Layout, list[str]]:
     require("pandas")
-    return find_layout(find_table(read_grid(path, options, notes), options, notes), group, options, notes)
-
-
-@contextmanager
-def _warnings_on_success() -> Iterator[list[str]]:
-    """Collects notes, so that a file that is refused gives its one error and nothing else."""
     notes: list[str] = []
-    yield notes
+    return find_layout(find_table(read_grid(path, options, notes), options, notes), group, options, notes), notes
+
+
+def _warn_of(notes: list[str]) -> None:
+    """Notes wait for the end, so that a file that is refused gives its one error and nothing else."""
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=4)
+        warnings.warn(note, DataWarning, stacklevel=3)

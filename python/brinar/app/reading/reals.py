@@ -41,17 +41,8 @@ class Reals:
     notes: list[str]  # for the caller to warn of
 
 
-def read_reals(
-    path: FilePath,
-    wanted: Sequence[str],
-    *,
-    with_counts: bool = False,
-    threshold: str | None = None,
-    text: Collection[str] | None = None,
-    optional: Collection[str] = (),
-    **keywords: Any,
-) -> Reals:
-    """Read the `wanted` columns as real numbers, or as strings if they hold text, with the options of `read_counts`.
+class _Reader:
+    """Reads the `wanted` columns as real numbers, or as strings if they hold text, with the options of `read_counts`.
 
     with_counts: read the other columns as counts.
     threshold: one more column to read, unless it is one of the series of counts. It must hold numbers.
@@ -60,85 +51,96 @@ def read_reals(
 
     `absent` and `cumulative` act only on the counts.
     """
-    require("pandas")
-    options = checked_options(**keywords)
+
+    def __init__(
+        self,
+        path: FilePath,
+        wanted: Sequence[str],
+        notes: list[str],
+        *,
+        with_counts: bool = False,
+        threshold: str | None = None,
+        text: Collection[str] | None = None,
+        optional: Collection[str] = (),
+        **keywords: Any,
+    ) -> None:
+        require("pandas")
+        options = checked_options(**keywords)
+        grid = read_grid(path, options, notes)
+        self.table = table = find_table(grid, options if with_counts else _with_header(grid, wanted, options), notes)
+        wanted = [name for name in wanted if name not in optional or matching(name, table.titles)] or wanted
+        found = {name: table.find(name) for name in wanted}
+        self.textual = {c for name, c in found.items() if (_is_text(table, c) if text is None else name in text)}
+        self.textual -= set(matching(threshold or "", table.titles))
+        if with_counts:
+            found = {table.titles[column]: column for column in found.values()}
+            asked = [table.titles[c] for name in options.columns or () for c in matching(str(name), table.titles)]
+            if both := [title for title in found if title in asked]:
+                raise ParameterError(f"{quoted(both[0])} is in both --columns and --exog or --exposure")
+            if threshold is not None and _is_outside(threshold, table, options):
+                found[table.titles[table.find(threshold)]] = table.find(threshold)
+        else:
+            options = replace(options, columns=list(wanted), cumulative=False, count_rows=None, quantity=None)
+        self.columns, self.options, self.with_counts = found, options, with_counts
+
+    def layout(self, group: str | None, notes: list[str]) -> Layout:
+        table = self.table
+        if not self.with_counts:
+            # Future values may well be dated by day where the counts are by week.
+            return find_layout(table, group, self.options, notes, strict=self.options.since is not None)
+        if not (kept := [column for column in range(len(table.names)) if column not in self.columns.values()]):
+            raise DataError("no column is left to hold the counts")
+        table = replace(table, names=[table.names[column] for column in kept], columns=table.columns[kept])
+        return find_layout(table, group, self.options, notes)
+
+    def read(self, layout: Layout, rows: Ints, notes: list[str]) -> Reals:
+        if not self.with_counts:
+            return Reals(self._by_period(layout, rows, notes), None, layout.timeline is not None, notes)
+        counts = build_frame(layout, rows, self.options, notes)
+        frame = self._by_period(layout, rows, notes) if self.columns else counts.iloc[:, :0]
+        if layout.timeline is None and len(frame) != len(counts):
+            raise DataError(f"a long table needs periods to match its counts with {_OUTSIDE}")
+        return Reals(frame.reindex(counts.index), counts, layout.timeline is not None, list(dict.fromkeys(notes)))
+
+    def _by_period(self, layout: Layout, rows: Ints, notes: list[str]) -> Frame:
+        if layout.wide:
+            raise DataError(f"{_OUTSIDE} need a file with a row for each period, not a column")
+        period, placement = place_periods(layout, rows, np.zeros_like(rows), self.options, notes, needs_a_step=False)
+        needed = period >= placement.start
+        table, period = replace(self.table, rows=layout.table.rows[rows[needed]]), period[needed] - placement.start
+        pandas, index = require("pandas"), placement.index[placement.start :]
+        found = {}
+        for name, column in self.columns.items():
+            values = (_categories if column in self.textual else _reals)(table, column, self.options, notes)
+            found[name], known = np.full(len(index), np.nan, dtype=values.dtype), pandas.notna(values)
+            if not known.any():
+                raise DataError(f"the column {quoted(table.titles[column])} is empty")
+            found[name][period[known]] = values[known]
+            differs = known & (found[name][period] != values)
+            if differs.any() and not is_repeated_hour(index, period[differs], []):
+                raise DataError(
+                    f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period; "
+                    "for an exposure, give each series a column of its own, or use brinar panel --group"
+                )
+        return pandas.DataFrame(found, index=index)
+
+
+def read_reals(path: FilePath, wanted: Sequence[str], **how: Any) -> Reals:
+    """The `wanted` columns of a file, with the keywords of `_Reader`."""
     notes: list[str] = []
-    grid = read_grid(path, options, notes)
-    table = find_table(grid, options if with_counts else _with_header(grid, wanted, options), notes)
-    wanted = [name for name in wanted if name not in optional or matching(name, table.titles)] or wanted
-    columns = [table.find(name) for name in wanted]
-    textual = _textual(table, wanted, text)
-    if threshold is not None:
-        textual = [column for column in textual if column not in matching(threshold, table.titles)]
-    if not with_counts:
-        options = replace(options, columns=list(wanted), cumulative=False, count_rows=None, quantity=None)
-        # Future values may well be dated by day where the counts are by week.
-        layout = find_layout(table, None, options, notes, strict=options.since is not None)
-        rows = np.arange(len(layout.table.rows))
-        frame = _by_period(layout, rows, table, columns, textual, options, notes).set_axis(list(wanted), axis=1)
-        return Reals(frame, None, layout.timeline is not None, notes)
-    _refuse_two_uses(table, columns, options)
-    if threshold is not None and _is_outside(threshold, table, options) and table.find(threshold) not in columns:
-        columns.append(table.find(threshold))
-    layout = find_layout(_without(table, columns), None, options, notes)
-    return _beside_counts(layout, np.arange(len(layout.table.rows)), table, columns, textual, options, notes)
+    reader = _Reader(path, wanted, notes, **how)
+    layout = reader.layout(None, notes)
+    return reader.read(layout, np.arange(len(layout.table.rows)), notes)
 
 
 def read_reals_by_group(
-    path: FilePath,
-    group: str,
-    wanted: Sequence[str],
-    notes: list[str],
-    *,
-    with_counts: bool = False,
-    text: Collection[str] | None = None,
-    **keywords: Any,
+    path: FilePath, group: str, wanted: Sequence[str], notes: list[str], **how: Any
 ) -> dict[str, Reals | ValueError] | None:
-    """What `read_reals` gives, for each label in the column `group`.
-
-    It is None for a file without counts that lacks that column.
-    """
-    require("pandas")
-    options = checked_options(**keywords)
-    table = find_table(read_grid(path, options, notes), options, notes)
-    columns, textual = [table.find(name) for name in wanted], _textual(table, wanted, text)
-    if with_counts:
-        _refuse_two_uses(table, columns, options)
-    elif matching(group, table.titles):
-        options = replace(options, columns=list(wanted))
-    else:
+    """What `read_reals` gives for each label in the column `group`. None if a file without counts lacks it."""
+    reader = _Reader(path, wanted, notes, **how)
+    if not (reader.with_counts or matching(group, reader.table.titles)):
         return None
-
-    def read(layout: Layout, rows: Ints, said: list[str]) -> Reals:
-        if with_counts:
-            return _beside_counts(layout, rows, table, columns, textual, options, said)
-        frame = _by_period(layout, rows, table, columns, textual, options, said).set_axis(list(wanted), axis=1)
-        return Reals(frame, None, layout.timeline is not None, said)
-
-    layout = find_layout(_without(table, columns) if with_counts else table, group, options, notes, strict=with_counts)
-    return each_group(layout, group, read, notes)
-
-
-def _textual(table: TextTable, wanted: Sequence[str], text: Collection[str] | None) -> list[int]:
-    if text is None:
-        return [column for column in map(table.find, wanted) if _is_text(table, column)]
-    return [table.find(name) for name in wanted if name in text]
-
-
-def _beside_counts(
-    layout: Layout,
-    rows: Ints,
-    table: TextTable,
-    columns: list[int],
-    textual: list[int],
-    options: Options,
-    notes: list[str],
-) -> Reals:
-    counts = build_frame(layout, rows, options, notes)
-    frame = _by_period(layout, rows, table, columns, textual, options, notes) if columns else counts.iloc[:, :0]
-    if layout.timeline is None and len(frame) != len(counts):
-        raise DataError(f"a long table needs periods to match its counts with {_OUTSIDE}")
-    return Reals(frame.reindex(counts.index), counts, layout.timeline is not None, list(dict.fromkeys(notes)))
+    return each_group(reader.layout(group, notes), group, reader.read, notes)
 
 
 def _with_header(grid: Grid, wanted: Sequence[str], options: Options) -> Options:
@@ -148,19 +150,6 @@ def _with_header(grid: Grid, wanted: Sequence[str], options: Options) -> Options
             if all(matching(name, grid.texts[codes].tolist()) for name in wanted):
                 return replace(options, header_line=int(grid.lines[row]))
     return options
-
-
-def _refuse_two_uses(table: TextTable, columns: list[int], options: Options) -> None:
-    for column in columns:
-        if any(column in matching(str(name), table.titles) for name in options.columns or ()):
-            raise ParameterError(f"{quoted(table.titles[column])} is in both --columns and --exog or --exposure")
-
-
-def _without(table: TextTable, columns: list[int]) -> TextTable:
-    kept = [column for column in range(len(table.titles)) if column not in columns]
-    if not kept:
-        raise DataError("no column is left to hold the counts")
-    return replace(table, names=[table.names[column] for column in kept], columns=table.columns[kept])
 
 
 def _is_category(table: TextTable, column: int) -> Bools:
@@ -195,39 +184,6 @@ def _reals(table: TextTable, column: int, options: Options, notes: list[str]) ->
     if options.thousands is None and table.grid.delimiter in (",", ""):
         options = replace(options, thousands=",")
     return Numbers(table, [column], options, notes).reals(column)
-
-
-def _by_period(
-    layout: Layout,
-    rows: Ints,
-    table: TextTable,
-    columns: list[int],
-    textual: list[int],
-    options: Options,
-    notes: list[str],
-) -> Frame:
-    """A frame of these columns of `table`, with a row for each period in these rows of the layout."""
-    if layout.wide:
-        raise DataError(f"{_OUTSIDE} need a file with a row for each period, not a column")
-    period, placement = place_periods(layout, rows, np.zeros_like(rows), options, notes, needs_a_step=False)
-    needed = period >= placement.start
-    table, period = replace(table, rows=layout.table.rows[rows[needed]]), period[needed] - placement.start
-    pandas, index = require("pandas"), placement.index[placement.start :]
-    found = {}
-    for column in columns:
-        values = (_categories if column in textual else _reals)(table, column, options, notes)
-        placed, known = np.full(len(index), np.nan, dtype=values.dtype), pandas.notna(values)
-        if not known.any():
-            raise DataError(f"the column {quoted(table.titles[column])} is empty")
-        placed[period[known]] = values[known]
-        differs = known & (placed[period] != values)
-        if differs.any() and not is_repeated_hour(index, period[differs], []):
-            raise DataError(
-                f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period; "
-                "for an exposure, give each series a column of its own, or use brinar panel --group"
-            )
-        found[table.titles[column]] = placed
-    return pandas.DataFrame(found, index=index)
 
 
 def _is_outside(name: str, table: TextTable, options: Options) -> bool:
