@@ -12,11 +12,10 @@ from brinar._typing import Bools, Index
 from brinar.app.reading.dates import read_stamps
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.table import are_years, is_year, whole_numbers
-from brinar.app.reading.weeks import YEAR, numbered, scale_of, week_scale
+from brinar.app.reading.weeks import MONTHS_IN, YEAR, numbered, scale_of, starts_of, week_scale
 from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods
 from brinar.errors import DataError, ParameterError
 
-_MONTHS_IN = {"": 1, "M": 1, "Q": 3, "Y": 12}
 _TO_MIDWEEK = np.timedelta64(3, "D")  # a week belongs to the month and year of its fourth day
 _INSTANT = np.timedelta64(1, "us")
 
@@ -29,6 +28,7 @@ class _Bound(NamedTuple):
     year: int = 0
     part: int = 1
     letter: str = "Y"
+    length: np.timedelta64 = _INSTANT  # of a date
 
 
 def _parsed(text: str, said: str, options: Options) -> _Bound:
@@ -43,7 +43,7 @@ def _parsed(text: str, said: str, options: Options) -> _Bound:
         if len(stamps) and stamps.dtype.kind == "M":
             date = stamps.tz_localize(None).to_numpy()[0]
             is_whole_day = ":" not in text and date == date.astype("M8[D]")
-            return _Bound(said, date.astype("M8[D]" if is_whole_day else "M8[us]"))
+            return _Bound(said, date.astype("M8[us]"), length=np.timedelta64(1, "D") if is_whole_day else _INSTANT)
         if (found := numbered(stamps)) is not None:
             year, part = divmod(int(found.keys[0]), YEAR)
             return _Bound(said, None, year, part, found.letter)
@@ -70,17 +70,12 @@ def check_bounds(options: Options) -> None:
 
 def _instants(bound: _Bound, calendar: str = "iso") -> NDArray[np.datetime64]:
     """The first and the last instant of a bound."""
-    scale, year = week_scale(calendar), np.array([bound.year])
     if bound.date is not None:
-        start, length = bound.date, 1
-    elif bound.letter == "W" and not scale.lacks(year, np.array([bound.part]))[0]:
-        start, length = scale.first_day(scale.year_starts(year) + bound.part - 1).astype("M8[D]")[0], 7
-    elif bound.letter != "W" and 1 <= bound.part * (length := _MONTHS_IN[bound.letter]) <= 12:
-        start = np.datetime64((bound.year - EPOCH_YEAR) * 12 + (bound.part - 1) * length, "M")
-    else:
+        return np.array([bound.date, bound.date + bound.length - _INSTANT])
+    starts, lacking = starts_of(np.array([bound.year]), bound.part + np.arange(2), bound.letter, calendar)
+    if lacking[0]:
         raise ParameterError(f"{bound.said} is no period of that year")
-    end = (start.astype(np.int64) + length).astype(start.dtype)
-    return np.array([start, end - _INSTANT], dtype="M8[us]")
+    return (starts - np.arange(2)).astype("M8[us]")
 
 
 def _keys(index: Index, text: str, said: str, options: Options) -> tuple[NDArray[Any], Any]:
@@ -115,7 +110,7 @@ def _numbered_keys(index: Index, letter: str, bound: _Bound) -> list[int]:
     if bound.date is None and bound.letter == "Y":
         return [year + 1, year + YEAR - 1]
     if bound.date is None and bound.part == 1 and weekly is None and scale is not None:
-        return [year + 1, year + max(round(scale.per_year * _MONTHS_IN.get(bound.letter, 0) / 12), 1)]
+        return [year + 1, year + max(round(scale.per_year * MONTHS_IN.get(bound.letter, 0) / 12), 1)]
     if weekly is None:
         raise ParameterError(f"{bound.said} must be a year, or a period like the file's {index[0]!r}")
     scale = week_scale(weekly.weeks or "iso")

@@ -1,7 +1,6 @@
 """Files with a row for each event: how to recognise them, and the period in which each event is counted."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +12,13 @@ from brinar.app.reading.coverage import Events
 from brinar.app.reading.options import UNITS, Options, option
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import TextTable, are_years
-from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, week_scale
+from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, starts_of, week_scale
 from brinar.data.names import role_of
 from brinar.data.periods import DAY, EPOCH_YEAR, HOUR, PeriodError, period_index, week_calendar_named
+from brinar.data.periods.indexes import microseconds, month_starts, months_of, refuse
 from brinar.errors import DataError
 
+_UNITS_BY_LETTER = {"W": "week", "": "month", "M": "month", "Q": "quarter", "Y": "year"}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _LONGEST = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY, "quarter": 92 * DAY, "year": 366 * DAY}
 _COUNT_WORDS = "count cases deaths visits calls quantity qty units items sold total freq frequency"
@@ -62,75 +63,46 @@ def check_event_columns(
 
 def count_by(stamps: Index, rows: Ints, options: Options) -> tuple[Index, Ints, Events]:
     """Every period from the first event's to the last's, each stamp's place among them, and its `rows` as events."""
-    unit = str(options.count_rows)
-    options = replace(options, weeks=options.weeks or week_calendar_named(stamps.name) or None)
-    own_unit, times = _times(stamps, options)
+    unit, declared = str(options.count_rows), options.weeks or week_calendar_named(stamps.name)
+    scale = week_scale(declared or "iso")
+    own_unit, times = _times(stamps, scale.weeks)
     if UNITS.index(own_unit) > UNITS.index(unit) or (own_unit == "week" and unit != "week"):
         advice = f"; if other columns say more, name them all with {option('period')}"
         raise PeriodError(0, str(stamps[0]), f"is a {own_unit}, so the rows cannot be counted by {unit}{advice}")
-    ordinals = _ordinals(times, options)
-    first, last = int(ordinals.min()), int(ordinals.max())
-    check_limit(last - first + 1, MAX_ROWS, f"the number of periods from {stamps[0]} to {stamps[-1]}")
-    index = _index(np.arange(first, last + 1), stamps.name, options)
+    if unit in _MONTHS_IN:
+        ordinals = months_of(times) // _MONTHS_IN[unit]
+    else:
+        ordinals = scale.week_of(times // DAY) if unit == "week" else times // _LONGEST[unit]
+    check_limit(int(np.ptp(ordinals)) + 1, MAX_ROWS, f"the number of periods from {stamps[0]} to {stamps[-1]}")
+    pandas, every = require("pandas"), np.arange(ordinals.min(), ordinals.max() + 2)  # and the one after the last
+    if unit in _MONTHS_IN:
+        edges = month_starts(every * _MONTHS_IN[unit])
+        index = pandas.Index(every + EPOCH_YEAR) if unit == "year" else period_index(every, unit[0].upper())
+        index = index.rename(unit)
+    elif unit == "week":
+        edges, index = scale.first_day(every) * DAY, named_for(scale.index(every), declared)
+    else:
+        edges = every * _LONGEST[unit]
+        index = pandas.DatetimeIndex(edges.astype("M8[us]"), name=stamps.name or "date")
     tick = int(np.gcd.reduce(times, initial=HOUR)) if own_unit == "hour" else _LONGEST[own_unit]
     # Rows of the same minute, such as the lines of one order, are one sign that the list is running.
     signs = np.ones_like(rows) if tick <= _MINUTE else rows
     order = np.argsort(times)
-    return (
-        index,
-        ordinals - first,
-        Events(times[order], signs[order], tick, _starts(np.arange(first, last + 2), options)),
-    )
+    return index[:-1], ordinals - every[0], Events(times[order], signs[order], tick, edges)
 
 
-def _calendar(options: Options) -> str:
-    return options.weeks or "iso"
-
-
-def _times(stamps: Index, options: Options) -> tuple[str, Ints]:
+def _times(stamps: Index, calendar: str) -> tuple[str, Ints]:
     """How finely the events are dated, and the time at which each stamp starts, in microseconds."""
     if stamps.dtype.kind == "M":
-        times = stamps.tz_localize(None).to_numpy().astype("M8[us]").astype(np.int64)
-        return ("hour", times) if (times % DAY).any() else ("day", times)
-    found = numbered(stamps)
-    if found is not None:
-        years, parts = np.divmod(found.keys, YEAR)
-        weekly = found.letter == "W" or scale_of(stamps) is not None
-        unit = "week" if weekly else "quarter" if found.letter == "Q" else "month"
-        scale = week_scale(_calendar(options))
-        faulty = scale.lacks(years, parts) if weekly else (parts < 1) | (parts * _MONTHS_IN[unit] > 12)
-        if faulty.any():
-            advice = f" in the {scale.weeks.upper()} calendar, see {option('weeks')}" if weekly else ""
-            raise PeriodError(int(faulty.argmax()), "", f"is no {unit} of that year{advice}")
-        if weekly:
-            return unit, scale.first_day(scale.year_starts(years) + parts - 1) * DAY
-        months = (years - EPOCH_YEAR) * 12 + (parts - 1) * _MONTHS_IN[unit]
+        times = microseconds(stamps.tz_localize(None))
+        return "hour" if (times % DAY).any() else "day", times
+    if (found := numbered(stamps)) is not None:
+        keys, letter = found.keys, "W" if scale_of(stamps) else found.letter
     elif stamps.dtype.kind == "i" and are_years(np.asarray(stamps, dtype=float)):
-        unit, months = "year", (np.asarray(stamps) - EPOCH_YEAR) * 12
+        keys, letter = np.asarray(stamps) * YEAR + 1, "Y"
     else:
         raise PeriodError(0, str(stamps[0]), f"is not a date; name the dates' column with {option('period')}")
-    return unit, months.astype("M8[M]").astype("M8[us]").astype(np.int64)
-
-
-def _ordinals(times: Ints, options: Options) -> Ints:
-    unit = str(options.count_rows)
-    if unit in _MONTHS_IN:
-        return times.astype("M8[us]").astype("M8[M]").astype(np.int64) // _MONTHS_IN[unit]
-    return week_scale(_calendar(options)).week_of(times // DAY) if unit == "week" else times // _LONGEST[unit]
-
-
-def _starts(ordinals: Ints, options: Options) -> Ints:
-    unit = str(options.count_rows)
-    if unit in _MONTHS_IN:
-        return (ordinals * _MONTHS_IN[unit]).astype("M8[M]").astype("M8[us]").astype(np.int64)
-    return week_scale(_calendar(options)).first_day(ordinals) * DAY if unit == "week" else ordinals * _LONGEST[unit]
-
-
-def _index(ordinals: Ints, name: str | None, options: Options) -> Index:
-    pandas, unit = require("pandas"), str(options.count_rows)
-    if unit in ("hour", "day"):
-        return pandas.DatetimeIndex(_starts(ordinals, options).astype("M8[us]"), name=name or "date")
-    if unit == "week":
-        return named_for(week_scale(_calendar(options)).index(ordinals), options.weeks or "")
-    index = pandas.Index(ordinals + EPOCH_YEAR) if unit == "year" else period_index(ordinals, unit[0].upper())
-    return index.rename(unit)
+    times, lacking = starts_of(keys // YEAR, keys % YEAR, letter, calendar)
+    advice = f" in the {calendar.upper()} calendar, see {option('weeks')}" if letter == "W" else ""
+    refuse(lacking, stamps, f"is no {_UNITS_BY_LETTER[letter]} of that year{advice}")
+    return _UNITS_BY_LETTER[letter], times

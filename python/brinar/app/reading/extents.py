@@ -2,9 +2,11 @@
 
 import re
 import zipfile
+from collections.abc import Iterable
 
 import numpy as np
 
+from brinar._extras import require
 from brinar._limits import check_limit
 from brinar.app.reading.grid import MAX_SHEET_ROWS, check_size
 
@@ -12,7 +14,7 @@ _BLOCK = 1 << 18  # stays in the processor's cache
 _OVERLAP = 20  # bytes, so that no address is cut in two
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,10})"')
 _ROW = re.compile(rb'<row r="(\d{1,10})"')
-_CELL = b'<c r="'
+_COLUMN = re.compile(rb'<c r="([A-Z]{1,3})\d')
 _LARGEST_SHEET_TO_VERIFY = 50_000_000
 _ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)((?:\s[^>]*)?)>")
 _ODS_REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated\s*=\s*["'](\d+)""")
@@ -49,13 +51,13 @@ def check_sheet(archive: zipfile.ZipFile, member: str) -> None:
         # Some programs declare a wrong size, so it is believed only where verifying it would be slow.
         if archive.getinfo(member).file_size > _LARGEST_SHEET_TO_VERIFY and (declared := _DIMENSION.search(piece)):
             advice = "the sheet declares this size; delete its unused rows and columns, or save it as CSV"
-            _check_cells(int(declared[2]), _widest_column(_CELL + declared[1] + b"111"), advice)
+            _check_cells(int(declared[2]), _widest_column([declared[1]]), advice)
         rows, columns, overlap = 0, 0, b""
         while piece:
             piece = overlap + piece
             if last := _ROW.match(piece, max(piece.rfind(b'<row r="'), 0)):
                 rows = max(rows, int(last[1]))
-            columns = max(columns, _widest_column(piece))
+            columns = max(columns, _widest_column(_COLUMN.findall(piece)))
             _check_cells(rows, columns)
             overlap, piece = piece[-_OVERLAP:], sheet.read(_BLOCK)
 
@@ -84,16 +86,5 @@ def _check_cells(rows: int, columns: int, advice: str = "") -> None:
     check_size(rows, columns, advice)
 
 
-def _widest_column(xml: bytes) -> int:
-    letters = np.frombuffer(xml, dtype=np.uint8)
-    places = max(len(letters) - len(_CELL) - 2, 0)
-    found = np.ones(places, dtype=bool)
-    for offset, letter in enumerate(_CELL):
-        found &= letters[offset : offset + places] == letter
-    starts = np.flatnonzero(found) + len(_CELL)
-    columns, going = np.zeros(len(starts), dtype=np.int32), np.ones(len(starts), dtype=bool)
-    for offset in range(3):
-        digit = letters[starts + offset].astype(np.int32) - ord("A") + 1
-        going &= (digit >= 1) & (digit <= 26)
-        columns = np.where(going, columns * 26 + digit, columns)
-    return int(columns.max(initial=0))
+def _widest_column(letters: Iterable[bytes]) -> int:
+    return max((require("openpyxl").utils.column_index_from_string(each.decode()) for each in set(letters)), default=0)

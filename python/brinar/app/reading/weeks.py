@@ -18,9 +18,12 @@ from brinar.data.periods import (
     split_years,
     week_calendar_named,
 )
+from brinar.data.periods.detection import are_financial_years
+from brinar.data.periods.indexes import DAY, month_starts
 from brinar.errors import DataError, LimitError
 
 YEAR = 100  # a key such as 202105 is a year and a part of it
+MONTHS_IN = {"": 1, "M": 1, "Q": 3, "Y": 12}
 _IN_ORDER = 0.8  # the share of steps that go one way in a file whose order means something
 _WEEKS_AHEAD = 13  # that a forecast is likely to reach
 
@@ -36,8 +39,17 @@ def week_scale(calendar: str) -> YearParts:
     return YearParts(52, calendar, "-W")
 
 
-def new_years_day(years: Ints) -> Ints:
-    return (years - EPOCH_YEAR).astype("M8[Y]").astype("M8[D]").astype(np.int64)
+def _new_years_day(years: Ints) -> Ints:
+    return month_starts((years - EPOCH_YEAR) * 12) // DAY
+
+
+def starts_of(years: Ints, parts: Ints, letter: str, calendar: str) -> tuple[Ints, Bools]:
+    """The microsecond at which each week, month, quarter or year starts, and whether its year lacks such a part."""
+    if letter == "W":
+        scale = week_scale(calendar)
+        return scale.first_day(scale.year_starts(years) + parts - 1) * DAY, scale.lacks(years, parts)
+    months = (parts - 1) * MONTHS_IN[letter]
+    return month_starts((years - EPOCH_YEAR) * 12 + months), (months < 0) | (months >= 12)
 
 
 def numbered(stamps: Index) -> Numbered | None:
@@ -48,10 +60,9 @@ def numbered(stamps: Index) -> Numbered | None:
         years, parts, written = split_years(stamps)
     except PeriodError:
         return None
-    letter = written.separator.strip("-")
-    if not letter and len(stamps) > 1 and (parts == (years + 1) % YEAR).all():
+    if are_financial_years(years, parts, written):
         return None
-    return Numbered(years * YEAR + parts, letter)
+    return Numbered(years * YEAR + parts, written.separator.strip("-"))
 
 
 def scale_of(index: Index) -> YearParts | None:
@@ -158,12 +169,12 @@ def _shifts_by_order(runs: _Runs) -> Ints:
     january = (after == first_week) & ((before == keys - YEAR - 1) | (before == keys - YEAR))
     january |= (after == first_week) & (before == 0) & (second_after == after + 1)
     january |= (after == 0) & (before == keys - YEAR - 1) & (second_before == before - 1)
-    january[january] = _holds_day(years[january] - 1, weeks[january], new_years_day(years[january]))
+    january[january] = _holds_day(years[january] - 1, weeks[january], _new_years_day(years[january]))
     follows_year_end = before == years * YEAR + 52
     december = follows_year_end & ((after == next_first_week) | (after == next_first_week + 1))
     december |= follows_year_end & (after == 0) & (second_before == before - 1)
     december |= (before == 0) & (after == next_first_week + 1) & (second_after == after + 1)
-    december[december] = _holds_day(years[december] + 1, weeks[december], new_years_day(years[december] + 1) - 1)
+    december[december] = _holds_day(years[december] + 1, weeks[december], _new_years_day(years[december] + 1) - 1)
     return np.asarray(december.astype(np.int64) - january)[runs.of_cell]
 
 
@@ -181,7 +192,7 @@ def year_shifts(keys: Ints, series: Ints) -> Ints:
     present = np.unique(keys + YEAR * shifts)
     years, weeks = np.divmod(present, YEAR)
     stray = (weeks == 53) & np.logical_and.reduce([week_scale(name).lacks(years, weeks) for name in WEEK_CALENDARS])
-    movable = _holds_day(years - 1, weeks, new_years_day(years)) & np.isin(present - YEAR - 1, present)
+    movable = _holds_day(years - 1, weeks, _new_years_day(years)) & np.isin(present - YEAR - 1, present)
     some_year_is_short = ((weeks[:-1] == 52) & (weeks[1:] == 1)).any()
     if some_year_is_short and movable[stray].all():
         shifts = shifts - (np.isin(keys, present[stray]) & (shifts == 0))

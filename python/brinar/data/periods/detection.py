@@ -36,6 +36,8 @@ from brinar.data.periods.scales import LARGEST_ORDINAL, Durations, Moments, Numb
 from brinar.data.periods.timetable import Timetable
 from brinar.errors import DataError
 
+_YEARS = YearParts(1, separator="", style="integer")
+
 
 class Reading(NamedTuple):
     """An index as ordinals on a scale."""
@@ -98,20 +100,8 @@ def _read_text(index: Index) -> Reading:
     if matches(DIGITS, index[:100]).all() and matches(DIGITS, index).all():
         return _read_integers(index.astype("int64"))
     if (matches(YEAR_AND_PART, sample) | matches(MONTH_AND_YEAR, sample)).mean() > 0.5:
-        return _read_seasons(index) or _read_year_parts(index)
+        return _read_year_parts(index)
     return _consecutive_rows(index)
-
-
-def _read_seasons(index: Index) -> Reading | None:
-    """Financial years such as 2010-11, 2011-12, which only look like months."""
-    years = []
-    for label in index.tolist():
-        match = YEAR_AND_PART.fullmatch(str(label).strip())
-        if len(index) < 2 or not match or match[2] not in ("-", "/") or int(match[3]) != (int(match[1]) + 1) % 100:
-            return None
-        years.append(int(match[1]))
-    ordinals = np.array(years, dtype=np.int64)
-    return Reading(YearParts(1, separator="", style="integer"), ordinals, _common_step(ordinals))
 
 
 def _read_integers(index: Index) -> Reading:
@@ -120,7 +110,7 @@ def _read_integers(index: Index) -> Reading:
         return _consecutive_rows(index)
     numbers = np.asarray(index, dtype=np.int64)
     if low >= FIRST_YEAR and high <= LAST_YEAR:
-        return Reading(YearParts(1, separator="", style="integer"), numbers, _common_step(numbers))
+        return Reading(_YEARS, numbers, _common_step(numbers))
     if not isinstance(index, require("pandas").RangeIndex):
         # 199512 is followed by 199601 with no gap.
         last_two = numbers % 100
@@ -135,8 +125,16 @@ def _read_integers(index: Index) -> Reading:
     return Reading(Numbers(), numbers, _common_step(numbers))
 
 
+def are_financial_years(years: Ints, parts: Ints, written: YearParts) -> bool:
+    """Whether labels run as 2010-11, 2011-12 do, and only look like months."""
+    is_bare = written.separator in ("-", "/") and "name" not in written.style
+    return is_bare and len(years) > 1 and bool((parts == (years + 1) % 100).all())
+
+
 def _read_year_parts(index: Index) -> Reading:
     years, parts, written = split_years(index)
+    if are_financial_years(years, parts, written):
+        return Reading(_YEARS, years, _common_step(years))
     refuse((parts < 1) | (parts > 53), index, "is neither a month nor a week from 1 to 53")
     candidates = [replace(written, per_year=n, weeks=weeks) for n, weeks in _year_lengths(index, years, parts, written)]
     possible = [scale for scale in candidates if not scale.lacks(years, parts).any()]

@@ -90,6 +90,10 @@ def months_of(times: Ints) -> Ints:
     return times.astype("M8[us]").astype("M8[M]").astype(np.int64)
 
 
+def month_starts(months: Ints) -> Ints:
+    return months.astype("M8[M]").astype("M8[us]").astype(np.int64)
+
+
 def timestamps(index: Index) -> Index:
     pandas = require("pandas")
     if isinstance(index, pandas.DatetimeIndex):

@@ -12,7 +12,7 @@ import numpy as np
 
 from brinar._extras import require
 from brinar._typing import Bools, Index, Ints
-from brinar.data.periods.indexes import DAY, months_of, refuse
+from brinar.data.periods.indexes import DAY, month_starts, months_of, refuse
 from brinar.data.periods.scales import Moments
 
 WEEK = 7 * DAY
@@ -22,17 +22,13 @@ _SHORTEST_MONTH = 28
 _WEEKDAYS = (0, 1, 4, 5, 6)  # weeks are counted from the epoch, a Thursday
 
 
-def _month_starts(months: Ints) -> Ints:
-    return months.astype("M8[M]").astype("M8[us]").astype(np.int64)
-
-
 def _split_cycles(times: Ints, cycle: str) -> tuple[Ints, Ints]:
     """The week or month that holds each time, and how far into it the time lies."""
     if cycle == "week":
         return times // WEEK, times % WEEK
     months = months_of(times)
     is_last_day = months_of(times + DAY) > months
-    return months, np.where(is_last_day, LAST_DAY * DAY + times % DAY, times - _month_starts(months))
+    return months, np.where(is_last_day, LAST_DAY * DAY + times % DAY, times - month_starts(months))
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,8 +90,8 @@ class Timetable:
         offsets = np.array(self.openings, dtype=np.int64)[places]
         if self.cycle == "week":
             return np.asarray(cycles * WEEK + offsets)
-        last_days = _month_starts(cycles + 1) - DAY + offsets % DAY
-        return np.asarray(np.minimum(_month_starts(cycles) + offsets, last_days))
+        last_days = month_starts(cycles + 1) - DAY + offsets % DAY
+        return np.asarray(np.minimum(month_starts(cycles) + offsets, last_days))
 
     def labels(self, ordinals: Ints) -> list[str]:
         if self.freq:
