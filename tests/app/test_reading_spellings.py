@@ -108,8 +108,7 @@ def test_hours_across_and_down_the_page(read, headings):
 def test_hours_from_1_to_24_stay_in_their_day(read):
     table = pd.DataFrame({"date": DAYS, "hour": HOURS.hour + 1, "n": COUNTS[:, 0]})
     with pytest.warns(DataWarning, match="hour 1 was read as the one from 00:00 to 01:00"):
-        days = read(table, count_rows="day", quantity="n")
-    assert_counts(days, HOURS[::24], COUNTS[:, 0].reshape(-1, 24).sum(axis=1, keepdims=True))
+        assert_counts(read(table, until="2024-01-11"), HOURS[:24], COUNTS[:24, :1])
 
 
 def test_a_format_may_cover_the_date_alone_or_the_time_too(read):
@@ -127,6 +126,39 @@ def test_what_only_looks_like_hours(read):
         table = pd.DataFrame({"date": DAYS, "kind": list(labels) * 4, "n": COUNTS[:, 0]})
         assert list(read(table.drop_duplicates(["date", "kind"])).index) == list(HOURS[::24])
     assert read("month,9:00,10:00\n2024-01,3,2\n2024-02,1,7\n").to_dict("list") == {"9:00": [3, 1], "10:00": [2, 7]}
+
+
+@pytest.mark.parametrize(
+    ("table", "series"),
+    [
+        ({"date": DAYS[::24], "peak": ["3 PM", "1 PM", "4 PM", "1 PM"], "n": 5}, ["n"]),
+        ({"date": DAYS[::24], "hora": [3, 1, 4, 1], "minute": [2, 7, 1, 8]}, ["hora", "minute"]),
+        ({"date": DAYS[::12], "opens": ["8am", "9am"] * 4, "shop": ["a", "b"] * 4, "n": 5}, ["a", "b"]),
+        ({"date": DAYS[::12], "lead_time": [1, 2] * 4, "n": COUNTS[:8, 0]}, ["1", "2"]),
+        ({"date": ["2024-01-01"] * 2 + ["2024-02-01"] * 2, "slot": ["9am", "1pm"] * 2, "n": 5}, ["9am", "1pm"]),
+        ({"class": ["8am", "9am"], "2024-01": [3, 1], "2024-02": [4, 1]}, ["8am", "9am"]),
+    ],
+)
+def test_times_that_divide_no_days(read, table, series):
+    assert list(read(pd.DataFrame(table))) == series
+
+
+def test_doubtful_hours_are_not_read_in_silence(read):
+    with pytest.warns(DataWarning, match="'9' to '16' as series; if they are hours, head them like 9:00"):
+        read(pd.DataFrame(COUNTS[:16].reshape(4, 8), DAYS[::24], range(9, 17)).to_csv())
+    with pytest.warns(DataWarning, match="from 1 to 11 were read as those before noon"):
+        read("date,hour,n\n2024-01-11,11,3\n2024-01-11,12,1\n2024-01-11,1,4\n")
+
+
+def test_times_with_offsets_beside_their_dates(read):
+    hours = pd.date_range("2023-10-27", periods=96, freq="h", tz="Europe/Berlin")
+    table = pd.DataFrame({"date": hours.date, "time": hours.strftime("%H:%M%z"), "n": COUNTS[:, 0]})
+    assert_counts(read(table), hours.tz_convert(None), COUNTS[:, :1])
+
+
+def test_an_event_stays_on_the_day_that_is_written(read):
+    events = "date,time\n2024-01-11,09:00\n2024-01-11,24:00\n2024-01-12,10:00\n"
+    assert read(events, count_rows="day")["count"].tolist() == [2, 1]
 
 
 def test_a_faulty_hour_is_named(read):

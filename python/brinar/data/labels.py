@@ -10,7 +10,7 @@ from brinar._warn import warn
 from brinar.data import names
 from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, role_of
 from brinar.data.periods import FIRST_YEAR, LAST_YEAR, names_periods, plain_index, week_calendar_named
-from brinar.data.periods.hours import are_times, divides_days, times_of_day
+from brinar.data.periods.hours import are_times, at_times, divides_days
 from brinar.data.periods.indexes import holds_dates, timestamps
 from brinar.data.periods.parsing import dates_of_numbers
 from brinar.data.periods.respelling import respelled
@@ -104,17 +104,15 @@ def _with_hours(dates: Index, columns: Sequence[Index], used: list[int]) -> tupl
             continue
         which, cells = column.factorize(use_na_sentinel=False)
         texts, notes = [str(cell) for cell in cells], list[str]()
-        if (_role(column) == "hour" and are_times(texts)) or divides_days(str(column.name), texts, which, days):
+        if (_role(column) == "hour" or divides_days(str(column.name), texts, which, days)) and are_times(texts):
             midnights = respelled(plain_index(distinct))
             are_days = holds_dates(midnights) and getattr(midnights, "freqstr", None) not in ("M", "Q-DEC")
             if not (are_days and (midnights := timestamps(midnights)).is_normalized):
                 break
-            times = times_of_day(texts, notes)[which]
+            moments = at_times(midnights[days], texts, which, notes).rename(dates.name)
             for note in notes:
                 warn(note, DataWarning)
-            local = midnights.tz_localize(None)[days] + times
-            is_first = ~local.duplicated()
-            return local.tz_localize(midnights.tz, is_first, "shift_forward").rename(dates.name), [*used, at]
+            return moments, [*used, at]
     return dates, used
 
 

@@ -15,7 +15,7 @@ _WORDS = {
     "week": "week wk woche kw semaine semana epiweek",
     "day": "day tag jour día dia",
     "cycle": "weekday wday dow wochentag doy yday minute",
-    "hour": "hour stunde uhrzeit heure hora uur",
+    "hour": "hour",
     "date": "date ds datum fecha datetime timestamp yearmonth yearweek yyyymm",
     "step": "t time period step",
     "row": "row index idx obs observation # no nr number unnamed rownames",
@@ -58,7 +58,8 @@ _PARTS_OF_A_YEAR = [
     ("part",),
 ]
 _ALSO_HEAD_COUNTS = ("weekday", "mon", "kw")  # beside "weekend" or "Tue", or as kilowatts
-_MAY_NAME_HOURS = frozenset({*_WORDS["hour"].split(), "hours", "hr", "h", "hh", "hhmm", "he", "time", "zeit"})
+_MAY_END_HOURS = frozenset({"hour", "hr", "stunde", "uhrzeit", "heure", "hora", "uur"})
+_MAY_BE_HOURS = frozenset({"h", "hh", "hhmm", "he", "time", "zeit"})  # only alone, unlike "lead_time"
 _YEARS_OF_RECORDS = (1900, 2100)
 _CHANGES_TO_JUDGE = 6  # fewer may be alike by chance
 _STEADY = 0.6  # the share of its changes that are alike in a part of a period; three in four for quarters
@@ -104,7 +105,8 @@ def role_of(name: str) -> str:
 
 def may_name_hours(name: str) -> bool:
     """Whether a name such as "hr", "time" or "order_hour" heads hours, if the cells below it run as hours do."""
-    return not _MAY_NAME_HOURS.isdisjoint(_words(name)[-1:])
+    *others, last = [word for word in _words(name) if word not in _QUALIFIERS] or [""]
+    return role_of(name) == "hour" or last in _MAY_END_HOURS or (last in _MAY_BE_HOURS and not others)
 
 
 def roles_by_stem(names: Sequence[str], numbers: Callable[[int], Floats]) -> dict[int, str]:
@@ -132,7 +134,8 @@ def runs_steadily(numbers: Floats) -> bool:
 
 def heads_counts_after_all(name: str, numbers: Floats) -> bool:
     """Whether a name with two meanings stands over counts."""
-    return name.lower() in _ALSO_HEAD_COUNTS and not runs_steadily(numbers)
+    is_doubtful = name.lower() in _ALSO_HEAD_COUNTS or (name.lower() == "minute" and bool((numbers % 5).any()))
+    return is_doubtful and not runs_steadily(numbers)
 
 
 def year_and_parts(roles: Mapping[int, str], numbers: Callable[[int], Floats]) -> dict[str, int]:

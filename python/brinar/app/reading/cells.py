@@ -197,7 +197,7 @@ def _repeat_error(layout: Layout, timeline: Timeline, slots: Ints, addends: Adde
     if not layout.wide and looks_like_events(table, layout.counts):
         return DataError(f"{fault}; {_IF_EVENTS}, and split them with {option('series')}")
     advice = f"add them up with {SUM_ROWS}, tell them apart with {option('series')}, or choose with {WHERE}"
-    if not layout.wide and timeline.stamps.dtype.kind == "i" and len(layout.counts) > 1:
+    if not layout.wide and len(layout.counts) > 1:
         advice = f"name all the columns of the period with {option('period')}, {advice}"
     # Events come unevenly, and repeat a period more often than a slip does.
     if not layout.wide and np.ptp(uses) > 0 and repeated.sum() > 1:

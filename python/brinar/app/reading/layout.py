@@ -24,10 +24,18 @@ from brinar.app.reading.options import (
 from brinar.app.reading.roles import PeriodColumns, note_row_numbers, period_columns, role_in
 from brinar.app.reading.spellings import TOTAL, Kind, kind_of
 from brinar.app.reading.table import TextTable, are_numbered_periods, are_years, note_rows, whole_numbers
-from brinar.app.reading.timeline import NO_STAMP, UNKNOWN, Headings, Timeline, find_timeline, refuse_idle_options
+from brinar.app.reading.timeline import (
+    NO_STAMP,
+    UNKNOWN,
+    Headings,
+    Timeline,
+    are_days,
+    find_timeline,
+    refuse_idle_options,
+)
 from brinar.app.reading.totals import without_totals
 from brinar.data.names import CALENDAR_ROLES, bears_out, may_name_hours, role_of
-from brinar.data.periods.hours import are_hours_of_a_day, are_times
+from brinar.data.periods.hours import are_all_hours, are_plainly_times, are_times
 from brinar.data.periods.spellings import lone_part, match_time, part_spelt, shapes
 from brinar.errors import DataError
 
@@ -130,7 +138,8 @@ def _event_layout(table: TextTable, whole: TextTable, keys: list[int], options: 
     added = [] if options.quantity is None else [table.find(options.quantity)]
     parts = period_columns(table, keys + added, options, []).parts
     # A column of times with faults is passed over, unless hours are counted.
-    if "hour" in parts and options.count_rows != "hour" and not are_times(table.distinct(parts["hour"])[0]):
+    times = table.distinct(parts["hour"])[0] if "hour" in parts else []
+    if times and options.count_rows != "hour" and not are_times(times, before_midnight=True):
         del parts["hour"]
     check_event_columns(table, parts, keys, options, notes)
     undated = np.isin(table.kinds[:, list(parts.values())[-1]], (Kind.EMPTY, Kind.MISSING))
@@ -214,7 +223,8 @@ def _periods_across(table: TextTable, keys: list[int], options: Options, notes: 
     first_role = role_of(table.names[0])
     if len(dated) > 1 and first_role not in ("year", "step"):
         side = [column for column in range(dated[0]) if column not in keys and _holds_hours(table, column)]
-        return Headings("date", dated), {"hour": side[0]} if side else {}
+        headings = Headings("date", dated)
+        return headings, {"hour": side[0]} if side and are_days(table, {}, options, headings) else {}
     if numbered and table.names[0] and first_role not in (*CALENDAR_ROLES, "step", "row"):
         return Headings("date", numbered), {}
     return None
@@ -245,27 +255,30 @@ def _days_and_hours(table: TextTable, keys: list[int], options: Options, notes: 
     """For a table with a day to a row and an hour to a column, unless such a column is asked for as a series."""
     headed = [column for column, shape in enumerate(shapes(table.names)) if match_time(shape)]
     headings = [table.names[column] for column in headed]
-    if len(headed) < 2 or not are_hours_of_a_day(headings) or options.names:
-        return None
-    if any(isinstance(name, int) or matching(name, headings) for name in options.columns or ()):
+    are_hours = are_all_hours(headings) or (are_plainly_times(headings) and are_times(headings))
+    numbers = whole_numbers(headings)
+    may_be_open_hours = len(headed) > 5 and (np.diff(numbers) == 1).all() and 4 < numbers[0] < numbers[-1] <= 24
+    are_chosen = options.names or any(
+        isinstance(name, int) or matching(name, headings) for name in options.columns or ()
+    )
+    if len(headed) < 2 or are_chosen or not (are_hours or may_be_open_hours):
         return None
     parts = period_columns(table, keys + headed, options, []).parts
-    if "hour" in parts or not parts.keys() & {"date", "day"}:
+    if "hour" in parts or not parts or not are_days(table, parts, options):
         return None
-    # Months, weeks and times have no hours of their own.
-    days = find_timeline(table, parts, [], options, []).stamps
-    if days.dtype.kind != "M" or not days.is_normalized or not (np.diff(days) == np.timedelta64(1, "D")).any():
+    columns = f"the columns {quoted(headings[0])} to {quoted(headings[-1])}"
+    if not are_hours:
+        notes.append(f"read {columns} as series; if they are hours, head them like 9:00")
         return None
     advice = f"if they are series, name the dates' column with {option('period')}"
-    notes.append(f"read the columns {quoted(headings[0])} to {quoted(headings[-1])} as the hours of each day; {advice}")
+    notes.append(f"read {columns} as the hours of each day; {advice}")
     return Headings("hour", headed), parts
 
 
 def _holds_hours(table: TextTable, column: int) -> bool:
     """Whether the labels at the side of a table with a day to a column are times of day."""
     name, texts = table.names[column], [text for text in table.sample(column) if not TOTAL.fullmatch(text)]
-    is_named = role_of(name) == "hour" or may_name_hours(name)
-    return len(texts) > 1 and (is_named or part_spelt(texts) == "hour") and are_times(texts)
+    return len(texts) > 1 and (may_name_hours(name) or are_plainly_times(texts)) and are_times(texts)
 
 
 def _wide_layout(

@@ -10,9 +10,10 @@ from brinar._words import quoted
 from brinar.app.reading.options import NO_PERIOD, Options, option
 from brinar.app.reading.spellings import UNKNOWN_PART, Kind
 from brinar.app.reading.table import SAMPLE, TextTable, are_packed_dates, are_years, decimal_numbers, whole_numbers
+from brinar.app.reading.timeline import are_days
 from brinar.data import names
-from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, role_of
-from brinar.data.periods.hours import divides_days
+from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, may_name_hours, role_of
+from brinar.data.periods.hours import are_plainly_times, divides_days
 from brinar.data.periods.parsing import dates_of_numbers
 from brinar.data.periods.spellings import month_named, part_spelt
 from brinar.errors import DataError
@@ -40,7 +41,7 @@ def period_columns(table: TextTable, taken: list[int], options: Options, notes: 
         parts = _declared(table, [table.find(name) for name in options.period])
     else:
         parts = _written_out(table, free, roles, options) or _year_and_parts(table, free, roles, notes)
-        parts = _with_hours(table, parts, free, roles, notes) or _running_number(table, free, roles, notes)
+        parts = _with_hours(table, parts, free, roles, options, notes) or _running_number(table, free, roles, notes)
     unused = {column: role for column, role in roles.items() if column not in parts.values()}
     redundant = [
         column for column, role in unused.items() if not parts or _repeats_the_period(table, column, role, notes)
@@ -93,8 +94,6 @@ def role_in(table: TextTable, column: int) -> str:
     role = role_of(table.names[column])
     if _holds_numbered_months(table, column):
         return "month"
-    if table.tally[Kind.PERIOD, column] and part_spelt(table.sample(column)) == "hour":
-        return "hour"
     if table.tally[Kind.TEXT, column] > table.tally[Kind.NUMBER, column]:
         spelt = part_spelt(table.sample(column))
         # "W1" and "W2" may be wards.
@@ -150,7 +149,9 @@ def _holds_dates(table: TextTable, column: int, leads: bool, options: Options) -
 def _written_out(table: TextTable, free: list[int], roles: dict[int, str], options: Options) -> dict[str, int]:
     leader = free[0] if len(free) > 1 and len(table.rows) > 2 else None
     dated = [column for column in free if _holds_dates(table, column, column == leader, options)]
-    dated = [column for column in dated if roles.get(column) != "hour"] or dated
+    dated = [
+        column for column in dated if roles.get(column) != "hour" and not are_plainly_times(table.sample(column))
+    ] or dated
     if not dated and "year" not in roles.values():
         dated = [c for c in free[:_LEADING] if dates_of_numbers(decimal_numbers(table.sample(c)), table.names[c])]
     if not dated and "hour" in roles.values():
@@ -169,26 +170,34 @@ def _written_out(table: TextTable, free: list[int], roles: dict[int, str], optio
 
 
 def _with_hours(
-    table: TextTable, parts: dict[str, int], free: list[int], roles: dict[int, str], notes: list[str]
+    table: TextTable, parts: dict[str, int], free: list[int], roles: dict[int, str], options: Options, notes: list[str]
 ) -> dict[str, int]:
     """The parts of a date, and the column of its times if there is one."""
     if not parts.keys() & {"date", "day"}:
         return parts
-    days, firsts = table.combinations(list(parts.values()))
-    others, repeat = [column for column in free if column not in parts.values()], len(firsts) < len(days)
-    has_times = ":" in table.grid.texts[table.codes[-1, parts.get("date", parts.get("day"))]]
+    dates, others = list(parts.values()), [column for column in free if column not in parts.values()]
+    days, firsts = table.combinations(dates)
+    has_times = ":" in table.grid.texts[table.codes[-1, dates[-1]]]
     for column in (column for column in others if roles.get(column) == "hour"):
-        if not has_times or table.variety([*parts.values(), column]) > len(firsts):
+        if not has_times or table.variety([*dates, column]) > len(firsts):
             return parts | {"hour": column}
-    for column in others if repeat and len(others) > 1 else ():
-        if divides_days(table.names[column], *table.distinct(column), days):
-            if not names.may_name_hours(table.names[column]):
-                title = table.titles[column]
+    if options.count_rows != "hour" and (options.count_rows or len(firsts) == len(days)):
+        return parts
+    for column in (c for c in others if divides_days(table.names[c], *table.distinct(c), days)):
+        if options.count_rows or (_tells_rows_apart(table, column, dates) and are_days(table, parts, options)):
+            if not (may_name_hours(title := table.titles[column]) or are_plainly_times(table.sample(column))):
                 notes.append(
                     f"took column {quoted(title)} for hours; if it names the series, set {option('series', title)}"
                 )
             return parts | {"hour": column}
     return parts
+
+
+def _tells_rows_apart(table: TextTable, column: int, dates: list[int]) -> bool:
+    """Whether this column says more than the dates and the labels do, as a shop's opening time does not."""
+    texts = np.flatnonzero(table.tally[Kind.TEXT] == len(table.rows)).tolist()
+    known = dates + [other for other in texts if other != column and 2 * table.variety([other]) <= len(table.rows)]
+    return table.variety([*known, column]) > table.variety(known)
 
 
 def _year_and_parts(table: TextTable, free: list[int], roles: dict[int, str], notes: list[str]) -> dict[str, int]:

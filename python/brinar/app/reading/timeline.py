@@ -22,11 +22,13 @@ from brinar.app.reading.placing import Placement, place_stamps
 from brinar.app.reading.table import TextTable, combinations
 from brinar.data.names import CALENDAR_ROLES, role_of
 from brinar.data.periods import PeriodError, week_calendar_named
-from brinar.data.periods.hours import times_of_day
+from brinar.data.periods.hours import at_times
 from brinar.data.periods.spellings import month_named
 from brinar.errors import DataError
 
-NO_STAMP, UNKNOWN = -1, -2  # a cell that is no period, and one that says that the period is not known
+NO_STAMP = -1  # a cell that is no period
+UNKNOWN = -2  # one that says that its period is not known
+_WEEK = np.timedelta64(7, "D")
 
 
 @dataclass(frozen=True)
@@ -147,6 +149,14 @@ def find_timeline(
         return replace(timeline, stamps=weeks.with_calendar(timeline.stamps, titles, options, notes))
 
 
+def are_days(table: TextTable, parts: dict[str, int], options: Options, headings: Headings | None = None) -> bool:
+    """Whether these columns spell days, which hours can divide, and neither months nor times."""
+    stamps = find_timeline(table, parts, [], options, [], headings).stamps
+    if stamps.dtype.kind != "M" or not stamps.is_normalized:
+        return False
+    return len(stamps) == 1 or bool((np.diff(stamps) < _WEEK).any())
+
+
 @contextmanager
 def _naming_the_cell(ids: Ints, place: Callable[[int, int], str]) -> Iterator[None]:
     try:
@@ -162,7 +172,7 @@ def _at_times(days: Timeline, texts: list[str], which: Ints, notes: list[str]) -
         return Timeline(days.stamps, np.full(ids.shape, NO_STAMP), days.place)
     if not days.stamps.is_normalized:
         return replace(days, ids=ids)
-    moments = days.stamps[ids.ravel()] + times_of_day(texts, notes)[which.ravel()]
+    moments = at_times(days.stamps[ids.ravel()], texts, which.ravel(), notes)
     found, stamps = moments.where(ids.ravel() >= 0).factorize(sort=True)
     return Timeline(stamps.rename(None), found.reshape(ids.shape), days.place)
 

@@ -156,4 +156,7 @@ def _text(value: object) -> str:
         # Times are stored as fractions of a day, which miss the second by a little.
         rounded = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
         return str(rounded).removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return str(value)

@@ -1,15 +1,20 @@
 """Times of day that are written apart from their dates."""
 
+import re
+
 import numpy as np
 
 from brinar._extras import require
 from brinar._typing import Floats, Index, Ints
 from brinar.data.names import may_name_hours, role_of
-from brinar.data.periods.parsing import minutes_in, seconds_in
-from brinar.data.periods.spellings import ABSENT, fields_of, match_time, part_spelt
+from brinar.data.periods.parsing import minutes_in, seconds_in, utc_offsets
+from brinar.data.periods.spellings import ABSENT, fields_of, match_time
 
 _HOURS = np.arange(24)
-_MOST_TIMES = 1440  # the minutes of a day
+# Without such a sign, "9", "2h" and "5-9" may as well be a count, a duration and an age.
+_SIGN_OF_A_TIME = re.compile(r"(?!\d{4}-(?<!1899-)(?<!1900-))(?:.*(?::|[ap]\.?m|uhr)|hour)", re.IGNORECASE)
+_MIDNIGHT = 24 * 3600
+_SAMPLE = 100  # texts enough to tell what a column holds
 _ALIKE = 0.9  # the share of a period's values that have the usual number of rows; the rest allows for gaps
 
 
@@ -32,24 +37,34 @@ def _are_a_whole_day(seconds: Floats, first: int) -> bool:
     return np.array_equal(np.unique(seconds[np.isfinite(seconds)]), 3600 * (first + _HOURS))
 
 
-def times_of_day(texts: list[str], notes: list[str]) -> Index:
-    """How long after midnight each of these distinct times is, or NaT. They may be numbers such as 9, 930 or 0.375."""
-    seconds = _seconds(texts)
-    if _are_a_whole_day(seconds, first=1) and not any(":" in text for text in texts):
+def at_times(days: Index, texts: list[str], which: Ints, notes: list[str]) -> Index:
+    """Each day at one of these distinct times, or NaT. They may be numbers such as 9, 930 or 0.375."""
+    seconds, written = _seconds(texts), " ".join(texts).lower()
+    if _are_a_whole_day(seconds, first=1) and ":" not in written:
         notes.append("the hours run from 1 to 24, so hour 1 was read as the one from 00:00 to 01:00")
         seconds -= 3600
-    return require("pandas").to_timedelta(seconds, "s").as_unit("us")
+    elif seconds.min() // 3600 == 1 and seconds.max() // 3600 == 12 and "m" not in written:
+        notes.append("the hours from 1 to 11 were read as those before noon; if some are later, write them like 13:00")
+    offsets, zone = utc_offsets(fields_of(texts, match_time), np.nan_to_num(seconds).astype(np.int64)), days.tz
+    # A place has two offsets at most, so more are the ends of spans.
+    if offsets is not None and len(np.unique(offsets)) <= 2 < len(np.unique(seconds)):
+        seconds, zone = seconds - offsets, "UTC"
+    local = days.tz_localize(None) + require("pandas").to_timedelta(seconds, "s").as_unit("us")[which]
+    return local.tz_localize(zone, ambiguous=~local.duplicated(), nonexistent="shift_forward")
 
 
-def are_times(texts: list[str]) -> bool:
-    return bool(np.isfinite(_seconds(texts)).all())
+def are_times(texts: list[str], *, before_midnight: bool = False) -> bool:
+    return bool((_seconds(texts) < (_MIDNIGHT if before_midnight else np.inf)).all())
 
 
-def are_hours_of_a_day(texts: list[str]) -> bool:
-    """Whether these distinct headings plainly are times, or else number all the hours of a day."""
-    if len(texts) > _MOST_TIMES or not are_times(texts):
-        return False
-    return part_spelt(texts) == "hour" or any(_are_a_whole_day(_seconds(texts), first) for first in (0, 1))
+def are_plainly_times(texts: list[str]) -> bool:
+    """Whether most are written as nothing but a time is."""
+    return 2 * sum(bool(_SIGN_OF_A_TIME.match(text) and match_time(text)) for text in texts) > len(texts)
+
+
+def are_all_hours(texts: list[str]) -> bool:
+    """Whether these distinct texts number the hours of a day, from 0 or from 1."""
+    return len(texts) == len(_HOURS) and any(_are_a_whole_day(_seconds(texts), first) for first in (0, 1))
 
 
 def recurs_evenly(periods: Ints, values: Ints, share: float = 1) -> bool:
@@ -61,9 +76,8 @@ def recurs_evenly(periods: Ints, values: Ints, share: float = 1) -> bool:
 
 def divides_days(name: str, texts: list[str], which: Ints, days: Ints) -> bool:
     """Whether a column whose name leaves it in doubt holds hours. Each row has one of its `texts`, and of the days."""
-    if len(texts) > _MOST_TIMES or role_of(name) in ("code", "place") or not recurs_evenly(days, which, _ALIKE):
-        return False
-    if may_name_hours(name):
-        return are_times(texts)
+    if are_plainly_times(texts[:_SAMPLE]):
+        return True
     # Shops and wards are numbered from 1 too.
-    return are_hours_of_a_day(texts) and not (all(map(str.isdigit, texts)) and "24" in texts)
+    by_cells = role_of(name) not in ("code", "place") and "24" not in texts and are_all_hours(texts)
+    return (by_cells or may_name_hours(name)) and recurs_evenly(days, which, _ALIKE) and are_times(texts)

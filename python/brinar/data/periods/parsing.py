@@ -18,6 +18,7 @@ _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _PACKED_TIMES = (1900e10, 2100e10)  # as in 20240111090000
 _DAYS_TO_TRUST = 8  # fewer counts could fall on one day of the week by chance
 _SECONDS_IN_A_DAY = 86_400
+_WESTMOST = -12 * 3600  # the offset of the zone that is furthest behind UTC
 _QUARTER_HOUR = 900  # in seconds; every zone is a whole number of them from UTC
 _EARLIEST_MIDNIGHT = 13 * 3600  # in seconds; noon in UTC is more likely just noon
 _FULLER_BY = 4  # how many times fuller its calendar must be for one order of day and month to win
@@ -60,8 +61,9 @@ def dates_of_numbers(
         dates, valid = dates_in(fields_of([f"{number:.0f}" for number in numbers]))[0]
         if valid.all():
             return dates, "dates with their times"
+    is_likely = (promised or named) and (np.diff(distinct) != 1).any()  # row numbers may be large too
     for seconds in (numbers / 1000**power for power in range(4)):
-        if _lie_within(seconds, _UNIX_SECONDS) and (promised or named or not (seconds.round() % _QUARTER_HOUR).any()):
+        if _lie_within(seconds, _UNIX_SECONDS) and (is_likely or not (seconds.round() % _QUARTER_HOUR).any()):
             texts = np.datetime_as_string(seconds.round().astype("M8[s]"), timezone="UTC").tolist()
             return dates_in(fields_of(texts))[0].values, "Unix times, in UTC"
     return None
@@ -171,7 +173,7 @@ def seconds_in(fields: Fields) -> tuple[Ints, Bools]:
     return (hour * 60 + minute) * 60 + second, (hour <= 24) & (minute < 60) & (second < 60)
 
 
-def _offsets(fields: Fields, seconds: Ints) -> Ints | None:
+def utc_offsets(fields: Fields, seconds: Ints) -> Ints | None:
     """The seconds ahead of UTC, if any are written. What keeps pace with the clock, as in 09:00-10:00, ends a span."""
     if "offset" not in fields:
         return None
@@ -179,8 +181,8 @@ def _offsets(fields: Fields, seconds: Ints) -> Ints | None:
     offsets = np.broadcast_to((1 - 2 * _or_zero(fields, "sign")) * minutes * 60, seconds.shape)
     written = fields["offset"] != ABSENT
     lengths = (seconds + offsets)[written] % _SECONDS_IN_A_DAY
-    are_spans = np.ptp(offsets[written]) > 0 and offsets.max() <= 0 and np.mean(lengths == np.median(lengths)) > 0.9
-    return None if are_spans else offsets
+    keeps_pace = np.ptp(offsets[written]) > 0 and offsets.max() <= 0 and np.mean(lengths == np.median(lengths)) > 0.9
+    return None if keeps_pace or offsets.min() < _WESTMOST else offsets
 
 
 def _assembled(fields: Fields, month: Ints, day: Ints, as_written: bool) -> Dates:
@@ -188,7 +190,7 @@ def _assembled(fields: Fields, month: Ints, day: Ints, as_written: bool) -> Date
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     seconds, valid = seconds_in(fields)
     valid &= (fields["year"] > 0) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    offsets, zone = _offsets(fields, seconds), None
+    offsets, zone = utc_offsets(fields, seconds), None
     # At one time of day throughout, these are local days whatever summer time does to the offset.
     if offsets is not None and not as_written and len(np.unique(seconds[valid])) > 1:
         seconds, zone = seconds - offsets, "UTC"

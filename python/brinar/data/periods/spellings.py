@@ -95,9 +95,7 @@ _PATTERNS = [
 ]
 # Spreadsheets, databases and pandas put a day of no meaning before a time that has none.
 _LONE_TIME = rf"(?:(?:hour|hr|he|h)[ _]?|\d days |\d{{4}}-\d\d-\d\d )?{_TIME}"
-# Without such a sign, "9", "2h" and "5-9" may as well be a count, a duration and an age.
-_SIGN_OF_A_TIME = r"(?!\d{4}-(?<!1899-)(?<!1900-))(?=.*(?::|[ap]\.?m|uhr)|hour)"
-_LONE_PARTS = {"quarter": _PIECES["quarter"], "week": _PIECES["week"], "hour": _SIGN_OF_A_TIME + _LONE_TIME}
+_LONE_PARTS = {"quarter": _PIECES["quarter"], "week": _PIECES["week"], "hour": r"(?=\d\d?:\d\d)" + _CLOCK}
 _DIGITS_TO_ONE = str.maketrans("023456789", "1" * 9)
 _LAST_SHORT_YEAR = 49  # two-digit years end between 1950 and 2049
 
