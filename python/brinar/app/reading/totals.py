@@ -17,6 +17,7 @@ MOST_CELLS_TO_VERIFY = 5_000_000
 _CELLS_TO_FIND_SUMS = 200_000  # keeps the search under a second
 _SLACK = 0.01  # a grand total may be rounded, or have a small part that the file lacks
 _MOST_PERIODS = 0.9  # in the others a part may be missing
+_RIDGE = 1e-10  # lets the normal equations, which are far quicker than an SVD, take series that are alike
 _MOST_SUMS = 200  # only so many of the largest series are suspected
 
 
@@ -125,7 +126,9 @@ def _is_sum_of_some(total: Floats, parts: Floats, slack: float) -> bool:
     total, parts = total[known], np.nan_to_num(parts[known])
     choices = [(parts, slack)]
     if parts.shape[1] < len(total):
-        choices.append((parts[:, np.linalg.lstsq(parts, total)[0] > 0.5], 0))
+        products = parts.T @ parts
+        weights = np.linalg.solve(products + _RIDGE * np.diag(products.diagonal() + 1), parts.T @ total)
+        choices.append((parts[:, weights > 0.5], 0))
     for chosen, allowed in choices:
         agrees = np.abs(chosen.sum(axis=1) - total) <= allowed * total
         # Periods with a single part above 0 prove nothing, nor does a running total that stands still.
