@@ -106,6 +106,13 @@ ADVICE = [
         "--count-rows hour --period date at",
         {"count": [2, 0, 1]},
     ),
+    (
+        "date,fee\n" + "2024-01-01,5\n" * 3 + "2024-01-07,2\n",
+        "",
+        "otherwise add them up",
+        "--count-rows week",
+        {"count": [4]},
+    ),
     # Columns and series.
     (
         rows("month,day,night", MONTHS, *DAY_AND_NIGHT.values()),
@@ -211,3 +218,30 @@ def test_advice_leads_to_the_right_counts(tmp_path, capsys, content, first, word
     assert main(["convert", str(path), *shlex.split(followed)]) == 0
     frame = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col=0)
     assert {name: [None if pd.isna(count) else count for count in frame[name]] for name in frame} == counts
+
+
+def test_advice_about_outside_values(tmp_path, capsys, monkeypatch):
+    def run(command):
+        return main(shlex.split(command)), *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    years, sold = range(1991, 2021), [20, 23, 17, 19, 21] * 6
+    (tmp_path / "one.csv").write_text(rows("year,size,sold", years, [10] * 30, sold))
+    (tmp_path / "two.csv").write_text(
+        rows("shop,year,size,sold", ["a"] * 30 + ["b"] * 30, [*years] * 2, [10] * 30 + [5] * 30, sold * 2)
+    )
+    (tmp_path / "next.csv").write_text("year,size\n2021,20\n2022,20\n")
+    (tmp_path / "each.csv").write_text("shop,year,size\na,2021,10\nb,2021,10\n")
+
+    forecast = "forecast one.csv --exposure size"
+    assert "--future FILE" in run(forecast)[2]
+    assert "set --steps 2" in run(f"{forecast} --future next.csv --steps 3")[2]
+    assert run(f"{forecast} --future next.csv --steps 2 -o out.csv")[0] == 0
+    # The counts are about 2 for each unit of size.
+    assert pd.read_csv("out.csv")["mean"].tolist() == pytest.approx([40, 40], rel=0.05)
+
+    assert "use brinar panel --group" in run("forecast two.csv --exposure size")[2]
+    panel = "panel two.csv --group shop --exposure size --forecasts out.csv"
+    assert "needs a column 'shop'" in run(f"{panel} --future next.csv")[2]
+    assert run(f"{panel} --future each.csv")[0] == 0
+    assert pd.read_csv("out.csv")["mean"].tolist() == pytest.approx([20, 40], rel=0.05)
