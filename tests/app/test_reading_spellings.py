@@ -180,3 +180,8 @@ def test_dates_in_tall_and_long_tables(read, spelling):
     tall = pd.DataFrame(DATES[spelling]).assign(a=COUNTS[:, 0], b=COUNTS[:, 1])
     assert_counts(read(tall), MONDAYS, COUNTS)
     assert_counts(read(tall.melt(list(DATES[spelling]))), MONDAYS, COUNTS)
+
+
+def test_a_frame_with_no_known_date_is_refused():
+    with pytest.raises(DataError):
+        Model(pd.DataFrame({"date": [np.nan], "n": [3]})).fit()

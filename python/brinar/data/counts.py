@@ -10,7 +10,9 @@ from brinar._checks import default_names, one_of
 from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, check_limit
 from brinar._typing import Bools, Floats, Ints, TableLike
 from brinar._warn import warn
-from brinar.data.periods import CALENDARS, CLOSED, Calendar, Periods, looks_dated, repeated_by_clocks, skipped_by_clocks
+from brinar.data.periods import CALENDARS, CLOSED, Calendar, Periods
+from brinar.data.periods.clocks import repeated_by_clocks, skipped_by_clocks
+from brinar.data.periods.respelling import looks_dated
 from brinar.data.placing import Rows, known_names, read_rows
 from brinar.data.tables import Table, read_table
 from brinar.errors import DataError, DataWarning, LimitError

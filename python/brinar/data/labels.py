@@ -9,9 +9,9 @@ from brinar._typing import Floats, Frame, Index
 from brinar._warn import warn
 from brinar.data import names
 from brinar.data.names import CALENDAR_ROLES, RANGES, bears_out, role_of
-from brinar.data.periods import FIRST_YEAR, LAST_YEAR, names_periods, plain_index, week_calendar_named
+from brinar.data.periods.detection import names_periods
 from brinar.data.periods.hours import are_times, at_times, divides_days
-from brinar.data.periods.indexes import holds_dates, timestamps
+from brinar.data.periods.indexes import FIRST_YEAR, LAST_YEAR, holds_dates, plain_index, timestamps, week_calendar_named
 from brinar.data.periods.parsing import dates_of_numbers
 from brinar.data.periods.respelling import respelled
 from brinar.data.periods.spellings import lone_part, part_spelt
@@ -166,7 +166,12 @@ def _holds_periods(column: Index, *, outside: bool) -> bool:
     values = plain_index(column)
     if values.dtype.kind in "biuf":
         # Only a name makes dates of numbers such as 199501.
-        packed = values.dtype.kind in "iu" and part_named(values.name) != "" and values.min() > LAST_YEAR
+        packed = (
+            values.dtype.kind in "iu"
+            and part_named(values.name) != ""
+            and values.notna().any()
+            and values.min() > LAST_YEAR
+        )
         return not outside and packed and names_periods(values)
     return not (outside and _as_numbers(values).dtype.kind in "iu") and names_periods(values)
 

@@ -11,7 +11,8 @@ from brinar._checks import count_array, default_names
 from brinar._typing import Floats, Index, Ints, TableLike
 from brinar._words import listing
 from brinar.data.frames import as_columns, have_different_labels, is_pandas, named_columns
-from brinar.data.periods import Periods, names_periods
+from brinar.data.periods import Periods
+from brinar.data.periods.detection import names_periods
 from brinar.data.tables import Table, read_table
 from brinar.errors import DataError, ParameterError
 

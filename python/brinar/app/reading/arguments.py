@@ -10,7 +10,8 @@ from brinar._files import FilePath
 from brinar._typing import Frame
 from brinar.app.reading.api import read_counts, read_groups
 from brinar.app.reading.options import UNITS, Options
-from brinar.data.periods import CALENDARS, WEEK_CALENDARS
+from brinar.data.periods import CALENDARS
+from brinar.data.periods.scales import WEEK_CALENDARS
 
 
 def add_reader_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,8 @@ from brinar.app.reading.dates import read_stamps
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.table import are_years, is_year, whole_numbers
 from brinar.app.reading.weeks import MONTHS_IN, YEAR, numbered, scale_of, starts_of, week_scale
-from brinar.data.periods import EPOCH_YEAR, PeriodError, Periods
+from brinar.data.periods import Periods
+from brinar.data.periods.indexes import EPOCH_YEAR, PeriodError
 from brinar.errors import DataError, ParameterError
 
 _TO_MIDWEEK = np.timedelta64(3, "D")  # a week belongs to the month and year of its fourth day

@@ -17,7 +17,8 @@ from brinar.app.reading.placing import Placement, consecutive, is_repeated_hour,
 from brinar.app.reading.table import combinations
 from brinar.app.reading.timeline import Timeline
 from brinar.app.reading.totals import MOST_CELLS_TO_VERIFY, note_sums
-from brinar.data.periods import IrregularError, PeriodError
+from brinar.data.periods.detection import IrregularError
+from brinar.data.periods.indexes import PeriodError
 from brinar.errors import DataError
 
 _BLOCK_CELLS = 1 << 18

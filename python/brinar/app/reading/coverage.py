@@ -10,7 +10,8 @@ import numpy as np
 
 from brinar._typing import Index, Ints
 from brinar.app.reading.options import option
-from brinar.data.periods import DAY, WEEK
+from brinar.data.periods.indexes import DAY
+from brinar.data.periods.timetable import WEEK
 
 _STRETCHES = 8  # few enough to be recent
 _STRETCHES_TO_TRUST = 3  # with fewer, the mean rate of events may raise a doubt too

@@ -9,7 +9,9 @@ from brinar._extras import require
 from brinar._typing import Bools, Index, Ints
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.table import SAMPLE, are_packed_dates, decimal_numbers, is_year, whole_numbers
-from brinar.data.periods import PeriodError, parsing, zone_of_days
+from brinar.data.periods import parsing
+from brinar.data.periods.clocks import zone_of_days
+from brinar.data.periods.indexes import PeriodError
 from brinar.data.periods.spellings import ABSENT, fields_of
 from brinar.errors import ParameterError
 

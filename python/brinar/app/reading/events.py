@@ -14,8 +14,18 @@ from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import TextTable, are_years
 from brinar.app.reading.weeks import YEAR, named_for, numbered, scale_of, starts_of, week_scale
 from brinar.data.names import role_of
-from brinar.data.periods import DAY, EPOCH_YEAR, HOUR, PeriodError, period_index, week_calendar_named
-from brinar.data.periods.indexes import microseconds, month_starts, months_of, refuse
+from brinar.data.periods.clocks import HOUR
+from brinar.data.periods.indexes import (
+    DAY,
+    EPOCH_YEAR,
+    PeriodError,
+    microseconds,
+    month_starts,
+    months_of,
+    period_index,
+    refuse,
+    week_calendar_named,
+)
 from brinar.errors import DataError
 
 _UNITS_BY_LETTER = {"W": "week", "": "month", "M": "month", "Q": "quarter", "Y": "year"}

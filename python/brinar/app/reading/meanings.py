@@ -10,12 +10,17 @@ from brinar._words import and_more, quoted
 from brinar.app.reading.bounds import left_out_rows
 from brinar.app.reading.options import CUMULATIVE, Options, more_like_it, option
 from brinar.app.reading.placing import Placement, label_of
-from brinar.data.periods import CLOSED, IrregularError, Periods, skipped_by_clocks
+from brinar.data.periods import CLOSED, Periods
+from brinar.data.periods.clocks import skipped_by_clocks
+from brinar.data.periods.detection import IrregularError
 from brinar.errors import DataError
 
-_ROWS_TO_JUDGE = 5000
-_RISES_OF_A_TOTAL, _RISES_OF_A_SLOW_TOTAL, _RISES_PER_FALL = 8, 4, 10
-_FEWEST_LOW_COUNTS, _FEWEST_GAPS = 4, 2
+_ROWS_TO_JUDGE = 5000  # enough to tell, and quick on any file
+_RISES_OF_A_TOTAL = 8  # counts seldom rise so often without a fall
+_RISES_OF_A_SLOW_TOTAL = 4  # enough where the series also stands still for long
+_RISES_PER_FALL = 10  # a running total falls now and then, when it is corrected
+_FEWEST_LOW_COUNTS = 4  # fewer may lack a zero by chance
+_FEWEST_GAPS = 2  # one gap is more likely a lost row than a zero
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from typing import Any
 
 from brinar._words import listing, quoted
 from brinar.app.reading.spellings import TOTAL
-from brinar.data.periods import CALENDARS, WEEK_CALENDARS, Calendar
+from brinar.data.periods import CALENDARS, Calendar
+from brinar.data.periods.scales import WEEK_CALENDARS
 from brinar.errors import DataError, ParameterError
 
 LARGEST_COUNT = 2**53  # beyond it a float no longer holds every whole number

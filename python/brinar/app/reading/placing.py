@@ -15,15 +15,10 @@ from brinar.app.reading.bounds import kept_rows
 from brinar.app.reading.coverage import covered_rows
 from brinar.app.reading.events import count_by
 from brinar.app.reading.options import Options, option
-from brinar.data.periods import (
-    EPOCH_YEAR,
-    IrregularError,
-    PeriodError,
-    Periods,
-    period_index,
-    repeated_by_clocks,
-    week_calendar_named,
-)
+from brinar.data.periods import Periods
+from brinar.data.periods.clocks import repeated_by_clocks
+from brinar.data.periods.detection import IrregularError
+from brinar.data.periods.indexes import EPOCH_YEAR, PeriodError, period_index, week_calendar_named
 
 _LONG_SILENCE = 30  # periods without a row, which with few enough others suggest a slip in a date
 _STAMPS_TO_JUDGE_GAPS = 10
@@ -51,9 +46,10 @@ def is_repeated_hour(index: Index, rows: Ints, notes: list[str]) -> bool:
     return bool(repeated_by_clocks(index.append(index[np.unique(rows)]), notes).any())
 
 
-def _periods_of(index: Index, options: Options) -> tuple[Periods, Ints | None]:
+def _periods_of(index: Index, options: Options) -> tuple[Periods, Ints]:
     """Which times are closed among dates with a regular step is settled later, when their counts are known."""
-    return Periods.of(index, len(index), "full" if options.calendar == "full" else None)
+    periods, positions = Periods.of(index, len(index), "full" if options.calendar == "full" else None)
+    return periods, np.arange(len(index)) if positions is None else positions
 
 
 def place_stamps(stamps: Index, uses: Ints, options: Options, notes: list[str]) -> Placement:
@@ -73,16 +69,11 @@ def place_stamps(stamps: Index, uses: Ints, options: Options, notes: list[str]) 
     if options.fills:
         _note_long_silence(index[needed], rows[rows >= 0], notes)
     try:
-        positions = _positions(index[needed], options)
+        positions = _periods_of(index[needed], options)[1]
     except IrregularError:
         # The rows that are kept are too few to show the file's timetable.
-        positions = _positions(index, options)[needed]
+        positions = _periods_of(index, options)[1][needed]
     return Placement(index[needed], rows, positions - positions[0], start - cut)
-
-
-def _positions(index: Index, options: Options) -> Ints:
-    positions = _periods_of(index, options)[1]
-    return np.arange(len(index)) if positions is None else positions
 
 
 def _named_for_its_weeks(index: Index, shown: slice) -> Index:
@@ -113,20 +104,19 @@ def _on_calendar(stamps: Index, options: Options, notes: list[str]) -> tuple[Ind
     if options.fills and (days := _every_day(stamps)) is not None:
         return days.rename(stamps.name or "date"), days.get_indexer(stamps)
     periods, positions = _periods_of(stamps, options)
-    if options.fills and positions is not None:
+    if options.fills and len(periods) > len(stamps):
         stamps = _with_every_week(stamps, notes)
         periods, positions = _periods_of(stamps, options)
     step = periods.to_json()["step"]
     if options.fills and stamps.dtype.kind != "M" and step > 1 and len(stamps) < _STAMPS_TO_JUDGE_GAPS:
         notes.append(f"the few rows were taken to be {step} periods apart; if not, add a row for one in between")
-    if options.fills and positions is not None:
+    if options.fills and len(periods) > len(stamps):
         return _final_index(periods.index(), periods, np.arange(len(periods)), notes), positions
-    rows = np.arange(len(stamps))
-    index = _final_index(stamps, periods, rows if positions is None else positions, notes)
+    index = _final_index(stamps, periods, positions, notes)
     # A column of labels such as 2025-W50 is in ISO's own notation.
     if stamps.name is None or "-W" not in str(stamps[0]):
         weeks.note_undecided_calendar(index, notes)
-    return index, rows
+    return index, np.arange(len(stamps))
 
 
 def _every_day(stamps: Index) -> Index | None:

@@ -15,7 +15,7 @@ from brinar._words import and_more, quoted
 from brinar.app.reading.grid import Grid
 from brinar.app.reading.options import find_one
 from brinar.app.reading.spellings import FLAG, UNKNOWN_PART, Kind
-from brinar.data.periods import FIRST_YEAR, LAST_YEAR
+from brinar.data.periods.indexes import FIRST_YEAR, LAST_YEAR
 
 SAMPLE = 1000  # cells enough to tell what a column holds
 VALUES = (Kind.NUMBER, Kind.MISSING, Kind.SUPPRESSED)

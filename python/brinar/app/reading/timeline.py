@@ -21,8 +21,8 @@ from brinar.app.reading.options import NO_PERIOD, Options, more_like_it, option
 from brinar.app.reading.placing import Placement, place_stamps
 from brinar.app.reading.table import TextTable, combinations
 from brinar.data.names import CALENDAR_ROLES, role_of
-from brinar.data.periods import PeriodError, week_calendar_named
 from brinar.data.periods.hours import at_times
+from brinar.data.periods.indexes import PeriodError, week_calendar_named
 from brinar.data.periods.spellings import month_named
 from brinar.errors import DataError
 

@@ -9,17 +9,10 @@ from brinar._typing import Bools, Index, Ints
 from brinar._words import quoted
 from brinar.app.reading.options import Options, option
 from brinar.app.reading.spellings import UNKNOWN_PART
-from brinar.data.periods import (
-    EPOCH_YEAR,
-    WEEK_CALENDARS,
-    PeriodError,
-    Periods,
-    YearParts,
-    split_years,
-    week_calendar_named,
-)
+from brinar.data.periods import Periods
 from brinar.data.periods.detection import are_financial_years
-from brinar.data.periods.indexes import DAY, month_starts
+from brinar.data.periods.indexes import DAY, EPOCH_YEAR, PeriodError, month_starts, week_calendar_named
+from brinar.data.periods.scales import WEEK_CALENDARS, YearParts, split_years
 from brinar.errors import DataError, LimitError
 
 YEAR = 100  # a key such as 202105 is a year and a part of it

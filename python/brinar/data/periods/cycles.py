@@ -9,7 +9,9 @@ from brinar.data.periods.kinds import Scale
 from brinar.data.periods.scales import Durations, Moments, Spans, YearParts
 from brinar.data.periods.timetable import Timetable
 
-_YEAR, _WEEK, _WORKING_WEEK = 365.25, 7, 5
+_YEAR = 365.25  # in days, as are the next two
+_WEEK = 7
+_WORKING_WEEK = 5
 # The days in each of pandas' periods, by the letters of its frequency. B, the working day, is apart.
 _DAYS = {"Y": _YEAR, "A": _YEAR, "Q": _YEAR / 4, "M": _YEAR / 12, "W": _WEEK, "D": 1, "h": 1 / 24, "H": 1 / 24}
 _DAYS |= {"min": 1 / 1440, "T": 1 / 1440, "s": 1 / 86_400, "S": 1 / 86_400}

@@ -25,7 +25,7 @@ def _seconds(texts: list[str]) -> Floats:
     )
     known = numbers[np.isfinite(numbers)]
     if len(known) and known.min() >= 0 and known.max() < 1:
-        return np.where(np.isfinite(numbers), 60 * minutes_in(np.nan_to_num(numbers)), np.nan)
+        return 60 * minutes_in(np.where(np.isfinite(numbers), numbers, np.nan))
     # As a number, 00:30 is 30 beside 930 and 2330.
     digits = 6 if (known > 2400).any() else 4 if (known >= 100).any() else 0
     fields = fields_of([text.zfill(digits) if text.isdigit() else text for text in texts], match_time)

@@ -15,7 +15,8 @@ MONTH_NAMES = (
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
 # Whole numbers in this range are taken for years.
-FIRST_YEAR, LAST_YEAR = 1500, 2200
+FIRST_YEAR = 1500
+LAST_YEAR = 2200
 EPOCH_YEAR = 1970  # NumPy and pandas count time from its start
 
 # The forms in which a calendar keeps text labels and writes later ones. `respelling` turns all others into periods.

@@ -32,7 +32,8 @@ from brinar.data.periods.timetable import Timetable
 
 _OFF_THE_CALENDAR = "is not on the data's calendar"
 _HAS_UTC_OFFSET = re.compile(r":\d\d(Z|\+00:?00)$")
-_SHORTEST_MONTH, _LONGEST_MONTH = 28 * DAY, 31 * DAY
+_SHORTEST_MONTH = 28 * DAY
+_LONGEST_MONTH = 31 * DAY
 
 
 class Grid(NamedTuple):

@@ -72,7 +72,9 @@ def dates_of_numbers(
 def minutes_in(days: Floats) -> Floats:
     """A fraction of a day is seldom saved with enough digits to give its second, and at times not even its minute."""
     hours = np.round(days * 24)
-    are_hours = any(np.allclose(np.round(hours / 24, digits), days, rtol=0, atol=1e-9) for digits in (2, 3))
+    are_hours = any(
+        np.allclose(np.round(hours / 24, digits), days, rtol=0, atol=1e-9, equal_nan=True) for digits in (2, 3)
+    )
     return 60 * hours if are_hours else np.round(days * 24 * 60)
 
 
