@@ -185,3 +185,9 @@ def test_dates_in_tall_and_long_tables(read, spelling):
 def test_a_frame_with_no_known_date_is_refused():
     with pytest.raises(DataError):
         Model(pd.DataFrame({"date": [np.nan], "n": [3]})).fit()
+
+
+def test_months_with_a_letter_beside_their_year(read):
+    months = pd.period_range("2019-01", periods=96, freq="M")
+    frame = read(pd.DataFrame({"year": months.year, "period": months.strftime("M%m"), "n": COUNTS[:, 0]}))
+    assert frame["n"].to_dict() == dict(zip(months, COUNTS[:, 0], strict=True))

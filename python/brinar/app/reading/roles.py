@@ -95,7 +95,10 @@ def role_in(table: TextTable, column: int) -> str:
     if _holds_numbered_months(table, column):
         return "month"
     if table.tally[Kind.TEXT, column] > table.tally[Kind.NUMBER, column]:
-        spelt = part_spelt(table.sample(column))
+        texts = table.sample(column)
+        if role in ("month", "step") and all(re.fullmatch(r"M\d\d", text) for text in texts):
+            return "month"
+        spelt = part_spelt(texts)
         # "W1" and "W2" may be wards.
         return "" if spelt == "week" and role != "week" else spelt
     if role == "cycle" and names.heads_counts_after_all(table.names[column], _numbers(table, column)):

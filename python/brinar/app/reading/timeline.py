@@ -74,7 +74,7 @@ def _spelt(parts: dict[str, str]) -> str:
     cells = {role: text.removesuffix(".0") for role, text in parts.items()}
     year = cells["year"]
     if "month" in cells:
-        month = month_named(cells["month"]) or cells["month"]
+        month = month_named(cells["month"]) or cells["month"].removeprefix("M")
         return f"{year}-{month}-{cells['day']}" if "day" in cells else f"{year}M{month}"
     if "part" in cells:
         return f"{year}-{cells['part']}"
