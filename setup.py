@@ -60,7 +60,7 @@ def extension(source: Path) -> Extension:
         depends=sorted(path.as_posix() for path in included),
         include_dirs=["brcore/support", numpy.get_include()],
         library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
-        libraries=["npyrandom"] if source.stem == "simulate" else [],
+        libraries=["npyrandom"] if source.stem in ("simulate", "panel") else [],
         define_macros=macros,
         extra_compile_args=compiler_flags(name),
         extra_link_args=SANITIZE if CHECKED else [],

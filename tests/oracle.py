@@ -101,8 +101,23 @@ def weighted_levels(counts, scales, rho, window=None):
     return after
 
 
-def loglike_with_level(thinning, innovation, named, counts, exog, exposure, feedback=None, r=None):
-    """`named` maps each parameter's name to its value. The tables are lists of rows, in which None is missing."""
+def common_levels(counts, exposure, weights, rates, rho, delta):
+    """A before each row and after the last, from tables in which None is missing."""
+    counted, due = [None], [None]
+    for row, offsets in zip(counts, exposure, strict=True):
+        seen = [j for j, pair in enumerate(zip(row, offsets, strict=True)) if None not in pair]
+        counted.append(mp.fsum(weights[j] * row[j] for j in seen) if seen else None)
+        due.append(mp.fsum(weights[j] * rates[j] * offsets[j] for j in seen) if seen else None)
+    return [((level * b + 0.5) / (b + 0.5)) ** delta for level, b in weighted_levels(counted, due, rho)]
+
+
+def loglike_with_level(
+    thinning, innovation, named, counts, exog, exposure, feedback=None, r=None, weighted=False, restated=None
+):
+    """`named` maps each parameter's name to its value. The tables are lists of rows, in which None is missing.
+
+    The levels take in the `restated` counts, if there are any.
+    """
     series, symbol = range(1, len(counts[0]) + 1), "m" if thinning == "beta-nb" else "alpha"
     dependence = [value for name, value in named.items() if name.startswith(("beta", "phi"))]
     common = named.get("phi", 0)
@@ -113,7 +128,8 @@ def loglike_with_level(thinning, innovation, named, counts, exog, exposure, feed
         return exposure[t][j - 1] * mp.exp(mp.fsum(named[f"gamma{j}_{c}"] * w for c, w in enumerate(exog[t], 1)))
 
     e = {j: [scale(t, j) for t in range(len(counts))] for j in series}
-    level = {j: levels([row[j - 1] for row in counts], e[j], named.get(f"rho{j}", 0)) for j in series}
+    arguments = {j: ([row[j - 1] for row in restated or counts], e[j], named.get(f"rho{j}", 0)) for j in series}
+    level = {j: [L for L, _ in weighted_levels(*own)] if weighted else levels(*own) for j, own in arguments.items()}
     total = 0
     for t in range(1, len(counts)):
         x, y = counts[t - 1], counts[t]

@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, overload
 
 import numpy as np
@@ -28,6 +28,7 @@ def sample_paths(
     saturate: bool = False,
     by_path: bool = True,
     record: Literal[False] = False,
+    common: Sequence[ArrayLike] | None = None,
 ) -> NDArray[np.int64]: ...
 @overload
 def sample_paths(
@@ -45,6 +46,7 @@ def sample_paths(
     saturate: bool = False,
     by_path: bool = True,
     record: Literal[True],
+    common: Sequence[ArrayLike] | None = None,
 ) -> Paths: ...
 @overload
 def sample_paths(
@@ -62,4 +64,5 @@ def sample_paths(
     saturate: bool = False,
     by_path: bool = True,
     record: bool,
+    common: Sequence[ArrayLike] | None = None,
 ) -> NDArray[np.int64] | Paths: ...

@@ -26,6 +26,7 @@ from brcore.likelihood.transitions cimport MAX_REGIMES
 from brcore.support.arrays cimport as_doubles, doubles
 from brcore.support.workspace cimport INTERRUPTED, OK, Workspace, close_workspace, interrupted, open_workspace
 
+include "common.pxi"
 include "variates.pxi"
 
 cnp.import_array()
@@ -98,6 +99,9 @@ ctypedef struct Sampler:
     double levels[<int>MAX_SERIES]
     double weights[<int>MAX_SERIES]  # a weighted level's b
 
+    Common first_common, common
+    double shared[<int>MAX_SERIES]  # each series' factor from the common level
+
     # The law of the last step's counts, as in `Paths`.
     bint recording
     int64_t kept[<int>MAX_SERIES]
@@ -156,18 +160,31 @@ cdef inline double _own_mean(const Sampler* sampler, double mu, double frailty, 
         mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j) + _log_exposure(sampler, row, j))
     if sampler.scales:
         mean += sampler.params[delta_at(layout, j)] * min(scale * sampler.levels[j], LARGEST_SIZE) * frailty
-    return mean
+    return mean * sampler.shared[j]
 
 
 cdef inline void _move_level(Sampler* sampler, double count, Py_ssize_t row, int j) noexcept nogil:
     cdef double rho = sampler.params[rho_at(&sampler.layout, j)], counted
-    cdef double scale = sampler.scales[row * sampler.layout.family.series + j]
+    cdef double scale = sampler.scales[row * sampler.layout.family.series + j] * sampler.shared[j]
     if sampler.layout.weighted:
         counted = rho * min(sampler.levels[j] * sampler.weights[j], LARGEST_SIZE) + (1 - rho) * count
         sampler.weights[j] = rho * sampler.weights[j] + (1 - rho) * scale
         sampler.levels[j] = min(counted / sampler.weights[j], LARGEST_SIZE)
     else:
         sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(count / scale, LARGEST_SIZE)
+
+
+cdef void _move_with_common(Sampler* sampler, const int64_t* counts, Py_ssize_t row) noexcept nogil:
+    cdef int series = sampler.layout.family.series, j
+    cdef double total = 0, following
+    for j in range(series):
+        total += sampler.common.weights[j] * counts[j]
+    move_common(&sampler.common, total, row)
+    for j in range(series):
+        following = common_factor(&sampler.common, j)
+        if sampler.scales:
+            _move_level(sampler, counts[j] * sampler.shared[j] / following, row, j)
+        sampler.shared[j] = following
 
 
 cdef void _note_law(Sampler* sampler, int64_t kept, double mean, double phi, Py_ssize_t row, int j) noexcept nogil:
@@ -221,8 +238,10 @@ cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexce
             last = sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
         if sampler.recording:
             _note_law(sampler, kept, INFINITY if counts[j] == CEILING else mean, phi, row, j)
-        if sampler.scales:
+        if sampler.scales and not sampler.common.kappas:
             _move_level(sampler, last, row, j)
+    if sampler.common.kappas:
+        _move_with_common(sampler, counts, row)
     return countable
 
 
@@ -246,6 +265,9 @@ cdef Py_ssize_t _draw_path(
     cdef int64_t counts[MAX_SERIES]
     cdef Py_ssize_t t, row, first
     memcpy(counts, start, series * sizeof(int64_t))
+    sampler.common = sampler.first_common
+    for j in range(series):
+        sampler.shared[j] = 1
     if sampler.scales:
         memcpy(sampler.levels, _of_path(&sampler.first_levels, path), series * sizeof(double))
     if sampler.layout.weighted:
@@ -394,7 +416,7 @@ cdef _read_rule(Sampler* sampler, terms, Py_ssize_t series, Py_ssize_t rows):
 
 def sample_paths(
     bit_generator, str thinning, str innovation, l, params, start, Py_ssize_t paths, Py_ssize_t rows,
-    Py_ssize_t burn_in=0, terms=None, *, bint saturate=False, bint by_path=True, bint record=False
+    Py_ssize_t burn_in=0, terms=None, *, bint saturate=False, bint by_path=True, bint record=False, common=None
 ):
     """Paths of shape (paths, rows, series) after `start` and `burn_in` discarded rows.
 
@@ -405,7 +427,7 @@ def sample_paths(
     and series is contiguous across the paths.
 
     `params`, L and b may each have a row for each path, and `l` a value for each. With `record` the result is `Paths`,
-    whose counts are the same.
+    whose counts are the same. `common` is a common level, as `read_common` takes it.
     """
     cdef cnp.ndarray first = np.array(start, dtype=np.int64), each_l
     cdef Sampler sampler
@@ -425,6 +447,7 @@ def sample_paths(
     terms = _read_rule(&sampler, terms, series, rows)
     _arrays = read_model(&sampler.layout, &sampler.outside, thinning, innovation, series, l, terms, rows)
     _arrays.append(_read_params(&sampler, params, paths))
+    _arrays += read_common(&sampler.first_common, common, series, rows)
     sampler.scales, sampler.quick, sampler.recording = NULL, has_level(&sampler.layout), record
     if has_level(&sampler.layout):
         _arrays += _read_level(&sampler, terms, paths, rows)

@@ -120,18 +120,35 @@ cdef bint _accepts_gamma(double step, double u, double centre) noexcept nogil:
     return step > -1 and log(u) < 3 * centre * (log1p(step) - step * (1 - step * (0.5 - step / 3)))
 
 
-cdef inline double quick_gamma(Stream* stream, const GammaLaw* law) noexcept nogil:
-    cdef double x, u, step, value
-    while True:
-        if stream.used == BATCH:
-            _refill(stream)
-        x, u = stream.normals[stream.used], stream.uniforms[stream.used]
-        stream.used += 1
-        step = law.slope * x
-        # The chance of a rejection is at most x^4 / (108 centre (1 - |step|)), so most draws need no logs.
-        if (1 - u) * 108 * law.centre * (1 - fabs(step)) > (x * x) * (x * x) or _accepts_gamma(step, u, law.centre):
+cdef inline double _pair(Stream* stream, double* uniform) noexcept nogil:
+    """Returns a normal variate."""
+    if stream.used == BATCH:
+        _refill(stream)
+    uniform[0] = stream.uniforms[stream.used]
+    stream.used += 1
+    return stream.normals[stream.used - 1]
+
+
+cdef inline double quick_normal(Stream* stream) noexcept nogil:
+    cdef double unused
+    return _pair(stream, &unused)
+
+
+cdef inline double cubed_normal(Stream* stream, const GammaLaw* law, double x, double u) noexcept nogil:
+    """A gamma variate, from the normal `x` unless the uniform `u` rejects that. A shape below 1 is raised by 1."""
+    cdef double step = law.slope * x
+    # The chance of a rejection is at most x^4 / (108 centre (1 - |step|)), so most draws need no logs.
+    while (1 - u) * 108 * law.centre * (1 - fabs(step)) <= (x * x) * (x * x):
+        if _accepts_gamma(step, u, law.centre):
             break
-    value = law.centre * (1 + step) * (1 + step) * (1 + step)
+        x = _pair(stream, &u)
+        step = law.slope * x
+    return law.centre * (1 + step) * (1 + step) * (1 + step)
+
+
+cdef inline double quick_gamma(Stream* stream, const GammaLaw* law) noexcept nogil:
+    cdef double u, x = _pair(stream, &u)
+    cdef double value = cubed_normal(stream, law, x, u)
     if law.shape >= 1:
         return value
     return value * exp(log(_uniform(&stream.bits)) / law.shape) if law.shape > 0 else 0

@@ -62,7 +62,7 @@ def per_series(array: Any, series: int, name: str, error: type[ValueError] = Dat
     return array
 
 
-def count_array(values: ArrayLike, series: int, name: str, *, limited: bool = True) -> Ints:
+def count_array(values: ArrayLike, series: int, name: str, *, limited: bool = True, separate: bool = False) -> Ints:
     array = per_series(real_array(values, name, DataError), series, name)
     wrong = ~((array >= 0) & (array == np.floor(array)) & (array < 2.0**53))
     if wrong.any():
@@ -70,6 +70,7 @@ def count_array(values: ArrayLike, series: int, name: str, *, limited: bool = Tr
         raise DataError(f"{name} must be non-negative whole numbers, but has {array[at]:g} at position {at}")
     if limited and array.size:
         check_limit(array.max(), MAX_COUNT, f"the largest count in {name}")
+    if limited and array.size and not separate:
         check_limit(array.sum(axis=-1).max(), MAX_ROW_TOTAL, f"the largest row total in {name}")
     counts: Ints = array.astype(np.int64)
     return counts

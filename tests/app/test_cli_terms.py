@@ -81,19 +81,26 @@ def test_a_bad_exposure_is_named(run, flags, future, cause):
     assert cause in run(f"forecast wide.csv --columns a b {flags}", status=2).err.splitlines()[-1]
 
 
-def test_auto_says_what_it_chose_and_a_series_left_out_breaks_nothing(run):
+def test_auto_says_what_each_series_got_and_forecasts_one_of_zeros_too(run):
     model = "wide.csv --auto --columns a zero b --exposure pa pz pb"
     done = run(f"fit {model} --save fit.json")
-    assert "left out 'zero'" in done.err and "it has the lowest criterion" in done.out
+    assert "'zero' has no count above zero" in done.err and "no sign of drifting" in done.out
     fit = json.loads(run(f"fit {model} --json").out)
-    chosen = {row["series"]: row["model"] for row in fit["selection"] if row["chosen"]}
-    assert chosen["a"] == chosen["b"] == "no level and no season" and fit["left_out"] == ["zero"]
-    # The future has no column for the series left out.
+    assert [row["series"] for row in fit["selection"]] == ["a", "zero", "b"] and fit["left_out"] == []
+    PEOPLE[60:].to_csv("all.csv")
     for source in (model, "fit.json"):
-        done = run(f"forecast {source} --future future.csv -o -")
-        assert means(done.out) == pytest.approx(COMING.ravel(), rel=0.25) and "chose no level" in done.err
-    assert "Chosen: no level and no season (a, b)" in run("forecast fit.json --steps 1").out
-    assert run("simulate fit.json").out.startswith("month,simulated_a,simulated_b,pa,pb\n")
+        done = run(f"forecast {source} --future all.csv --paths 4000 -o -")
+        assert means(done.out) == pytest.approx((RATES * PEOPLE[60:].to_numpy()).ravel(), rel=0.25, abs=0.1)
+        assert "chose a steady level" in done.err
+    assert run("simulate fit.json").out.startswith("month,simulated_a,simulated_zero,simulated_b,pa,pz,pb\n")
+
+
+def test_flags_have_the_names_of_their_options(run):
+    model = "wide.csv --columns a b --innovation negbin --gaps own --holidays US --steps 1 --paths 500"
+    done = run(f"forecast {model} --level weighted --estimation-error")
+    assert "a weighted level" in done.out and "Simulated from step 1" in done.out
+    assert "a level" in run("forecast --level wide.csv --columns a --steps 1").out
+    assert "Simulated" not in run("forecast wide.csv --columns a --auto --steps 1 --no-estimation-error").out
 
 
 def test_a_level_is_simulated_from_its_stationary_law_or_else_from_the_first_row(run):
@@ -139,7 +146,7 @@ def test_a_panels_future_must_tell_its_groups_apart(run):
 def test_a_panel_says_what_auto_chose(run):
     panel = "panel wide.csv --columns zero b --group-size 2 --auto --season 12"
     done = run(panel)
-    assert "and no season (b)" in done.out and "left out 'zero'" in done.err
+    assert " level" in done.out and "'zero' has no count above zero" in done.out
     run(f"{panel} -o e.csv --forecasts f.csv --steps 1")
-    assert pd.read_csv("e.csv")["chosen"].str.endswith("no season (b)").all()
-    assert list(pd.read_csv("f.csv")["series"]) == ["b"]
+    assert pd.read_csv("e.csv")["chosen"].str.contains(" level").all()
+    assert list(pd.read_csv("f.csv")["series"]) == ["zero", "b"]

@@ -156,23 +156,23 @@ def test_profile_of_l(awkward):
 
 
 @pytest.mark.filterwarnings(
-    "ignore:left out 'never'", "ignore:only .* of the 200 simulated paths", "ignore:this interval treats"
+    "ignore:'never' has no count", "ignore:only .* of the 200 simulated paths", "ignore:this interval treats"
 )
-def test_a_fit_with_a_level_an_exposure_and_a_series_left_out():
+def test_a_fit_with_a_level_an_exposure_and_a_series_of_zeros():
     drifting = brinar.Process(brinar.Binomial((0.1, 0.1)), brinar.Poisson((1, 1)), delta=(0.85, 0.8), rho=(0.6, 0.6))
     data = pd.DataFrame(drifting.simulate(150, rng=0), columns=["a", "b"]).assign(never=0)[["never", "b", "a"]]
     fit, exposure = brinar.auto(data, exposure=np.ones(150)), [[1, 1, 2]]
     assert fit.levels is not None
 
     def axes():
-        return Figure().subplots(2)
+        return Figure().subplots(3)
 
     fan = plots.forecast_fan(fit.forecast(2, exposure=exposure, paths=200), data, history=5, ax=axes())
-    assert {ax.get_title(): list(ax.lines[0].get_ydata()) for ax in fan} == data[["a", "b"]][-5:].to_dict("list")
-    assert [ax.get_title() for ax in plots.forecast_pmf(fit, exposure=exposure, ax=axes())] == ["b", "a"]
-    assert plots.joint_pmf(fit, exposure=exposure, ax=axes()[0]).get_xlabel() == "b"
-    assert [len(plot(fit, ax=axes())) for plot in (plots.fitted, plots.pit)] == [2, 2]
-    with pytest.raises(brinar.UnsupportedError, match="a level"):
+    assert {ax.get_title(): list(ax.lines[0].get_ydata()) for ax in fan} == data[-5:].to_dict("list")
+    assert [ax.get_title() for ax in plots.forecast_pmf(fit, exposure=exposure, ax=axes())] == list(data)
+    assert plots.joint_pmf(fit, series=("b", "a"), exposure=exposure, ax=axes()[0]).get_xlabel() == "b"
+    assert [len(plot(fit, ax=axes())) for plot in (plots.fitted, plots.pit)] == [3, 3]
+    with pytest.raises(brinar.UnsupportedError, match="level"):
         plots.marginals(fit)
 
 
@@ -186,3 +186,23 @@ def test_wrong_arguments_are_named(poisson):
     ]:
         with pytest.raises(brinar.ParameterError, match=cause):
             call()
+
+
+def test_closed_hours_take_no_room_on_the_axis():
+    hours = pd.date_range("2024-03-04", periods=28 * 24, freq="h")
+    hours = hours[(hours.day_of_week < 5) & (hours.hour >= 9) & (hours.hour < 17)]
+    calls = pd.Series(np.random.default_rng(0).poisson(20, len(hours)), hours)
+    with pytest.warns(brinar.DataWarning, match="taken as closed"):
+        ax = plots.sample_path(brinar.Model(calls, calendar="open"))
+    assert list(ax.lines[0].get_xdata()) == list(range(160))
+    assert (ax.get_xticks()[0], ax.get_xticklabels()[0].get_text()) == (8, "2024-03-05")
+
+
+@pytest.mark.parametrize(("counts", "lowest"), [([3, 9, 5], (-1, 0)), ([9000, 9900, 9500], (8500, 9000))])
+def test_the_axis_starts_at_zero_unless_that_would_flatten_the_counts(counts, lowest):
+    assert lowest[0] < plots.sample_path(counts).get_ylim()[0] < lowest[1]
+
+
+def test_a_series_is_picked_from_more_than_one_model_takes():
+    counts = np.arange(3 * 101).reshape(3, 101)
+    assert list(plots.sample_path(counts, series=100).lines[0].get_ydata()) == [100, 201, 302]

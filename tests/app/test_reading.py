@@ -401,7 +401,7 @@ def test_every_option_has_a_flag(save):
 
 @pytest.mark.parametrize(
     ("unit", "repeats", "message"),
-    [(b"1\n", 3_000_001, "lines"), (b"1,", 20_001, "columns"), (b"," * 999 + b"\n", 60_001, "cells")],
+    [(b"1\n", 51_000_001, "lines"), (b"1,", 201_001, "columns"), (b"," * 999 + b"\n", 255_001, "cells")],
     ids=["lines", "columns", "cells"],
 )
 def test_limits_on_text(save, unit, repeats, message):
@@ -411,12 +411,12 @@ def test_limits_on_text(save, unit, repeats, message):
 
 def test_one_long_row_cannot_widen_many_short_ones(save):
     with pytest.raises(LimitError, match="cells"):
-        read_counts(save("1\n" * 4000 + "1," * 19_000))
+        read_counts(save("1\n" * 4000 + "1," * 64_000))
 
 
 def test_limit_on_bytes(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(250_000_001)
+        file.truncate(2_000_000_001)
     with pytest.raises(LimitError, match="bytes"):
         read_counts(tmp_path / "big.csv")
 

@@ -240,7 +240,8 @@ def test_advice_about_outside_values(tmp_path, capsys, monkeypatch):
     # The counts are about 2 for each unit of size.
     assert pd.read_csv("out.csv")["mean"].tolist() == pytest.approx([40, 40], rel=0.05)
 
-    assert "use brinar panel --group" in run("forecast two.csv --exposure size")[2]
+    assert run("forecast two.csv --exposure size --future each.csv -o out.csv")[0] == 0
+    assert pd.read_csv("out.csv")["mean"].tolist() == pytest.approx([20, 40], rel=0.05)
     panel = "panel two.csv --group shop --exposure size --forecasts out.csv"
     assert "needs a column 'shop'" in run(f"{panel} --future next.csv")[2]
     assert run(f"{panel} --future each.csv")[0] == 0

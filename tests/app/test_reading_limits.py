@@ -5,10 +5,12 @@ import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 
 from brinar import read_counts
+from brinar.app.reading import grid
 
 CAPPED = """
 import resource, sys
@@ -36,9 +38,9 @@ def workbook(rows, dimension="A1", padding=0):
 
 
 CASES = {
-    "lines in the file is 3,000,001": lambda: b"1\r" * 3_000_001,
-    "columns in the file is 200,001": lambda: b"1\n" + b"1," * 200_000,
-    "cells in the file is 60,001,000": lambda: b"1 2\n" * 60_000 + b"1  " * 999 + b"1",
+    "lines in the file is 51,000,001": lambda: b"1\r" * 51_000_001,
+    "columns in the file is 201,001": lambda: b"1\n" + b"1," * 201_000,
+    "cells in the file is 255,001,000": lambda: b"1 2\n" * 255_000 + b"1  " * 999 + b"1",
     "10,000,001, above": lambda: b"t,n\n1,1\n2,1\n3,1\n10000001,1\n",
     "times series is 50,010,000": lambda: (
         b"k,t,n\n" + b"".join(b"k%d,%d,1\n" % (i % 5001, i // 2) for i in range(20_000))
@@ -66,7 +68,14 @@ def test_a_small_sheet_may_overstate_its_size(tmp_path):
     assert read_counts(path)["column1"].tolist() == [3, 1]
 
 
-def test_quoted_delimiters_are_not_columns(tmp_path):
+def test_a_file_may_have_a_column_for_each_of_very_many_series(tmp_path):
+    counts, path = np.random.default_rng(0).poisson(50, (3, 20_001)), tmp_path / "counts.csv"
+    np.savetxt(path, counts, "%d", ",", header=",".join(f"s{j}" for j in range(20_001)), comments="")
+    assert np.array_equal(read_counts(path), counts)
+
+
+def test_quoted_delimiters_are_not_columns(tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "MAX_FILE_COLUMNS", 20_000)
     path = tmp_path / "counts.csv"
     path.write_text('note,n\n"' + "a," * 30_000 + '",3\nb,1\n')
     assert read_counts(path, "n", period=False, delimiter=",")["n"].tolist() == [3, 1]

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import brinar
 from brinar.app.cli import main
 from brinar.app.report import page as report
+from brinar.inference.checks.findings import Check, Checks
 
 NAMES = ["<script>document.title='ran'</script>", "$a_b$ {{ 7 * 7 }} " + "x" * 70]
 TITLE = "</title><img src=x onerror=alert(1)> & co"
@@ -81,7 +82,7 @@ def test_the_papers_model_stands_beside_the_choice_at_both_horizons(page):
     assert backtest.count("This model") == backtest.count("The paper's") == 2 * len(NAMES)
     papers = brinar.Model(PAPERS_COUNTS).fit()
     assert f"{papers.aic:,.2f}" in section(page, "comparison")
-    assert f"{NAMES[0]} returns to its long-run average, with no season" in section(page, "choice")
+    assert f"{NAMES[0]} has a " in section(page, "choice")
     assert "<code>--auto</code>" in page
 
 
@@ -122,15 +123,9 @@ def test_a_missed_season_fails_and_the_advice_mends_it(tmp_path, no_charts, one_
 def test_without_flags_it_follows_a_season_and_a_new_level(tmp_path, no_charts):
     means = np.where(TIME < 150, 24, 6) * np.exp(0.5 * np.sin(2 * np.pi * TIME / 12))
     page = write_report(tmp_path, poisson(means), "--paths", "2000", "--backtest", "8")
-    assert "follows its recent level, with a pattern that repeats every 12 periods" in section(page, "choice")
+    assert "a moving level and season 12" in section(page, "choice")
     assert medians(page) == pytest.approx(means[-12:], abs=3.5)
     assert section(page, "backtest").count("Only the last 8 periods") == 2
-
-
-def test_a_backtest_of_another_model_only_raises_a_doubt(tmp_path, no_charts, one_horizon):
-    page = write_report(tmp_path, poisson(np.where(len(TIME) - 20 > TIME, 50, 10)), "--paths", "2000")
-    assert "with care" in section(page, "verdict")
-    assert "does not judge quite the one on this page" in section(page, "verdict")
 
 
 @pytest.mark.parametrize(
@@ -145,16 +140,15 @@ def test_which_flags_leave_the_choice_to_auto(tmp_path, no_charts, flags, is_aut
     assert ('id="choice"' in page, "binomial + poisson" in page) == (is_auto, not is_auto)
 
 
-def test_series_that_auto_leaves_out_now_or_in_the_backtest(tmp_path, one_horizon, monkeypatch):
+def test_series_that_are_new_or_have_stopped_are_on_the_page(tmp_path, one_horizon, monkeypatch):
     monkeypatch.setattr(report, "chart", lambda draw: draw(ax=Figure().subplots()) and "data:,")
     monkeypatch.setattr(report, "MOST_CHARTED", 1)
     frame = poisson(np.full((40, 3), 4)).set_axis(["new", "whole", "gappy"], axis=1).astype(float)
     frame.iloc[:34, [0, 2]] = [0, np.nan]
     frame = frame.assign(p=1.0, q=2.0, r=3.0)
     page = write_report(tmp_path, frame, "--steps", "1", "--exposure", "p", "q", "r")
-    assert "Left out 'gappy'" in html.unescape(page) and "gappy" not in section(page, "forecast")
-    backtest = section(page, "backtest")
-    assert "too few to fit this series" in backtest and backtest.count("The paper's") == 1
+    assert "'gappy' has fewer than 10 rows" in html.unescape(page) and "gappy" in section(page, "forecast")
+    assert section(page, "backtest").count("This model") == 3
 
 
 def test_a_short_series_says_what_could_not_be_done(tmp_path, no_charts):
@@ -172,7 +166,7 @@ def test_a_forecast_that_fails_leaves_the_rest_of_the_page(tmp_path, no_charts):
 def test_what_is_left_out_is_said_on_the_page(tmp_path, no_charts):
     frame = poisson(np.full((60, 10), 3)).add_prefix("s").assign(never=0, rate=0.5)
     page = write_report(tmp_path, frame, "--thinning", "binomial", "--innovation", "poisson", "--backtest", "0")
-    assert "first 8 series only" in page and "s9" in section(page, "forecast")
+    assert "8 series that most need a look" in page and "s9" in section(page, "forecast")
     assert "no count above zero: 'never'" in html.unescape(page) and "'rate'" in section(page, "notes")
 
 
@@ -183,7 +177,37 @@ def test_what_is_left_out_is_said_on_the_page(tmp_path, no_charts):
 def test_very_many_series_are_cut_down_aloud(tmp_path, no_charts, rows, series, notice, last):
     frame = poisson(np.full((rows, series), 2)).add_prefix("s")
     page = write_report(tmp_path, frame, "--thinning", "binomial", "--backtest", "0")
+    assert "passed every check" not in page or series == 41
     assert notice in page and re.findall(r"s\d+", section(page, "data"))[-1] == last
+
+
+def test_a_page_of_many_series_shows_their_total_and_those_that_need_a_look(tmp_path, no_charts, one_horizon):
+    frame = poisson(np.full((40, 101), 5)).add_prefix("s")
+    frame["s70"], frame.iloc[-3:, 40] = poisson(np.full(40, 300))[0], 14
+    frame["s9"] = np.resize([1, 1, 1, 12, 12], 40)
+    page = write_report(tmp_path, frame, "--steps", "1", "--backtest", "2", "--paths", "1000")
+    forecast = section(page, "forecast")
+    assert int(re.search(r"total of all 101 series \S+ about (\d+)", forecast)[1]) == pytest.approx(800, abs=35)
+    assert re.search(r"s40 2003-05: [^.]*\. Its latest counts were above", forecast)
+    assert re.search(r"s9 2003-05: [^.]*\. Its errors are among the most related", forecast)
+    assert re.search(r"s70 2003-05: about (29|30)\d", forecast) and "picked in turn from four rankings" in forecast
+    assert len(re.findall(r"s\d+ \d+\.\d\d", section(page, "data"))) == 8
+    assert "covers 100 of the 101 series" in section(page, "backtest")
+
+
+@pytest.mark.parametrize(("most", "verdict"), [(9, "passed every check"), (8, "covers only some of the series")])
+def test_only_a_page_of_all_series_passes_every_check(tmp_path, no_charts, one_horizon, monkeypatch, most, verdict):
+    monkeypatch.setattr(report, "MAX_SERIES", most)
+    monkeypatch.setattr(report, "_checks", lambda *_: Checks((Check("Ranges", "passed", "All is well."),)))
+    page = write_report(tmp_path, poisson(np.full((20, 9), 5)), "--steps", "1", "--backtest", "0", "--paths", "500")
+    assert verdict in section(page, "verdict") and ("passed every check" in page) == (most == 9)
+
+
+def test_a_series_that_has_stopped_does_not_cost_the_others_their_backtest(tmp_path, no_charts, one_horizon):
+    frame = poisson(np.full((40, 2), 4)).set_axis(["old", "live"], axis=1).astype(float)
+    frame.iloc[20:, 0] = np.nan
+    backtest = section(write_report(tmp_path, frame, "--steps", "1", "--paths", "500"), "backtest")
+    assert "covers 1 of the 2 series" in backtest and "live This model" in backtest
 
 
 def test_influenza_follows_its_season(tmp_path, data_dir, no_charts):

@@ -1,11 +1,13 @@
 """brcore's entry points never crash."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brcore.chain import convolution, log_steps, loops, low_rank, matrix, shared_total, simulate
+from brcore.chain import convolution, log_steps, loops, low_rank, matrix, panel, shared_total, simulate
 from brcore.laws import bands
 from brcore.likelihood import kernel, levels, rows
 from brcore.search import newton, starts
@@ -37,8 +39,32 @@ def paths_with_level(first, exposure):
     return simulate.sample_paths(np.random.PCG64(0), "beta-nb", "bvnb", 5, [0.5] * 9, [1, 1], 2, 1, 1, terms)
 
 
+def paths_with_common(*common):
+    terms, params = {"level": [1, 2]}, [0.5] * 9
+    return simulate.sample_paths(
+        np.random.PCG64(0), "beta-nb", "bvnb", 5, params, [1, 1], 2, 2, 0, terms, common=common
+    )
+
+
+def panel_with_rows(counts, past_offsets, past_design, offsets, design):
+    rows = (counts, past_offsets, past_design), (offsets, design)
+    return panel.panel_paths(*PANEL[:5], *rows, *PANEL[7:])
+
+
+def panel_with_common(*common):
+    return panel.panel_paths(*PANEL[:8], common, *PANEL[9:])
+
+
+COMMON = [[1, 0.5], [1, 1], [3, 3], 0.5, 0.9, 0.5, 3, 3]
+ROWS = [[[1, np.nan]], np.ones((1, 2)), np.ones((1, 2, 1)), np.ones((3, 2)), np.ones((3, 2, 1))]
+PANEL = [np.random.PCG64(0), "beta-nb", np.full((2, 2, 7), 0.5), True, [[1, 1, 1, 0], [2, 1, 1, 1]]]
+PANEL += [ROWS[:3], ROWS[3:], [[0.5], [-0.5]], COMMON, 4, 2]
 PAST = [[[1, 2], [3, 4]], [[0], [1]], np.ones((2, 2)), 2]
 CALLS = [
+    (panel.panel_paths, PANEL),
+    (panel_with_rows, ROWS),
+    (panel_with_common, COMMON),
+    (paths_with_common, COMMON),
     (likelihood_with_level, [*PAST, [1], [[1, 2]]]),
     (paths_with_level, [[1, 2], [[1, 2]]]),
     (levels.levels_after, [*PAST, [[0.5], [0.5]], [0.5, 0.5]]),
@@ -76,6 +102,7 @@ CALLS = [
 ]
 JUNK = [None, -1, 0, 3, 1e300, np.nan, np.inf, "x", [], [[]], [-1, 2], [np.nan] * 4, [[9] * 4], [[1e300] * 4]]
 JUNK += [np.zeros((0, 2), int), np.ones((2, 0)), np.ones((7, 60)), [[[0, 0, 9, 0, 1]]] * 2, [[[0, 99, 1, 0, 1]]] * 2]
+EXTREMES = [-np.inf, -1e300, -1, 0, 1e-300, 1, 1e15, 1e300, np.inf, np.nan]
 
 
 @examples(1500)
@@ -89,3 +116,23 @@ def test_brcore_answers_junk_with_a_result_or_an_exception(call, data):
         function(*(data.draw(st.sampled_from(JUNK)) if i in spoilt else each for i, each in enumerate(arguments)))
     except (ValueError, TypeError, OverflowError, IndexError) as error:
         assert str(error) or error.args
+
+
+@pytest.mark.parametrize("thinning", ["beta-nb", "modified-nb", "binomial"])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_panel_with_any_one_extreme_number_gives_counts_or_is_refused(thinning):
+    """Junk of the right shape gets past the checks on shapes, and into the loops."""
+    given, made = [PANEL[2][:1], PANEL[4], *ROWS, PANEL[7], *COMMON], 0
+    for at, valid in enumerate(given):
+        for cell, extreme in itertools.product(np.ndindex(np.shape(valid)), EXTREMES):
+            spoilt = [np.array(each, dtype=float) for each in given]
+            spoilt[at][cell] = extreme
+            params, starts, *rows, loadings = spoilt[:8]
+            arguments = params, True, starts, rows[:3], rows[3:], loadings, spoilt[8:]
+            try:
+                paths = panel.panel_paths(np.random.PCG64(0), thinning, *arguments, 4, 2)
+            except ValueError:
+                continue
+            made += 1
+            assert (paths.counts >= 0).all() and (paths.poisson_means >= 0).all(), (at, cell, extreme)
+    assert made > 100

@@ -21,7 +21,7 @@ def test_one_series_that_explodes_leaves_the_other_right():
     # The second is a plain Poisson INAR(1), which is all but stationary by then.
     assert ahead.mean()[1] == pytest.approx(6, abs=0.04)
     assert_allclose(ahead.marginal(1)[:20], stats.poisson.pmf(np.arange(20), 6), atol=3 * ahead.mc_error)
-    assert ahead.sf(30)[1] < 1e-12
+    assert 0.1 < ahead.sf(30)[1] / stats.poisson.sf(30, 6) < 10
     with pytest.raises(brinar.ParameterError, match=r"series1 .* explodes.*no smaller tol can help"):
         ahead.interval(0.95)
 

@@ -157,3 +157,17 @@ res = brinar.Model(brinar.Process(brinar.Binomial(0.5), brinar.Poisson(3)).simul
 print(res.checks(res.forecast(2)).outcome)
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "passed\n"
+
+
+@pytest.mark.parametrize(
+    ("freq", "is_spike", "when"),
+    [
+        ("M", lambda index: index.month == 12, "every 12 periods, most lately in 2019-12"),
+        ("D", lambda index: index.day == 1, "the month"),
+    ],
+)
+def test_a_calendar_spike_that_is_ignored_fails_and_auto_mends_it(freq, is_spike, when):
+    data = poisson(np.where(is_spike(pd.period_range("2000-01", periods=240, freq=freq)), 120, 20), freq)
+    check = brinar.Model(data).fit().checks()["Season"]
+    assert (check.outcome, check.flags) == ("failed", "--auto") and when in check.words
+    assert brinar.auto(data).checks()["Season"].outcome == "passed"

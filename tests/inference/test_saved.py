@@ -30,12 +30,17 @@ def kinds_of_fit():
     levelled = brinar.Model(monthly[:18], l=8, level=True, season={4: 1, 12: 1}).fit().append(monthly[18:])
     hours = pd.date_range("2024-03-04 09:00", periods=60, freq=pd.offsets.BusinessHour(end="12:00"), tz="Europe/Berlin")
     days = pd.bdate_range("2024-10-01", periods=60, freq="C", holidays=["2024-10-03", "2024-12-25", "2024-12-26"])
+    opened = pd.date_range("2023-08-01", "2023-12-20")
+    sales = np.random.default_rng(0).poisson(np.where(opened.day == 1, 90, 20 + 3 * opened.day_of_week))
+    shop = pd.Series(np.where(opened == "2023-10-10", 600, sales), opened, name="sales")
     return {
         "office_hours": brinar.Model(pd.DataFrame(counts, hours), l=8).fit(),
         "holidays": brinar.Model(pd.DataFrame(counts, days), l=8).fit(),
         "level_appended": levelled,
         "exposure": brinar.Model(monthly, l=8, level=True, exposure=people).fit(),
         "auto": brinar.auto(monthly.assign(none=0) + np.outer(np.arange(60) // 3, [1, 0, 0])),
+        "auto_days": brinar.auto(shop[:-3], holidays="US").append(shop[-3:]),
+        "own_gaps": brinar.Model(monthly, innovation="negbin", gaps="own", level="weighted", holidays="US").fit(),
         "plain": brinar.Model(counts).fit(),
         "missing_fixed": brinar.Model(monthly, innovation="bp", l=5).fit(fixed={"phi": 0.5}),
         "weekly_cls": brinar.Model(weekly, thinning="modified-nb", innovation="negbin").fit("cls"),
@@ -57,7 +62,7 @@ def outside_for(res, rows):
     return {"exog": np.ones(rows), "threshold_values": np.ones(rows)} if "rain" in res.model.covariate_names else {}
 
 
-@pytest.mark.filterwarnings("ignore:left out 'none'")
+@pytest.mark.filterwarnings("ignore:'none' has no count above zero")
 def test_every_kind_of_fit_round_trips(tmp_path):
     for res in kinds_of_fit().values():
         res.save(tmp_path / "fit.json")
@@ -91,17 +96,10 @@ def test_there_are_fixtures():
     assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3, 4}
 
 
-@pytest.mark.filterwarnings("ignore:left out 'none'")
+@pytest.mark.filterwarnings("ignore:'none' has no count above zero")
 def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
-    later = {
-        "categories": 2,
-        "durations": 2,
-        "level_appended": 3,
-        "exposure": 3,
-        "auto": 3,
-        "office_hours": 4,
-        "holidays": 4,
-    }
+    later = {"categories": 2, "durations": 2, "level_appended": 3, "exposure": 3}
+    later |= dict.fromkeys(["auto", "auto_days", "own_gaps", "office_hours", "holidays"], 4)
     for name, res in kinds_of_fit().items():
         res.save(tmp_path / "fit.json")
         assert json.loads((tmp_path / "fit.json").read_text())["version"] == later.get(name, 1)

@@ -33,13 +33,13 @@ class Case:
         self.model = brinar.Model(self.counts, thinning, innovation=innovation, **options)
         kinds = [re.match("[a-z]+", name)[0] for name in self.model.param_names]
         self.params = np.array([rng.uniform(*RANGES[kind]) for kind in kinds])
-        self.laws, self.feedback, self.r = (thinning, innovation), feedback, r
+        self.laws, self.terms = (thinning, innovation), (feedback, r, level == "weighted")
 
     def expected(self, params):
         counts = [[None if value is None else int(value) for value in row] for row in listed(self.counts)]
         named = dict(zip(self.model.param_names, map(oracle.mp.mpf, params), strict=True))
         outside = listed(self.exog), listed(self.exposure)
-        return oracle.loglike_with_level(*self.laws, named, counts, *outside, self.feedback, self.r)
+        return oracle.loglike_with_level(*self.laws, named, counts, *outside, *self.terms)
 
 
 def cases(rows, series):
@@ -53,7 +53,7 @@ def cases(rows, series):
         st.integers(0, 2),
         st.sampled_from([None, "identity", "log1p"]),
         st.sampled_from([None, 1]),
-        st.sampled_from([True, True, True, False]),
+        st.sampled_from([True, True, "weighted", "weighted", False]),
     )
 
 

@@ -111,7 +111,9 @@ def test_append(refit):
 
 @pytest.mark.parametrize("options", [SIMPLE, {"auto": True}])
 def test_a_backtest(options):
-    assert_same(lambda values: brinar.backtest(COUNTS, -4, steps=2, **options, **values(slice(None))).model["log"])
+    # Among very many paths, a rounding in the estimates would change one draw, and with it all the later ones.
+    options = options | {"steps": 2, "paths": 500}
+    assert_same(lambda values: brinar.backtest(COUNTS, -4, **options, **values(slice(None))).model["log"])
 
 
 def test_a_panel(tmp_path):

@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from brinar._typing import Frame
+from brinar.data.long import BySeries
 from brinar.terms.registry import column_options
 
 
 def of_series(counts: Frame, options: Mapping[str, Any], names: Sequence[str]) -> tuple[Frame, dict[str, Any]]:
-    """The outside values among the options are frames."""
+    """The outside values among the options are frames, or each series' own."""
     kept = dict(options)
     for value in column_options():
-        if value.per_series and value.keyword in kept and kept[value.keyword].shape[1] > 1:
-            kept[value.keyword] = kept[value.keyword].iloc[:, counts.columns.get_indexer(names)]
+        if isinstance(given := kept.get(value.keyword), BySeries):
+            kept[value.keyword] = BySeries({name: given[name] for name in names})
+        elif value.per_series and given is not None and given.shape[1] > 1:
+            kept[value.keyword] = given.iloc[:, counts.columns.get_indexer(names)]
     return counts[list(names)], kept

@@ -104,4 +104,4 @@ def sample_from(dynamics: Dynamics, rows: int, paths: int, start: Ints | None, o
     if start is not None:
         return dynamics.sample(rows, paths, start, outside, rng)
     dynamics.check_sample(rows, paths)
-    return dynamics.sample(rows, paths, dynamics.zeros, outside, rng, discarded=burn_in(dynamics, outside))
+    return dynamics.sample(rows, paths, dynamics.zeros, outside, rng, burn_in=burn_in(dynamics, outside))

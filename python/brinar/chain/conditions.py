@@ -12,7 +12,7 @@ from brinar._typing import Floats, Ints, TableLike
 from brinar.chain.dynamics import Dynamics
 from brinar.data.placing import Rows, counts_by_name, in_series_order
 from brinar.errors import DataError, ParameterError
-from brinar.terms.level.term import LEVELS, with_levels
+from brinar.terms.level.term import LEVELS, with_state
 from brinar.terms.outside import Outside, OutsideValue
 from brinar.terms.registry import check_keywords, outside_values
 
@@ -53,7 +53,7 @@ def from_levels(dynamics: Dynamics, outside: Outside, levels: ArrayLike | None, 
         array = np.broadcast_to(array[0] if array.shape == (1, *last.shape) else array, last.shape)
     except ValueError:
         raise DataError(f"levels must have the shape of the last counts, {last.shape}, not {array.shape}") from None
-    return with_levels(outside, array, steps)
+    return with_state(outside, {LEVELS: array}, steps)
 
 
 def _broadcast_rows(arrays: dict[str, Any]) -> tuple[tuple[int, ...], dict[str, Any]]:

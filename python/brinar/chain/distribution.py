@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brinar._checks import count_array, fraction, per_series, real_array, series_position, whole_number
-from brinar._limits import MAX_JOINT_CELLS, MAX_M, check_limit
+from brinar._limits import MAX_JOINT_CELLS, MAX_SERIES, check_limit
 from brinar._typing import Floats, Ints, Seed
 from brinar._warn import warn
 from brinar.chain.sources import Source
@@ -33,7 +33,7 @@ class Distribution:
 
     def __init__(self, source: Source, step: int = 0) -> None:
         self._source, self._step = source, step
-        self._heads: dict[int, Floats] = {}
+        self._heads: dict[tuple[int, bool], Floats] = {}
 
     def __repr__(self) -> str:
         how = f", simulated from {self.paths} paths, mc_error={self.mc_error:.2g}" if self.simulated else ""
@@ -82,7 +82,7 @@ class Distribution:
         ndarray of shape (K,)
             inf where one does not exist.
         """
-        return self._source.moments(self._step)[0].copy()
+        return self._source.means(self._step).copy()
 
     def cov(self) -> Floats:
         """The covariances, which do not depend on M.
@@ -102,7 +102,7 @@ class Distribution:
         ndarray of shape (K,)
             inf where one does not exist.
         """
-        return self.cov().diagonal().copy()
+        return self._source.variances(self._step).copy()
 
     def std(self) -> Floats:
         """The standard deviations.
@@ -114,18 +114,23 @@ class Distribution:
         """
         return np.sqrt(self.var())
 
-    def _head(self, j: int, upto: float) -> Floats:
+    def _bound(self, j: int) -> int:
+        return int(self._source.bounds(self._step)[j])
+
+    def _head(self, j: int, upto: float, quick: bool = False) -> Floats:
         """Series j's pmf up to `upto` at least, or up to M. Summaries seldom need the far tail."""
-        upto = int(min(upto, self.M[j]))
-        head = self._heads.get(j)
+        upto, head = int(min(upto, self._bound(j))), self._heads.get((j, quick))
         if head is None or len(head) <= upto:
-            head = self._heads[j] = self._source.pmf(self._step, j, upto)
+            head = (self._source.quick_pmf if quick else self._source.pmf)(self._step, j, upto)
+            # Those of very many series would not fit in memory.
+            if len(self.names) <= MAX_SERIES:
+                self._heads[j, quick] = head
         return head
 
     def _grow_head(self, j: int, is_enough: Callable[[Floats], object]) -> Floats:
-        head = self._head(j, _FIRST_HEAD)
-        while len(head) <= self.M[j] and not is_enough(head):
-            head = self._head(j, 8 * len(head))
+        head = self._head(j, _FIRST_HEAD, quick=True)
+        while len(head) <= self._bound(j) and not is_enough(head):
+            head = self._head(j, 8 * len(head), quick=True)
         return head
 
     def marginal(self, j: int | str) -> Floats:
@@ -210,7 +215,8 @@ class Distribution:
     def _remedy(self, j: int, tail: float, otherwise: str) -> str:
         if not self._source.outgrows_limit(self._step, j, tail):
             return f"it needs {otherwise}"
-        return f"it explodes, or has so heavy a tail, that it passes the limit of {MAX_M:,}: no smaller tol can help"
+        limit = self._source.largest
+        return f"it explodes, or has so heavy a tail, that it passes the limit of {limit:,}: no smaller tol can help"
 
     def _quantiles(self, j: int, shares: Floats, highest: float) -> Ints:
         sums = np.cumsum(self._grow_head(j, lambda head: head.sum() > highest + _ROUNDING))
@@ -270,7 +276,7 @@ class Distribution:
 
     def _mode(self, j: int) -> int:
         head = self._grow_head(j, lambda head: 1 - head.sum() < head.max())
-        name, bound, lost = self.names[j], self.M[j], self._source.lost_by(self._step, j)
+        name, bound, lost = self.names[j], self._bound(j), self._source.lost_by(self._step, j)
         if head.max() == 0 or (head.argmax() == bound and lost > head.max()):
             remedy = self._remedy(j, head.max(), "M=None and a small tol")
             raise ParameterError(f"the mode of {name} lies beyond M = {bound}; {remedy}")
@@ -334,7 +340,7 @@ class Distribution:
         ndarray
             On 0..sum(M).
         """
-        return self.marginal(0) if len(self.names) == 1 else self._source.total(self._step)
+        return self.marginal(0) if len(self.names) == 1 else self._source.total(self._step, range(len(self.names)))
 
     def sample(self, size: int = 1, rng: Seed = None) -> Ints:
         """Draw counts from the process itself, so that they are not truncated.

@@ -1,11 +1,11 @@
 """A specification with parameters, and the laws that it gives to each period. A `Process` holds one."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from brcore.chain.simulate import sample_paths
+from brcore.chain.simulate import Paths, sample_paths
 from brcore.likelihood.kernel import Likelihood
 from brinar._checks import generator
 from brinar._limits import MAX_SIMULATED_VALUES, check_limit
@@ -15,11 +15,19 @@ from brinar.data.placing import Rows
 from brinar.errors import LimitError, ParameterError, UnsupportedError
 from brinar.laws.thinnings import Thinning
 from brinar.terms.base import Term
+from brinar.terms.common import COMMON_STATE
 from brinar.terms.feedback import Feedback
-from brinar.terms.level.term import LEVELS
+from brinar.terms.level.term import LEVELS, WEIGHTS
 from brinar.terms.outside import Outside
 from brinar.terms.registry import offsets_given
 from brinar.terms.specification import Specification
+
+
+class Draws(NamedTuple):
+    """Parameters that differ from path to path, in rows, and the state of any level that goes with each."""
+
+    params: Floats
+    state: dict[str, Floats]
 
 
 class Dynamics:
@@ -55,6 +63,11 @@ class Dynamics:
             spec = spec.changed(terms=(*spec.terms, *added))
         return Dynamics(spec, self.params, self.names) if added else self, spec.read_outside(given, Rows(rows))
 
+    def of_series(self, j: int) -> "Dynamics":
+        """One of independent series."""
+        params = np.append(self.params, self.l or 0)[self.spec.own_positions[j]]
+        return Dynamics(self.spec.of_series(j), params, (self.names[j],))
+
     def require_constant(self, what: str, advice: str = "use simulate or forecast") -> None:
         if self.spec.terms:
             terms = " and ".join(term.words for term in self.spec.terms)
@@ -83,6 +96,12 @@ class Dynamics:
             return own
         with np.errstate(over="ignore"):
             return own + self.level.added(outside[LEVELS], self.outside_scales(outside))
+
+    def first_weights(self, outside: Outside) -> Floats:
+        """A weighted level's b before the first of these steps."""
+        return np.asarray(
+            outside[WEIGHTS][0] if WEIGHTS in outside else self.outside_scales(outside.rows(0)) + self.zeros
+        )
 
     def innovation_means(self, last: Ints, outside: Outside) -> Floats:
         return self.innovation.means(self.own_means(last, outside))
@@ -114,28 +133,40 @@ class Dynamics:
         check_limit(rows * paths * len(self.names), MAX_SIMULATED_VALUES, "the number of counts to simulate")
 
     def sample(
-        self,
-        rows: int,
-        paths: int,
-        start: Ints,
-        outside: Outside,
-        rng: Seed,
-        *,
-        saturate: bool = False,
-        discarded: int = 0,
+        self, rows: int, paths: int, start: Ints, outside: Outside, rng: Seed, draws: Draws | None = None, **how: Any
     ) -> Ints:
-        """Counts of shape (paths, rows, series) after `start` and so many `discarded` rows.
+        """Counts of shape (paths, rows, series) after `start`. `how` has further keywords of `sample_paths`."""
+        counts: Ints = self._run(rows, paths, start, outside, rng, draws, **how)
+        return counts
 
-        `saturate` is for a forecast, which keeps the paths that explode, and reads one step of all paths at a time.
-        """
+    def forecast_paths(
+        self, rows: int, paths: int, start: Ints, outside: Outside, rng: Seed, draws: Draws | None
+    ) -> Paths:
+        """A forecast keeps the paths that explode, and reads one step of all paths at a time."""
+        made: Paths = self._run(rows, paths, start, outside, rng, draws, saturate=True, by_path=False, record=True)
+        return made
+
+    def _run(
+        self, rows: int, paths: int, start: Ints, outside: Outside, rng: Seed, draws: Draws | None, **how: Any
+    ) -> Any:
         self.check_sample(rows, paths)
-        if self.level and LEVELS not in outside:
-            outside = Outside(outside | {LEVELS: (start / self.outside_scales(outside.rows(0)))[None]})
-        laws = self.thinning.name, self.innovation.name, self.l, self.params
-        bits, terms = generator(rng).bit_generator, self.spec.for_core(None, outside.rows(slice(rows)))
+        outside, params = outside.rows(slice(rows)), self.params
+        l: float | Floats | None = self.l
+        if self.level:
+            outside[WEIGHTS] = self.first_weights(outside)[None]
+            if LEVELS not in outside:
+                outside[LEVELS] = (start / self.outside_scales(outside.rows(0)))[None]
+        if draws:
+            turns = np.arange(paths) % len(draws.params)
+            outside.update({key: each[None, turns] for key, each in draws.state.items()})
+            params, l = draws.params[turns, : len(params)], draws.params[turns, -1] if self.spec.l_range else l
+        if self.spec.common and COMMON_STATE in outside:
+            others = self.spec.offset_beside_common(outside)
+            how["common"] = self.spec.common.for_simulation(outside[COMMON_STATE][0], others)
+        bits, terms = generator(rng).bit_generator, self.spec.for_core(None, outside)
         try:
             return sample_paths(
-                bits, *laws, start, paths, rows, discarded, terms, saturate=saturate, by_path=not saturate
+                bits, self.thinning.name, self.innovation.name, l, params, start, paths, rows, terms=terms, **how
             )
         except OverflowError as error:
             where = f"at row {error.args[0]}" if error.args[0] >= 0 else "before its first row"

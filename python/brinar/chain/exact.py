@@ -15,7 +15,7 @@ from brinar._limits import MAX_COUNT, check_limit
 from brinar._typing import Floats, Ints
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.moments import Moments, future_moments
-from brinar.chain.sources import Source
+from brinar.chain.sources import ChainSource
 from brinar.chain.truncation import first_guess, grow, piloted_start, within_memory
 from brinar.errors import LimitError
 from brinar.laws.innovations import TABLE_TAIL, Innovation
@@ -63,7 +63,7 @@ class PairTables:
         return (law if len(law.mu) == 2 else law.subset(self.pair)).shared_total(self.tops, self.tail)
 
 
-class ExactForecast(Source):
+class ExactForecast(ChainSource):
     """Any steps of series that do not interact, or the first step of any process."""
 
     def __init__(
@@ -178,7 +178,7 @@ class ExactForecast(Source):
         return Dynamics(spec, spec.vector(thinning, innovation, {}), tuple(self.names[j] for j in series))
 
     def joint(self, step: int, series: Sequence[int], upto: Sequence[int]) -> Floats:
-        if step or len(series) == 2 or self._are_independent(step):
+        if step or len(series) == 2 or self.are_independent(step):
             return super().joint(step, series, upto)
         shape = [top + 1 for top in upto]
         check_limit(math.prod(shape), _MAX_KERNEL_CELLS, "the number of cells in this joint pmf", "give a smaller upto")
@@ -186,9 +186,12 @@ class ExactForecast(Source):
         last = np.broadcast_to(self.given[list(series)], cells.shape)
         return np.exp(self._first_step_alone(series).log_probabilities(last, cells, Outside())).reshape(shape)
 
-    def total(self, step: int) -> Floats:
-        if step or len(self.names) == 2:
-            return super().total(step)
+    def adds_exactly(self, step: int, series: Sequence[int]) -> bool:
+        return (not step and len(series) == len(self.names)) or super().adds_exactly(step, series)
+
+    def total(self, step: int, series: Sequence[int]) -> Floats:
+        if step or len(self.names) <= 2 or len(series) < len(self.names):
+            return super().total(step, series)
         rows = (self._first_thinning.survivors(j)([last], int(self.tops[j])) for j, last in enumerate(self.given))
         bands = [(first, values[0]) for first, values in rows]
         return reduce(add_band, bands, self._innovation_total(0, int(self.tops.sum())))

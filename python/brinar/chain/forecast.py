@@ -1,6 +1,6 @@
 """The distributions of the periods to come."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -12,7 +12,9 @@ from brinar._progress import working
 from brinar._tables import html_table
 from brinar._typing import Floats, Frame, Ints, Labels, Seed
 from brinar.chain.distribution import Distribution
+from brinar.chain.paths import warn_of_large_sums
 from brinar.chain.sources import Source
+from brinar.chain.sums import GroupSums, RunningSums, group_positions
 from brinar.errors import ParameterError
 from brinar.terms.outside import Outside
 
@@ -234,6 +236,53 @@ class Forecast(Sequence[Distribution]):
             Independent paths.
         """
         return self._source.sample(max(self._steps) + 1, whole_number(size, "size"), rng)[:, list(self._steps)]
+
+    def summed(self, groups: Mapping[str, Iterable[int | str]] | None = None) -> "Forecast":
+        """The forecast of the series' total, or of the sums of some groups.
+
+        The sums come from the joint law, so their means add up. One that has no exact pmf is simulated, and says so.
+
+        Parameters
+        ----------
+        groups : mapping, optional
+            For each sum's name, the names or positions of its series. Groups may overlap. By default there is one,
+            called "total", of all series.
+
+        Returns
+        -------
+        Forecast
+            With a series for each group.
+
+        Examples
+        --------
+        >>> process = brinar.Process(brinar.Binomial((0.5, 0.5)), brinar.Poisson((2, 3)))
+        >>> process.forecast(2, given=(10, 0)).summed().mean().ravel()
+        array([10., 10.])
+        """
+        positions = {"total": list(range(len(self.names)))} if groups is None else group_positions(groups, self.names)
+        return self._of_sums(GroupSums(self._source, self._steps, positions))
+
+    def cumulative(self) -> "Forecast":
+        """The forecast of each series' running sum over the steps, such as the demand over a lead time.
+
+        Returns
+        -------
+        Forecast
+            Its step h is the sum of the first h steps. Steps after the first are simulated, and say so.
+
+        Examples
+        --------
+        >>> brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2)).forecast(2, given=8).cumulative().mean().ravel()
+        array([ 6., 11.])
+        """
+        return self._of_sums(RunningSums(self._source, self._steps))
+
+    def _of_sums(self, sums: Source) -> "Forecast":
+        with working("adding up"):
+            worst = max(range(len(self)), key=sums.lost_mass)
+        if sums.paths(worst) and sums.lost_mass(worst) * sums.paths(worst) >= 1:
+            warn_of_large_sums(sums.lost_mass(worst))
+        return Forecast(sums, range(len(self)), self.index.copy)
 
     def to_frame(self, confidence: float = 0.95) -> Frame:
         """The forecast as a table.

@@ -6,7 +6,7 @@ import numpy as np
 
 from brcore.likelihood.kernel import Likelihood
 from brinar._typing import Bools, Floats, Ints
-from brinar.laws.innovations import Innovation
+from brinar.laws.innovations import Innovation, NegBin
 from brinar.laws.thinnings import Thinning
 
 
@@ -37,3 +37,19 @@ def log_probabilities_at(
         rows = (positive == pattern).all(axis=1)
         fill(rows, pattern.astype(float), exposure[rows])
     return np.minimum(out, 0)
+
+
+def one_series_logs(
+    thinnings: Sequence[Thinning],
+    innovation: Innovation,
+    j: int,
+    last: Ints,
+    following: Ints,
+    high: Bools,
+    means: Floats,
+) -> Floats:
+    """The same for series j alone, whose whole innovation `means` these are."""
+    own = [law.build(law.coefficients[[j]], getattr(law, "l", None)) for law in thinnings]
+    return log_probabilities_at(
+        own, NegBin(1, innovation.betas[j]), high, means[..., None], last[:, None], following[:, None]
+    )

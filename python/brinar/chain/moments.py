@@ -58,7 +58,7 @@ def _level_steps(dynamics: Dynamics, level: Smoothing, given: Ints, outside: Out
         Period(dynamics.thinning_at(now), dynamics.scaled_means(dynamics.zeros, now), dynamics.outside_scales(now))
         for now in map(outside.rows, range(steps))
     )
-    return mean_steps(level, dynamics.innovation, given, outside[LEVELS][0], periods)
+    return mean_steps(level, dynamics.innovation, given, outside[LEVELS][0], dynamics.first_weights(outside), periods)
 
 
 def _laws_at(dynamics: Dynamics, outside: Outside) -> tuple[Thinning, Floats]:

@@ -7,17 +7,16 @@ from functools import partial
 import numpy as np
 
 from brinar._limits import MAX_COUNT, MAX_M
-from brinar._typing import Bools, Floats, Ints
+from brinar._typing import Floats, Ints
 from brinar._warn import warn
 from brinar.chain.distribution import Distribution
 from brinar.chain.dynamics import Dynamics
-from brinar.chain.given_means import log_probabilities_at
+from brinar.chain.given_means import one_series_logs
 from brinar.chain.log_chain import last_step_logs
 from brinar.chain.routes import Origin, forecast_source
 from brinar.chain.simulated import SimulatedForecast
-from brinar.chain.sources import Source
+from brinar.chain.sources import ChainSource, Source
 from brinar.errors import LimitError, TruncationWarning, UnsupportedError
-from brinar.laws.innovations import NegBin
 from brinar.terms.base import Route
 from brinar.terms.outside import Outside
 
@@ -42,35 +41,40 @@ def marginal_log_probabilities(dynamics: Dynamics, last: Ints, following: Ints, 
     """Each series' own log-probability, from the kernel, so that it is finite however far out the count lies."""
     high = np.broadcast_to(dynamics.spec.is_high(last, outside), len(last))
     means = dynamics.innovation_means(last, outside)
-    columns = [_own_logs(dynamics, j, last[:, j], following[:, j], high, means[..., j]) for j in range(last.shape[1])]
+    columns = [
+        one_series_logs(dynamics.thinnings, dynamics.innovation, j, last[:, j], following[:, j], high, means[..., j])
+        for j in range(last.shape[1])
+    ]
     return np.stack(columns, axis=-1)
-
-
-def _own_logs(dynamics: Dynamics, j: int, last: Ints, following: Ints, high: Bools, means: Floats) -> Floats:
-    thinnings = [law.build(law.coefficients[[j]], dynamics.l) for law in dynamics.thinnings]
-    innovation = NegBin(1, dynamics.innovation.betas[j])
-    return log_probabilities_at(thinnings, innovation, high, means[..., None], last[:, None], following[:, None])
 
 
 def _over_paths(source: SimulatedForecast, step: int, observed: Ints) -> Floats:
     """The exact last step, averaged over the simulated counts before it."""
     dynamics, out = source.dynamics, np.empty(len(observed))
-    for j, (count, (high, last, means, shares)) in enumerate(zip(observed, source.before(step), strict=True)):
+    for j, count in enumerate(observed):
+        (_, _, last, high, means), shares = source.distinct_last_steps(step, j)
         # A path beyond the kernel's largest count adds next to nothing, unless there is no other.
         near = last <= max(MAX_COUNT, last.min())
         own = np.minimum(last[near], MAX_COUNT)
-        logs = _own_logs(dynamics, j, own, np.full(len(own), count), high[near], means[near])
+        logs = one_series_logs(
+            dynamics.thinnings, dynamics.innovation, j, own, np.full(len(own), count), high[near], means[near]
+        )
         out[j] = np.logaddexp.reduce(logs + np.log(shares[near]))
     return out
 
 
-def observed_log_probabilities(source: Source, origin: Origin, observed: Ints) -> Floats:
+def observed_log_probabilities(source: Source, step: int, origin: Origin, observed: Ints) -> Floats:
     """That of each series' count in the last step of a forecast already made."""
-    dynamics, step = source.dynamics, origin.shown[-1]
+    if isinstance(source, SimulatedForecast) and source.paths(step) and not source.draw:
+        return _over_paths(source, step, observed)
+    if not isinstance(source, ChainSource):
+        # Each path has a law of its own, so the smooth pmf stands for their average.
+        made = Distribution(source, step)
+        with np.errstate(divide="ignore"):
+            return np.log([made.marginal(j)[count] for j, count in enumerate(observed)])
+    dynamics = source.dynamics
     if step == 0:
         return marginal_log_probabilities(dynamics, origin.given[None], observed[None], origin.outside).ravel()
-    if isinstance(source, SimulatedForecast):
-        return _over_paths(source, step, observed)
     return np.concatenate([_Chain(origin, [j], observed[None, [j]]).settle(source)[1] for j in range(len(observed))])
 
 
@@ -87,9 +91,8 @@ def log_probability_function(dynamics: Dynamics, counts: Ints, series: int | Non
     chosen = list(range(len(given))) if series is None else [series]
     apart = dynamics.innovation.independent and dynamics.spec.route == Route.EACH_SERIES
     if dynamics.spec.route == Route.SIMULATION or (len(chosen) > 2 and not apart):
-        raise UnsupportedError(
-            "beyond one step this probability is simulated, so it has no interval; try one series, or steps=1"
-        )
+        advice = "steps=1" if dynamics.spec.route == Route.SIMULATION else "one series, or steps=1"
+        raise UnsupportedError(f"beyond one step this probability is simulated, so it has no interval; try {advice}")
     source = forecast_source(dynamics, origin)
     chains = (
         [_Chain(origin, [j], flat[:, [at]]) for at, j in enumerate(chosen)] if apart else [_Chain(origin, chosen, flat)]
@@ -118,7 +121,7 @@ class _Chain:
         logs = last_step_logs(dynamics, self.origin, bounds, self.chosen, self.upto.tolist())
         return np.asarray(logs[tuple(self.counts.T)])
 
-    def settle(self, source: Source) -> tuple[LogProbability, Floats]:
+    def settle(self, source: ChainSource | SimulatedForecast) -> tuple[LogProbability, Floats]:
         """The cheapest way that is right for the source's process, and the log-probabilities that it gives."""
         dynamics, series = source.dynamics, len(source.names)
         followed = list(range(series)) if dynamics.spec.route == Route.JOINTLY else self.chosen

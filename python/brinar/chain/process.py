@@ -17,7 +17,7 @@ from brinar.chain.conditions import from_levels, read_transitions
 from brinar.chain.distribution import Distribution
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.forecast import Forecast
-from brinar.chain.routes import Origin, checked_steps, forecast_source
+from brinar.chain.routes import Origin, checked_sampling, checked_steps, forecast_source
 from brinar.chain.stationary import StationaryLaw
 from brinar.chain.truncation import checked_bounds, warn_if_short, within_memory
 from brinar.data.placing import counts_by_name, one_row
@@ -63,6 +63,8 @@ class Process(Frozen):
         X / e``. Methods then need `levels`.
     names : sequence of str, optional
         The series' names; by default series1, series2, ...
+    weighted : bool, default False
+        Whether the level is the weighted one, which smooths X and e apart. Its smoothed e starts at the first step's.
 
     Examples
     --------
@@ -71,7 +73,7 @@ class Process(Frozen):
     array([4.])
     """
 
-    fields = ("thinning", "innovation", "high", "threshold", "feedback", "zeta", "gamma", "delta", "rho")
+    fields = ("thinning", "innovation", "high", "threshold", "feedback", "zeta", "gamma", "delta", "rho", "weighted")
 
     thinning: Thinning
     innovation: Innovation
@@ -82,6 +84,7 @@ class Process(Frozen):
     gamma: Floats | None
     delta: Floats | None
     rho: Floats | None
+    weighted: bool | None
     names: tuple[str, ...]
     _dynamics: Dynamics
 
@@ -98,6 +101,7 @@ class Process(Frozen):
         delta: ArrayLike | None = None,
         rho: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        weighted: bool = False,
     ) -> None:
         if not isinstance(thinning, Thinning) or not isinstance(innovation, Innovation):
             raise ParameterError("a process takes a thinning, such as BetaNB, and then an innovation, such as BVNB")
@@ -107,7 +111,7 @@ class Process(Frozen):
         labels = default_names(series) if names is None else tuple(map(str, names))
         if len(labels) != series or len(set(labels)) != series:
             raise ParameterError(f"names must be {series} different names, not {names!r:.100}")
-        given = thinning, innovation, high, threshold, feedback, zeta, gamma, delta, rho
+        given = thinning, innovation, high, threshold, feedback, zeta, gamma, delta, rho, weighted
         blocks = process_terms(dict(zip(self.fields, given, strict=True)), labels)
         spec = specify(thinning.name, innovation.name, series, getattr(thinning, "l", None), tuple(blocks))
         dynamics = Dynamics(spec, spec.vector(thinning, innovation, blocks), labels)
@@ -392,7 +396,7 @@ class Process(Frozen):
         last = one_row(given, self.names, "given")
         origin = Origin(last, from_levels(dynamics, coming, levels, last, len(shown)), shown)
         with working("forecasting"):
-            return Forecast(forecast_source(dynamics, origin, M, tol, paths, rng), shown)
+            return Forecast(forecast_source(dynamics, origin, M, tol, checked_sampling(paths, rng)), shown)
 
     def stationary(self, M: ArrayLike | None = None, *, tol: float = 1e-6) -> Distribution:
         """The stationary distribution.
@@ -459,10 +463,10 @@ class Process(Frozen):
 
 
 def process_of(dynamics: Dynamics, outside: Outside) -> Process:
-    """It keeps the dynamics' offsets, and is given all their regressors as one exog."""
+    """It keeps the user's offsets, and is given all their regressors as one exog."""
     process, spec = Process(**dynamics.arguments(outside)), dynamics.spec
     exog = Covariates(len(spec.covariate_names), known_as=tuple(spec.covariate_names))
-    terms = dict.fromkeys(exog if term in spec.regressors else term for term in spec.terms)
+    terms = dict.fromkeys(exog if term in spec.regressors else term for term in spec.terms if term is not spec.pattern)
     spec = dynamics_of(process).spec.changed(terms=tuple(terms))
     process._set(_dynamics=Dynamics(spec, dynamics.params.copy(), dynamics.names))  # noqa: SLF001
     return process

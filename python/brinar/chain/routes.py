@@ -9,12 +9,14 @@ from brinar._limits import MAX_STEPS, check_limit
 from brinar._typing import Ints, Seed
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import ExactForecast
-from brinar.chain.simulated import SimulatedForecast, default_paths
-from brinar.chain.sources import Source
+from brinar.chain.simulated import SimulatedForecast
+from brinar.chain.sources import ChainSource, Sampling, Source
 from brinar.chain.switching import SwitchingForecast
 from brinar.chain.truncation import checked_bounds, warn_if_short, within_memory
 from brinar.terms.base import Route
 from brinar.terms.outside import Outside
+
+_USUAL = Sampling()
 
 
 class Origin(NamedTuple):
@@ -31,28 +33,31 @@ def checked_steps(steps: int) -> int:
     return steps
 
 
+def checked_sampling(paths: int | None, rng: Seed) -> Sampling:
+    return Sampling(None if paths is None else whole_number(paths, "paths", 2), 0 if rng is None else rng)
+
+
 def forecast_source(
-    dynamics: Dynamics,
-    origin: Origin,
-    M: ArrayLike | None = None,
-    tol: float = 1e-6,
-    paths: int | None = None,
-    rng: Seed = None,
-) -> Source:
+    dynamics: Dynamics, origin: Origin, M: ArrayLike | None = None, tol: float = 1e-6, how: Sampling = _USUAL
+) -> ChainSource | SimulatedForecast:
     """What computes the distribution of every step from the origin."""
     steps, tol, series = checked_steps(origin.shown.stop), fraction(tol, "tol"), len(dynamics.names)
     given, outside, tops = origin.given, origin.outside, None if M is None else checked_bounds(M, series)
-    paths = default_paths(dynamics, steps) if paths is None else whole_number(paths, "paths", 2)
-    source: Source
+    source: ChainSource | SimulatedForecast
     with within_memory():
-        if steps == 1 or dynamics.spec.route == Route.EACH_SERIES:
-            source = ExactForecast(dynamics, given, outside, steps, tops, tol)
-        elif dynamics.spec.route == Route.JOINTLY:
+        if how.draw or (steps > 1 and dynamics.spec.route == Route.SIMULATION):
+            source = SimulatedForecast(dynamics, given, outside, steps, tops, tol, how)
+        elif steps > 1 and dynamics.spec.route == Route.JOINTLY:
             source = SwitchingForecast(dynamics, given, outside, steps, tops, tol)
         else:
-            first = ExactForecast(dynamics, given, outside.rows(slice(1)), 1, tops, tol)
-            source = SimulatedForecast(first, outside, steps, tops, paths, 0 if rng is None else rng)
+            source = ExactForecast(dynamics, given, outside, steps, tops, tol)
+    if isinstance(source, ChainSource):
+        source.how = how
     if M is None:
-        worst = max(origin.shown, key=source.lost_mass)
-        warn_if_short(source.lost_mass(worst), tol, source.bounds(worst), simulated=source.paths(worst) > 0)
+        warn_of_lost_mass(source, origin.shown, tol)
     return source
+
+
+def warn_of_lost_mass(source: Source, steps: range, tol: float) -> None:
+    worst = max(steps, key=source.lost_mass)
+    warn_if_short(source.lost_mass(worst), tol, source.bounds(worst), simulated=source.paths(worst) > 0)

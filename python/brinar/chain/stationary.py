@@ -12,7 +12,7 @@ from brinar._typing import Floats, Ints
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import PairTables
 from brinar.chain.moments import stationary_cov, stationary_mean
-from brinar.chain.sources import Source
+from brinar.chain.sources import ChainSource
 from brinar.chain.truncation import first_guess, grow
 from brinar.errors import ParameterError
 from brinar.terms.outside import Outside
@@ -26,7 +26,7 @@ def _solving(tops: object) -> Iterator[None]:
         raise ParameterError(f"the stationary solver failed at M = {tops}: {error}; give a larger M") from None
 
 
-class StationaryLaw(Source):
+class StationaryLaw(ChainSource):
     normalised = True
 
     def __init__(self, dynamics: Dynamics, tops: Ints | None, tol: float) -> None:

@@ -73,7 +73,7 @@ class SwitchingForecast(ExactForecast):
     def lost_by(self, step: int, j: int) -> float:
         return self.lost_mass(step)
 
-    def _are_independent(self, step: int) -> bool:
+    def are_independent(self, step: int) -> bool:
         return False
 
     def _follow_one_series(self, i: int, tops: Ints) -> tuple[tuple[list[Floats], Floats], Floats]:

@@ -102,7 +102,8 @@ def warn_if_short(lost_mass: float, tol: float, bounds: Ints, *, simulated: bool
         if simulated:
             cause = f"that share of the simulated paths passes {MAX_M:,} or explodes"
         warn(
-            f"a probability of {lost_mass:.2g} is still missing at M = {bounds.tolist()}, above tol = {tol:g}: {cause}",
+            f"a probability of {lost_mass:.2g} is still missing at M = {bounds.tolist()!s:.200}, above tol = {tol:g}: "
+            f"{cause}",
             TruncationWarning,
         )
 

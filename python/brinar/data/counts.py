@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brinar._checks import default_names, one_of
-from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, check_limit
+from brinar._limits import MAX_CELLS, MAX_COUNT, MAX_ROW_TOTAL, MAX_ROWS, MAX_SERIES, check_limit
 from brinar._typing import Bools, Floats, Ints, TableLike
 from brinar._warn import warn
 from brinar.data.periods import CALENDARS, CLOSED, Calendar, Periods
 from brinar.data.periods.clocks import repeated_by_clocks, skipped_by_clocks
 from brinar.data.periods.respelling import looks_dated
 from brinar.data.placing import Rows, known_names, read_rows
-from brinar.data.tables import Table, read_table
+from brinar.data.tables import Table, check_width, read_table
 from brinar.errors import DataError, DataWarning, LimitError
 
 _LEAVE_OUT = "leave that series out (for a file, pick the others with --columns)"
 
 
-def _check_counts(table: Table) -> None:
+def _check_counts(table: Table, separate: bool) -> None:
     values = table.values.astype(np.float32) if table.values.dtype == np.float16 else table.values
-    surely_small = MAX_ROW_TOTAL // max(values.shape[1], 2)
+    surely_small = MAX_COUNT if separate else MAX_ROW_TOTAL // max(values.shape[1], 2)
     if values.dtype.kind != "f" and values.min(initial=0) >= 0 and values.max(initial=0) <= surely_small:
         return
     faults = {"infinite": np.isinf(values), "negative": values < 0, "fractional": values > np.floor(values)}
@@ -34,7 +34,7 @@ def _check_counts(table: Table) -> None:
         value, place = table.first(large)
         raise LimitError(f"the count {value} in {place} is above the limit of {MAX_COUNT:,}; {_LEAVE_OUT}")
     totals = np.nansum(values, axis=1, dtype=float)
-    if totals.max(initial=0) > MAX_ROW_TOTAL:
+    if not separate and totals.max(initial=0) > MAX_ROW_TOTAL:
         in_that_row = np.where((totals == totals.max())[:, None], np.nan_to_num(values), 0)
         value, place = table.first(in_that_row == in_that_row.max())
         advice = f"its largest count is {value:.0f}, in {place}; {_LEAVE_OUT}"
@@ -61,18 +61,25 @@ def _in_place(table: Table, rows: Rows) -> Floats:
 
 @dataclass(frozen=True, slots=True)
 class Counts:
-    """A row for each period. A missing cell holds 0 in `values`, and is marked in `missing`."""
+    """A row for each period. A missing cell holds 0 in `values`, and is marked in `missing`.
+
+    Series that are `separate` are each a problem of its own, so their total has no limit.
+    """
 
     values: Ints
     missing: Bools | None
     names: tuple[str, ...]
     periods: Periods
+    separate: bool = False
 
     @classmethod
-    def parse(cls, data: TableLike, calendar: Calendar = None) -> tuple[Counts, Rows]:
+    def parse(
+        cls, data: TableLike, calendar: Calendar = None, separate: bool = False, most: int = MAX_SERIES
+    ) -> tuple[Counts, Rows]:
         """The counts, and the rows that outside values must fill."""
         one_of(calendar, (None, *CALENDARS), "calendar")
         table = read_table(data, "the data")
+        check_width(table.values.shape, table.names is not None, "the data", most)
         if not table.values.size:
             raise DataError(f"the data has too few rows or columns: its shape is {table.values.shape}")
         notes: list[str] = []
@@ -87,17 +94,17 @@ class Counts:
             warn(f"labels such as {str(table.index[0])!r:.40} are in no known form of date, {advice}", DataWarning)
         _check_length(len(periods), table.values.shape[1])
         rows = Rows(len(periods), 0, positions, table.index, periods, may_be_missing=True, row_labels=table.row_labels)
-        counts = cls.on_calendar(table, periods, rows)
+        counts = cls.on_calendar(table, periods, separate, rows)
         return counts, replace(rows, series=counts.names)
 
     @classmethod
-    def on_calendar(cls, table: Table, periods: Periods, rows: Rows | None = None) -> Counts:
-        _check_counts(table)
+    def on_calendar(cls, table: Table, periods: Periods, separate: bool, rows: Rows | None = None) -> Counts:
+        _check_counts(table, separate)
         values = table.values if rows is None else _in_place(table, rows)
         missing = np.isnan(values) if values.dtype.kind == "f" and np.isnan(values).any() else None
         counts = (values if missing is None else np.where(missing, 0, values)).astype(np.int64, order="C")
         counts.flags.writeable = False
-        return cls(counts, missing, table.names or default_names(counts.shape[1]), periods)
+        return cls(counts, missing, table.names or default_names(counts.shape[1]), periods, separate)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -111,12 +118,12 @@ class Counts:
 
     def head(self, rows: int) -> Counts:
         missing = None if self.missing is None or not self.missing[:rows].any() else self.missing[:rows]
-        return Counts(self.values[:rows], missing, self.names, self.periods.resized(rows))
+        return Counts(self.values[:rows], missing, self.names, self.periods.resized(rows), self.separate)
 
     def of_series(self, chosen: list[int]) -> Counts:
         missing = None if self.missing is None or not self.missing[:, chosen].any() else self.missing[:, chosen]
         values = np.ascontiguousarray(self.values[:, chosen])
-        return Counts(values, missing, tuple(self.names[j] for j in chosen), self.periods)
+        return Counts(values, missing, tuple(self.names[j] for j in chosen), self.periods, self.separate)
 
     def rows_after(self, positions: Ints, *, may_be_missing: bool = False) -> Rows:
         """The rows that outside values must fill for new periods, counted from 0 after the data."""
@@ -133,12 +140,12 @@ class Counts:
         if table.values.shape[1] != series or not len(table.values):
             shape = table.values.shape
             raise DataError(f"the new rows must have {series} columns and at least one row, not shape {shape}")
-        _check_counts(table)
+        _check_counts(table, self.separate)
         periods, positions = self._positions_after(table)
         _check_length(len(self) + int(positions.max()) + 1, series)
         rows = replace(self, periods=periods).rows_after(positions, may_be_missing=True)
         whole = Table(np.vstack([self.with_nan(), _in_place(table, rows)]), self.names)
-        return self.on_calendar(whole, periods.resized(len(whole.values))), rows
+        return self.on_calendar(whole, periods.resized(len(whole.values)), self.separate), rows
 
     def _positions_after(self, table: Table) -> tuple[Periods, Ints]:
         """The calendar, which new rows may settle, and their positions on it, counted from 0 after the data."""

@@ -169,12 +169,14 @@ def in_parameter_order(params: TableLike, names: Sequence[str], what: str, stack
     return stack(ordered, axis=-1)
 
 
-def counts_by_name(values: TableLike, names: tuple[str, ...], what: str, *, limited: bool = True) -> Ints:
-    return count_array(in_series_order(values, names, what), len(names), what, limited=limited)
+def counts_by_name(
+    values: TableLike, names: tuple[str, ...], what: str, *, limited: bool = True, separate: bool = False
+) -> Ints:
+    return count_array(in_series_order(values, names, what), len(names), what, limited=limited, separate=separate)
 
 
-def one_row(values: TableLike, names: tuple[str, ...], what: str) -> Ints:
-    counts = counts_by_name(values, names, what)
+def one_row(values: TableLike, names: tuple[str, ...], what: str, *, separate: bool = False) -> Ints:
+    counts = counts_by_name(values, names, what, separate=separate)
     if counts.size != len(names):
         raise DataError(f"{what} must be one row of counts, but its shape is {counts.shape}")
     return counts.reshape(len(names))

@@ -2,6 +2,7 @@
 
 import importlib.util
 import numbers
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brinar._extras import require
-from brinar._limits import MAX_CELLS, MAX_PARAMETERS, MAX_SERIES, check_limit
+from brinar._limits import MAX_CELLS, MAX_SEPARATE_SERIES, check_limit
 from brinar._typing import Bools, Floats, Frame, Index, TableLike
 from brinar.data.frames import as_columns, as_frame, check_lengths, is_pandas, labels_of
 from brinar.data.labels import part_named, with_period_index
@@ -47,13 +48,18 @@ class Table:
             return self
         if set(self.names) != set(names):
             raise DataError(f"{what} must have the columns {list(names)!r:.200}, not {list(self.names)!r:.200}")
-        order = [self.names.index(name) for name in names]
+        order = positions_of(names, self.names)
         return Table(
             self.values[:, order],
             tuple(names),
             self.index,
             self.categories and tuple(self.categories[c] for c in order),
         )
+
+
+def positions_of(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+    known = {name: position for position, name in enumerate(names)}
+    return [known[name] for name in wanted]
 
 
 def category(value: object) -> str:
@@ -68,7 +74,7 @@ def read_table(data: TableLike, what: str, *, outside: bool = False, keep: Colle
     """
     if isinstance(data, Table):
         return data
-    data, most = (as_columns(data), MAX_PARAMETERS) if outside else (widened(data, {})[0], MAX_SERIES)
+    data = as_columns(data) if outside else widened(data, {})[0]
     names = tuple(map(str, data)) if isinstance(data, Mapping) else None
     if is_pandas(data) or (names and any(map(_needs_pandas, names, data.values()))):
         named = names is not None or data.ndim == 2 or data.name is not None
@@ -78,7 +84,7 @@ def read_table(data: TableLike, what: str, *, outside: bool = False, keep: Colle
         check_lengths(data, what)
         data = np.array(list(data.values()), dtype=object).T
     table = Table(_as_array(data, what), names)
-    _check_columns(table.values.shape, names, what, most)
+    _check_columns(table.values.shape, names, what)
     if table.values.dtype.kind in "biuf":
         return table
     converted, others = _as_numbers(table.values)
@@ -113,14 +119,20 @@ def _as_array(data: TableLike, what: str) -> NDArray[Any]:
     return values[:, None] if values.ndim == 1 else values
 
 
-def _check_columns(shape: Sequence[int], names: Sequence[str] | None, what: str, most: int) -> None:
+def check_width(shape: Sequence[int], is_named: bool, what: str, most: int) -> None:
     advice = "pick some (--columns or --where, for a file), or fit them in groups with fit_many (brinar panel)"
-    if names is None and shape[0] < shape[1]:
+    if most < shape[1] <= MAX_SEPARATE_SERIES:
+        advice = f"use auto (--auto), or {advice}"
+    if not is_named and shape[0] < shape[1]:
         advice = "periods go in rows"
     check_limit(shape[1], most, f"the number of columns of {what}", advice)
+
+
+def _check_columns(shape: Sequence[int], names: Sequence[str] | None, what: str) -> None:
+    check_width(shape, names is not None, what, MAX_SEPARATE_SERIES)
     check_limit(shape[0] * shape[1], MAX_CELLS, f"the number of cells of {what}")
     if names and len(set(names)) < len(names):
-        raise DataError(f"{what} has two columns named {max(names, key=names.count)!r}")
+        raise DataError(f"{what} has two columns named {Counter(names).most_common(1)[0][0]!r}")
 
 
 def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Collection[str], indexed: bool) -> Table:
@@ -128,7 +140,7 @@ def _read_frame(frame: Frame, what: str, *, named: bool, outside: bool, keep: Co
     dated = with_period_index(frame, what, outside=outside, keep=keep)
     unstacked = frame.index.nlevels > 1 and not dated.columns.isin(frame.columns).all()
     names = tuple(map(str, dated.columns)) if named or unstacked else None
-    _check_columns(dated.shape, names, what, MAX_PARAMETERS if outside else MAX_SERIES)
+    _check_columns(dated.shape, names, what)
     index = dated.index if indexed or dated is not frame else None
     row_labels = frame.index if indexed and dated is not frame and frame.index.nlevels == 1 else None
     if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in dated.dtypes):

@@ -35,15 +35,24 @@ def require_usable(fit: Fit) -> Fit:
 
 
 def _resample(problem: Problem, truth: Fit, rng: np.random.Generator) -> Problem:
-    """With counts simulated from the first complete row, and the same cells missing."""
+    """With simulated counts, and the same cells missing."""
+    values = np.hstack([_simulate_again(part, own, rng) for part, own in zip(problem.parts, truth.parts, strict=True)])
+    counts = problem.counts
+    return replace(problem, counts=Counts.on_calendar(Table(values, counts.names), counts.periods, counts.separate))
+
+
+def _simulate_again(problem: Problem, truth: Fit, rng: np.random.Generator) -> Floats:
+    """From the first complete row."""
     counts, first = problem.counts, int(problem.counts.complete().argmax())
     outside, steps = problem.outside.rows(slice(first + 1, None)), len(counts) - first - 1
+    values = counts.with_nan()
+    if not len(problem.last):
+        return values
     for keyword in (term.value.keyword for term in problem.spec.outside_scalers):
         outside[keyword] = np.where(np.isnan(outside[keyword]), problem.acting[keyword].mean(axis=0), outside[keyword])
     drawn = truth.dynamics.sample(steps, 1, counts.values[first], truth.after_row(first, outside, steps), rng)[0]
-    values = counts.with_nan()
     values[first + 1 :] = np.where(np.isnan(values[first + 1 :]), np.nan, drawn)
-    return replace(problem, counts=Counts.on_calendar(Table(values, counts.names), counts.periods))
+    return values
 
 
 def _replicate(
@@ -128,7 +137,10 @@ class Bootstrap(Tabular):
 
 def bootstrap(fit: Fit, reps: int, rng: Seed) -> Bootstrap:
     def statistic(other: Problem) -> Floats:
-        return require_usable(estimate_again(other, fit)).params
+        again = require_usable(estimate_again(other, fit))
+        if again.problem.spec.label != fit.problem.spec.label:
+            raise DataError("auto chose the other thinning")
+        return again.params
 
     values, failures = _replicate(fit.problem, fit, reps, rng, statistic)
     return Bootstrap(list(fit.problem.spec.names), np.array(values), failures)

@@ -54,7 +54,7 @@ def fixed_positions(spec: Specification, fixed: Mapping[str, float] | None) -> d
     return positions
 
 
-def _check_origin(problem: Problem, params: Floats, cov: Floats) -> tuple[str, ...]:
+def check_origin(problem: Problem, params: Floats, cov: Floats) -> tuple[str, ...]:
     """mu is the mean where every covariate is 0, which may be too far from the data for a double to hold it."""
     spec = problem.spec
     if not spec.regressors:
@@ -114,7 +114,7 @@ def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None 
     free, coordinates = searcher.is_free(point), searcher.coordinates
     cov, unidentified = _covariance(peak, free)
     unidentified = sorted({*unidentified, *_on_endless_ridges(spec, peak, free, cov)})
-    notes = _check_origin(problem, params, cov)
+    notes = check_origin(problem, params, cov)
     at_bound = [] if free.all() else coordinates.on_bound(point)
     idle = spec.idle(params) - fixed.keys()
     at_bound = [i for i in at_bound if i not in idle]

@@ -23,9 +23,9 @@ _STEP = 1e-3
 def standard_error(fit: Fit, function: Callable[[Dynamics], Floats]) -> Floats:
     """By the delta method. A parameter without a standard error is held, or carried along its bound."""
     spec, params = fit.problem.spec, fit.params
-    errors = np.sqrt(np.nan_to_num(fit.cov.diagonal()))
+    errors = np.nan_to_num(fit.errors)
     free = errors > 0
-    values, vectors = np.linalg.eigh(fit.cov[free][:, free] / np.outer(errors[free], errors[free]))
+    values, vectors = np.linalg.eigh(fit.whole_cov[free][:, free] / np.outer(errors[free], errors[free]))
 
     def at(step: Floats) -> Floats | None:
         moved = params.copy()

@@ -6,9 +6,11 @@ from dataclasses import replace
 from brinar._typing import Floats
 from brinar.errors import DataError, ParameterError
 from brinar.inference.cml import fit_cml
+from brinar.inference.common import with_common_learnt
 from brinar.inference.fit import Fit
 from brinar.inference.moments import fit_moments
 from brinar.inference.problem import Problem
+from brinar.inference.shrinkage.estimator import estimate_shrunk
 from brinar.inference.thresholds import fit_with_regimes
 
 METHODS = ("cml", "yw", "cls")
@@ -20,6 +22,8 @@ _FIRST_LOOK = 8
 def _check_data(problem: Problem, fixed: Mapping[int, float]) -> tuple[str, ...]:
     """Refuse data that cannot be fitted, and return any doubts about the rest."""
     free = problem.spec.count_free(fixed)
+    if problem.is_split:
+        return tuple(note for part in problem.parts for note in _check_part(part))
     transitions, each, notes = len(problem.last), free / problem.spec.series, []
     if costly := problem.costly_columns():
         notes.append(costly)
@@ -39,6 +43,13 @@ def _check_data(problem: Problem, fixed: Mapping[int, float]) -> tuple[str, ...]
                 raise DataError(f"the series {names[j]!r} is all zero, {advice}")
             notes.append(f"the series {names[j]!r} is constant at {first[j]}, which this model describes poorly")
     return tuple(notes)
+
+
+def _check_part(part: Problem) -> tuple[str, ...]:
+    try:
+        return _check_data(part, {})
+    except DataError as error:
+        raise DataError(f"for {part.counts.names[0]!r}, {error}") from None
 
 
 def _with_notes(fit: Fit, notes: tuple[str, ...]) -> Fit:
@@ -64,17 +75,16 @@ def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: F
     return _with_notes(fit, notes)
 
 
-def estimate_near(problem: Problem, fixed: Mapping[int, float], starts: Floats) -> Fit:
-    """The maximum that these starts lead to. A wider search is made only if they fail."""
-    notes = _check_data(problem, fixed)
-    return _with_notes(fit_cml(problem, fixed, starts, search=False), notes)
-
-
 def estimate_again(problem: Problem, fit: Fit) -> Fit:
     """Estimate on other data in the way that `fit` was."""
+    if problem.spec.pattern:
+        return estimate_shrunk(problem.spec, problem.counts, problem.outside)
     if fit.threshold_estimated and (regimes := problem.spec.regimes):
         problem = problem.with_term(regimes, replace(regimes, r=None))
-    problem = replace(problem, spec=problem.spec.fitted_on(None))
+    problem = with_common_learnt(replace(problem, spec=problem.spec.fitted_on(None)))
     if fit.selection is None:
         return estimate(problem, fit.method, fit.fixed_values, fit.params)
-    return replace(estimate_near(problem, fit.fixed_values, fit.params), selection=fit.selection)
+    # A model that an earlier release's auto chose keeps its terms, and climbs from its estimates.
+    notes = _check_data(problem, fit.fixed_values)
+    near = fit_cml(problem, fit.fixed_values, fit.params, search=False)
+    return replace(_with_notes(near, notes), selection=fit.selection)

@@ -1,19 +1,21 @@
 """What an estimator returns. A `Results` holds one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from brinar._limits import check_few_series
 from brinar._typing import Floats, Ints
 from brinar._warn import warn
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.routes import Origin
 from brinar.errors import DataError, ParameterError
-from brinar.inference.problem import Problem
+from brinar.inference.problem import Problem, typical_in_gaps
 from brinar.inference.selection import Selection, left_out_words
-from brinar.terms.level.term import LEVELS, with_levels
+from brinar.terms.level.term import LEVELS, with_state
 from brinar.terms.outside import Outside
 
 
@@ -22,7 +24,9 @@ class Fit:
     problem: Problem  # with any threshold at its estimate
     method: str
     params: Floats
-    cov: Floats  # NaN in the row and column of a parameter that is fixed, on a bound or unidentified
+    # NaN in the row and column of a parameter that is fixed, on a bound or unidentified. Shrunk estimates have only
+    # each series' own block, along a first axis.
+    cov: Floats
     llf: float
     converged: bool = True
     at_bound: tuple[str, ...] = ()
@@ -32,6 +36,47 @@ class Fit:
     notes: tuple[str, ...] = ()  # doubts that follow from nothing above
     fitted_rows: int | None = None  # how many rows the estimates came from, if more have been appended
     selection: Selection | None = None
+    effective: int | None = None  # how many parameters the estimates amount to, if they are shrunk
+    loadings: Floats | None = None  # of the series' shocks on their factors, if they are correlated
+
+    @cached_property
+    def parts(self) -> list["Fit"]:
+        """One for each series if they are separate problems, and otherwise this fit alone."""
+        if not self.problem.is_split:
+            return [replace(self, cov=self.cov[0]) if self.cov.ndim == 3 else self]
+        spec, parts = self.problem.spec, []
+        for j, (problem, own) in enumerate(zip(self.problem.parts, spec.own_positions, strict=True)):
+            fixed = tuple(name for name, i in zip(problem.spec.names, own, strict=True) if spec.names[i] in self.fixed)
+            cov = self.cov[j] if self.cov.ndim == 3 else self.cov[np.ix_(own, own)]
+            parts.append(
+                Fit(problem, self.method, self.params[own], cov, math.nan, fixed=fixed, selection=self.selection)
+            )
+        return parts
+
+    @property
+    def errors(self) -> Floats:
+        if self.cov.ndim == 2:
+            return np.sqrt(self.cov.diagonal())
+        errors = np.empty(len(self.params))
+        errors[self.problem.spec.own_positions] = np.sqrt(self.cov.diagonal(axis1=1, axis2=2))
+        return errors
+
+    @property
+    def whole_cov(self) -> Floats:
+        """The estimates of separate series are related only through l."""
+        if self.cov.ndim == 2:
+            return self.cov
+        spec, with_l = self.problem.spec, np.zeros(len(self.params))
+        check_few_series(spec.series, "the covariances of all estimates")
+        if spec.l_range:
+            with_l[spec.own_positions] = self.cov[:, -1] / np.sqrt(self.cov[:, -1, -1:])
+        cov = np.outer(with_l, with_l)
+        cov[spec.own_positions[:, :, None], spec.own_positions[:, None]] = self.cov
+        return cov
+
+    def side_by_side(self, compute: Callable[["Fit"], Floats]) -> Floats:
+        """What has a column for each series of a part, for all series."""
+        return np.hstack([compute(part) for part in self.parts])
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -43,22 +88,27 @@ class Fit:
             ) from None
 
     @cached_property
-    def levels(self) -> Floats | None:
-        """L after each row, if there is a level."""
+    def state(self) -> dict[str, Floats]:
+        """That of any level after each row."""
         spec = self.problem.spec
         if not spec.level:
-            return None
+            return {}
         return spec.level.at(self.params).after_each_row(self.problem.past(spec.level.term), self.params[spec.gammas])
+
+    @property
+    def levels(self) -> Floats | None:
+        """L after each row, if there is a level."""
+        return self.side_by_side(lambda part: part.state[LEVELS]) if self.problem.spec.level else None
 
     @property
     def acting(self) -> Outside:
         """All that acts on each transition used, beside its last counts."""
-        acting = self.problem.acting
-        return acting if self.levels is None else Outside(acting | {LEVELS: self.levels[:-1][self.problem.used]})
+        return Outside(self.problem.acting | {key: each[:-1][self.problem.used] for key, each in self.state.items()})
 
     def after_row(self, row: int, outside: Outside, steps: int) -> Outside:
-        """The outside values of the steps that follow a row, with that row's levels."""
-        return outside if self.levels is None else with_levels(outside, self.levels[row], steps)
+        """The outside values of the steps that follow a row, with the state of any levels after it."""
+        state = {key: each[row] for key, each in self.state.items()}
+        return self.problem.with_common_after(row, with_state(outside, state, steps))
 
     @property
     def fixed_values(self) -> dict[int, float]:
@@ -66,8 +116,15 @@ class Fit:
 
     @property
     def estimated(self) -> int:
-        """How many parameters were estimated, with any threshold's r."""
-        return self.problem.spec.count_free(self.fixed_values) + self.threshold_estimated
+        """How many parameters were estimated, with any threshold's r and all that a common level learnt."""
+        if self.effective is not None:
+            return self.effective
+        spec = self.problem.spec
+        return (
+            spec.count_free(self.fixed_values)
+            + self.threshold_estimated
+            + (spec.common.estimated if spec.common else 0)
+        )
 
     def status(self, name: str) -> str:
         """Why a parameter has no standard error, or ""."""
@@ -94,7 +151,7 @@ class Fit:
         """The same estimates for data with more rows."""
         rows = self.fitted_rows or len(self.problem.counts)
         problem = replace(longer, spec=self.problem.spec.fitted_on(rows))
-        llf = problem.kernel.loglike(self.params)
+        llf = problem.likelihood.loglike(self.params)
         if llf == -math.inf < self.llf:
             warn("the new rows are impossible under the estimates; append them with refit=True")
         return replace(self, problem=problem, llf=llf, fitted_rows=rows)
@@ -104,13 +161,18 @@ class Fit:
         if self.fitted_rows is None:
             return self
         problem = self.problem.head(self.fitted_rows)
-        return replace(self, problem=problem, llf=problem.kernel.loglike(self.params), fitted_rows=None)
+        return replace(self, problem=problem, llf=problem.likelihood.loglike(self.params), fitted_rows=None)
 
     def origin(self, steps: int, coming: Outside, given: Ints | None = None) -> Origin:
         """Where a forecast starts: at `given` as the last row's counts, or else at the last complete row."""
         counts = self.problem.counts
-        start = len(counts) if given is not None else int(np.flatnonzero(counts.complete())[-1]) + 1
-        outside = self.problem.outside.rows(slice(start, None)).followed_by(coming)
+        complete = np.flatnonzero(counts.complete())
+        start = int(complete[-1]) + 1 if given is None and len(complete) else len(counts)
+        past = self.problem.outside
+        if self.problem.separate and start < len(counts):
+            # A series that has stopped has no covariates either, and is stepped across at their typical values.
+            past = Outside({keyword: typical_in_gaps(values) for keyword, values in past.items()})
+        outside = past.rows(slice(start, None)).followed_by(coming)
         for keyword, values in outside.items():
             if np.isnan(values).any():
                 advice = "" if np.isnan(coming[keyword]).any() else ", so pass given"

@@ -11,12 +11,15 @@ import numpy as np
 
 from brinar._typing import Floats
 from brinar.inference.delta import normal_quantile
+from brinar.inference.draws import drawn_parameters
 from brinar.inference.fit import Fit
 from brinar.inference.moments import FirstStep, sandwich
 from brinar.inference.profile_bounds import ProfileBounds
 
 # Each profile costs a few Hessians. With more parameters than this, only those that all series share take one.
 MOST_PROFILED = 24
+# Shrunk estimates are at no maximum of the likelihood, so their intervals come from so many draws.
+_DRAWS = 8000
 
 
 class Intervals(NamedTuple):
@@ -108,10 +111,23 @@ def _moment_l_ends(fit: Fit, z: float) -> Floats:
     return np.asarray(1 + 1 / np.maximum(max(inverse[0], 0) + np.array([reach, -reach]), 0))
 
 
+def _from_draws(fit: Fit, alpha: float) -> Intervals:
+    spec, shares = fit.problem.spec, [alpha / 2, 1 - alpha / 2]
+    ends, alpha_errors, alpha_ends = np.empty((len(fit.params), 2)), [], []
+    for part, own in zip(fit.parts, spec.own_positions, strict=True):
+        drawn = drawn_parameters(part, np.random.default_rng(0), _DRAWS)
+        ends[own] = np.quantile(drawn, shares, axis=0).T
+        alpha_ends.append(np.quantile(part.problem.spec.alphas(drawn), shares))
+        alpha_errors.append(np.sqrt(_alpha_cov(part, spec.l_of(fit.params) or 1)[0, 0]))
+    return Intervals(ends, spec.alphas(fit.params), np.array(alpha_errors), np.array(alpha_ends))
+
+
 @np.errstate(all="ignore")  # what cannot be computed is NaN
 def confidence_intervals(fit: Fit, alpha: float) -> Intervals:
     fit, z = fit.as_fitted(), normal_quantile(alpha)
-    spec, errors, domain = fit.problem.spec, np.sqrt(fit.cov.diagonal()), _domain(fit)
+    if fit.effective is not None:
+        return _from_draws(fit, alpha)
+    spec, errors, domain = fit.problem.spec, fit.errors, _domain(fit)
     l, coefficients = spec.l_of(fit.params) or 1, spec.coefficients
     l_is_estimated = spec.l_range is not None and "l" not in fit.fixed
     alphas, alpha_cov = fit.params[coefficients] / l, _alpha_cov(fit, l)

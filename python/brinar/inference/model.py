@@ -1,7 +1,7 @@
 """A model, which is data and a specification ready to be evaluated or fitted, and the results that lead back to it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from brinar.errors import ParameterError
 from brinar.inference import saved
 from brinar.inference.batches import evaluate
 from brinar.inference.cml import check_in_domain, fixed_positions
+from brinar.inference.common import with_common_learnt
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.fit import Fit
-from brinar.inference.problem import Problem
+from brinar.inference.problem import GAPS, Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.results import BaseResults
 from brinar.terms.registry import model_terms, outside_values
@@ -57,14 +58,24 @@ class Model:
         Lets this function of every series' last count act on every innovation mean.
     threshold : Threshold, optional
         Above it the thinning has a second set of coefficients.
-    level : bool, default False
-        Whether each innovation mean follows a smoothed level of that series' past counts.
+    level : bool or "weighted", default False
+        Whether each innovation mean follows a smoothed level of that series' past counts. The weighted one gives each
+        period as much say as its season and exposure, and suits those that fall near 0.
     exposure : array_like or data frame, optional
         Positive numbers that multiply the innovation means, such as a population: a column for all series, or one for
         each.
     calendar : {"open", "full"}, optional
         With "open", a time of the week that has no count in any week, over at least four, is no period. With "full" it
         is a missing one. The default is "full", with a warning, but "open" for dates that have no regular step.
+    holidays : str or list of dates, optional
+        A country or region, such as "US" or "DE-BY", from the package `holidays`. The share of each period's days that
+        are holidays becomes a covariate.
+    gaps : {"complete", "own"}, default "complete"
+        Whether only rows with every series are used, or each series' own. "own" needs independent series, under
+        "negbin" or "poisson". They may then have covariates of their own, from a long table.
+    common : bool, default False
+        Whether the series follow a level that they have in common, each as far as that helps it. The level and each
+        series' share of it are learnt at once from the data, and are not among the parameters.
     **options
         Those of any further term that is registered.
 
@@ -87,17 +98,22 @@ class Model:
         trend: bool = False,
         feedback: str | None = None,
         threshold: Threshold | None = None,
-        level: bool = False,
+        level: bool | str = False,
         exposure: TableLike = None,
         calendar: Calendar = None,
+        holidays: str | Iterable[Any] | None = None,
+        gaps: str = "complete",
+        common: bool = False,
         **options: Any,
     ) -> None:
         options |= {"exog": exog, "season": season, "trend": trend, "feedback": feedback, "threshold": threshold}
-        data, options = widened(data, options | {"level": level, "exposure": exposure}, outside_values())
-        counts, rows = Counts.parse(data, calendar)
+        options |= {"level": level, "exposure": exposure, "holidays": holidays, "common": common}
+        data, options = widened(data, options, outside_values())
+        one_of(gaps, GAPS, "gaps")
+        counts, rows = Counts.parse(data, calendar, gaps == "own")
         terms, given = model_terms(options, counts.names, rows)
         spec = specify(thinning, innovation, len(counts.names), l, terms)
-        self._problem = Problem(spec, counts, spec.read_outside(given, rows)).checked()
+        self._problem = with_common_learnt(Problem(spec, counts, spec.read_outside(given, rows)).checked())
 
     def __repr__(self) -> str:
         spec, rows = self._problem.spec, len(self._problem.counts)
@@ -176,18 +192,18 @@ class Model:
         """
         if workers == 1 and type(params) in _UNNAMED:
             try:
-                return self._problem.kernel.loglike(params)
+                return self._problem.likelihood.loglike(params)
             except (TypeError, ValueError):
                 pass  # the checks below name the cause
-        return evaluate(self._problem.kernel, self._vector(params, most_axes=2), 0, workers)[0]
+        return evaluate(self._problem.likelihood, self._vector(params, most_axes=2), 0, workers)[0]
 
     def _derivatives(self, params: ArrayLike, order: int, workers: int) -> Sequence[Any]:
         if workers == 1 and order == 1 and type(params) in _UNNAMED:
             try:
-                return self._problem.kernel.derivatives(params, False)
+                return self._problem.likelihood.derivatives(params, False)
             except (TypeError, ValueError):
                 pass  # the checks below name the cause
-        return evaluate(self._problem.kernel, self._vector(params, most_axes=2), order, workers)
+        return evaluate(self._problem.likelihood, self._vector(params, most_axes=2), order, workers)
 
     def loglikeobs(self, params: ArrayLike) -> Floats:
         """The log-probability of each transition.
@@ -202,7 +218,10 @@ class Model:
         ndarray of shape (n - 1,)
             NaN for a transition that is left out.
         """
-        return self._problem.by_row(self._problem.kernel.loglikeobs(self._vector(params)))
+        problem, logs = self._problem, self._problem.likelihood.loglikeobs(self._vector(params))
+        each = np.split(logs, np.cumsum([len(part.last) for part in problem.parts[:-1]], dtype=int))
+        by_part = np.array([part.by_row(own) for part, own in zip(problem.parts, each, strict=True)])
+        return problem.by_row(np.nansum(by_part, axis=0)[problem.used])
 
     def score(self, params: ArrayLike, workers: int = 1) -> Floats:
         """The gradient of the log-likelihood.

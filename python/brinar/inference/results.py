@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -11,27 +12,26 @@ from numpy.typing import ArrayLike
 
 from brinar._checks import count_array, fraction, series_position, whole_number
 from brinar._extras import require
-from brinar._limits import check_limit
+from brinar._limits import check_few_series, check_limit
 from brinar._progress import working
 from brinar._typing import Floats, Frame, Seed, TableLike
 from brinar.chain.forecast import Forecast
-from brinar.chain.moments import step_moments
-from brinar.chain.probabilities import log_probability_function
 from brinar.chain.process import Process, process_of
-from brinar.chain.routes import Origin, checked_steps, forecast_source
+from brinar.chain.routes import checked_sampling, checked_steps
 from brinar.data.long import widened
 from brinar.data.placing import counts_by_name, one_row
+from brinar.errors import ParameterError
 from brinar.inference import delta, saved, scoring
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
 from brinar.inference.checks.diagnostics import Diagnostics, diagnose
 from brinar.inference.checks.findings import Checks
 from brinar.inference.checks.forecasts import PastForecasts
-from brinar.inference.checks.outlook import warn_of_ignored_counts, warn_of_runaway
+from brinar.inference.checks.outlook import warn_of_ignored_counts, warn_of_runaways
 from brinar.inference.checks.running import run_checks
 from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
+from brinar.inference.forecasting import Outset
 from brinar.inference.intervals import Intervals, confidence_intervals
-from brinar.inference.problem import Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.selection import Selection, without_left_out
 from brinar.inference.summary import Summary, summarise
@@ -71,7 +71,7 @@ class BaseResults:
     @property
     def bse(self) -> Floats:
         """Standard errors, which are NaN for a parameter that is fixed, on a bound or unidentified."""
-        return np.sqrt(self._fit.cov.diagonal())
+        return self._fit.errors
 
     def cov_params(self) -> Floats:
         """The estimates' covariance matrix.
@@ -81,13 +81,13 @@ class BaseResults:
         ndarray of shape (p, p)
             NaN in the row and column of a parameter without a standard error.
         """
-        return self._fit.cov.copy()
+        return self._fit.whole_cov.copy()
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Confidence intervals, which stay inside the domain.
 
         With l estimated, and for a parameter on a bound, they come from the profile likelihood. Otherwise they are
-        normal. An unidentified parameter has its whole domain.
+        normal, and after `auto` they are those of its draws. An unidentified parameter has its whole domain.
 
         Parameters
         ----------
@@ -114,12 +114,16 @@ class BaseResults:
 
     @property
     def nobs(self) -> int:
-        """The number of complete rows."""
-        return int(np.count_nonzero(self._problem.counts.complete()))
+        """The number of complete rows, or where each series has its own, of those with any count."""
+        counts = self._problem.counts
+        return int(np.count_nonzero(~np.isnan(counts.with_nan()).all(axis=1) if counts.separate else counts.complete()))
 
     @property
     def df_model(self) -> int:
-        """The number of parameters estimated, l and r included, but not a rho whose delta is fixed at 0."""
+        """The number of parameters estimated, l and r included, but not a rho whose delta is fixed at 0.
+
+        After `auto` it is how many its shrunk estimates amount to.
+        """
         return self._fit.estimated
 
     @property
@@ -130,7 +134,7 @@ class BaseResults:
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with `nobs` as the sample size. Lower is better."""
-        return math.log(self.nobs) * self.df_model - 2 * self.llf
+        return math.log(max(self.nobs, 1)) * self.df_model - 2 * self.llf
 
     @property
     def converged(self) -> bool:
@@ -156,12 +160,24 @@ class BaseResults:
     @property
     def levels(self) -> Floats | None:
         """The level L after each row, of shape (n, K), or None without one."""
-        return None if self._fit.levels is None else self._fit.levels.copy()
+        return self._fit.levels
 
     @property
     def selection(self) -> Selection | None:
-        """The table of what `auto` tried and why it chose this model, or None if it did not."""
+        """The table of what `auto` gave each series and why, or None for a fit that it did not make."""
         return self._fit.selection
+
+    @property
+    def correlation(self) -> Floats | None:
+        """That of the series' shocks, of shape (K, K), or None for a fit that `auto` did not make.
+
+        It joins their gamma variables, and their random coefficients, by a Gaussian copula.
+        """
+        if self._fit.effective is None:
+            return None
+        check_few_series(series := self._problem.spec.series, "their correlations")
+        loadings = np.zeros((series, 0)) if self._fit.loadings is None else self._fit.loadings
+        return np.where(np.eye(series), 1.0, loadings @ loadings.T)
 
     @cached_property
     def process(self) -> Process:
@@ -233,18 +249,18 @@ class BaseResults:
         new_rows, outside = widened(new_rows, outside, outside, self._problem.counts.names)
         counts, rows = self._problem.counts.extended(without_left_out(self._fit.selection, new_rows, "the new rows"))
         later = self._problem.spec.read_outside(outside, rows)
-        longer = Problem(self._problem.spec, counts, self._problem.outside.followed_by(later))
+        longer = replace(self._problem, counts=counts, outside=self._problem.outside.followed_by(later))
         with working("fitting"):
             return type(self)(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
 
-    def _origin(self, steps: int, given: ArrayLike | None, coming: Mapping[str, TableLike]) -> Origin:
+    def _outset(self, steps: int, given: ArrayLike | None, coming: Mapping[str, TableLike]) -> Outset:
         counts, steps = self._problem.counts, checked_steps(steps)
         outside = self._problem.spec.read_outside(coming, counts.rows_after(np.arange(steps)))
         if given is None:
             warn_of_ignored_counts(self._fit)
-            return self._fit.origin(steps, outside)
-        last = one_row(without_left_out(self._fit.selection, given, "given"), counts.names, "given")
-        return self._fit.origin(steps, outside, last)
+            return Outset.of(self._fit, steps, outside)
+        given = without_left_out(self._fit.selection, given, "given")
+        return Outset.of(self._fit, steps, outside, one_row(given, counts.names, "given", separate=counts.separate))
 
     @names_outside_values
     def forecast(
@@ -256,12 +272,12 @@ class BaseResults:
         tol: float = 1e-6,
         paths: int | None = None,
         rng: Seed = None,
+        estimation_error: bool | None = None,
         **outside: TableLike,
     ) -> Forecast:
         """The distribution of each period after the last row, as `Process.forecast` gives it.
 
-        Seasons and trends carry on by themselves. The estimates are taken as known. A forecast that a trend,
-        a covariate or feedback drives far beyond the data gives a `FitWarning`.
+        Seasons and trends carry on by themselves. A forecast that runs far beyond the data gives a `FitWarning`.
 
         Parameters
         ----------
@@ -277,6 +293,9 @@ class BaseResults:
             How many paths to draw where steps must be simulated; by default up to 100,000, or 64,000 with a level.
         rng : int or numpy.random.Generator, optional
             The seed or source of the random numbers.
+        estimation_error : bool, optional
+            Whether each path draws its own parameters, so that every step is simulated and allows for the error in the
+            estimates. By default only a fit from `auto` does.
         **outside : array_like or data frame, optional
             The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
             One row of exposure may stand for all.
@@ -293,12 +312,13 @@ class BaseResults:
         >>> res.forecast(12).median().shape
         (12, 2)
         """
-        dynamics, periods = self._fit.dynamics, self._problem.counts.periods
-        origin = self._origin(steps, given, outside)
-        index = partial(periods.index, len(periods), len(periods) + len(origin.shown))
+        if estimation_error not in (None, True, False):
+            raise ParameterError(f"estimation_error must be True or False, not {estimation_error!r:.60}")
+        outset, periods = self._outset(steps, given, outside), self._problem.counts.periods
         with working("forecasting"):
-            forecast = Forecast(forecast_source(dynamics, origin, M, tol, paths, rng), origin.shown, index)
-            warn_of_runaway(self._fit, origin, forecast)
+            source, shown = outset.source(M, tol, checked_sampling(paths, rng), estimation_error)
+            forecast = Forecast(source, shown, partial(periods.index, len(periods), len(periods) + len(shown)))
+            warn_of_runaways(self._fit, outset.origins, forecast)
         return forecast
 
     @names_outside_values
@@ -346,31 +366,28 @@ class BaseResults:
         >>> bool(0 < lower < probability < upper < 1)
         True
         """
-        dynamics = self._fit.dynamics
-        origin = self._origin(steps, given, outside)
+        names, outset = self._problem.counts.names, self._outset(steps, given, outside)
         if series is None:
-            position, counts = None, counts_by_name(without_left_out(self._fit.selection, y, "y"), dynamics.names, "y")
+            y = without_left_out(self._fit.selection, y, "y")
+            position, counts = None, counts_by_name(y, names, "y", separate=self._problem.separate)
         else:
-            position, counts = series_position(series, dynamics.names), count_array(np.asarray(y)[..., None], 1, "y")
+            position, counts = series_position(series, names), count_array(np.asarray(y)[..., None], 1, "y")
         with working("finding the interval"):
-            log_probability = log_probability_function(dynamics, counts, position, origin)
-            return delta.probability_interval(self._fit, log_probability, alpha, scale)
+            return delta.probability_interval(*outset.log_probability(counts, position), alpha, scale)
 
     @property
     def fittedvalues(self) -> Floats:
         """The conditional mean of each row after the first, with NaN where a transition is left out."""
-        return self._problem.by_row(step_moments(self._fit.dynamics, self._problem.last, self._fit.acting)[0])
+        return self._fit.side_by_side(scoring.fitted_means)
 
     @property
     def resid(self) -> Floats:
         """The Pearson residual of each row after the first, with NaN where a transition is left out."""
-        mean, variance = step_moments(self._fit.dynamics, self._problem.last, self._fit.acting)
-        return self._problem.by_row(scoring.pearson(self._problem.following, mean, variance))
+        return self._fit.side_by_side(scoring.residuals)
 
     @cached_property
-    def _step_scores(self) -> scoring.StepScores:
-        problem = self._problem
-        return scoring.score_transitions(self._fit.dynamics, problem.last, problem.following, self._fit.acting)
+    def _step_scores(self) -> list[scoring.StepScores]:
+        return [scoring.score_transitions(part) for part in self._fit.parts]
 
     def pit(self, bins: int = 10) -> Floats:
         """The non-randomised histogram of the probability integral transform.
@@ -386,7 +403,7 @@ class BaseResults:
             Every bar is near 1 if the model is right.
         """
         check_limit(whole_number(bins, "bins"), _MOST_BINS, "the number of bins")
-        return scoring.pit_histogram(self._step_scores.below, self._step_scores.upto, int(bins))
+        return np.vstack([scoring.pit_histogram(each.below, each.upto, int(bins)) for each in self._step_scores])
 
     def scores(self) -> dict[str, Floats]:
         """Mean scores of the one-step forecasts. Lower is better.
@@ -396,7 +413,10 @@ class BaseResults:
         dict of ndarray
             Each series' "log", "quadratic", "rps" (ranked probability) and "dss" (Dawid-Sebastiani).
         """
-        return {name: getattr(self._step_scores, name).mean(axis=0) for name in scoring.SCORES}
+        return {
+            name: np.hstack([scoring.average(getattr(each, name)) for each in self._step_scores])
+            for name in scoring.SCORES
+        }
 
     def diagnostics(self, lags: int | None = None) -> Diagnostics:
         """Checks of the Pearson residuals.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from brinar._files import write_atomically
-from brinar._limits import check_limit
+from brinar._limits import MAX_SEPARATE_SERIES, MAX_SERIES, check_limit
 from brinar.data.counts import Counts
 from brinar.data.periods import Periods
 from brinar.data.placing import Rows
@@ -42,7 +42,8 @@ _VERSION_OF_ENTRY = dict.fromkeys([*_FIRST_ENTRIES, *_ABSENT], 1) | {
     "seasons": 3,
 }
 _VERSION_OF_SCALE = {"durations": 2, "timetable": 4}
-MAX_BYTES = 1_000_000_000
+# Each of the most counts that there can be may come with a pattern and an exposure.
+MAX_BYTES = 4_000_000_000
 _GROUPS = ("at_bound", "fixed", "unidentified")
 _FLAGS = ("converged", "threshold_estimated")
 _ESTIMATES = ("params", "cov", "llf", "converged", *_GROUPS, "threshold_estimated", "notes", "fitted_rows")
@@ -72,6 +73,8 @@ def encode_model(spec: Specification, counts: Counts, outside: Outside) -> dict[
     } | _ABSENT
     for term in spec.terms:
         options |= strict(term.saved(outside))
+    if counts.separate:
+        options["gaps"] = "own"
     values = counts.values if counts.missing is None else np.where(counts.missing, np.array(None), counts.values)
     return options | {"names": counts.names, "periods": counts.periods.to_json(), "counts": values.T.tolist()}
 
@@ -85,10 +88,12 @@ def _lowest_version(estimate: Mapping[str, Any], model: Mapping[str, Any]) -> in
 
 
 def encode(fit: Fit) -> dict[str, Any]:
-    estimate = {"method": fit.method, "param_names": fit.problem.spec.names}
+    estimate: dict[str, Any] = {"method": fit.method, "param_names": fit.problem.spec.names}
     estimate |= {name: strict(getattr(fit, name)) for name in _ESTIMATES}
     if fit.selection is not None:
         estimate["selection"] = strict(encode_selection(fit.selection))
+    if fit.effective is not None:
+        estimate |= {"effective": fit.effective, "loadings": strict(fit.loadings)}
     model = encode_model(fit.problem.spec, fit.problem.counts, fit.problem.outside)
     content: dict[str, Any] = {"estimate": estimate, "model": model}
     return {"format": FORMAT, "version": _lowest_version(**content), "sha256": _checksum(content), **content}
@@ -107,14 +112,16 @@ def _texts(values: Sequence[str]) -> tuple[str, ...]:
 def _decode_problem(saved: dict[str, Any]) -> Problem:
     periods, names = Periods.from_json(saved["periods"]), _texts(saved["names"])
     values = read_table(np.array(saved["counts"], dtype=float).T, "the counts").values
+    check_limit(len(names), MAX_SEPARATE_SERIES if saved.get("gaps") == "own" else MAX_SERIES, "the number of series")
     _expect(len(set(names)) == len(names), "two series have the same name")
     _expect(values.shape == (len(periods), len(names)), "the counts do not match the periods and names")
-    rows = Rows(len(periods), may_be_missing=True)
+    rows = Rows(len(periods), periods=periods, may_be_missing=True)
     entries = {key: entry for key, entry in saved.items() if key not in _FIRST_ENTRIES}
-    terms, given = saved_terms(entries, names, rows)
+    separate = entries.pop("gaps", None) == "own"
+    terms, given = saved_terms(entries, names, rows, separate)
     _expect(not entries, f"it has the term {next(iter(entries), '')!r:.60}, which is not registered")
     spec = specify(saved["thinning"], saved["innovation"], len(names), saved["l"], terms)
-    return Problem(spec, Counts.on_calendar(Table(values, names), periods), spec.read_outside(given, rows))
+    return Problem(spec, Counts.on_calendar(Table(values, names), periods, separate), spec.read_all(given, rows))
 
 
 def _decode_estimate(saved: dict[str, Any], problem: Problem) -> Fit:
@@ -123,11 +130,23 @@ def _decode_estimate(saved: dict[str, Any], problem: Problem) -> Fit:
     others |= {key: saved[key] is True for key in _FLAGS}
     named = {name for key in _GROUPS for name in others[key]}
     _expect(list(saved["param_names"]) == names and named <= set(names), "the parameter names are wrong")
-    _expect(params.shape == (len(names),) and cov.shape == 2 * params.shape, "the estimates have the wrong shape")
-    _expect(saved["method"] in METHODS and not (cov.diagonal() < 0).any(), "the method or a variance is impossible")
+    is_shrunk = "effective" in saved
+    _expect(problem.separate or not is_shrunk, "shrunk estimates need separate series")
+    shape = problem.spec.own_positions.shape if is_shrunk else params.shape
+    _expect(params.shape == (len(names),) and cov.shape == (*shape, shape[-1]), "the estimates have the wrong shape")
+    _expect(
+        saved["method"] in METHODS and not (cov.diagonal(0, -2, -1) < 0).any(), "the method or a variance is impossible"
+    )
     llf = -math.inf if saved["llf"] is None else float(saved["llf"])
     rows = None if saved["fitted_rows"] is None else int(saved["fitted_rows"])
     others["selection"] = decode_selection(saved["selection"]) if "selection" in saved else None
+    if is_shrunk:
+        others["effective"] = int(saved["effective"])
+        others["loadings"] = (
+            None
+            if saved["loadings"] is None
+            else np.array(saved["loadings"], dtype=float).reshape(problem.spec.series, -1)
+        )
     return Fit(problem, saved["method"], params, cov, llf, fitted_rows=rows, **others)
 
 

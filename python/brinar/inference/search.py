@@ -19,7 +19,6 @@ from brinar.inference.starts import (
     variations,
     with_terms,
 )
-from brinar.terms.outside import Outside
 
 _FEW_SERIES = 8
 # Log-likelihoods this close are the same.
@@ -38,15 +37,15 @@ class Search:
             self.coordinates = Coordinates(spec, fixed, self.regressors.mean(axis=0).tolist(), in_logs, scales)
         else:
             self.coordinates = plain_coordinates(spec)
-        self._acting, self._climbs = problem.acting, Climbs()
+        self._centres: dict[str, Floats] = {}
+        self._climbs = Climbs()
         self._scouts: Scouts | None = None
         if not spec.regressors or self.coordinates.fixes_a_mean:
             self._kernel, self._moves = problem.kernel, self.coordinates.moves
         else:
             # With a covariate far from 0, such as a year, mu can be 1e-200, so the search centres the covariates.
-            designs = {term.value.keyword: problem.acting[term.value.keyword] for term in spec.regressors}
-            self._acting = Outside(problem.acting | {name: each - each.mean(axis=0) for name, each in designs.items()})
-            self._kernel = problem.kernel_with(self._acting)
+            self._centres = problem.centres()
+            self._kernel = problem.kernel_with(self._centres)
             self._moves = self.coordinates.moves_without(spec.gammas)
 
     @cached_property
@@ -102,10 +101,10 @@ class Search:
     def _first_round(self, starts: Floats | None) -> Peak | None:
         standard = self.standard_starts(0)
         points = self.coordinates.of(standard if starts is None else np.vstack([starts, standard]))
-        chosen = sample_of(self.problem.last, self.problem.following)
+        chosen = None if self.problem.is_split else sample_of(self.problem.last, self.problem.following)
         if chosen is not None:
             # Up to the first standard one, the starts are about as near a peak as a sample could bring them.
-            first, sample = len(points) - len(standard), self.problem.kernel_with(self._acting, chosen)
+            first, sample = len(points) - len(standard), self.problem.kernel_with(self._centres, chosen)
             self._scouts = Scouts(sample, self.coordinates, self._moves, points[first])
             points = np.vstack([points[: first + 1], self._scouts.advance(points[first + 1 :])])
         return self._explore(points)

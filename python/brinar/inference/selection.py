@@ -1,25 +1,20 @@
-"""The record of how `auto` chose a model. A fit that it made carries one, through `append` and `save`."""
+"""The record of what `auto` gave each series. A fit that it made carries one, through `append` and `save`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 from brinar._tables import Tabular
 from brinar._typing import TableLike
+from brinar._words import and_more
 from brinar.data.frames import is_pandas
 from brinar.data.placing import read_rows
 
-# In place of a series' name.
-ALL_SERIES = "all series"
-# In place of a model's words.
-LEFT_OUT = "left out"
-# How a reason begins if the data did not allow the model.
-NOT_TRIED = "not tried: "
+_MOST_NAMED = 8
 
 
 class Candidate(NamedTuple):
-    """One model that was tried, or a series that was left out, which has no numbers."""
+    """One series' model. Fits of format version 3 also have those that were not chosen, and the series left out."""
 
     series: str
     model: str
@@ -30,33 +25,22 @@ class Candidate(NamedTuple):
     why: str
     level: bool = False
     periods: tuple[float, ...] = ()  # of its seasons
-
-    @property
-    def was_tried(self) -> bool:
-        return self.parameters > 0
-
-    @property
-    def mark(self) -> str:
-        return "*" if self.chosen else ""
-
-    @property
-    def verdict(self) -> str:
-        return f"chosen: {self.why}" if self.chosen else self.why
+    set_aside: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Selection(Tabular):
-    """What `Results.selection` gives: a table of the models that `auto` tried, and why each was taken or not.
+    """What `Results.selection` gives: a row for each series, with what `auto` gave it and why.
 
     Attributes
     ----------
     rows : tuple
-        Each has the table's `series`, `model`, `llf`, `parameters`, `criterion` (lower is better), `chosen` and `why`,
-        and also whether it has a `level`, and the `periods` of its seasons.
+        Each has the table's `series`, `model`, `llf`, `parameters`, `criterion` (its AIC), `chosen` and `why`,
+        and also whether it has a `level`, the `periods` of its seasons, and the periods that were `set_aside`.
     names : tuple of str
         The names of all series that `auto` was given.
     left_out : tuple of str
-        Those that it left out.
+        Those that it left out, which only a fit of format version 3 did.
     """
 
     _keys = 0
@@ -64,19 +48,13 @@ class Selection(Tabular):
     rows: tuple[Candidate, ...]
     names: tuple[str, ...]
     left_out: tuple[str, ...] = ()
-    joint: tuple[Candidate, ...] = ()  # those of the rows that are of all series together
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
         columns = ["series", "model", "llf", "parameters", "criterion", "chosen", "why"]
-        return columns, selection_rows(self, *columns)
-
-
-def selection_rows(selection: Selection, *columns: str) -> list[tuple[Any, ...]]:
-    """The table, with these fields of each row."""
-    return [*map(attrgetter(*columns), selection.rows)]
+        return columns, [row[: len(columns)] for row in self.rows]
 
 
 def chosen_words(selection: Selection) -> list[str]:
@@ -85,7 +63,10 @@ def chosen_words(selection: Selection) -> list[str]:
     for row in selection.rows:
         if row.chosen:
             groups.setdefault(row.model, []).append(row.series)
-    return [f"{model} ({', '.join(names):.200})" for model, names in groups.items()]
+    return [
+        f"{model} ({', '.join(names[:_MOST_NAMED]):.200}{and_more(len(names) - _MOST_NAMED)})"
+        for model, names in groups.items()
+    ]
 
 
 def left_out_words(selection: Selection | None) -> list[str]:
@@ -93,7 +74,7 @@ def left_out_words(selection: Selection | None) -> list[str]:
     if selection is None:
         return []
     for row in selection.rows:
-        if row.series in selection.left_out and row not in selection.joint:
+        if row.series in selection.left_out and not row.chosen:
             groups.setdefault(row.why, []).append(repr(row.series))
     return [
         f"left out {', '.join(names):.300}: {'in each case ' if len(names) > 1 else ''}{why}"
@@ -118,19 +99,27 @@ def without_left_out(selection: Selection | None, values: TableLike, what: str) 
 
 
 def encode_selection(selection: Selection) -> dict[str, Any]:
-    return {"rows": selection.rows, "names": selection.names, "left_out": selection.left_out}
+    rows = [row if row.set_aside else row[:-1] for row in selection.rows]  # as version 3 has them
+    return {"rows": rows, "names": selection.names, "left_out": selection.left_out}
 
 
 def _decode_candidate(saved: list[Any]) -> Candidate:
-    series, model, llf, count, criterion, chosen, why, level, periods = saved
+    series, model, llf, count, criterion, chosen, why, level, periods, *aside = saved
     outcome = _real(llf), int(count), _real(criterion), chosen is True, str(why)
-    return Candidate(str(series), str(model), *outcome, level is True, tuple(map(float, periods)))
+    return Candidate(
+        str(series),
+        str(model),
+        *outcome,
+        level is True,
+        tuple(map(float, periods)),
+        *(tuple(map(str, each)) for each in aside),
+    )
 
 
 def decode_selection(saved: Mapping[str, Any]) -> Selection:
     rows = tuple(map(_decode_candidate, saved["rows"]))
     names, left_out = (tuple(map(str, saved[key])) for key in ("names", "left_out"))
-    return Selection(rows, names, left_out, tuple(row for row in rows if row.series not in names))
+    return Selection(rows, names, left_out)
 
 
 def _real(saved: float | None) -> float:

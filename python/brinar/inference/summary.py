@@ -8,6 +8,7 @@ from brinar._tables import html_table, printable, text_table
 from brinar.inference.fit import Fit
 from brinar.inference.intervals import Intervals
 from brinar.inference.selection import chosen_words
+from brinar.inference.shrinkage.correlation import mean_correlation
 
 METHOD_NAMES = {"cml": "conditional maximum likelihood", "yw": "Yule-Walker", "cls": "conditional least squares"}
 HEADER = ["parameter", "estimate", "std err", "2.5%", "97.5%", "note"]
@@ -43,12 +44,14 @@ def describe_model(fit: Fit) -> list[str]:
     rows, used = len(periods), len(fit.problem.last)
     span = f" from {periods.labels(0, 1)[0]} to {periods.labels(rows - 1)[0]}" if periods.dated else ""
     skipped = f", {rows - 1 - used} left out for missing values" if used < rows - 1 else ""
+    shrunk = "" if fit.effective is None else " with shrinkage, each series on its own rows"
     appended = "" if fit.fitted_rows is None else f" on the first {fit.fitted_rows} rows"
     return [
         f"Model: {', '.join(filter(None, options))}{' (estimated)' if fit.threshold_estimated else ''}",
         f"Data: {', '.join(names):.300}; {rows} rows{span}; {used} transitions used{skipped}",
-        f"Method: {METHOD_NAMES[fit.method]}{appended}",
+        f"Method: {METHOD_NAMES[fit.method]}{shrunk}{appended}",
         *(f"Chosen: {words}" for words in (chosen_words(fit.selection) if fit.selection else ())),
+        *([] if fit.loadings is None else [f"Shocks: correlated, by {mean_correlation(fit.loadings):.2f} on average"]),
     ]
 
 
@@ -56,7 +59,7 @@ def estimate_rows(fit: Fit, intervals: Intervals) -> list[list[object]]:
     """A row of HEADER for each parameter, and under beta-nb for each alpha = m/l."""
     spec, meanings = fit.problem.spec, parameter_meanings(fit)
     names = list(spec.names)
-    numbers = np.column_stack([fit.params, np.sqrt(fit.cov.diagonal()), intervals.ends])
+    numbers = np.column_stack([fit.params, fit.errors, intervals.ends])
     notes = [[fit.status(name), meanings.get(name, "")] for name in names]
     if spec.thinning.has_l:
         numbers = np.vstack(

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from brinar._extras import require
 from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, TableLike
 from brinar.data.categories import as_numbers, from_indicators, indicators
-from brinar.data.long import by_series
+from brinar.data.long import BySeries, by_series
 from brinar.data.placing import Rows, place
-from brinar.data.tables import Categories, Table
+from brinar.data.tables import Categories, Table, read_table
 from brinar.errors import DataError
 from brinar.terms.base import Built, Term, is_switched_on
 from brinar.terms.effects import Regressors, checked_effects, constant_error
@@ -42,23 +43,30 @@ class Covariates(Regressors):
     trend: bool = False
     categories: Categories = ()
     known_as: tuple[str, ...] = ()  # names that exog may have, in any order, though it need not
+    own: tuple[str, ...] = ()  # the series, if each has values of its own
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
         seasons, trend = parse_seasons(options.get("season")), is_switched_on(options, "trend")
         if options.get("exog") is None:
             return Built(cls(seasons=seasons, trend=trend)) if seasons or trend else None
-        exog = place(_shared(options["exog"], rows, ()), "exog", rows)
+        given, own = options["exog"], tuple[str, ...]()
+        if not (parts := by_series(given, rows.series, (), "exog")):
+            exog = place(given, "exog", rows)
+        elif (merged := _merged(parts)) is not None:
+            exog = place(merged, "exog", rows)
+        else:
+            exog, own = _all_series(parts, rows), rows.series
         # A category of the first row alone acts on no transition, so it is dropped.
         categories = tuple(
             None if known is None else tuple(known[int(code)] for code in np.unique(codes[1:]) if not np.isnan(code))
             for known, codes in zip(exog.categories, exog.values.T, strict=False)
         )
-        term = cls(exog.values.shape[1], exog.names, seasons, trend, categories)
+        term = cls(exog.values.shape[1], exog.names, seasons, trend, categories, own=own)
         for name, known in term._columns_with_categories():
             if known is not None and len(known) < 2:
                 raise constant_error(name)
-        return Built(term, options["exog"])
+        return Built(term, given)
 
     @classmethod
     def from_process(cls, keywords: Mapping[str, Any], names: Sequence[str]) -> tuple[Term, Floats] | None:
@@ -72,15 +80,22 @@ class Covariates(Regressors):
         season, trend, exog, exog_names = map(entries.pop, ("season", "trend", "exog", "exog_names"))
         if "seasons" in entries:
             season = dict(entries.pop("seasons"))
+        if own := entries.pop("own_exog", None):
+            categories = entries.pop("exog_levels", None)
+            tables = [_saved_exog(columns, exog_names, categories) for columns in own]
+            term = cls(len(exog_names), tables[0].names, parse_seasons(season), trend is True, tables[0].categories)
+            return Built(replace(term, own=tuple(names)), BySeries(zip(names, tables, strict=True)))
         if exog is not None:
             exog = _saved_exog(exog, exog_names, entries.pop("exog_levels", None))
         return cls.from_options({"season": season, "trend": trend, "exog": exog}, names, rows)
 
     def saved(self, outside: Outside) -> dict[str, Any]:
-        exog = list(self.supplied(outside["exog"]).values()) or None
+        exog = None if self.own else list(self.supplied(outside["exog"]).values()) or None
         season = self.seasons[0] if len(self.seasons) == 1 else None
         entries: dict[str, Any] = {"season": season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
         entries |= {"seasons": self.seasons} if len(self.seasons) > 1 else {}
+        if self.own:
+            entries["own_exog"] = [list(self.supplied(each).values()) for each in outside["exog"].swapaxes(0, 1)]
         return entries | ({"exog_levels": self.categories} if self.categories else {})
 
     def describe(self, names: Sequence[str]) -> str:
@@ -110,7 +125,19 @@ class Covariates(Regressors):
         rows = min(math.ceil(max(season.period for season in self.seasons) - 0.5), _LONGEST_CYCLE)
         return Covariates(seasons=self.seasons).read(None, Rows(rows))
 
+    def of_series(self, chosen: Sequence[int]) -> Self:
+        return replace(self, own=tuple(self.own[j] for j in chosen) if self.own and len(chosen) > 1 else ())
+
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
+        parts = by_series(given, self.own or rows.series, self.columns, "exog") if self.width else None
+        if self.own:
+            # A table that is not long serves every series.
+            return np.stack([self._design(parts[name] if parts else given, rows) for name in self.own], axis=1)
+        if parts and (given := _merged(parts)) is None:
+            raise DataError("the series shared their covariates in the fit, so they must share them now")
+        return self._design(given, rows)
+
+    def _design(self, given: TableLike | None, rows: Rows) -> Floats:
         check_limit(rows.count * len(self.causes()), MAX_CELLS, "the number of covariate values")
         time = np.arange(rows.start, rows.start + rows.count, dtype=float)
         columns = self._exog_columns(given, rows) if self.width else []
@@ -118,7 +145,7 @@ class Covariates(Regressors):
         return np.column_stack([*columns, time] if self.trend else columns)
 
     def _exog_columns(self, exog: TableLike, rows: Rows) -> list[Floats]:
-        table = place(_shared(exog, rows, self.columns), "exog", rows, self.width, self.exog_names)
+        table = place(exog, "exog", rows, self.width, self.exog_names)
         if table.names is not None and set(table.names) == set(self.known_as):
             table = table.in_order(self.known_as, "exog")
         columns = []
@@ -158,15 +185,18 @@ class Covariates(Regressors):
                 )
 
 
-def _shared(exog: TableLike, rows: Rows, columns: Sequence[str]) -> TableLike:
-    """One table for all series, out of a long one."""
-    if (parts := by_series(exog, rows.series, columns, "exog")) is None:
-        return exog
+def _merged(parts: BySeries) -> TableLike:
+    """One table for all series, unless two of them differ in some period."""
     whole = reduce(lambda first, second: first.combine_first(second), parts.values())
-    for name, part in parts.items():
-        if not (part.isna() | (part == whole.loc[part.index, part.columns])).all(axis=None):
-            raise DataError(f"the covariates of {name!r} differ from those of the other series; use fit_many")
-    return whole[next(iter(parts.values())).columns]
+    if all((part.isna() | (part == whole.loc[part.index, part.columns])).all(axis=None) for part in parts.values()):
+        return whole[next(iter(parts.values())).columns]
+    return None
+
+
+def _all_series(parts: BySeries, rows: Rows) -> Table:
+    """Their rows one after another, but for each one's first, so that all have the same categories."""
+    later = [part.iloc[1:] if rows.positions is None else part[rows.positions > 0] for part in parts.values()]
+    return read_table(require("pandas").concat([later[0][:1], *later], ignore_index=True), "exog", outside=True)
 
 
 def _saved_exog(columns: list[list[Any]], names: list[str] | None, categories: list[list[str] | None] | None) -> Table:

@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from brinar._limits import MAX_SERIES
 from brinar._typing import Floats, Ints, TableLike
 from brinar._words import listing
 from brinar.data.frames import as_columns, have_different_labels, is_pandas
 from brinar.data.labels import part_named
 from brinar.data.long import BySeries, by_series
 from brinar.data.placing import Rows, place, read_rows
-from brinar.data.tables import Table
+from brinar.data.tables import Table, positions_of
 from brinar.errors import DataError
 from brinar.terms.base import Built, Term
 from brinar.terms.outside import Outside, OutsideValue
@@ -88,7 +89,8 @@ class Offset(Term):
     def columns(self) -> list[str]:
         if self.width <= 1:
             return list(self.labels or [self._what])
-        return [(self.labels or self._all)[self._all.index(name)] for name in self.series]
+        titles = dict(zip(self._all, self.labels or self._all, strict=False))
+        return [titles[name] for name in self.series]
 
     def _width_of_row(self, given: TableLike, rows: Rows) -> int:
         """The length of a flat list that has a value for each series, or 1 if it has one for each period."""
@@ -142,13 +144,13 @@ class Offset(Term):
                 expected = list(self.series) if is_known or not self.labels else self.columns
                 raise DataError(f"{self._what} must have the columns {expected!r:.200}, not {list(names)!r:.200}")
             wanted = self.columns if by_label else list(self.series)
-            return [names.index(wanted[j % len(wanted)]) for j in range(len(self.series))]
+            return positions_of([wanted[j % len(wanted)] for j in range(len(self.series))], names)
         if count not in (1, len(self.series), len(self._all)):
             raise DataError(
                 f"{self._what} must have one column, or one for each of the {len(self.series)} series, not {count}"
             )
         order = self._all if count == len(self._all) else self.series
-        return [order.index(name) % count for name in self.series]
+        return [position % count for position in positions_of(self.series, order)]
 
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
         table = self.placed(given, rows)
@@ -176,6 +178,8 @@ def _check_by_position(columns: Sequence[str], series: Sequence[str], what: str)
             f"{what} must have one column, or one for each of {listing(series)}, but has {listing(columns)}; "
             "pick those that are meant"
         )
+    if len(series) > MAX_SERIES:
+        return  # to seek each name in each of so many columns would take too long
     mentions = [
         [name for name in series if re.search(rf"(?i)(?<![^\W_]){re.escape(name)}(?![^\W_])", column)]
         for column in columns

@@ -8,27 +8,30 @@ from brinar._limits import MAX_PARAMETERS, check_limit
 from brinar._typing import Floats, TableLike
 from brinar.data.placing import Rows
 from brinar.terms.base import Built, Term
+from brinar.terms.common import Common
 from brinar.terms.covariates import Covariates
 from brinar.terms.feedback import Feedback
+from brinar.terms.holidays import HolidayEffect
 from brinar.terms.level.term import Level
 from brinar.terms.offsets import Exposure, Offset
 from brinar.terms.outside import OutsideValue
+from brinar.terms.pattern import Pattern
 from brinar.terms.threshold import Regimes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In the order of their parameters.
-TERMS: list[type[Term]] = [Regimes, Feedback, Covariates, Level, Exposure]
+TERMS: list[type[Term]] = [Regimes, Feedback, Covariates, HolidayEffect, Level, Exposure, Pattern, Common]
 
 
 def outside_values() -> dict[str, OutsideValue]:
-    """Every declaration, by its keyword."""
-    return {kind.value.keyword: kind.value for kind in TERMS if kind.value}
+    """Those that users give, by their keywords."""
+    return {kind.value.keyword: kind.value for kind in TERMS if kind.value and kind.value.flag}
 
 
 def column_options() -> list[OutsideValue]:
     """The values that a model is given under their own keywords. A threshold's come inside the `Threshold`."""
-    return [kind.value for kind in TERMS if kind.value and kind.value.keyword in kind.options]
+    return [kind.value for kind in TERMS if kind.value and kind.value.flag and kind.value.keyword in kind.options]
 
 
 def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
@@ -42,25 +45,27 @@ def check_options(given: Iterable[str]) -> None:
 
 
 def _gathered(built: Iterable[Built | None], series: int) -> tuple[tuple[Term, ...], dict[str, TableLike]]:
+    """`series` is how many one problem has."""
     found = list(filter(None, built))
     in_means = sum(len(term.parameter_names("", series)) for term, _ in found if term.moves_means)
     check_limit(3 * series + in_means, MAX_PARAMETERS, "the number of parameters")
-    return tuple(term for term, _ in found), {term.value.keyword: values for term, values in found if term.value}
+    given = {term.value.keyword: values for term, values in found if term.value and values is not None}
+    return tuple(term for term, _ in found), given
 
 
 def model_terms(
-    options: Mapping[str, Any], names: Sequence[str], rows: Rows
+    options: Mapping[str, Any], names: Sequence[str], rows: Rows, separate: bool = False
 ) -> tuple[tuple[Term, ...], dict[str, TableLike]]:
     """The terms of a model of these series and rows, and their outside values as they were given, by keyword."""
     check_options(options)
-    return _gathered((kind.from_options(options, names, rows) for kind in TERMS), len(names))
+    return _gathered((kind.from_options(options, names, rows) for kind in TERMS), 1 if separate else len(names))
 
 
 def saved_terms(
-    entries: dict[str, Any], names: Sequence[str], rows: Rows
+    entries: dict[str, Any], names: Sequence[str], rows: Rows, separate: bool
 ) -> tuple[tuple[Term, ...], dict[str, TableLike]]:
     """The same from a saved fit's entries, of which those that are used are taken out."""
-    return _gathered((kind.from_saved(entries, names, rows) for kind in TERMS), len(names))
+    return _gathered((kind.from_saved(entries, names, rows) for kind in TERMS), 1 if separate else len(names))
 
 
 def process_terms(keywords: Mapping[str, Any], names: Sequence[str]) -> dict[Term, Floats]:

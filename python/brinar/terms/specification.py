@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from brinar._checks import one_of
+from brinar._limits import MAX_SERIES
 from brinar._typing import Bools, Floats, Ints, TableLike
 from brinar.data.placing import Rows
 from brinar.errors import DataError, ParameterError
 from brinar.laws.innovations import INNOVATIONS, Innovation
 from brinar.laws.thinnings import THINNINGS, Thinning, checked_l
 from brinar.terms.base import Route, Term
+from brinar.terms.common import Common
 from brinar.terms.covariates import Covariates
 from brinar.terms.effects import Effects, Regressors
 from brinar.terms.level.growth import Growth, seasonal_growth
@@ -21,6 +24,7 @@ from brinar.terms.level.search import LevelParameters
 from brinar.terms.level.term import Level
 from brinar.terms.offsets import Offset
 from brinar.terms.outside import Outside
+from brinar.terms.pattern import Pattern
 from brinar.terms.registry import check_keywords, outside_values
 from brinar.terms.threshold import CountRegimes, Regimes
 
@@ -84,6 +88,7 @@ class Specification:
         # These scale the means whatever the counts, and so any level too.
         self.outside_scalers: list[Regressors | Offset] = [*self.regressors, *self.offsets]
         self.effects, self.gammas = self._by_series(self.effect_terms), self._by_series(self.regressors)
+        self.pattern, self.common = self.find(Pattern), self.find(Common)
         level = self.find(Level)
         self.level = LevelParameters(level, *self.blocks[level].reshape(2, -1)) if level else None
 
@@ -139,18 +144,38 @@ class Specification:
     def covariate_names(self) -> list[str]:
         return [cause for term in self.regressors for cause in term.causes()]
 
+    @property
+    def cycles(self) -> list[float]:
+        """The lengths of the seasons that the terms follow, or were free to."""
+        return [*(season.period for season in self.covariates.seasons), *(self.pattern.cycles if self.pattern else ())]
+
+    @cached_property
+    def own_positions(self) -> Ints:
+        """For independent series, a row with the positions of each one's parameters, and of l."""
+        positions = np.arange(len(self.names))
+        blocks = [positions[self.mu], positions[self.dependence], *self.coefficient_sets]
+        blocks += [*self.gammas.T, *((self.level.deltas, self.level.rhos) if self.level else ())]
+        blocks += [np.full(self.series, positions[-1])] if self.l_range else []
+        return np.sort(np.column_stack([block for block in blocks if len(block)]), axis=1)
+
+    def of_series(self, j: int) -> "Specification":
+        """That of one independent series alone."""
+        terms = tuple(term.of_series([j]) for term in self.terms)
+        return Specification(self.thinning.name, self.innovation.name, 1, self.l_range or self.l, terms)
+
     def find(self, kind: type[AnyTerm]) -> AnyTerm | None:
         return next((term for term in self.terms if isinstance(term, kind)), None)
 
     def changed(self, *, terms: tuple[Term, ...] | None = None, l: Tail = None) -> "Specification":
         laws = self.thinning.name, self.innovation.name
-        return _shared(*laws, self.series, l or self.l_range or self.l, self.terms if terms is None else terms)
+        return _made(*laws, self.series, l or self.l_range or self.l, self.terms if terms is None else terms)
 
     def fitted_on(self, rows: int | None) -> "Specification":
         """For estimates that come from only the first rows of the data, or with None from all."""
         if not self.level:
             return self
-        return self.changed(terms=tuple(Level(rows) if term == self.level.term else term for term in self.terms))
+        level = self.level.term
+        return self.changed(terms=tuple(replace(level, window=rows) if term == level else term for term in self.terms))
 
     def is_high(self, last: Ints, outside: Outside) -> Bools:
         """Whether the second thinning applies. It broadcasts against the leading axes of `last`."""
@@ -168,6 +193,11 @@ class Specification:
         """The product of the offsets. There must be some."""
         return np.asarray(self._joined(Offset.key, None, outside))
 
+    def offset_beside_common(self, outside: Outside) -> Floats:
+        """There must be a common level."""
+        factors = [term.for_core(None, outside) for term in self.offsets if term is not self.common]
+        return math.prod(factors, start=np.ones(outside[Common.value.keyword].shape))
+
     def for_core(self, last: Ints | None, outside: Outside, **ready: object) -> dict[str, object]:
         """The terms as brcore takes them, in the order of their parameters. Some may be `ready` as they are."""
         return {key: ready[key] if key in ready else self._joined(key, last, outside) for key in self._groups}
@@ -181,6 +211,9 @@ class Specification:
                 raise DataError(f"this model needs {keyword}, with a row for each of the {rows.given} new periods")
             if given.get(keyword) is not None and keyword not in needed:
                 raise ParameterError(f"{keyword} was given, but this model does not use it")
+        return self.read_all(given, rows)
+
+    def read_all(self, given: Mapping[str, TableLike | None], rows: Rows) -> Outside:
         return Outside(
             {value.keyword: term.read(given.get(value.keyword), rows) for value, term in self.values.items()}
         )
@@ -190,15 +223,20 @@ class Specification:
 _shared = lru_cache(maxsize=128)(Specification)
 
 
+def _made(thinning: str, innovation: str, series: int, l: Tail, terms: tuple[Term, ...]) -> Specification:
+    """Those of very many series are too large to keep."""
+    return (_shared if series <= MAX_SERIES else Specification)(thinning, innovation, series, l, terms)
+
+
 def specify(thinning: str, innovation: str, series: int, l: object, terms: tuple[Term, ...] = ()) -> Specification:
     """The specification with these options, once they are checked."""
     one_of(thinning, THINNINGS, "thinning")
     one_of(innovation, INNOVATIONS, "innovation")
     if not THINNINGS[thinning].has_l:
-        return _shared(thinning, innovation, series, None, terms)
+        return _made(thinning, innovation, series, None, terms)
     if not (isinstance(l, tuple | list | np.ndarray) and np.shape(l) == (2,)):
-        return _shared(thinning, innovation, series, checked_l(l), terms)
+        return _made(thinning, innovation, series, checked_l(l), terms)
     low, high = map(checked_l, l)
     if not low < high:
         raise ParameterError(f"the range of l must go from low to high, not {low, high}; a single number fixes l")
-    return _shared(thinning, innovation, series, (low, high), terms)
+    return _made(thinning, innovation, series, (low, high), terms)

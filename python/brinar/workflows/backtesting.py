@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,25 +18,29 @@ from brinar._tables import Tabular
 from brinar._typing import Floats, Frame, Ints, Labels, TableLike
 from brinar._warn import gathering, warn
 from brinar.chain.distribution import Distribution
-from brinar.chain.probabilities import observed_log_probabilities
-from brinar.chain.routes import Origin, forecast_source
+from brinar.chain.sources import Sampling
 from brinar.data.periods import Periods
+from brinar.data.placing import Rows
 from brinar.errors import DataError, ParameterError
 from brinar.inference.bootstrap import FIT_ERRORS
 from brinar.inference.cml import fit_cml, fixed_positions
-from brinar.inference.estimators import METHODS, estimate, estimate_again
+from brinar.inference.common import with_common_learnt
+from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.fit import Fit
+from brinar.inference.forecasting import Outset
 from brinar.inference.model import Model, problem_of
 from brinar.inference.problem import Problem
 from brinar.inference.scoring import SCORES, dawid_sebastiani
+from brinar.terms.outside import Outside
 from brinar.workflows.auto import choosing
-from brinar.workflows.auto.forms import Request
+from brinar.workflows.auto.request import Request, check_options
 
 MEASURES = ("mean", "median", "lower", "upper", *SCORES)
 # A refit searches from all starts after this many rows,
 _SEARCH_EVERY = 12
 # or when the new rows raise the last maximum by this much.
 _SMALL_GAIN = 0.1
+_TOL = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -138,7 +142,7 @@ def _naive(data: Floats, steps: int, shares: Floats, observed: Ints) -> Floats:
     betas = np.maximum(
         np.nansum(errors**2 - means, axis=0) / (np.nansum(np.where(np.isnan(errors), 0, means**2), axis=0) + 1e-9), 1e-4
     )
-    mean = data[~np.isnan(data).any(axis=1)][-1] + 0.5
+    mean = np.array([np.append(0, column[~np.isnan(column)])[-1] for column in data.T]) + 0.5
     tops = np.minimum(np.maximum(observed, 40 * (1 + mean + betas * mean)), MAX_M).astype(int)
     pmfs = [spread(negative_binomial_band(mean[j], betas[j], top), top + 1)[0] for j, top in enumerate(tops)]
     quantiles = np.transpose([np.searchsorted(np.cumsum(pmf), shares) for pmf in pmfs])
@@ -148,25 +152,63 @@ def _naive(data: Floats, steps: int, shares: Floats, observed: Ints) -> Floats:
     return _measures(pmfs, logs, mean, mean + betas * mean**2, quantiles, observed)
 
 
-def _modelled(fit: Fit, origin: Origin, shares: Floats, observed: Ints, paths: int | None) -> Floats:
-    dynamics, step = fit.dynamics, origin.shown[-1]
-    source = forecast_source(dynamics, origin, paths=paths)
-    if (observed > source.bounds(step)).any():
-        source = forecast_source(dynamics, origin, np.maximum(source.bounds(step), 2 * observed), paths=paths)
-    made, logs = Distribution(source, step), observed_log_probabilities(source, origin, observed)
+def _modelled(outset: Outset, shares: Floats, observed: Ints, paths: int | None) -> Floats:
+    how = Sampling(paths)
+    source, shown = outset.source(None, _TOL, how)
+    if (observed > (bounds := source.bounds(shown[-1]))).any():
+        source, shown = outset.source(np.maximum(bounds, 2 * observed), _TOL, how)
+    made, logs = Distribution(source, shown[-1]), outset.observed_logs(source, shown[-1], observed)
     return _measures(
         [*map(made.marginal, range(len(observed)))], logs, made.mean(), made.var(), made.ppf(shares), observed
     )
 
 
+def _carried(fit: Fit, whole: Problem | Request, origin: int, steps: int) -> Outset:
+    """The fit with the rows up to an origin. What it learnt carries on by itself."""
+    problem, fitted_rows = fit.problem, len(fit.problem.counts)
+    later = whole.outside.rows(slice(fitted_rows, origin + steps))
+    rows = Rows(origin + steps - fitted_rows, fitted_rows, periods=whole.counts.periods)
+    later = Outside(
+        {
+            value.keyword: term.read(None, rows)
+            if term in (problem.spec.pattern, problem.spec.common)
+            else later[value.keyword]
+            for value, term in problem.spec.values.items()
+        }
+    )
+    outside = problem.outside.followed_by(later)
+    coming = outside.rows(slice(origin, None))
+    for j, part in enumerate(problem.parts):
+        for term in part.spec.regressors:
+            term.check_known(part.acting, coming.of_series(j, problem.spec.values) if problem.is_split else coming)
+    known = replace(problem, counts=whole.counts.head(origin), outside=outside.rows(slice(origin)))
+    return Outset.of(fit.carried_to(known), steps, coming)
+
+
 def _followed(fit: Fit, known: Problem, since_search: int) -> Fit | None:
     """The same maximum with a few more rows, unless they move it so far that another may have overtaken it."""
-    if fit.selection is not None:
-        return estimate_again(known, fit)
     if since_search >= _SEARCH_EVERY or fit.method != "cml" or fit.threshold_estimated or fit.unidentified:
         return None
     moved = fit_cml(known, fit.fixed_values, fit.params, search=False)
     return moved if moved.converged and moved.llf - known.kernel.loglike(fit.params) < _SMALL_GAIN else None
+
+
+class _Refitter:
+    """Estimates at one origin after another."""
+
+    def __init__(self, whole: Problem | Request, method: str, fixed: Mapping[str, float] | None) -> None:
+        self.whole, self.method, self.searched_at = whole, method, 0
+        self.held = fixed_positions(whole.spec, fixed) if isinstance(whole, Problem) else {}
+
+    def at(self, origin: int, last: Fit | None) -> Fit:
+        known = self.whole.head(origin)
+        if isinstance(known, Request):
+            return choosing.choose(known, 1)
+        known = with_common_learnt(known)
+        if last and (followed := _followed(last, known, origin - self.searched_at)):
+            return followed
+        self.searched_at = origin
+        return estimate(known, self.method, self.held)
 
 
 def _first_origin(periods: Periods, start: object) -> int:
@@ -216,7 +258,7 @@ def backtest(
     fixed : mapping, optional
         Parameters to hold, by name, such as ``{"beta": 0.5}``.
     auto : bool, default False
-        Whether `auto` chooses the model, once, from the rows before the first origin.
+        Whether to fit as `auto` does, each time from the rows before that origin alone.
     confidence : float, default 0.95
         The probability that an interval holds.
     paths : int, optional
@@ -241,44 +283,33 @@ def backtest(
     steps, fit = whole_number(steps, "steps"), None
     paths = None if paths is None else whole_number(paths, "paths", 2)
     if auto:
-        choosing.check_options(method, fixed, model_options)
-        request = Request.of(data, **model_options)
-        first = _first_origin(request.counts.periods, start)
-        fit = choosing.choose(request.head(first))
-        choosing.warn_of_left_out(fit)
-        whole = choosing.over_all_rows(fit, request)
-    else:
-        whole = problem_of(Model(data, **model_options))
-        first = _first_origin(whole.counts.periods, start)
+        check_options(method, fixed, model_options)
+    whole = Request.of(data, **model_options) if auto else problem_of(Model(data, **model_options))
+    first = _first_origin(whole.counts.periods, start)
     every = (1 if refit else np.inf) if isinstance(refit, bool | np.bool_) else whole_number(refit, "refit")
-    held, counts = fixed_positions(whole.spec, fixed), whole.counts
+    refitter, counts = _Refitter(whole, method, fixed), whole.counts
     tail = (1 - fraction(confidence, "confidence")) / 2
     shares = np.array([0.5, tail, 1 - tail])
     origins = (first + np.flatnonzero(counts.complete()[first + steps - 1 :])).tolist()
     if not origins:
         raise DataError(f"no complete row lies {steps} or more steps after the start")
-    searched_at = first
     rows, modelled, naive, failures, doubts = [], [], [], Counter[str](), Counter[str]()
     for origin in with_progress(origins, len(origins), progress, "origin"):
-        observed, coming = counts.values[origin + steps - 1], whole.outside.rows(slice(origin, origin + steps))
+        observed = counts.values[origin + steps - 1]
         try:
-            known = whole.head(origin)
             if fit is None or origin - len(fit.problem.counts) >= every:
-                followed = _followed(fit, known, origin - searched_at) if fit else None
-                fit, searched_at = (followed, searched_at) if followed else (estimate(known, method, held), origin)
+                fit = refitter.at(origin, fit)
                 if not fit.converged:
                     doubts["the fit did not converge"] += 1
-            for term in whole.spec.regressors:
-                term.check_known(fit.problem.acting, coming)
             with gathering() as caught:
-                modelled.append(_modelled(fit, fit.carried_to(known).origin(steps, coming), shares, observed, paths))
+                modelled.append(_modelled(_carried(fit, whole, origin, steps), shares, observed, paths))
         except FIT_ERRORS as error:
             failures[str(error)] += 1
             continue
         if caught:
             doubts["a forecast missed its tolerance"] += 1
         rows.append(origin + steps - 1)
-        naive.append(_naive(known.counts.with_nan(), steps, shares, observed))
+        naive.append(_naive(counts.head(origin).with_nan(), steps, shares, observed))
     if not rows:
         raise DataError(f"no origin could be forecast: {failures.most_common(1)[0][0]}")
     for cause, count in (failures + doubts).most_common(3):

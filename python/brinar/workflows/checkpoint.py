@@ -11,23 +11,24 @@ from brinar.errors import DataError
 from brinar.inference import saved
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
-from brinar.workflows.auto.forms import Request
+from brinar.workflows.auto.request import Request
 
 _HEADER = b'{"format": "brinar-checkpoint", "version": 1}\n'
 
 
-def _digest(data: Problem | Request, *options: object) -> str:
-    model = saved.encode_model(data.spec, data.counts, data.outside)
-    return hashlib.sha256(json.dumps([model, *options]).encode()).hexdigest()
+def _digest(*request: object) -> str:
+    return hashlib.sha256(json.dumps(request).encode()).hexdigest()
 
 
 def fingerprint(problem: Problem, method: str, fixed: Mapping[int, float]) -> str:
     """Changes with the data and with every option, so that a stale fit is never reused."""
-    return _digest(problem, method, sorted(fixed.items()))
+    model = saved.encode_model(problem.spec, problem.counts, problem.outside)
+    return _digest(model, method, sorted(fixed.items()))
 
 
 def auto_fingerprint(request: Request) -> str:
-    return _digest(request, "auto", request.periods)
+    model, pattern = saved.encode_model(request.given, request.counts, request.outside), request.pattern
+    return _digest(model, "auto", pattern.cycles, *filter(None, [pattern.holidays]))
 
 
 class Checkpoint:

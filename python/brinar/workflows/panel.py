@@ -27,8 +27,8 @@ from brinar.inference.results import fit_of, parameter_columns
 from brinar.terms.feedback import LINKS
 from brinar.terms.registry import check_options
 from brinar.terms.specification import L_RANGE, specify
-from brinar.workflows.auto import choosing
-from brinar.workflows.auto.forms import Request
+from brinar.workflows.auto import choosing, request
+from brinar.workflows.auto.request import Request
 from brinar.workflows.checkpoint import Checkpoint, auto_fingerprint, fingerprint
 from brinar.workflows.groups import Keys, each_own, only_needed, split_datasets, with_own_columns
 from brinar.workflows.running import run_jobs
@@ -172,8 +172,8 @@ class _Plan(NamedTuple):
 def _plan(auto: bool, method: str, fixed: Mapping[str, float] | None, group: tuple[TableLike, dict[str, Any]]) -> _Plan:
     data, options = group
     if auto:
-        request = Request.of(data, **options)
-        return _Plan(partial(auto_fingerprint, request), partial(choosing.choose, request, 1))
+        asked = Request.of(data, **options)
+        return _Plan(partial(auto_fingerprint, asked), partial(choosing.choose, asked, 1))
     problem = problem_of(Model(data, **options))
     held = fixed_positions(problem.spec, fixed)
     return _Plan(partial(fingerprint, problem, method, held), partial(estimate, problem, method, held))
@@ -183,10 +183,10 @@ def check_shared_options(auto: bool, method: str, fixed: object, model_options: 
     """A wrong option is the caller's error, not every group's."""
     one_of(method, METHODS, "method")
     if auto:
-        choosing.check_options(method, fixed, model_options)
+        request.check_options(method, fixed, model_options)
     chosen: dict[str, Any] = {"thinning": "beta-nb", "innovation": "bvnb", "l": L_RANGE, **model_options}
     specify(chosen["thinning"], chosen["innovation"], 2, chosen["l"])
-    check_options(chosen.keys() - {"thinning", "innovation", "l", "calendar"})
+    check_options(chosen.keys() - {"thinning", "innovation", "l", "calendar", "gaps"})
     one_of(chosen.get("calendar"), (None, *CALENDARS), "calendar")
     one_of(chosen.get("feedback"), (None, *LINKS), "feedback")
     if fixed and method != "cml":

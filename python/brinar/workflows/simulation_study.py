@@ -116,7 +116,7 @@ def _replicate(design: _Design, number: int) -> list[tuple[Floats, Floats] | str
     stream = np.random.default_rng(np.random.SeedSequence(design.entropy, spawn_key=[number]))
     try:
         truth = design.truth
-        drawn = truth.sample(design.n, 1, truth.zeros, design.outside, stream, discarded=design.discarded)[0]
+        drawn = truth.sample(design.n, 1, truth.zeros, design.outside, stream, burn_in=design.discarded)[0]
         problem = Problem(truth.spec, Counts.parse(drawn)[0], design.outside).checked()
     except FIT_ERRORS as error:
         return [str(error)] * len(design.methods)

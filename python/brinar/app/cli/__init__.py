@@ -11,6 +11,7 @@ from typing import NoReturn
 import brinar
 from brinar.app.cli import compare, convert, fit, forecast, panel, report, simulate
 from brinar.app.cli.console import say, warnings_as_lines
+from brinar.app.cli.model_flags import with_level_joined
 
 __all__ = ["main"]
 
@@ -54,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(arguments: Sequence[str]) -> int:
     try:
-        flags, unknown = _parser().parse_known_args(arguments or ["--help"])
+        flags, unknown = _parser().parse_known_args(with_level_joined(arguments) or ["--help"])
         if unknown:
             flags.refuse(f"unrecognized arguments: {' '.join(unknown)}")
     except SystemExit as stop:

@@ -1,20 +1,18 @@
 """`brinar fit`."""
 
 import argparse
-import math
 from typing import Any
 
-from brinar._limits import MAX_REPS, check_limit
-from brinar._tables import text_table
+from brinar._limits import MAX_REPS, MAX_SERIES, check_limit
 from brinar.app.cli.console import print_json, say
-from brinar.app.cli.flags import add_file_argument, add_json_flag, at_least, new_command
+from brinar.app.cli.flags import add_file_argument, add_jobs_flag, add_json_flag, at_least, check_jobs, new_command
 from brinar.app.cli.inputs import read_inputs
 from brinar.app.cli.model_flags import add_model_and_reader_flags
+from brinar.app.cli.outside import own_columns
 from brinar.app.cli.paths import check_outputs
 from brinar.errors import ParameterError
 from brinar.inference.model import Results
 from brinar.inference.results import fit_of
-from brinar.inference.selection import Selection, selection_rows
 from brinar.terms.feedback import Feedback
 
 
@@ -46,6 +44,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         help="a bootstrap test against no threshold (default: 199 replications)",
     )
     add("--seed", type=at_least(0), default=0, metavar="N", help="the seed of both bootstraps (default: 0)")
+    add_jobs_flag(add)
     add_model_and_reader_flags(parser)
     return parser
 
@@ -54,12 +53,15 @@ def _optional_entries(results: Results) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     if results.levels is not None:
         entries["levels"] = dict(zip(results.model.names, results.levels[-1], strict=True))
-    entries |= {term.value.keyword: term.columns for term in fit_of(results).problem.spec.offsets}
+    offsets = [term for term in fit_of(results).problem.spec.offsets if term.columns]
+    entries |= {term.value.keyword: own_columns(term) or term.columns for term in offsets}
     if results.selection is not None:
         entries |= {
             "selection": [row._asdict() for row in results.selection.rows],
             "left_out": results.selection.left_out,
         }
+    if len(results.model.names) <= MAX_SERIES and (correlation := results.correlation) is not None:
+        entries["correlation"] = correlation
     return entries
 
 
@@ -83,26 +85,20 @@ def describe(results: Results) -> dict[str, Any]:
     }
 
 
-def _selection_table(selection: Selection) -> str:
-    rows = selection_rows(selection, "series", "model", "criterion", "mark", "why")
-    shown = [["-" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows]
-    return text_table(["series", "model", "criterion", "chosen", "why"], shown)
-
-
 def run(flags: argparse.Namespace) -> None:
     if flags.threshold_test and flags.threshold is None:
         raise ParameterError("--threshold-test needs --threshold")
     if flags.save == "-":
         raise ParameterError("--save needs the name of a file")
     check_limit(max(flags.bootstrap or 0, flags.threshold_test or 0), MAX_REPS, "the number of replications")
+    check_jobs(flags)
     check_outputs([flags.file], [flags.save])
     results = read_inputs(flags.file, flags).fit(flags)
     if flags.save is not None:
         results.save(flags.save)
         say(f"saved the fit to {flags.save}")
-    document, text = describe(results), [str(results.summary())]
-    if results.selection is not None:
-        text.append(f"What --auto tried (a lower criterion is better):\n{_selection_table(results.selection)}")
+    document: dict[str, Any] = {}
+    text = []
     if flags.bootstrap:
         say(f"refitting {flags.bootstrap} simulated series for the bootstrap")
         drawn = results.bootstrap(flags.bootstrap, flags.seed)
@@ -128,6 +124,7 @@ def run(flags: argparse.Namespace) -> None:
             f"({reps} replications, {failed} failed)"
         )
     if flags.json:
-        print_json(document)
+        print_json(describe(results) | document)
     else:
-        print("\n\n".join(text))
+        chosen = [] if results.selection is None else [f"What --auto gave each series:\n{results.selection!r}"]
+        print(results.summary(), *chosen, *text, sep="\n\n")

@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
+from brinar.errors import ParameterError
+
 DEFAULT_STEPS = 12
 
 
@@ -57,6 +59,22 @@ def add_json_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print strict JSON in place of the table")
 
 
+def _processes(text: str) -> int:
+    if not text.removeprefix("-").isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of processes, or -1 for one on each core")
+    return int(text)
+
+
+def add_jobs_flag(add: Callable[..., object], among: str = "the series of --auto") -> None:
+    words = f"how many processes share {among}; -1 for one on each core (default: 1)"
+    add("--n-jobs", "--jobs", type=_processes, metavar="N", help=words)
+
+
+def check_jobs(flags: argparse.Namespace) -> None:
+    if flags.n_jobs is not None and not flags.auto:
+        raise ParameterError("--n-jobs shares the series that --auto fits, so it needs --auto and a data file")
+
+
 def add_forecast_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the forecast").add_argument
     add("--steps", type=at_least(1), metavar="N", help="periods ahead (default: 12, or all those in --future)")
@@ -65,3 +83,8 @@ def add_forecast_flags(parser: argparse.ArgumentParser) -> None:
     add("--tol", type=probability, default=1e-6, metavar="P", help="the probability it may miss (default: 1e-6)")
     add("--paths", type=at_least(2), metavar="N", help="how many paths, where the forecast must be simulated")
     add("--seed", type=at_least(0), default=0, metavar="N", help="the seed of those paths (default: 0)")
+    add(
+        "--estimation-error",
+        action=argparse.BooleanOptionalAction,
+        help="allow for the error in the estimates (default: only with --auto)",
+    )

@@ -13,14 +13,17 @@ from brinar.app.cli.fit import describe
 from brinar.app.cli.flags import (
     add_file_argument,
     add_forecast_flags,
+    add_jobs_flag,
     add_json_flag,
+    check_jobs,
     new_command,
 )
 from brinar.app.cli.future import Future, Needs, read_future_for
 from brinar.app.cli.inputs import read_inputs
 from brinar.app.cli.model_flags import add_model_and_reader_flags, columns_named, flags_given
-from brinar.app.cli.outside import OutsideColumns
+from brinar.app.cli.outside import OutsideColumns, own_columns
 from brinar.app.cli.paths import check_outputs, check_text_format, is_saved_fit, load_fit, rereadable
+from brinar.app.cli.sums import Sums, add_sum_flags
 from brinar.app.writing import write_csv
 from brinar.chain.forecast import Forecast, forecast_columns
 from brinar.errors import ParameterError
@@ -46,6 +49,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         [
             "counts.csv --auto",
             "counts.csv --season 12 --steps 24 -o forecast.csv",
+            "counts.csv --auto --summed north=a,b south=c,d --cumulative-forecast",
             "fit.json --confidence 0.8 --json",
             "counts.csv --exog temperature --future weather.csv",
         ],
@@ -53,7 +57,9 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     add_file_argument(parser, ", or a fit from brinar fit --save")
     add_json_flag(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="write CSV in place of the table; - for standard output")
+    add_jobs_flag(parser.add_argument)
     add_forecast_flags(parser)
+    add_sum_flags(parser)
     add_model_and_reader_flags(parser)
     return parser
 
@@ -62,10 +68,11 @@ def _refuse_model_flags(spec: Specification, flags: argparse.Namespace) -> None:
     # A saved fit holds a threshold column's values, but not its name.
     useful = {VARIABLE.flag} if VARIABLE in spec.values else set()
     if flags.future:
-        useful |= _FUTURE_FLAGS | {value.flag for value in spec.values if value.per_series}
+        useful |= _FUTURE_FLAGS | {value.flag for value in spec.values if value.per_series and value.flag}
     if ignored := [flag for flag in flags_given(flags, reader=True) if flag not in useful]:
+        hint = "; for running sums of the forecast, use --cumulative-forecast" if flags.cumulative else ""
         raise ParameterError(
-            f"a saved fit holds its own data and model, so leave out {', '.join(ignored)}, or give the data file"
+            f"a saved fit holds its own data and model, so leave out {', '.join(ignored)}, or give the data file{hint}"
         )
     if VARIABLE in spec.values and flags.threshold is None:
         raise ParameterError(
@@ -76,15 +83,17 @@ def _refuse_model_flags(spec: Specification, flags: argparse.Namespace) -> None:
 def _saved_fit_future(results: Results, flags: argparse.Namespace) -> Future:
     problem, named, needed = fit_of(results).problem, columns_named(flags) | {VARIABLE: [flags.threshold]}, []
     _refuse_model_flags(problem.spec, flags)
-    # A flag may name a column for the series that auto left out, too.
-    given = results.selection.names if results.selection else problem.counts.names
     for value, term in problem.spec.values.items():
-        if supplied := term.supplied(problem.outside[value.keyword]):
-            titles = named.get(value, term.columns)
+        if term.columns:
+            own = own_columns(term)
+            titles, series = named.get(value, own or term.columns), problem.counts.names
+            # A flag may also name a column for each series that a fit of format version 3 left out.
+            if results.selection and len(titles) == len(results.selection.names):
+                series = results.selection.names
+            supplied = {} if value.per_series else term.supplied(problem.parts[0].outside[value.keyword])
             text = [title for title, column in supplied.items() if not isinstance(column, np.ndarray)]
-            needed.append(
-                OutsideColumns.of(value, titles, given if len(titles) == len(given) else problem.counts.names, text)
-            )
+            columns = OutsideColumns.of(value, titles, series, text, bool(own) and len(titles) == len(own))
+            needed.append(columns.of_series(problem.counts.names))
     return read_future_for(flags, Needs(problem.counts.periods, needed))
 
 
@@ -95,22 +104,24 @@ def _warn_of_failed_checks(results: Results, forecast: Forecast, is_saved: bool)
             warn(f"the check {check.name!r} failed. {check.words} {check.advice}{where}".rstrip())
 
 
-def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast]:
+def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast, Sums]:
     with rereadable(flags.file) as source:
         if is_saved := is_saved_fit(source):
             results = load_fit(source, flags.file)
             future = _saved_fit_future(results, flags)
+            sums = Sums.asked(flags, results.model.names)
             fit_of(results).warned()
         else:
             inputs = read_inputs(source, flags)
             future = read_future_for(flags, inputs.needs)
+            sums = Sums.asked(flags, list(inputs.counts))
             results = inputs.fit(flags)
     forecast = results.forecast(**future.options_for(results))
     _warn_of_failed_checks(results, forecast, is_saved)
-    return results, forecast
+    return results, sums.of(forecast), sums
 
 
-def _table(results: Results, forecast: Forecast, columns: dict[str, Any], confidence: float) -> str:
+def _table(results: Results, forecast: Forecast, sums: Sums, columns: dict[str, Any], confidence: float) -> str:
     tail = 50 * (1 - confidence)
     header = ["period", "series", "mean", "median", "mode", f"{tail:.6g}%", f"{100 - tail:.6g}%"]
     rows = list(zip(*[*columns.values()][: len(header)], strict=True))
@@ -123,16 +134,17 @@ def _table(results: Results, forecast: Forecast, columns: dict[str, Any], confid
             f"a probability's Monte Carlo error is at most {forecast.mc_error.max():.2g}."
         )
     model, data, _method, *chosen = describe_model(fit_of(results))
-    above = map(printable, [model, data, *chosen])
+    above = map(printable, [model, data, *chosen, *sums.words()])
     return "\n".join([*above, "", text_table(header, by_series), "", *notes])
 
 
 def run(flags: argparse.Namespace) -> None:
     if flags.json and flags.output == "-":
         raise ParameterError("--json and -o - cannot share standard output")
+    check_jobs(flags)
     check_text_format(flags.output)
     check_outputs([flags.file, flags.future], [flags.output])
-    results, forecast = _fit_and_forecast(flags)
+    results, forecast, sums = _fit_and_forecast(flags)
     periods = fit_of(results).problem.counts.periods
     labels = periods.labels(len(periods), len(periods) + len(forecast))
     columns = forecast_columns(forecast, flags.confidence, labels)
@@ -147,6 +159,8 @@ def run(flags: argparse.Namespace) -> None:
             {
                 "periods": labels,
                 "series": forecast.names,
+                "summed": sums.groups or None,
+                "cumulative": sums.is_running,
                 "confidence": flags.confidence,
                 "lost_mass": forecast.lost_mass.max(),
                 "simulated": forecast.simulated,
@@ -156,4 +170,4 @@ def run(flags: argparse.Namespace) -> None:
             }
         )
     elif flags.output is None:
-        print(_table(results, forecast, columns, flags.confidence))
+        print(_table(results, forecast, sums, columns, flags.confidence))

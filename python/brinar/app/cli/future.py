@@ -35,9 +35,8 @@ class Needs(NamedTuple):
         return list(dict.fromkeys(title for each in self.outside for title in each.titles))
 
     @property
-    def shared(self) -> list[str]:
-        """Those that are needed whichever series are fitted, since auto may leave some out."""
-        return list(dict.fromkeys(title for each in self.outside if not each.series for title in each.titles))
+    def series(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self.outside for name in each.series))
 
     @property
     def text(self) -> list[str]:
@@ -50,33 +49,45 @@ class Future:
 
     options: dict[str, Any]
     needs: Needs
-    values: Frame = None  # a row for each step, if there is a file at `path`
+    values: Reals | None = None  # a row for each step, if there is a file at `path`
     path: str = ""
     remade: "Callable[[Needs], Future] | None" = None  # from the same file
 
-    def require(self, columns: list[str]) -> Frame:
-        if absent := [name for name in columns if name not in self.values]:
-            raise DataError(f"{self.path} has no column {quoted(absent[0])}")
-        if (lacking := self.values[columns].isna().to_numpy()).any():
+    def _refuse_gaps(self, table: Frame, what: Callable[[str], str]) -> None:
+        """`what` describes a column of the table."""
+        if (lacking := table.isna().to_numpy()).any():
             periods, (row, column) = self.needs.periods, np.argwhere(lacking)[0].tolist()
             label = (
                 periods.labels(len(periods) + row, len(periods) + row + 1)[0] if periods.dated else f"step {row + 1}"
             )
             advice = f"; add it, or set --steps {row}" if row else ""
-            raise DataError(f"{self.path} has no value of {quoted(columns[column])} for {label}{advice}")
-        return self.values[columns].reset_index(drop=True)
+            raise DataError(f"{self.path} has no value of {what(table.columns[column])} for {label}{advice}")
+
+    def require(self, values: Reals, columns: OutsideColumns) -> TableLike:
+        """A frame with a column for each of the titles, or each series' own such frame."""
+        titles = columns.distinct
+        differing = [title for title in titles if title not in values.frame]
+        if not (differing or (columns.is_own and values.own)):
+            self._refuse_gaps(values.frame[titles], quoted)
+            return values.frame[list(columns.titles)]
+        if differing and columns.value.per_series and len(titles) > 1:
+            raise DataError(f"the series share {quoted(differing[0])} in the data, but not in {self.path}")
+        for title in titles:
+            own = values.own[title].reindex(columns=list(columns.series))
+            self._refuse_gaps(own, partial("{} in the rows of {!r:.60}".format, quoted(title)))
+        return own.set_axis(list(columns.titles), axis=1) if columns.value.per_series else columns.by_series(values)
 
     def _coming(self, problem: Problem, columns: OutsideColumns) -> TableLike:
         if self.values is None:
             return np.repeat(_last_values(problem, columns), self.options["steps"], axis=0)
-        table, term = self.require(list(columns.titles)), problem.spec.values[columns.value]
-        if term in problem.spec.offsets and (faulty := table.to_numpy() <= 0).any():
+        table, term = self.require(self.values, columns), problem.spec.values[columns.value]
+        if term in problem.spec.offsets and (faulty := (factors := np.asarray(table)) <= 0).any():
             row, column = np.argwhere(faulty)[0].tolist()
             raise DataError(
                 f"{term.words} must be above 0, but in {self.path}, {quoted(columns.titles[column])} is "
-                f"{table.iat[row, column]:g} at step {row + 1}"
+                f"{factors[row, column]:g} at step {row + 1}"
             )
-        return table.to_numpy() if columns.series else table
+        return np.asarray(table) if columns.value.per_series else table
 
     def options_for(self, results: Results) -> dict[str, Any]:
         """The arguments of `results.forecast`."""
@@ -90,7 +101,7 @@ class Future:
 
 
 def _last_values(problem: Problem, columns: OutsideColumns) -> Floats:
-    keyword, titles = columns.value.keyword, list(dict.fromkeys(columns.titles))
+    keyword, titles = columns.value.keyword, columns.distinct
     warn(
         f"the forecast keeps the {keyword} at the last value of {listing(titles, 4)}; "
         "give its coming values with --future FILE",
@@ -107,18 +118,20 @@ def _within(path: str) -> Iterator[None]:
         raise DataError(f"in {path}, {error}") from None
 
 
-def _after(periods: Periods, future: Reals, path: str) -> Frame:
+def _after(periods: Periods, future: Reals, path: str) -> Reals:
     """The rows of `future` that follow the data, with NaN for a period that it skips."""
     if not (future.dated and periods.dated):
-        return future.frame.reset_index(drop=True)
+        return future.with_rows(lambda frame: frame.reset_index(drop=True))
     with _within(path):
         ahead = periods.place(future.frame.index) - len(periods)
-    return future.frame.set_axis(ahead)[ahead >= 0].reindex(range(max(int(ahead.max()) + 1, 0)))
+    steps = range(max(int(ahead.max()) + 1, 0))
+    return future.with_rows(lambda frame: frame.set_axis(ahead)[ahead >= 0].reindex(steps))
 
 
 def future_from(flags: argparse.Namespace, needs: Needs, found: Reals | None) -> Future:
     """`found` is what the --future file holds, if there is one."""
     options = {"steps": flags.steps or DEFAULT_STEPS, "tol": flags.tol, "paths": flags.paths, "rng": flags.seed}
+    options["estimation_error"] = flags.estimation_error
     check_limit(options["steps"], MAX_STEPS, "the number of steps")
     if found is None:
         if not all(each.value.keeps_last for each in needs.outside):
@@ -127,10 +140,14 @@ def future_from(flags: argparse.Namespace, needs: Needs, found: Reals | None) ->
             )
         return Future(options, needs)
     values = _after(needs.periods, found, flags.future)
-    options["steps"] = steps = flags.steps or max(len(values), 1)
-    values = values.reindex(range(min(steps, len(values) + 1)))
+    options["steps"] = steps = flags.steps or max(len(values.frame), 1)
+    values = values.with_rows(lambda frame: frame.reindex(range(min(steps, len(frame) + 1))))
     future = Future(options, needs, values, flags.future, partial(future_from, flags, found=found))
-    future.require(needs.shared)
+    # A fault is better found before the fit than after it.
+    for columns in needs.outside:
+        # But where each series has a column, a gap in it stops only that series' group of a panel.
+        if columns.is_own or not columns.value.per_series:
+            future.require(values, columns)
     return future
 
 
@@ -144,8 +161,7 @@ def read_coming(flags: argparse.Namespace, needs: Needs, path: str | None = None
         return None
     if not needs.outside:
         raise ParameterError("--future is only for a model with --exog, --exposure or a --threshold column")
-    optional = set(needs.titles) - set(needs.shared) if flags.auto else set()
-    how = {"threshold": flags.threshold, "text": needs.text, "optional": optional} | _spelling(flags)
+    how = {"threshold": flags.threshold, "text": needs.text, "known_series": needs.series} | _spelling(flags)
     with _within(flags.future):
         found = read_reals(path or flags.future, needs.titles, **how)
     warn_of(found.notes, f"in {flags.future}, ")
@@ -156,7 +172,8 @@ def read_coming_by_group(flags: argparse.Namespace, needs: Needs, path: str) -> 
     """None if the --future file, whose copy is at `path`, has no --group column."""
     notes: list[str] = []
     with _within(flags.future):
-        found = read_reals_by_group(path, flags.group, needs.titles, notes, text=needs.text, **_spelling(flags))
+        how = {"text": needs.text, "known_series": needs.series} | _spelling(flags)
+        found = read_reals_by_group(path, flags.group, needs.titles, notes, **how)
     if found is not None:
         warn_of(notes, f"in {flags.future}, ")
     return found

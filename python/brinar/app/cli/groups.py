@@ -16,6 +16,7 @@ from brinar.app.cli.inputs import Inputs, outside_wanted, read_inputs, refuse_sa
 from brinar.app.cli.model_flags import file_options, model_options
 from brinar.app.cli.paths import rereadable
 from brinar.app.reading.reals import read_reals_by_group
+from brinar.data.long import BySeries
 from brinar.errors import DataError
 from brinar.terms.threshold import RULES, VARIABLE, Threshold
 
@@ -80,7 +81,8 @@ def read_panel(flags: argparse.Namespace) -> Groups:
 def _require_alike(flags: argparse.Namespace, groups: list[Inputs]) -> None:
     """Groups can share one future only if they had the same past."""
     for value in (each.value for each in groups[0].outside):
-        if not all(inputs.options[value.keyword].equals(groups[0].options[value.keyword]) for inputs in groups):
+        first, *others = (inputs.options[value.keyword] for inputs in groups)
+        if not all(not isinstance(first, BySeries) and first.equals(other) for other in others):
             raise DataError(
                 f"the groups differ in {value.flag}, so {flags.future} needs a column {quoted(flags.group)}"
             )
@@ -93,7 +95,9 @@ def read_futures(flags: argparse.Namespace, groups: Groups) -> dict[str, Future 
         shared = future_from(flags, needs, read_coming(flags, needs))
         return {name: replace(shared, needs=needs._replace(outside=inputs.outside)) for name, inputs in read.items()}
     with rereadable(flags.future) as source:
-        own: Mapping[str, object] | None = read_coming_by_group(flags, needs, source)
+        own: Mapping[str, object] | None = read_coming_by_group(
+            flags, needs._replace(outside=[each for inputs in read.values() for each in inputs.outside]), source
+        )
         if own is None:
             own = dict.fromkeys(read, read_coming(flags, needs, source))
             _require_alike(flags, list(read.values()))

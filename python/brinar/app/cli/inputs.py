@@ -4,6 +4,7 @@ import argparse
 from dataclasses import dataclass, replace
 from typing import Any
 
+from brinar._progress import working
 from brinar._typing import Frame
 from brinar._words import listing, quoted
 from brinar.app.cli.console import warn_of
@@ -34,8 +35,8 @@ class Inputs:
     def of(cls, read: Reals, flags: argparse.Namespace, options: dict[str, Any]) -> "Inputs":
         """From the counts and the `outside_wanted` beside them."""
         counts: Frame = read.counts
-        found = tuple(OutsideColumns.among(read.frame, *named, list(counts)) for named in columns_named(flags).items())
-        return cls(counts, options | {each.value.keyword: each.taken_from(read.frame) for each in found}, found)
+        found = tuple(OutsideColumns.among(read, *named, list(counts)) for named in columns_named(flags).items())
+        return cls(counts, options | {each.value.keyword: each.taken_from(read) for each in found}, found)
 
     @property
     def needs(self) -> Needs:
@@ -48,7 +49,7 @@ class Inputs:
 
     def fit(self, flags: argparse.Namespace) -> Results:
         if flags.auto:
-            return auto(self.counts, **self.options)
+            return auto(self.counts, n_jobs=flags.n_jobs, **self.options)
         return Model(self.counts, **self.options).fit(**fit_options(flags))
 
 
@@ -78,14 +79,15 @@ def outside_wanted(flags: argparse.Namespace) -> list[str]:
 def read_inputs(path: str, flags: argparse.Namespace) -> Inputs:
     options, wanted = model_options(flags), outside_wanted(flags)
     named = None if flags.threshold in RULES else flags.threshold
-    with rereadable(path) as source:
+    with rereadable(path) as source, working("reading the file"):
         refuse_saved_fit(source)
         read = read_reals(source, wanted, with_counts=True, threshold=named, **file_options(flags))
     warn_of(read.notes)
-    inputs, others = Inputs.of(read, flags, options), read.frame
-    if named is not None and (column := matching(named, list(others))):
-        title = others.columns[column[0]]
-        inputs.options["threshold"] = Threshold(others[title].to_numpy(), flags.r)
+    inputs = Inputs.of(read, flags, options)
+    if named is not None and (column := matching(named, read.titles)):
+        if (title := read.titles[column[0]]) not in read.frame:
+            raise DataError(f"all series share the column of --threshold, but {quoted(title)} differs between them")
+        inputs.options["threshold"] = Threshold(read.frame[title].to_numpy(), flags.r)
         return replace(inputs, outside=(*inputs.outside, OutsideColumns(VARIABLE, [title])))
     if flags.threshold is not None:
         variable = flags.threshold if named is None else series_named(named, list(inputs.counts))

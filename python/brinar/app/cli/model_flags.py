@@ -1,6 +1,7 @@
 """The flags that describe a model, and the options that they stand for."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from brinar._words import in_a_row
@@ -9,12 +10,27 @@ from brinar.app.reading import add_reader_arguments, reader_keywords
 from brinar.data.periods import Calendar
 from brinar.errors import ParameterError
 from brinar.inference.estimators import METHODS
+from brinar.inference.problem import GAPS
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS
 from brinar.terms.feedback import LINKS
 from brinar.terms.outside import OutsideValue
 from brinar.terms.registry import column_options
 from brinar.terms.threshold import VARIABLE
+
+# If --level took an optional word, it would take a file's name that follows it for that word.
+_WEIGHTED_LEVEL = "--level=weighted"
+
+
+def with_level_joined(arguments: Sequence[str]) -> list[str]:
+    """With `--level weighted` as the one flag that it is."""
+    joined: list[str] = []
+    for argument in arguments:
+        if argument == "weighted" and joined[-1:] == ["--level"]:
+            joined[-1] = _WEIGHTED_LEVEL
+        else:
+            joined.append(argument)
+    return joined
 
 
 class _SeasonFlag(NamedTuple):
@@ -49,7 +65,7 @@ def _attribute(value: OutsideValue) -> str:
 
 
 def _flags_beside_auto() -> list[str]:
-    return ["--season", *(value.flag for value in column_options())]
+    return ["--season", *(value.flag for value in column_options()), "--holidays"]
 
 
 def _add_model_flags(parser: argparse.ArgumentParser, ranking: bool = False, auto: bool = True) -> None:
@@ -59,7 +75,7 @@ def _add_model_flags(parser: argparse.ArgumentParser, ranking: bool = False, aut
         add(
             "--auto",
             **switch,
-            help=f"choose each series' level and seasons; goes with {in_a_row(_flags_beside_auto())}",
+            help=f"learn each series' level, seasons and slope; goes with {in_a_row(_flags_beside_auto())}",
         )
     else:
         parser.set_defaults(auto=None)
@@ -76,6 +92,16 @@ def _add_model_flags(parser: argparse.ArgumentParser, ranking: bool = False, aut
         add("--method", choices=METHODS, help="maximum likelihood (the default), Yule-Walker or least squares")
         add("--fixed", action="append", type=_assignment, metavar="NAME=VALUE", help="hold a parameter; repeatable")
     add("--level", **switch, help="let each series follow a smoothed level of its own past counts")
+    add(
+        _WEIGHTED_LEVEL,
+        dest="level",
+        action="store_const",
+        const="weighted",
+        help="the same, but safe where a season or an exposure falls near 0",
+    )
+    add("--common", **switch, help="let the series follow a level that they share, each as far as that helps it")
+    add("--gaps", choices=GAPS, help="use only complete rows (the default), or with negbin each series' own")
+    add("--holidays", nargs="+", metavar="COUNTRY|DATE", help="a country or region such as US or DE-BY, or dates")
     add(
         "--season",
         action="append",
@@ -110,6 +136,12 @@ def flags_given(flags: argparse.Namespace, *, reader: bool = False) -> list[str]
     ]
 
 
+def _holidays(flags: argparse.Namespace) -> dict[str, Any]:
+    if flags.holidays is None:
+        return {}
+    return {"holidays": flags.holidays[0] if len(flags.holidays) == 1 else flags.holidays}
+
+
 def _auto_options(flags: argparse.Namespace) -> dict[str, Any]:
     allowed = _flags_beside_auto()
     if refused := [flag for flag in flags_given(flags) if flag not in ("--auto", *allowed)]:
@@ -127,7 +159,7 @@ def _auto_options(flags: argparse.Namespace) -> dict[str, Any]:
 def model_options(flags: argparse.Namespace) -> dict[str, Any]:
     """The options of `Model`, or of `auto`, that need nothing from the file."""
     if flags.auto:
-        return _auto_options(flags) | {"calendar": _calendar(flags)}
+        return _auto_options(flags) | {"calendar": _calendar(flags)} | _holidays(flags)
     for flag, needed in (("harmonics", "season"), ("r", "threshold")):
         if getattr(flags, flag) is not None and getattr(flags, needed) is None:
             raise ParameterError(f"--{flag} needs --{needed}")
@@ -135,11 +167,12 @@ def model_options(flags: argparse.Namespace) -> dict[str, Any]:
         raise ParameterError("every --season gives its own harmonics, so leave out --harmonics")
     if flags.l is not None and flags.thinning and "l" not in THINNINGS[flags.thinning].fields:
         raise ParameterError(f"the {flags.thinning} thinning has no l, so leave out --l")
-    options = {name: getattr(flags, name) for name in ("thinning", "innovation", "l", "trend", "feedback", "level")}
+    named_alike = ("thinning", "innovation", "l", "trend", "feedback", "level", "common", "gaps")
+    options = {name: getattr(flags, name) for name in named_alike}
     # The last mention of a period counts, so that a check's advice can be added to the end of a command.
     options["season"] = {period: own or flags.harmonics or 1 for period, own in flags.season or ()} or None
     options["calendar"] = flags.calendar
-    return {name: value for name, value in options.items() if value is not None}
+    return {name: value for name, value in options.items() if value is not None} | _holidays(flags)
 
 
 def file_options(flags: argparse.Namespace) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from brinar.app.cli.fit import describe
 from brinar.app.cli.flags import (
     add_file_argument,
     add_forecast_flags,
+    add_jobs_flag,
     add_json_flag,
     at_least,
     new_command,
@@ -31,7 +32,7 @@ from brinar.app.cli.paths import check_outputs, check_text_format
 from brinar.app.writing import write_csv
 from brinar.errors import DataError, DataWarning, ParameterError
 from brinar.inference.model import Results
-from brinar.inference.selection import chosen_words, left_out_words
+from brinar.inference.selection import chosen_words
 from brinar.workflows.groups import Keys
 from brinar.workflows.panel import Panel, check_shared_options, fit_groups, forecast_groups
 
@@ -46,7 +47,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         "A group that fails is reported and the others go on. If it is stopped, run it again: finished fits are kept.",
         [
             "long.csv --group district --auto -o estimates.csv --forecasts forecasts.csv",
-            "wide.csv --group-size 2 --l 5 --jobs 4 -o estimates.csv",
+            "wide.csv --group-size 2 --l 5 --n-jobs 4 -o estimates.csv",
             "long.csv --group district -o estimates.csv --scheduler tcp://127.0.0.1:8786",
         ],
     )
@@ -61,7 +62,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     add("--checkpoint", metavar="FILE", help="where finished fits are kept (default: the output's name + .checkpoint)")
     add("--no-checkpoint", action="store_true", help="keep no fits, and use none that were kept")
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--jobs", type=int, metavar="N", help="how many processes; -1 for one on each core (default: 1)")
+    add_jobs_flag(add, "the groups")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (default: on a terminal)"
@@ -82,7 +83,7 @@ def _checkpoint(flags: argparse.Namespace) -> str | None:
 def _workers(flags: argparse.Namespace) -> Iterator[int | None]:
     """The `n_jobs` to use, with joblib pointed at any cluster."""
     if flags.scheduler is None:
-        yield flags.jobs
+        yield flags.n_jobs
         return
     distributed, joblib = require("distributed", "cluster"), require("joblib", "cluster")
     # Dask logs a traceback for each attempt to reach a scheduler that has gone. The error that follows says it all.
@@ -121,9 +122,6 @@ def _report_fits(panel: Panel, checkpoint: str | None) -> None:
         say(f"warning: group {group} failed: {error}")
     if len(failures) > _FAILURES_SHOWN:
         say(f"warning: {len(failures) - _FAILURES_SHOWN:,} more groups failed; the output gives each cause")
-    left_out = [(group, words) for group, results in panel.fits.items() for words in left_out_words(results.selection)]
-    for group, words in left_out[:_FAILURES_SHOWN]:
-        say(f"warning: in group {group}, {words}")
     if doubtful := sum(bool(results.warnings) for results in panel.fits.values()):
         say(f"warning: {doubtful:,} fits are on a bound or otherwise doubtful; the output says which")
     resumed = f", {panel.resumed:,} of them taken from {checkpoint}" if panel.resumed else ""

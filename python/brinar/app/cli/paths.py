@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from brinar._files import check_writable, is_stream
+from brinar._progress import working
 from brinar.app.reading.sources import read_bytes
 from brinar.errors import DataError, ParameterError
 from brinar.inference.model import Results, load
@@ -59,7 +60,7 @@ def check_outputs(inputs: Sequence[str | None], outputs: Sequence[str | None]) -
 
 
 def check_text_format(path: str | None) -> None:
-    if path is not None and path.lower().endswith((".xlsx", ".xls")):
+    if path is not None and path.lower().endswith((".xlsx", ".xls", ".ods")):
         raise ParameterError(f"the output is CSV, which a spreadsheet will not open as {path}; name it .csv")
 
 
@@ -83,6 +84,7 @@ def is_saved_fit(path: str) -> bool:
 def load_fit(path: str, shown_as: str) -> Results:
     shown = "standard input" if shown_as == "-" else shown_as
     try:
-        return load(os.path.expanduser(path))
+        with working("reading the fit"):
+            return load(os.path.expanduser(path))
     except DataError as error:
         raise DataError(str(error).replace(os.path.expanduser(path), shown, 1)) from None

@@ -11,7 +11,9 @@ from brinar.app.cli.console import say
 from brinar.app.cli.flags import (
     add_file_argument,
     add_forecast_flags,
+    add_jobs_flag,
     at_least,
+    check_jobs,
     new_command,
 )
 from brinar.app.cli.future import read_future_for
@@ -28,8 +30,9 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
         commands,
         "report",
         "write the forecast, its charts and its checks as one web page",
-        "It chooses a model as --auto does, backtests it, and says in plain words how far to trust it. With a model "
-        "flag other than --exposure, and no --auto, it takes the best by AIC of the models that the flags allow.",
+        "It fits as --auto does, backtests it, and says in plain words how far to trust it. With a model flag "
+        "other than --exposure or --holidays, and no --auto, it takes the best by AIC of the models that the flags "
+        "allow.",
         ["counts.csv -o report.html", 'counts.xlsx --columns theft --title "Theft" -o theft.html'],
     )
     add_file_argument(parser)
@@ -37,6 +40,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     add("-o", "--output", required=True, metavar="FILE", help="the HTML file to write; - for standard output")
     add("--title", metavar="TEXT", help="the page's heading (default: from the file's name)")
     add("--backtest", type=at_least(0), metavar="N", help="periods to test on; 0 for none (default: a quarter, to 48)")
+    add_jobs_flag(add)
     add_forecast_flags(parser)
     add_model_and_reader_flags(parser, ranking=True)
     return parser
@@ -44,10 +48,12 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
 
 def run(flags: argparse.Namespace) -> None:
     check_outputs([flags.file, flags.future], [flags.output])
-    if flags.output.lower().endswith((".pdf", ".docx", ".xlsx", ".csv")):
+    if flags.output.lower().endswith((".pdf", ".docx", ".xlsx", ".xls", ".ods", ".csv")):
         raise ParameterError(f"the report is a web page, which will not open as {flags.output}; name it .html")
-    # An exposure says what the counts are out of, not which model is wanted.
-    flags.auto = flags.auto or set(flags_given(flags)) <= {value.flag for value in column_options() if value.per_series}
+    # An exposure and holidays say what the counts are, not which model is wanted.
+    of_the_data = {"--holidays", *(value.flag for value in column_options() if value.per_series)}
+    flags.auto = flags.auto or set(flags_given(flags)) <= of_the_data
+    check_jobs(flags)
     flags.calendar = flags.calendar or "open"
     # Whoever gets the page should also learn what was left out of the file.
     with warnings.catch_warnings(record=True) as caught:
@@ -64,6 +70,7 @@ def run(flags: argparse.Namespace) -> None:
         future.options_for,
         auto=flags.auto,
         confidence=flags.confidence,
+        n_jobs=flags.n_jobs,
         origins=flags.backtest,
         file_notes=notes,
         progress=say,

@@ -13,10 +13,10 @@ from brinar.app.cli.paths import check_outputs, check_text_format, load_fit, rer
 from brinar.app.writing import write_csv
 from brinar.chain.burn_in import sample_from
 from brinar.chain.process import Process
-from brinar.data.placing import Rows
 from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.model import Results
+from brinar.inference.problem import Problem, typical_in_gaps
 from brinar.inference.results import fit_of
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS, Thinning
@@ -97,26 +97,42 @@ def _from_parameters(process: Process, rows: int, seed: int) -> Frame:
     return pandas.DataFrame(counts, index=index, columns=process.names)
 
 
-def _sample(fit: Fit, rows: int, outside: Outside, seed: int) -> Ints:
-    dynamics, counts = fit.dynamics, fit.problem.counts
+def _sample(fit: Fit, rows: int, rng: np.random.Generator) -> Ints:
+    """With the outside values of the data, and beyond it those that carry on by themselves."""
+    problem, dynamics, counts = fit.problem, fit.dynamics, fit.problem.counts
+    outside = problem.outside
+    if rows > len(counts):
+        outside = outside.followed_by(problem.spec.read_outside({}, counts.rows_after(np.arange(rows - len(counts)))))
+    if problem.separate:
+        outside = Outside({keyword: typical_in_gaps(values) for keyword, values in outside.items()})
     if fit.levels is None or all(dynamics.contraction(law).max() < _STABLE for law in dynamics.thinnings):
-        return np.asarray(sample_from(dynamics, rows, 1, None, outside, seed)[0])
+        return np.asarray(sample_from(dynamics, rows, 1, None, outside, rng)[0])
     first = int(counts.complete().argmax())
-    return np.asarray(dynamics.sample(rows, 1, counts.values[first], fit.after_row(first, outside, rows), seed)[0])
+    return np.asarray(dynamics.sample(rows, 1, counts.values[first], fit.after_row(first, outside, rows), rng)[0])
+
+
+def _supplied(problem: Problem) -> dict[str, Any]:
+    """The columns that the user gave, with those that differ between the series under their names."""
+    columns: dict[str, Any] = {}
+    for value, term in reversed(problem.spec.values.items()):
+        if (values := problem.outside[value.keyword]).ndim == 2:
+            columns |= term.supplied(values)
+            continue
+        for name, own in zip(problem.counts.names, values.swapaxes(0, 1), strict=True):
+            columns |= {f"{name} / {title}": column for title, column in term.supplied(own).items()}
+    return columns
 
 
 def _from_fit(results: Results, rows: int | None, seed: int) -> Frame:
     """Counts on the data's own periods, with its seasons, trend and outside columns."""
-    pandas, problem = require("pandas"), fit_of(results).problem
+    pandas, problem, rng = require("pandas"), fit_of(results).problem, np.random.default_rng(seed)
     rows, names, periods = rows or len(problem.counts), problem.counts.names, problem.counts.periods
-    supplied = [term.supplied(problem.outside[value.keyword]) for value, term in reversed(problem.spec.values.items())]
-    columns = {name: values[:rows] for each in supplied for name, values in each.items()}
+    columns = {name: values[:rows] for name, values in _supplied(problem).items()}
     if columns and rows > len(periods):
         raise ParameterError(f"the fit knows {', '.join(columns)} for only {len(periods)} rows, so lower --rows")
-    outside = problem.outside if columns else problem.spec.read_outside({}, Rows(rows))
-    if any(np.isnan(values[:rows]).any() for values in outside.values()):
+    if not problem.separate and any(np.isnan(values[:rows]).any() for values in problem.outside.values()):
         raise DataError(f"the fit lacks {' or '.join(columns)} in some rows, so they cannot be simulated")
-    counts = _sample(fit_of(results), rows, outside, seed)
+    counts = np.hstack([_sample(part, rows, rng) for part in fit_of(results).parts])
     if not all(name.startswith("simulated_") for name in names):
         names = tuple(f"simulated_{name}" for name in names)
     index = pandas.Index(periods.index(0, rows))

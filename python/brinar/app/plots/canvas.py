@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brinar._checks import series_position
 from brinar._extras import require
+from brinar._limits import MAX_SEPARATE_SERIES
 from brinar._tables import printable
-from brinar._typing import Floats
+from brinar._typing import Floats, Ints
 from brinar._warn import gathering, warn
 from brinar.data.counts import Counts
 from brinar.errors import DataWarning, ParameterError
@@ -28,6 +30,10 @@ MOST_SERIES = 8
 WIDE = (8.0, 2.4)
 SMALL = (3.8, 2.7)
 _LONGEST_NAME = 44
+# Months differ in length by less than this ratio.
+_UNEVEN = 1.5
+# Rarer long steps than one in so many, such as a change of the clocks, are too small to see.
+_LONGEST_OPEN = 400
 
 
 def checked(value: object, kind: type[T], plot: str) -> T:
@@ -42,7 +48,7 @@ def counts_of(data: Any) -> Counts:
     if isinstance(data, Model):
         return problem_of(data).counts
     with gathering():  # a plot shows how its data was read, and takes none of the options that the warnings name
-        return Counts.parse(data)[0]
+        return Counts.parse(data, separate=True, most=MAX_SEPARATE_SERIES)[0]
 
 
 def choose(series: Chosen, names: Sequence[str]) -> list[int]:
@@ -113,9 +119,11 @@ def whole_ticks(axis: Any) -> None:
 
 
 def count_axis(ax: Any, headroom: float = 0.0) -> None:
-    """A vertical axis from 0, with this share free at the top for a legend."""
-    top = max(ax.dataLim.ymax, 1) * (1.05 + headroom)
-    ax.set_ylim(-0.02 * top, top)
+    """An axis with this share free at the top for a legend. It starts at 0, unless all counts are far above."""
+    low, high = ax.dataLim.ymin, max(ax.dataLim.ymax, 1)
+    bottom = max(1.1 * low - 0.1 * high - 1, 0) if high >= low > high / 2 else 0
+    height = (high - bottom) * (1.05 + headroom)
+    ax.set_ylim(bottom - 0.02 * height, bottom + height)
     whole_ticks(ax.yaxis)
 
 
@@ -124,10 +132,22 @@ def legend(ax: Any, columns: int = 5, place: str = "upper left") -> None:
     ax.legend(loc=place, ncols=columns, frameon=False, fontsize="small", **spacing)
 
 
+def _after_closed_times(dates: NDArray[np.datetime64]) -> Ints:
+    """The positions of the dates that follow a long step, if such steps recur as closed times do."""
+    steps = np.diff(dates.astype(np.int64))
+    long = np.flatnonzero(steps > _UNEVEN * steps[steps > 0].min(initial=steps.max(initial=0))) + 1
+    return long if len(long) * _LONGEST_OPEN >= len(steps) else long[:0]
+
+
 def time_axis(ax: Any, index: Any) -> Any:
-    """Set up the horizontal axis for these periods, and return their coordinates: dates wherever the index has them."""
+    """Set up the horizontal axis for these periods, and return their coordinates: dates wherever they keep a step."""
     values = index.to_timestamp() if hasattr(index, "to_timestamp") else index
     values = np.asarray(values.tz_localize(None) if getattr(values, "tz", None) else values)
+    if values.dtype.kind == "M" and len(reopenings := _after_closed_times(values)):
+        # On a scale of time, nights and weekends would take most of the room, and seem to have counts.
+        ticks = reopenings[:: math.ceil(len(reopenings) / 4)]
+        ax.set_xticks(ticks, np.datetime_as_string(values[ticks], "D"))
+        return np.arange(len(values))
     if values.dtype.kind == "M":
         dates = require("matplotlib.dates")
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)

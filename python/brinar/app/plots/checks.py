@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from brinar._typing import Floats
 from brinar.app.plots import canvas
 from brinar.app.plots.canvas import ALERT, GUIDE, MODEL, OBSERVED, Chosen
 from brinar.app.plots.data import draw_correlogram
@@ -74,6 +75,16 @@ def residuals(fit: Results, *, lags: int | None = None, series: Chosen = None, a
     return axes
 
 
+def draw_pit(ax: Any, heights: Floats, counts: int) -> None:
+    """The histogram of so many counts, and the band that holds most bars if the model is right."""
+    bins = len(heights)
+    reach = 1.96 * np.sqrt((bins - 1) / max(counts, 1))
+    ax.axhspan(max(1 - reach, 0), 1 + reach, color=GUIDE, alpha=0.2, linewidth=0)
+    ax.bar((np.arange(bins) + 0.5) / bins, heights, 0.94 / bins, color=MODEL, alpha=0.75)
+    ax.axhline(1, color=OBSERVED, linewidth=0.9, linestyle="--")
+    ax.set(xlim=(0, 1), ylim=(0, 1.1 * max(heights.max(), 1 + reach)))
+
+
 def pit(fit: Results, *, bins: int = 10, series: Chosen = None, ax: Any = None) -> Any:
     """The PIT histogram, with a band that holds about 95% of the bars of a model that is right.
 
@@ -97,13 +108,9 @@ def pit(fit: Results, *, bins: int = 10, series: Chosen = None, ax: Any = None) 
     """
     model = canvas.checked(fit, Results, "pit").model
     chosen, heights = canvas.choose(series, model.names), fit.pit(bins)
-    reach = 1.96 * np.sqrt((bins - 1) / len(fit_of(fit).problem.last))
     axes = canvas.small_panels(ax, len(chosen))
     for panel, j in zip(axes, chosen, strict=True):
-        panel.axhspan(max(1 - reach, 0), 1 + reach, color=GUIDE, alpha=0.2, linewidth=0)
-        panel.bar((np.arange(bins) + 0.5) / bins, heights[j], 0.94 / bins, color=MODEL, alpha=0.75)
-        panel.axhline(1, color=OBSERVED, linewidth=0.9, linestyle="--")
-        panel.set(xlim=(0, 1), ylim=(0, 1.1 * max(heights[j].max(), 1 + reach)))
+        draw_pit(panel, heights[j], len(fit_of(fit).problem.last))
         canvas.label(panel, canvas.short(model.names[j]), "PIT", "density")
     return canvas.returned(axes)
 

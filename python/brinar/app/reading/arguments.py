@@ -32,7 +32,7 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     add("--partial", choices=["keep"], help="keep a first or last period that the events do not cover")
     add("--calendar", choices=CALENDARS, help="open: weekdays or hours that never have a count are no periods")
     add("--absent", choices=["missing", "zero"], help="what empty cells and absent rows are (default: missing)")
-    add("--cumulative", action="store_true", help="the counts are running totals: take their differences")
+    add("--cumulative", action="store_true", help="the file holds running totals: take their differences")
     add("--weeks", choices=WEEK_CALENDARS, help="how the weeks are numbered (default: found from the file)")
 
     add = parser.add_argument_group("reading the file (each is found from the file unless given)").add_argument

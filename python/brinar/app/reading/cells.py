@@ -72,6 +72,12 @@ def place_periods(
     return placement.rows[stamp], placement
 
 
+def in_order_of_rows(series: Ints, options: Options) -> tuple[Ints, Placement]:
+    """What `place_periods` gives for a table without periods, in which each series' rows follow one another."""
+    period = np.asarray(require("pandas").Series(series).groupby(series).cumcount())
+    return period, consecutive(int(period.max()) + 1, options)
+
+
 def _advice(layout: Layout, options: Options) -> str:
     if options.count_rows:
         return ""
@@ -110,8 +116,7 @@ def copied(layout: Layout, rows: Ints, places: Ints, names: list[str], options: 
 def summed(layout: Layout, addends: Addends, names: list[str], options: Options, notes: list[str]) -> Cells:
     """The counts of a long or wide table, or the number of events."""
     if layout.timeline is None:
-        period = np.asarray(require("pandas").Series(addends.series).groupby(addends.series).cumcount())
-        placement = consecutive(int(period.max()) + 1, options)
+        period, placement = in_order_of_rows(addends.series, options)
     else:
         period, placement = place_periods(layout, addends.rows, addends.places, options, notes)
     if (period < 0).any():

@@ -28,10 +28,10 @@ def sort_columns(
     numeric = [
         column for column in free if _holds_numbers(table, column) and not _named_as_codes(table, column, periods)
     ]
-    codes = _recurring_codes(whole, numeric, periods, options)
-    counts = [column for column in free if column in asked or (column in numeric and column not in codes)]
+    counted = asked | (set(numeric) - set(_recurring_codes(whole, numeric, periods, options)))
+    counts = [column for column in free if column in counted]
     unfilled = table.tally[Kind.EMPTY] + table.tally[Kind.MISSING] == len(table.rows)
-    empty = [column for column in free if unfilled[column] and column not in counts]
+    empty = [column for column in free if unfilled[column] and column not in counted]
     labels = sorted(set(free) - {*counts, *empty})
     return Columns(counts, labels, empty)
 
@@ -44,7 +44,7 @@ def with_empty_series(table: TextTable, columns: Columns) -> Columns:
     zeros = [
         column for column in empty if not table.codes[:, column].any() and not _REMARKS.search(table.names[column])
     ]
-    return Columns(sorted(counts + zeros), labels, [column for column in empty if column not in zeros])
+    return Columns(sorted(counts + zeros), labels, sorted(set(empty) - set(zeros)))
 
 
 def _holds_numbers(table: TextTable, column: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from brinar._extras import require
 from brinar._limits import check_limit
-from brinar.app.reading.grid import MAX_SHEET_ROWS, check_size
+from brinar.app.reading.grid import MAX_FILE_CELLS, MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_size
 
 _BLOCK = 1 << 18  # stays in the processor's cache
 _OVERLAP = 20  # bytes, so that no address is cut in two
@@ -40,8 +40,8 @@ def check_text(content: bytes, lines: int, delimiter: str) -> None:
         in_line = np.add.reduceat(cuts.view(np.uint8), np.append(0, ends), dtype=np.int32)
         in_line[0] += unfinished
         widest, unfinished = max(widest, int(in_line[:-1].max(initial=0))), int(in_line[-1])
-        check_size(lines, widest + 1)
-    check_size(lines, max(widest, unfinished) + 1)
+        check_size(lines, widest + 1, MAX_FILE_CELLS)
+    check_size(lines, max(widest, unfinished) + 1, MAX_FILE_CELLS)
 
 
 def check_sheet(archive: zipfile.ZipFile, member: str) -> None:
@@ -83,7 +83,7 @@ def check_ods(archive: zipfile.ZipFile) -> None:
 
 def _check_cells(rows: int, columns: int, advice: str = "") -> None:
     check_limit(rows, MAX_SHEET_ROWS, "the number of rows in the sheet", advice)
-    check_size(rows, columns, advice)
+    check_size(rows, columns, MAX_SHEET_CELLS, advice)
 
 
 def _widest_column(letters: Iterable[bytes]) -> int:

@@ -16,11 +16,14 @@ from brinar._typing import Ints
 from brinar.app.reading.spellings import Kind, kind_of
 from brinar.data.periods.spellings import shapes
 
-MAX_FILE_BYTES = 250_000_000
+# These leave room for the most counts that a model takes, in any layout: a long table has a line for each count, with
+# a name, a date and perhaps two outside values.
+MAX_FILE_BYTES = 2_000_000_000
 MAX_UNPACKED_BYTES = 200_000_000
-MAX_FILE_LINES = 3_000_000
-MAX_FILE_COLUMNS = 20_000
-MAX_FILE_CELLS = 60_000_000  # a million rows of 50 series, with room for periods and labels
+MAX_FILE_LINES = 51_000_000
+MAX_FILE_COLUMNS = 201_000  # each of the most series may have an exposure beside it
+MAX_FILE_CELLS = 255_000_000
+MAX_SHEET_CELLS = 60_000_000  # a workbook's reader holds an object for each
 MAX_SHEET_ROWS = 1_048_576  # the format's own limit
 
 # Spreadsheets run a cell that starts like this as a formula, unless an apostrophe comes first.
@@ -46,22 +49,23 @@ class Grid:
         return " ".join(text for text in self.texts[self.codes[row]] if text)
 
 
-def check_size(rows: int, columns: int, advice: str = "") -> None:
+def check_size(rows: int, columns: int, most_cells: int, advice: str = "") -> None:
     check_limit(rows, MAX_FILE_LINES, "the number of lines in the file", advice)
     check_limit(columns, MAX_FILE_COLUMNS, "the number of columns in the file", advice)
-    check_limit(rows * columns, MAX_FILE_CELLS, "the number of cells in the file", advice)
+    check_limit(rows * columns, most_cells, "the number of cells in the file", advice)
 
 
 def grid_of(rows: Iterable[tuple[int, Sequence[str]]], delimiter: str, missing: Sequence[str]) -> Grid:
     """Gather rows, each with its line number. Texts in `missing` mark missing values."""
     seen: defaultdict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
     cells, lines, widths = array("i"), array("q"), array("q")
+    most_cells = MAX_FILE_CELLS if delimiter else MAX_SHEET_CELLS
     code_of, widest, room = seen.__getitem__, 1, 0
     for line, row in rows:
         if len(row) > widest or len(lines) >= room:
             widest = max(widest, len(row))
-            check_size(len(lines) + 1, widest)
-            room = min(MAX_FILE_LINES, MAX_FILE_CELLS // widest)
+            check_size(len(lines) + 1, widest, most_cells)
+            room = min(MAX_FILE_LINES, most_cells // widest)
         cells.extend(map(code_of, row))
         lines.append(line)
         widths.append(len(row))

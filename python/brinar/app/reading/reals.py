@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from brinar._extras import require
 from brinar._files import FilePath
-from brinar._typing import Bools, Floats, Frame, Ints
+from brinar._limits import MAX_CELLS, check_limit
+from brinar._typing import Bools, Floats, Frame, Index, Ints
 from brinar._words import quoted
-from brinar.app.reading.cells import place_periods
+from brinar.app.reading.cells import in_order_of_rows, place_periods
 from brinar.app.reading.grid import Grid
 from brinar.app.reading.groups import each_group
 from brinar.app.reading.headers import find_table
@@ -22,7 +23,7 @@ from brinar.app.reading.layout import Layout, find_layout
 from brinar.app.reading.numbers import Numbers
 from brinar.app.reading.options import Options, checked_options, matching, note_lookalikes
 from brinar.app.reading.placing import is_repeated_hour
-from brinar.app.reading.series import build_frame
+from brinar.app.reading.series import Owners, build_frame, owners_among, owners_of_counts
 from brinar.app.reading.sources import read_grid
 from brinar.app.reading.spellings import Kind
 from brinar.app.reading.table import SAMPLE, TextTable
@@ -35,10 +36,18 @@ _OUTSIDE = "the columns of --exog, --exposure and --threshold"
 
 @dataclass(frozen=True)
 class Reals:
-    frame: Frame
+    frame: Frame  # the columns that all series share
+    own: dict[str, Frame]  # if labels name the series, every column, as a frame with a column for each series
     counts: Frame | None  # on the same index; None unless asked for
     dated: bool  # the file gives its periods
     notes: list[str]  # for the caller to warn of
+
+    @property
+    def titles(self) -> list[str]:
+        return list(self.own or self.frame)
+
+    def with_rows(self, chosen: Callable[[Frame], Frame]) -> Reals:
+        return replace(self, frame=chosen(self.frame), own={title: chosen(each) for title, each in self.own.items()})
 
 
 class _Reader:
@@ -47,7 +56,7 @@ class _Reader:
     with_counts: read the other columns as counts.
     threshold: one more column to read, unless it is one of the series of counts. It must hold numbers.
     text: the wanted columns that hold text, if that is known; the others must then hold numbers.
-    optional: the wanted columns that the file may lack, so long as it has another.
+    known_series: the series that the labels of a file without counts may name.
 
     `absent` and `cumulative` act only on the counts.
     """
@@ -61,14 +70,13 @@ class _Reader:
         with_counts: bool = False,
         threshold: str | None = None,
         text: Collection[str] | None = None,
-        optional: Collection[str] = (),
+        known_series: Sequence[str] = (),
         **keywords: Any,
     ) -> None:
         require("pandas")
         options = checked_options(**keywords)
         grid = read_grid(path, options, notes)
         self.table = table = find_table(grid, options if with_counts else _with_header(grid, wanted, options), notes)
-        wanted = [name for name in wanted if name not in optional or matching(name, table.titles)] or wanted
         found = {name: table.find(name) for name in wanted}
         self.textual = {c for name, c in found.items() if (_is_text(table, c) if text is None else name in text)}
         self.textual -= set(matching(threshold or "", table.titles))
@@ -82,47 +90,73 @@ class _Reader:
         else:
             options = replace(options, columns=list(wanted), cumulative=False, count_rows=None, quantity=None)
         self.columns, self.options, self.with_counts = found, options, with_counts
+        self.known_series = known_series
 
     def layout(self, group: str | None, notes: list[str]) -> Layout:
         table = self.table
         if not self.with_counts:
             # Future values may well be dated by day where the counts are by week.
             return find_layout(table, group, self.options, notes, strict=self.options.since is not None)
-        if not (kept := [column for column in range(len(table.names)) if column not in self.columns.values()]):
+        if not (kept := sorted(set(range(len(table.names))) - set(self.columns.values()))):
             raise DataError("no column is left to hold the counts")
         table = replace(table, names=[table.names[column] for column in kept], columns=table.columns[kept])
         return find_layout(table, group, self.options, notes)
 
     def read(self, layout: Layout, rows: Ints, notes: list[str]) -> Reals:
         if not self.with_counts:
-            return Reals(self._by_period(layout, rows, notes), None, layout.timeline is not None, notes)
-        counts = build_frame(layout, rows, self.options, notes)
-        frame = self._by_period(layout, rows, notes) if self.columns else counts.iloc[:, :0]
-        if layout.timeline is None and len(frame) != len(counts):
+            taken = set(self.columns.values())
+            spare = [column for column in (*layout.labels, *layout.counts) if column not in taken]
+            owners = owners_among(layout, rows, self.known_series, spare) if self.known_series else None
+            return self._by_period(layout, rows, owners, notes)
+        counts, is_dated = build_frame(layout, rows, self.options, notes), layout.timeline is not None
+        if not self.columns:
+            return Reals(counts.iloc[:, :0], {}, counts, is_dated, list(dict.fromkeys(notes)))
+        found = self._by_period(layout, rows, owners_of_counts(layout, rows, self.options), notes)
+        if not is_dated and len(found.frame) != len(counts):
             raise DataError(f"a long table needs periods to match its counts with {_OUTSIDE}")
-        return Reals(frame.reindex(counts.index), counts, layout.timeline is not None, list(dict.fromkeys(notes)))
+        found = found.with_rows(lambda frame: frame.reindex(counts.index))
+        return replace(found, counts=counts, notes=list(dict.fromkeys(notes)))
 
-    def _by_period(self, layout: Layout, rows: Ints, notes: list[str]) -> Frame:
+    def _by_period(self, layout: Layout, rows: Ints, owners: Owners | None, notes: list[str]) -> Reals:
         if layout.wide:
             raise DataError(f"{_OUTSIDE} need a file with a row for each period, not a column")
-        period, placement = place_periods(layout, rows, np.zeros_like(rows), self.options, notes, needs_a_step=False)
-        needed = period >= placement.start
+        pandas, labels = require("pandas"), owners.rows if owners else np.zeros_like(rows)
+        if layout.timeline is None:
+            period, placement = in_order_of_rows(labels, self.options)
+        else:
+            places = np.zeros_like(rows)
+            period, placement = place_periods(layout, rows, places, self.options, notes, needs_a_step=False)
+        needed, index = period >= placement.start, placement.index[placement.start :]
         table, period = replace(self.table, rows=layout.table.rows[rows[needed]]), period[needed] - placement.start
-        pandas, index = require("pandas"), placement.index[placement.start :]
-        found = {}
+        shared, own = {}, {}
         for name, column in self.columns.items():
             values = (_categories if column in self.textual else _reals)(table, column, self.options, notes)
-            found[name], known = np.full(len(index), np.nan, dtype=values.dtype), pandas.notna(values)
-            if not known.any():
+            if pandas.isna(values).all():
                 raise DataError(f"the column {quoted(table.titles[column])} is empty")
-            found[name][period[known]] = values[known]
-            differs = known & (found[name][period] != values)
-            if differs.any() and not is_repeated_hour(index, period[differs], []):
+            laid_out, clash = _laid_out(values, period, np.zeros_like(period), index, 1)
+            if clash is None:
+                shared[name] = laid_out[:, 0]
+            if owners:
+                laid_out, clash = _laid_out(values, period, labels[needed], index, labels.max() + 1)
+                own[name] = pandas.DataFrame(laid_out[:, list(owners.series.values())], index, list(owners.series))
+            if clash is not None:
                 raise DataError(
-                    f"{table.cell(int(differs.argmax()), column)} differs from another row of the same period; "
-                    "for an exposure, give each series a column of its own, or use brinar panel --group"
+                    f"{table.cell(clash, column)} differs from another row of the same period"
+                    + (" and series" if owners else "; to give each series its own values, a column must name them")
                 )
-        return pandas.DataFrame(found, index=index)
+        return Reals(pandas.DataFrame(shared, index=index), own, None, layout.timeline is not None, notes)
+
+
+def _laid_out(
+    values: NDArray[Any], period: Ints, labels: Ints, index: Index, width: int
+) -> tuple[NDArray[Any], int | None]:
+    """The values by period and label, and the first row, if any, whose value is not that of the others in its place."""
+    check_limit(len(index) * width, MAX_CELLS, "the number of periods times series")
+    laid_out, known = np.full((len(index), width), np.nan, dtype=values.dtype), require("pandas").notna(values)
+    laid_out[period[known], labels[known]] = values[known]
+    differs = known & (laid_out[period, labels] != values)
+    is_clash = differs.any() and not is_repeated_hour(index, period[differs], [])
+    return laid_out, int(differs.argmax()) if is_clash else None
 
 
 def read_reals(path: FilePath, wanted: Sequence[str], **how: Any) -> Reals:

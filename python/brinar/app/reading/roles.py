@@ -7,7 +7,7 @@ import numpy as np
 
 from brinar._typing import Floats
 from brinar._words import quoted
-from brinar.app.reading.options import NO_PERIOD, Options, option
+from brinar.app.reading.options import NO_PERIOD, Options, more_like_it, option
 from brinar.app.reading.spellings import UNKNOWN_PART, Kind
 from brinar.app.reading.table import SAMPLE, TextTable, are_packed_dates, are_years, decimal_numbers, whole_numbers
 from brinar.app.reading.timeline import are_days
@@ -280,16 +280,18 @@ def _counts_rows(table: TextTable, column: int, only_from_one: bool) -> bool:
 
 def note_row_numbers(table: TextTable, counts: list[int], dated: bool, notes: list[str]) -> None:
     """Warn of a series that runs like row numbers, where too little else says so to leave it out."""
-    rows = len(table.rows)
+    rows, titles = len(table.rows), []
     for column in counts:
         ends = np.sort(whole_numbers(table.grid.texts[table.codes[[0, -1], column]].tolist()))
         if rows < (2 if column == 0 and not dated else 3) or ends[0] not in (0, 1) or np.ptp(ends) != rows - 1:
             continue
         if (np.abs(np.diff(table.whole_numbers(column))) == 1).all():
-            notes.append(
-                f"column {quoted(table.titles[column])} runs like row numbers, but was read as counts; "
-                f"to leave it out, name the series with {option('columns')}"
-            )
+            titles.append(table.titles[column])
+    if titles:
+        notes.append(
+            f"column {quoted(titles[0])} runs like row numbers{more_like_it(len(titles) - 1)}, but was read as counts; "
+            f"to leave it out, name the series with {option('columns')}"
+        )
 
 
 def _note_guess(table: TextTable, column: int, what: str, notes: list[str]) -> None:

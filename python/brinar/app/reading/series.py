@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +15,59 @@ from brinar.app.reading.cells import Addends, copied, summed
 from brinar.app.reading.layout import Layout
 from brinar.app.reading.meanings import Cells, counts_meant, on_open_periods
 from brinar.app.reading.options import LARGEST_COUNT, Options, find_one, matching, note_lookalikes, option
-from brinar.app.reading.table import combinations
+from brinar.app.reading.table import TextTable, combinations
 from brinar.app.reading.totals import note_sums, sum_of_the_others
 from brinar.data.names import CALENDAR_ROLES, role_of
 from brinar.errors import DataError, ParameterError
 
+_JOINT = " / "
+
+
+class Owners(NamedTuple):
+    """Which rows of a long table belong to which series. The series from its columns of counts share their rows."""
+
+    rows: Ints  # each row's label
+    series: dict[str, int]  # each series' label
+
+
+def _labelled(table: TextTable, keys: list[int], rows: Ints) -> tuple[Ints, list[str]]:
+    """Which of the labels in these columns each row has, and those labels."""
+    ids, firsts = table.combinations(keys, rows)
+    return ids, [_JOINT.join(filter(None, table.grid.texts[table.codes[row, keys]])) for row in rows[firsts]]
+
+
+def owners_of_counts(layout: Layout, rows: Ints, options: Options) -> Owners | None:
+    """For the series of `build_frame`. None unless labels name them."""
+    if not (keys := _key_columns(layout, rows, options, [])):
+        return None
+    ids, labels = _labelled(layout.table, keys, rows)
+    _, names, picks = _name_series(layout, labels, options)
+    chosen, sharing = _final_names([names[pick] for pick in picks], options), len(names) // len(labels)
+    return Owners(ids, {name: pick // sharing for name, pick in zip(chosen, picks, strict=True)})
+
+
+def owners_among(layout: Layout, rows: Ints, series: Sequence[str], spare: list[int]) -> Owners | None:
+    """For known series, in a table without their counts. None unless some of the `spare` columns name them."""
+    table, parts = layout.table, {part for name in series for part in (name, *name.split(_JOINT))}
+    texts = {column: set(table.grid.texts[np.unique(table.codes[rows, column])]) for column in spare}
+    # A column of numbers may hold some of the names by chance.
+    whole = [column for column in spare if texts[column].issuperset(series)]
+    if not (keys := whole[:1] or [column for column in spare if column in layout.labels and texts[column] & parts]):
+        return None
+    ids, labels = _labelled(table, keys, rows)
+    known = {label: position for position, label in enumerate(labels)}
+    found = {name: known.get(name, known.get(name.rpartition(_JOINT)[0])) for name in series}
+    return Owners(ids, {name: label for name, label in found.items() if label is not None})
+
 
 def build_frame(layout: Layout, rows: Ints, options: Options, notes: list[str]) -> Frame:
     """The series in these rows of the table."""
-    table, timeline = layout.table, layout.timeline
-    keys = _key_columns(layout, rows, options, notes)
-    row_series, firsts = table.combinations(keys, rows)
-    row_names = [" / ".join(filter(None, table.grid.texts[table.codes[row, keys]])) for row in rows[firsts]]
+    timeline = layout.timeline
+    row_series, row_names = _labelled(layout.table, _key_columns(layout, rows, options, notes), rows)
     places, names, picks = _name_series(layout, row_names, options)
     note_lookalikes(notes, "series", names, (names[pick] for pick in picks))
     chosen = _final_names([names[pick] for pick in picks], options)
-    one_series_a_column = not (layout.wide or options.count_rows) and len(firsts) == 1
+    one_series_a_column = not (layout.wide or options.count_rows) and len(row_names) == 1
     if one_series_a_column and (timeline is None or len(np.unique(timeline.ids[rows])) == len(rows)):
         return _frame(copied(layout, rows, places[picks], chosen, options, notes), options, notes)
     picked = np.full(len(names), -1)
@@ -142,7 +181,7 @@ def _name_series(layout: Layout, row_names: list[str], options: Options) -> tupl
         if wanted and all(isinstance(name, str) and matching(name, titles) for name in wanted):
             places, wanted = [find_one(str(name), titles, "column") for name in wanted], None
         check_limit(len(row_names) * len(places), MAX_CELLS, "the number of series")
-        suffixes = [f" / {titles[place]}" for place in places] if len(places) > 1 else [""]
+        suffixes = [_JOINT + titles[place] for place in places] if len(places) > 1 else [""]
         names = [(name or "(empty)") + suffix for name in row_names for suffix in suffixes]
     picks = list(range(len(names))) if wanted is None else [_pick(name, names) for name in wanted]
     if len(set(picks)) < len(picks):

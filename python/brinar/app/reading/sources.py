@@ -10,6 +10,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import IO, Any
 
 from brinar._files import FilePath
 from brinar._limits import check_limit
@@ -73,14 +74,20 @@ def read_bytes(path: FilePath) -> bytes:
     if os.fspath(path) == "-":
         if sys.stdin is None:
             raise DataError("standard input is closed")
-        content = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_FILE_BYTES + 1)
-    else:
-        with open(os.path.expanduser(path), "rb") as file:
-            check_limit(os.fstat(file.fileno()).st_size, MAX_FILE_BYTES, "the size of the file in bytes")
-            content = file.read(MAX_FILE_BYTES + 1)
-    if len(content) > MAX_FILE_BYTES:
-        raise LimitError(f"the input is longer than the limit of {MAX_FILE_BYTES:,} bytes")
-    return content.encode() if isinstance(content, str) else bytes(content)
+        return _whole(getattr(sys.stdin, "buffer", sys.stdin))
+    with open(os.path.expanduser(path), "rb") as file:
+        check_limit(os.fstat(file.fileno()).st_size, MAX_FILE_BYTES, "the size of the file in bytes")
+        return _whole(file)
+
+
+def _whole(stream: IO[Any]) -> bytes:
+    """In blocks, since asking for as much as the limit allows would reserve that much memory."""
+    content = io.BytesIO()
+    while block := stream.read(_BLOCK):
+        content.write(block.encode() if isinstance(block, str) else block)
+        if content.tell() > MAX_FILE_BYTES:
+            raise LimitError(f"the input is longer than the limit of {MAX_FILE_BYTES:,} bytes")
+    return content.getvalue()
 
 
 def _as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:

@@ -1,6 +1,7 @@
 """A header and the rows of data beneath it, and what their numbers may stand for."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -57,8 +58,14 @@ class TextTable:
         """The names by which users know the columns."""
         return [name or f"column{place + 1}" for name, place in zip(self.names, self.columns.tolist(), strict=True)]
 
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        """Of the titles that only one column has."""
+        uses = Counter(self.titles)
+        return {title: column for column, title in enumerate(self.titles) if uses[title] == 1}
+
     def find(self, name: str) -> int:
-        return find_one(name, self.titles, "column")
+        return self._places[name] if name in self._places else find_one(name, self.titles, "column")
 
     def keep(self, rows: Bools) -> "TextTable":
         return replace(self, rows=self.rows[rows])

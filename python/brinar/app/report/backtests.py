@@ -9,12 +9,10 @@ import numpy as np
 from brinar._attempts import Attempt, attempt
 from brinar._typing import Frame
 from brinar._warn import gathering, warn
-from brinar.app.subsets import of_series
+from brinar.data.long import BySeries
 from brinar.errors import DataError
 from brinar.inference.model import Results
 from brinar.terms.registry import column_options
-from brinar.workflows.auto.choosing import choose
-from brinar.workflows.auto.forms import Request
 from brinar.workflows.backtesting import Backtest, backtest
 
 # A backtest forecasts a quarter of the rows, but no more than these, to keep the page quick.
@@ -33,14 +31,22 @@ _QUICK_FIT = 5e6
 _FEW_ESTIMATES = 12
 # or under auto with more series than these.
 _FEW_SERIES = 5
+# Of more series, so many are enough to judge by.
+_MOST_TESTED = 100
 # Beyond this, shared innovations take minutes to fit.
 MOST_LINKED = 40
+# So they do where the squares of the row totals of more than two series add up to more than this.
+_SLOW_FIT = 1e10
 
 
 def papers_options(counts: Frame, options: Mapping[str, Any]) -> dict[str, Any]:
     """The paper's model keeps the user's own columns, so that it is fitted to the same rows."""
     if counts.shape[1] > MOST_LINKED:
         raise DataError(f"the paper's model takes too long with more than {MOST_LINKED} series")
+    if counts.shape[1] > 2 and (counts.sum(axis=1).astype(float) ** 2).sum() > _SLOW_FIT:
+        raise DataError("the paper's model takes too long with counts this large")
+    if isinstance(options.get("exog"), BySeries):
+        raise DataError("the paper's model cannot give each series covariates of its own")
     kept = ["calendar", *(value.keyword for value in column_options())]
     return {keyword: options[keyword] for keyword in kept if keyword in options}
 
@@ -50,9 +56,20 @@ class Tested(NamedTuple):
     papers: Attempt[Backtest] | None  # only beside auto's choice
 
 
+def testable(counts: Frame, origins: int | None) -> list[str]:
+    """The series to backtest where each is fitted on its own rows. A backtest scores only complete rows."""
+    gaps = counts.iloc[-(origins or max(min(len(counts) // 4, _MOST_ORIGINS), 1)) :].isna().to_numpy()
+    # Series join in the order of their gaps, while half of the rows stay complete.
+    order = np.argsort(gaps.sum(axis=0), kind="stable")
+    lost = np.logical_or.accumulate(gaps[:, order], axis=1).mean(axis=0)
+    kept = np.sort(order[lost <= max(0.5, lost[0])])
+    spread = np.linspace(0, len(kept) - 1, min(len(kept), _MOST_TESTED)).round().astype(int)
+    return list(counts.columns[kept[spread]])
+
+
 @dataclass(frozen=True)
 class Backtester:
-    """`options` gave the `results`. `origins` is how many the user asked for."""
+    """`counts` and `options` are those of the `results`, or of some series. The user asked for so many `origins`."""
 
     counts: Frame
     options: Mapping[str, Any]
@@ -92,9 +109,7 @@ class Backtester:
         return result
 
     def _papers(self, chosen: Backtest) -> Backtest:
-        # The earlier rows may have made auto leave out a further series.
-        counts, options = of_series(self.counts, self.options, chosen.names)
-        result = self._run("the paper's model", counts, chosen.steps, papers_options(counts, options))
+        result = self._run("the paper's model", self.counts, chosen.steps, papers_options(self.counts, self.options))
         if list(result.index) != list(chosen.index):
             raise DataError("it could not forecast the same periods")
         return result
@@ -104,20 +119,8 @@ class Backtester:
         if self.results.selection is None:
             laws = {"thinning": model.thinning, "innovation": model.innovation}
             return Tested(self._run("this model", self.counts, steps, {**self.options, **laws}), None)
-        counts, options = of_series(self.counts, self.options, model.names)
-        chosen = self._run("this model", counts, steps, options | {"auto": True})
+        chosen = self._run("this model", self.counts, steps, {**self.options, "auto": True})
         return Tested(chosen, attempt(lambda: self._papers(chosen)))
-
-    def earlier_choices(self) -> list[tuple[str, str]]:
-        """The series for which auto chose otherwise in the one-step backtest, each with that choice."""
-        counts, options = of_series(self.counts, self.options, self.results.model.names)
-        with gathering():
-            earlier = choose(Request.of(counts, **options).head(len(self.results.model.data) - self._count(1)))
-        then, now = (
-            [(row.series, row.model) for row in selection.rows if row.chosen] if selection else []
-            for selection in (earlier.selection, self.results.selection)
-        )
-        return [choice for choice in then if choice not in now and choice[0] in counts]
 
 
 def horizons(steps: int) -> tuple[int, int]:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from brinar.chain.forecast import Forecast
+from brinar.inference.checks.diagnostics import diagnose
 from brinar.inference.intervals import confidence_intervals
 from brinar.inference.model import Results
 from brinar.inference.results import fit_of
-from brinar.inference.selection import Selection, selection_rows
 from brinar.inference.summary import estimate_rows
 from brinar.workflows.backtesting import Backtest
 
@@ -26,26 +26,27 @@ class PageTable:
         return any(isinstance(row[column], numbers.Real) for row in self.rows if len(row) > 1)
 
 
-def forecast_tables(forecast: Forecast, labels: list[str], confidence: float) -> list[PageTable]:
+def forecast_tables(
+    forecast: Forecast, labels: list[str], confidence: float, shown: Sequence[int]
+) -> dict[str, PageTable]:
     columns = forecast.median(), *forecast.interval(confidence), forecast.mean()
-    return [
-        PageTable(
-            ["Period", "Median", "From", "To", "Mean"], list(zip(labels, *(c[:, j] for c in columns), strict=True))
-        )
-        for j in range(len(forecast.names))
-    ]
+    header = ["Period", "Median", "From", "To", "Mean"]
+    return {
+        forecast.names[j]: PageTable(header, list(zip(labels, *(c[:, j] for c in columns), strict=True))) for j in shown
+    }
 
 
-def data_table(results: Results) -> PageTable:
-    values = results.model.data
-    ends = (np.nanmin(values, axis=0).astype(int), np.nanmax(values, axis=0).astype(int))
-    columns = np.nanmean(values, axis=0), *ends, (values == 0).sum(axis=0), np.isnan(values).sum(axis=0)
+def data_table(results: Results, shown: list[int]) -> PageTable:
+    values = results.model.data[:, shown]
+    known = np.where(np.isnan(values).all(axis=0), 0, values)
+    ends = (np.nanmin(known, axis=0).astype(int), np.nanmax(known, axis=0).astype(int))
+    columns = np.nanmean(known, axis=0), *ends, (values == 0).sum(axis=0), np.isnan(values).sum(axis=0)
     header = ["Series", "Mean", "Lowest", "Highest", "Zeros", "Missing"]
-    return PageTable(header, list(zip(results.model.names, *columns, strict=True)))
+    return PageTable(header, list(zip((results.model.names[j] for j in shown), *columns, strict=True)))
 
 
-def diagnostics_table(results: Results) -> PageTable:
-    found = results.diagnostics()
+def diagnostics_table(results: Results, shown: list[int]) -> PageTable:
+    found = diagnose(results.resid[:, shown], tuple(results.model.names[j] for j in shown), None)
     columns = found.mean, found.variance, found.ljung_box_pvalue, found.adf_pvalue
     header = ["Series", "Mean", "Variance", f"Ljung-Box p, {found.lags} lags", "ADF p"]
     return PageTable(header, list(zip(found.names, *columns, strict=True)))
@@ -53,8 +54,6 @@ def diagnostics_table(results: Results) -> PageTable:
 
 def estimates_table(results: Results) -> PageTable:
     rows = estimate_rows(fit_of(results), confidence_intervals(fit_of(results), 0.05))
-    # Only auto fixes parameters here: those of the terms that a series does without.
-    rows = [row for row in rows if row[0] not in fit_of(results).fixed]
     return PageTable(["Parameter", "Estimate", "Standard error", "95% from", "To", "Note"], rows)
 
 
@@ -78,8 +77,3 @@ def comparison_table(fits: Mapping[str, Results]) -> PageTable:
         for name, results in fits.items()
     ]
     return PageTable(["Model", "AIC above best", "AIC", "BIC", "Log-likelihood", "Estimates"], rows)
-
-
-def selection_table(selection: Selection) -> PageTable:
-    rows = selection_rows(selection, "series", "model", "criterion", "verdict")
-    return PageTable(["Series", "Model", "Criterion", "Verdict"], rows)

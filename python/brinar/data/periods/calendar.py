@@ -12,6 +12,7 @@ from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Bools, Ints
 from brinar.data.periods.clocks import repeated_by_clocks
 from brinar.data.periods.cycles import usual_cycles
+from brinar.data.periods.days import day_spans
 from brinar.data.periods.detection import names_periods
 from brinar.data.periods.indexes import LAST_YEAR, holds_dates, plain_index, refuse, refuse_repeats, week_calendar_named
 from brinar.data.periods.kinds import loaded_scale, ordinal_limit, saved_scale, typed
@@ -116,6 +117,10 @@ class Periods:
     def labels(self, start: int = 0, stop: int | None = None) -> list[str]:
         """These periods as text."""
         return self._grid.scale.labels(self._ordinals(start, stop))
+
+    def days(self, start: int = 0, stop: int | None = None) -> Ints | None:
+        """Each period's first day and the day after its last, in two rows, or None if they are not known."""
+        return day_spans(self._grid, self._ordinals(start, stop))
 
     def _ordinals(self, start: int, stop: int | None) -> Ints:
         scale, origin, step, _ = self._grid

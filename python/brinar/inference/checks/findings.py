@@ -108,7 +108,7 @@ def could_add_auto(fit: Fit) -> bool:
     spec, covariates = fit.problem.spec, fit.problem.spec.covariates
     return (
         (spec.label, spec.l_range, fit.method) == ("beta-nb + bvnb", L_RANGE, "cml")
-        and not (fit.selection or fit.fixed or covariates.trend)
+        and not (fit.selection or fit.fixed or covariates.trend or fit.problem.separate)
         and len(spec.outside_scalers) == len(spec.terms)
         and all(season.harmonics == 1 for season in covariates.seasons)
     )

@@ -82,7 +82,11 @@ def accuracy(fit: Fit, result: PastForecasts) -> Finding:
     if ratio <= 1 and not flagged.any():
         return Finding(PASSED, f"{words}.")
     words += f"; they were clearly larger for {named(result.names, flagged)}." if flagged.any() else "."
-    alone = Advice("Try each series alone", "--columns NAME") if len(result.names) > 1 else Advice()
+    alone = (
+        Advice("Try each series alone", "--columns NAME")
+        if len(result.names) > 1 and not fit.problem.separate
+        else Advice()
+    )
     return Finding(graded(ratio > 1.1), words, level_advice(fit) or alone)
 
 
@@ -92,9 +96,13 @@ def estimates(fit: Fit) -> Finding:
     if not fit.converged:
         advice = Advice("Try fewer series", "--columns NAME ...") if fit.selection else Advice("Try a simpler model")
         return Finding(FAILED, "The search for the best estimates did not finish.", advice)
-    if transitions < max(FEWEST_TRANSITIONS, ENOUGH_FOR_EACH * fit.estimated / len(counts.names)):
+    if transitions < max(
+        FEWEST_TRANSITIONS, 0 if fit.effective else ENOUGH_FOR_EACH * fit.estimated / len(counts.names)
+    ):
         words = f"Only {transitions} steps from one period to the next support the estimates."
         return Finding(FAILED, words, Advice("Use a longer series"))
+    if (short := np.array([len(part.last) < FEWEST_TRANSITIONS for part in fit.problem.parts])).any():
+        return Finding(DOUBTFUL, f"The estimates for {named(counts.names, short)} rest on very few rows.")
     if (constant := np.nanstd(counts.with_nan(), axis=0) == 0).any():
         words = f"The model cannot describe {named(counts.names, constant)}, which never changes."
         return Finding(FAILED, words, Advice("Leave it out", "--columns NAME ..."))

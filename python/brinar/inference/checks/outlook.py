@@ -1,17 +1,20 @@
 """Signs that a forecast should not be believed, from the data that it follows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from brinar._typing import Bools, Floats, Ints
 from brinar._warn import warn
+from brinar._words import listing
 from brinar.chain.forecast import Forecast, outside_of
 from brinar.chain.routes import Origin
 from brinar.inference.fit import Fit
 
 # A mean is far beyond the data above this many times the largest count, plus as much again.
 _FAR = 3
+_MOST_WARNED_OF = 10
 # A new level must have lasted this many rows,
 _FEWEST_AT_A_LEVEL = 12
 # differ from the forecast by this ratio,
@@ -28,7 +31,7 @@ def far_beyond(means: Floats, highest: Floats) -> Bools:
 def warn_of_ignored_counts(fit: Fit) -> None:
     """A forecast starts from the last complete row, which for a model that follows recent counts may be stale."""
     counts = fit.problem.counts
-    if counts.missing is None or not (fit.selection or fit.problem.spec.level):
+    if counts.missing is None or fit.problem.separate or not (fit.selection or fit.problem.spec.level):
         return
     later = counts.missing[np.flatnonzero(counts.complete())[-1] + 1 :]
     if not later.all():
@@ -41,10 +44,11 @@ def warn_of_ignored_counts(fit: Fit) -> None:
 
 def exposure_ratios(fit: Fit, forecast: Forecast) -> Floats:
     """Each row's exposure, in those of the forecast's last period."""
-    spec, coming = fit.problem.spec, outside_of(forecast)
-    if not (spec.offsets and all(term.value.keyword in coming for term in spec.offsets)):
-        return np.ones((1, spec.series))
-    return np.asarray(spec.offset(fit.problem.outside) / spec.offset(coming)[-1])
+    spec, coming, ratios = fit.problem.spec, outside_of(forecast), np.ones((1, fit.problem.spec.series))
+    for term in spec.offsets:
+        if term.columns and term.value.keyword in coming:
+            ratios = ratios * term.for_core(None, fit.problem.outside) / term.for_core(None, coming)[-1]
+    return ratios
 
 
 def highest_counts(fit: Fit, forecast: Forecast) -> Floats:
@@ -53,27 +57,36 @@ def highest_counts(fit: Fit, forecast: Forecast) -> Floats:
     return np.asarray((fit.problem.counts.values / scales).max(axis=0).round())
 
 
-def warn_of_runaway(fit: Fit, origin: Origin, forecast: Forecast) -> None:
+def _causes(part: Fit, origin: Origin, j: int) -> str:
+    """The terms that could drive its series j far beyond the data."""
+    spec, names = part.problem.spec, part.problem.counts.names
+    effects = {term: part.params[spec.blocks[term]].reshape(spec.series, -1)[j] for term in spec.effect_terms}
+    causes = [term.runaway(own, j, names, part.problem.acting, origin.outside) for term, own in effects.items()]
+    if (growth := spec.growth(part.params)).is_notable[j]:
+        causes.append(growth.words(j))
+    if spec.pattern and not any(causes):
+        return "its latest counts, or those of all series, are high for their season, or its slope is steep"
+    return " and ".join(filter(None, causes))
+
+
+def warn_of_runaways(fit: Fit, origins: Sequence[Origin], forecast: Forecast) -> None:
     """Say which terms drive a forecast far beyond the data."""
     spec, names = fit.problem.spec, fit.problem.counts.names
-    if not spec.effects.size:
+    if not (spec.effects.size or spec.pattern):
         return
-    means, highest = forecast.mean(), np.maximum(highest_counts(fit, forecast), origin.given)
-    for j in np.flatnonzero(far_beyond(means, highest)).tolist():
-        effects = {term: fit.params[spec.blocks[term]].reshape(spec.series, -1)[j] for term in spec.effect_terms}
-        causes = [term.runaway(own, j, names, fit.problem.acting, origin.outside) for term, own in effects.items()]
-        if (growth := spec.growth(fit.params)).is_notable[j]:
-            causes.append(growth.words(j))
-        if any(causes):
-            size = (
-                "its mean becomes infinite"
-                if np.isinf(means[:, j].max())
-                else f"its mean reaches {means[:, j].max():,.0f}"
-            )
+    means = forecast.mean()
+    highest = np.maximum(highest_counts(fit, forecast), np.concatenate([origin.given for origin in origins]))
+    wild = np.flatnonzero(far_beyond(means, highest)).tolist()
+    for j in wild[:_MOST_WARNED_OF]:
+        causes = _causes(fit.parts[j], origins[j], 0) if fit.problem.is_split else _causes(fit, origins[0], j)
+        if causes:
+            size = "becomes infinite" if np.isinf(means[:, j].max()) else f"reaches {means[:, j].max():,.0f}"
             warn(
-                f"the forecast of {names[j]!r} explodes far beyond the data: {size}, where no count was above "
-                f"{highest[j]:,.0f}, because {' and '.join(filter(None, causes))}; use fewer steps or a simpler model"
+                f"the forecast of {names[j]!r} explodes far beyond the data: its mean {size}, where no count was above "
+                f"{highest[j]:,.0f}, because {causes}; use fewer steps or a simpler model"
             )
+    if others := [names[j] for j in wild[_MOST_WARNED_OF:]]:
+        warn(f"the forecast of {listing(others)} also explodes far beyond the data")
 
 
 def _last_shift(counts: Floats) -> int | None:
@@ -105,10 +118,9 @@ class StaleLevel(NamedTuple):
 
 def _a_cycle_earlier(fit: Fit, column: Floats, steps: Ints) -> list[float]:
     """The mean count at the same points of the last cycle, if the model has a season and there are such counts."""
-    seasons = fit.problem.spec.covariates.seasons
-    if not seasons:
+    if not (cycles := fit.problem.spec.cycles):
         return []
-    cycle = round(max(season.period for season in seasons))
+    cycle = round(max(cycles))
     counts = column[-cycle:][steps % cycle] if cycle <= len(column) else column[:0]
     return [] if np.isnan(counts).all() else [float(np.nanmean(counts))]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from brinar._typing import Floats
+from brinar._words import quoted
 from brinar.data.placing import Rows
 from brinar.errors import DataError
 from brinar.inference.checks.findings import (
@@ -19,7 +20,9 @@ from brinar.inference.checks.findings import (
     named,
     significant,
 )
+from brinar.inference.checks.spikes import Spike, worst_spike
 from brinar.inference.fit import Fit
+from brinar.inference.problem import typical_in_gaps
 from brinar.inference.scoring import pit_histogram
 from brinar.terms.covariates import Covariates
 from brinar.terms.season import Season, distinct_waves
@@ -60,8 +63,7 @@ def _explained(residuals: Floats, covariates: Covariates) -> tuple[float, float]
 
 def _cycles(fit: Fit) -> list[float]:
     """The fitted seasons, and any others that these periods may have."""
-    periods, covariates = fit.problem.counts.periods, fit.problem.spec.covariates
-    fitted = [season.period for season in covariates.seasons]
+    periods, fitted = fit.problem.counts.periods, fit.problem.spec.cycles
     if not periods.dated:
         return fitted or list(_UNDATED_CYCLES)
     return fitted + [
@@ -86,11 +88,35 @@ def _exog_flags(fit: Fit) -> str:
     return "--auto --exog COLUMN" if fit.selection else "--exog COLUMN"
 
 
+def _dates_advice(fit: Fit) -> Advice:
+    pattern = fit.problem.spec.pattern
+    if pattern and pattern.holidays is None and fit.problem.counts.periods.days(0, 1) is not None:
+        return Advice("If holidays cause it, name their country", "--auto --holidays COUNTRY")
+    return Advice("If you know the dates that cause it, give them as a column", _exog_flags(fit))
+
+
+def _spike_finding(fit: Fit, spike: Spike) -> Finding:
+    name, side = fit.problem.counts.names[spike.series], "above" if spike.is_high else "below"
+    words = f"The model misses a pattern in {quoted(name)}, whose counts are far {side} its forecasts {spike.when}."
+    if fit.problem.spec.pattern:
+        return Finding(
+            FAILED, words, _dates_advice(fit) if spike.cycle is None else _season_advice(fit, spike.cycle, 1)
+        )
+    is_found = spike.cycle is None or spike.cycle in fit.problem.counts.periods.cycles
+    advice = (
+        "Let brinar learn the calendar" if could_add_auto(fit) else "In place of the model's flags, let brinar choose"
+    )
+    return Finding(FAILED, words, Advice(advice, "--auto" if is_found else f"--auto --season {spike.cycle:g}"))
+
+
 def _season_advice(fit: Fit, cycle: float, harmonics: int) -> Advice:
     if fit.selection:
-        if any(cycle in row.periods for row in fit.selection.rows):
-            return Advice("If holidays or other known dates cause it, give them as a column", _exog_flags(fit))
-        return Advice("Let brinar try that season", f"--auto --season {cycle:g}")
+        if not (pattern := fit.problem.spec.pattern):
+            return Advice("Let brinar choose the model again", f"--auto --season {cycle:g}")
+        if cycle in pattern.cycles:
+            return _dates_advice(fit)
+        flags = " ".join(f"--season {each:g}" for each in sorted([*pattern.cycles, cycle]))
+        return Advice("Let brinar try that season", f"--auto {flags}")
     words = "let the season have sharper peaks" if any(_harmonics(fit, cycle)) else "add the season"
     is_found = could_add_auto(fit) and cycle in fit.problem.counts.periods.cycles
     words = f"Use --auto, or else {words}" if is_found else words.capitalize()
@@ -98,9 +124,9 @@ def _season_advice(fit: Fit, cycle: float, harmonics: int) -> Advice:
 
 
 def season(fit: Fit, residuals: Floats) -> Finding:
-    if not (cycles := _cycles(fit)):
+    if not (usual := _cycles(fit)):
         return Finding(PASSED, "These periods have no usual season, so none was looked for.")
-    if not (cycles := [cycle for cycle in cycles if len(residuals) >= 2 * cycle]):
+    if not (cycles := [cycle for cycle in usual if len(residuals) >= 2 * cycle]):
         raise DataError("the data covers fewer than two seasonal cycles")
     _require_enough(fit)
     findings = []
@@ -118,6 +144,9 @@ def season(fit: Fit, residuals: Floats) -> Finding:
                 words = f"The model misses a pattern every {cycle:.5g} periods in {series}."
                 advice = _season_advice(fit, cycle, int(tried[flagged].max()))
                 findings.append(Finding(graded(shares[flagged] > _LARGE_SHARE), words, advice))
+    if spike := worst_spike(fit, cycles):
+        # A few more harmonics would not mend a spike, unless it is only the crest of a smooth season.
+        findings.insert(0 if spike.is_narrow else len(findings), _spike_finding(fit, spike))
     # The first of the worst, so that a faint weekly pattern does not hide a strong yearly one.
     worst = max(findings, key=lambda finding: finding.outcome == FAILED, default=None)
     return worst or Finding(PASSED, "No seasonal pattern is left in the model's errors.")
@@ -142,11 +171,12 @@ def memory(fit: Fit, residuals: Floats) -> Finding:
     _require_enough(fit)
     if np.isinf(residuals).any():
         raise DataError("a count is impossible under the fit, so its residual is infinite")
-    count, centred = len(fit.problem.last), np.nan_to_num(residuals - np.nanmean(residuals, axis=0))
-    lags = np.arange(1, min(_LAGS, count // 3) + 1)
+    centred = np.nan_to_num(residuals - typical_in_gaps(residuals).mean(axis=0))
+    lags = np.arange(1, min(_LAGS, len(fit.problem.last) // 3) + 1)
+    count = np.isfinite(residuals).sum(axis=0)
     products = np.array([(centred[lag:] * centred[:-lag]).sum(axis=0) for lag in lags])
     squares = (products / np.maximum((centred**2).sum(axis=0), 1e-12)) ** 2
-    statistics = count * (count + 2) * (squares / (count - lags)[:, None]).sum(axis=0)
+    statistics = count * (count + 2) * (squares / np.maximum(count - lags[:, None], 1)).sum(axis=0)
     if not (flagged := significant(chdtrc(len(lags), statistics))).any():
         return Finding(PASSED, "The model's errors are unrelated from one period to the next.")
     series = named(fit.problem.counts.names, flagged)
@@ -155,17 +185,19 @@ def memory(fit: Fit, residuals: Floats) -> Finding:
     return Finding(graded(squares[:, flagged] > _LARGE_SHARE), words, advice)
 
 
-def _ranks(fit: Fit) -> tuple[Floats, Floats]:
+def ranks_in_forecasts(fit: Fit) -> tuple[Floats, Floats]:
     """Where each count lies among draws from its forecast, from 0 to 1: the two ends of the places that it ties for.
 
     Under a right model the rank is uniform, as the PIT is. The exact PIT takes seconds at counts in the thousands.
     """
     problem, acting, rng, ends = fit.problem, fit.acting, np.random.default_rng(0), []
     for row in rng.permutation(len(problem.last))[:_MOST_RANKED]:
-        drawn = fit.dynamics.sample(1, _DRAWS, problem.last[row], acting.rows(slice(row, row + 1)), rng, saturate=True)
+        drawn = fit.dynamics.sample(
+            1, _DRAWS, problem.last[row], acting.rows(slice(row, row + 1)), rng, saturate=True, by_path=False
+        )
         observed = problem.following[row]
         ends.append([(drawn[:, 0] < observed).sum(axis=0), (drawn[:, 0] <= observed).sum(axis=0) + 1])
-    below, upto = np.swapaxes(ends, 0, 1) / (_DRAWS + 1)
+    below, upto = np.swapaxes(np.reshape(ends, (-1, 2, problem.spec.series)), 0, 1) / (_DRAWS + 1)
     return below, upto
 
 
@@ -174,6 +206,8 @@ def _spread_advice(fit: Fit) -> Advice:
     if could_add_auto(fit):
         return Advice("Let brinar choose the model", "--auto")
     has_own_spread = spec.innovation.name == "negbin" or (spec.innovation.name == "bvnb" and spec.series == 1)
+    if fit.problem.separate:
+        return Advice()
     if fit.selection or has_own_spread:
         return Advice("Try each series alone", "--columns NAME") if spec.series > 1 else Advice()
     return Advice("Give each series its own spread", "--innovation negbin")
@@ -183,9 +217,9 @@ def spread(fit: Fit) -> Finding:
     from scipy.special import chdtrc
 
     _require_enough(fit)
-    below, upto = _ranks(fit)
-    heights = pit_histogram(below, upto, _BINS)
-    statistics = len(below) * ((heights - 1) ** 2).mean(axis=1)
+    ranks = [ranks_in_forecasts(part) for part in fit.parts]
+    heights = np.vstack([pit_histogram(below, upto, _BINS) for below, upto in ranks])
+    statistics = np.array([len(below) for below, _ in ranks]) * ((heights - 1) ** 2).mean(axis=1)
     if not (flagged := significant(chdtrc(_BINS - 1, statistics))).any():
         return Finding(PASSED, "High and low counts come about as often as the model expects.")
     ends = heights[flagged][:, [0, -1]].mean()

@@ -35,13 +35,24 @@ def _product(matrices: Floats) -> Floats:
     return np.asarray(matrices[0])
 
 
+def _settled_memories(smoothing: Smoothing, scales: Floats) -> Floats:
+    """A weighted level's in each row of a cycle, once b repeats itself. Their product is rho to that many rows."""
+    shares = smoothing.rho ** np.arange(len(scales))[::-1, None]
+    weights, memories = (shares * scales).sum(axis=0) / shares.sum(axis=0), np.empty_like(scales)
+    for row, own in enumerate(scales):
+        memories[row], weights = smoothing.memories(weights, own)
+    return memories
+
+
 def seasonal_growth(smoothing: Smoothing, alpha: Floats, log_scales: Floats) -> Growth:
     """`log_scales` has the log of e in each row of one cycle."""
-    (delta, rho), (periods, series) = smoothing, log_scales.shape
+    delta, rho, (periods, series) = smoothing.delta, smoothing.rho, log_scales.shape
     with np.errstate(all="ignore"):
         scales = np.exp(log_scales)
+        if smoothing.weighted:
+            rho = _settled_memories(smoothing, scales)
         entries = np.broadcast_arrays(alpha, delta * scales, (1 - rho) * alpha / scales, rho + (1 - rho) * delta)
         cycle = _product(np.stack(entries, axis=-1).reshape(periods, series, 2, 2))
         half_trace = np.trace(cycle, axis1=1, axis2=2) / 2
-        factors = half_trace + np.sqrt(np.maximum(half_trace**2 - (alpha * rho) ** periods, 0))
+        factors = half_trace + np.sqrt(np.maximum(half_trace**2 - (alpha * smoothing.rho) ** periods, 0))
     return Growth(np.where(delta > 0, np.nan_to_num(factors, nan=np.inf), 0), periods)

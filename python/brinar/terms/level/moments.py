@@ -3,6 +3,8 @@
 N = e * L is what a level brings into the coming period, in that period's own units. After a step to X',
 
     E[X' | X, N] = survivors of X + e * mu + delta * N        N' = (e' / e) * (rho * N + (1 - rho) * X').
+
+Under a weighted level this rho changes from step to step, but does not depend on the counts.
 """
 
 from collections.abc import Iterable, Iterator
@@ -30,18 +32,25 @@ class Step(NamedTuple):
     own: Floats  # of the own innovation means in it
     mean: Floats  # and of the counts after it
     ratio: Floats  # its e over that of the step before
+    rho: Floats
 
 
 def mean_steps(
-    smoothing: Smoothing, innovation: Innovation, given: Ints, levels: Floats, periods: Iterable[Period]
+    smoothing: Smoothing,
+    innovation: Innovation,
+    given: Ints,
+    levels: Floats,
+    weights: Floats,
+    periods: Iterable[Period],
 ) -> Iterator[Step]:
     last, before = given.astype(float), None
     for thinning, own, scales in periods:
         with np.errstate(over="ignore", invalid="ignore"):
             own = own + smoothing.added(levels, scales)
             mean = thinning.mean(last) + innovation.means(own)
-            levels, ratio = smoothing.step(levels, mean, scales), scales / (scales if before is None else before)
-        yield Step(thinning, last, own, mean, ratio)
+            rho, weights = smoothing.memories(weights, scales)
+            levels, ratio = rho * levels + (1 - rho) * mean / scales, scales / (scales if before is None else before)
+        yield Step(thinning, last, own, mean, ratio, rho)
         last, before = mean, scales
 
 
@@ -53,11 +62,11 @@ def _both_ways(left: Floats, middle: Floats, right: Floats) -> Floats:
 def with_covariances(
     smoothing: Smoothing, innovation: Innovation, steps: Iterable[Step]
 ) -> Iterator[tuple[Floats, Floats]]:
-    delta, rho = smoothing
+    delta = smoothing.delta
     diagonal = np.eye(len(delta), dtype=bool)
     # The covariances of X with X, of X (rows) with N, and of N with N.
     counts = mixed = carried = np.zeros(diagonal.shape)
-    for thinning, last, own, mean, ratio in steps:
+    for thinning, last, own, mean, ratio, rho in steps:
         alpha, ratio = thinning.alpha, np.broadcast_to(ratio, delta.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             mixed, carried = mixed * ratio, carried * np.outer(ratio, ratio)

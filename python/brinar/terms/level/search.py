@@ -28,7 +28,7 @@ class LevelParameters(NamedTuple):
     rhos: Ints
 
     def at(self, params: Floats) -> Smoothing:
-        return Smoothing(params[self.deltas], params[self.rhos])
+        return Smoothing(params[self.deltas], params[self.rhos], self.term.weighted)
 
     def idle(self, params: Floats) -> list[int]:
         """A rho has no effect while its delta is 0."""

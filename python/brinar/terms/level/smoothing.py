@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brcore.likelihood.levels import levels_after
-from brinar._typing import Floats, Ints
+from brcore.likelihood.levels import level_weights_after, levels_after
+from brinar._typing import Floats
 from brinar.errors import ParameterError
-from brinar.terms.level.term import Past
+from brinar.terms.level.term import LEVELS, WEIGHTS, Past
 
 
 class Smoothing(NamedTuple):
-    """Each series' weight and memory. `scales` are always e, and `levels` L."""
+    """Each series' weight and memory. `scales` are always e, `levels` L and `weights` b."""
 
     delta: Floats
     rho: Floats
+    weighted: bool
 
     def check(self) -> None:
         for j, (delta, rho) in enumerate(zip(self.delta, self.rho, strict=True), 1):
@@ -27,16 +28,26 @@ class Smoothing(NamedTuple):
         """What it adds to the own innovation means."""
         return self.delta * (scales * levels)
 
-    def step(self, levels: Floats, counts: Floats | Ints, scales: Floats) -> Floats:
-        return self.rho * levels + (1 - self.rho) * (counts / scales)
+    def memories(self, weights: Floats, scales: Floats) -> tuple[Floats, Floats]:
+        """The share of L that one step keeps, and b after it. The rest of the new L is X / e."""
+        if not self.weighted:
+            return self.rho, weights
+        after = self.rho * weights + (1 - self.rho) * scales
+        return self.rho * weights / after, after
 
-    def after_each_row(self, past: Past, gamma: Floats) -> Floats:
-        return levels_after(*past, gamma, self.rho)
+    def after_each_row(self, past: Past, gamma: Floats) -> dict[str, Floats]:
+        """The state, which is L and any b."""
+        levels = levels_after(*past, gamma, self.rho, self.weighted)
+        return (
+            {LEVELS: levels, WEIGHTS: level_weights_after(*past, gamma, self.rho)}
+            if self.weighted
+            else {LEVELS: levels}
+        )
 
     def contraction(self, alpha: Floats, rates: Floats) -> Floats:
         """Each series' rate of forgetting its start, given the `rates` without a level."""
         # The larger eigenvalue of the recursion of the means of X and L. It is below 1 if alpha + delta is.
-        delta, rho = self
+        delta, rho = self.delta, self.rho
         half_trace = (alpha + rho + (1 - rho) * delta) / 2
         larger = half_trace + np.sqrt(np.maximum(half_trace**2 - alpha * rho, 0))
         return np.where(delta > 0, np.where(alpha + delta < 1 - 1e-12, larger, np.maximum(larger, 1)), rates)
@@ -46,5 +57,5 @@ class Smoothing(NamedTuple):
 
     def mean_tails(self, power: Floats, radius: Floats) -> tuple[Floats, Floats]:
         """The tails of what it adds, given those of the counts, as in `Thinning.tails_after`."""
-        delta, rho = self
+        delta, rho = self.delta, self.rho
         return np.where(delta > 0, power, np.inf), np.where(delta > 0, radius / (delta * (1 - rho)), np.inf)

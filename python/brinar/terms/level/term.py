@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,13 @@ from brinar.terms.outside import Outside
 
 # Among the outside values, the L that goes with the last counts. Over several steps only its first row is read.
 LEVELS = "levels"
+# The b that goes with a weighted level's L. Where it is not given, it is the first step's e.
+WEIGHTS = "level_weights"
 
 
-def with_levels(outside: Outside, levels: Floats, steps: int) -> Outside:
-    return Outside(outside | {LEVELS: np.broadcast_to(levels, (steps, *levels.shape))})
+def with_state(outside: Outside, state: Mapping[str, Floats], steps: int) -> Outside:
+    """With a level's state, which is its L and any b."""
+    return Outside(outside | {key: np.broadcast_to(each, (steps, *each.shape)) for key, each in state.items()})
 
 
 class Past(NamedTuple):
@@ -30,6 +33,14 @@ class Past(NamedTuple):
     design: Floats | None
     offset: Floats | None
     window: int
+
+    def of_series(self, j: int, copies: int, rows: slice) -> "Past":
+        """These rows of one series, side by side so many times."""
+        counts, offset = (
+            None if each is None else np.repeat(each[rows, [j]], copies, axis=1) for each in (self.counts, self.offset)
+        )
+        assert counts is not None
+        return Past(counts, None if self.design is None else self.design[rows], offset, self.window)
 
     def for_likelihood(self, entered: Ints) -> tuple[object, ...]:
         """What brcore needs for the transitions that enter these rows."""
@@ -47,33 +58,44 @@ class Level(Term):
     key = "level"
     words = "a level"
     options = ("level",)
+    weighted: ClassVar[bool] = False
 
     window: int | None = None
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
+        if isinstance(given := options.get("level"), str):
+            if given != "weighted":
+                raise ParameterError(f'level must be True or False, or "weighted", not {given!r:.60}')
+            return Built(WeightedLevel())
         return Built(cls()) if is_switched_on(options, "level") else None
 
     @classmethod
     def from_process(cls, keywords: Mapping[str, Any], names: Sequence[str]) -> tuple[Term, Floats] | None:
         if (keywords["delta"] is None) != (keywords["rho"] is None):
             raise ParameterError("delta and rho go together: give both or neither")
+        weighted = is_switched_on(keywords, "weighted")
         if keywords["delta"] is None:
+            if weighted:
+                raise ParameterError("weighted is for a level, so it needs delta and rho")
             return None
-        return cls(), np.concatenate([_for_each(keywords[name], name, len(names)) for name in ("delta", "rho")])
+        return WeightedLevel() if weighted else cls(), np.concatenate(
+            [_for_each(keywords[name], name, len(names)) for name in ("delta", "rho")]
+        )
 
     @classmethod
     def from_saved(cls, entries: dict[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
-        if (entry := entries.pop("level", None)) is None:
+        kind = WeightedLevel if WeightedLevel.key in entries else cls
+        if (entry := entries.pop(kind.key, None)) is None:
             return None
-        return Built(cls(None if entry["window"] is None else whole_number(entry["window"], "the window")))
+        return Built(kind(None if entry["window"] is None else whole_number(entry["window"], "the window")))
 
     def saved(self, outside: Outside) -> dict[str, Any]:
-        return {"level": {"window": self.window}}
+        return {self.key: {"window": self.window}}
 
     def process_arguments(self, block: Floats, thinnings: Sequence[Thinning], outside: Outside) -> dict[str, Any]:
         delta, rho = block.reshape(2, -1)
-        return {"delta": delta, "rho": rho}
+        return {"delta": delta, "rho": rho} | ({"weighted": True} if self.weighted else {})
 
     def parameter_names(self, symbol: str, series: int) -> list[str]:
         return [f"{name}{j + 1}" for name in ("delta", "rho") for j in range(series)]
@@ -84,8 +106,17 @@ class Level(Term):
     def route(self, series: int) -> Route:
         return Route.SIMULATION
 
-    def for_core(self, last: Ints | None, outside: Outside) -> Floats:
-        return np.asarray(outside[LEVELS][0])
+    def for_core(self, last: Ints | None, outside: Outside) -> Any:
+        return outside[LEVELS][0]
+
+
+class WeightedLevel(Level):
+    key = "weighted_level"
+    words = "a weighted level"
+    weighted = True
+
+    def for_core(self, last: Ints | None, outside: Outside) -> Any:
+        return outside[LEVELS][0], outside[WEIGHTS][0]
 
 
 def _for_each(values: ArrayLike, name: str, series: int) -> Floats:

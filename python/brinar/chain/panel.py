@@ -1,0 +1,91 @@
+"""The joint forecast of any number of separate series, which a common level and correlated shocks may tie together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brcore.chain.panel import panel_paths
+from brcore.chain.simulate import Paths
+from brinar._checks import generator
+from brinar._limits import MAX_SIMULATED_VALUES, check_limit
+from brinar._progress import PATIENCE, with_progress
+from brinar._typing import Floats, Ints, Seed
+from brinar.chain.dynamics import Dynamics
+from brinar.chain.paths import LastStep, PathsForecast
+from brinar.chain.sources import LEVEL_PATHS, MOST_DRAWS, Sampling, Source
+from brinar.terms.outside import Outside
+
+_FEWEST_PATHS = 1000
+# A block has about so many counts, but at least so many paths.
+_BLOCK_VALUES = 1_000_000
+_BLOCK_PATHS = 8
+# Each draw of the parameters must first find its levels, so it serves several paths.
+_PATHS_OF_A_DRAW = 16
+_FEWEST_DRAWS = 64
+_MOST_DRAWS = 1024
+
+
+class Panel(NamedTuple):
+    """The arguments of brcore's `panel_paths`, with the series sorted by name, so that their order changes no draw."""
+
+    order: Ints
+    thinning: str
+    draw: Callable[[np.random.Generator, int], Floats]  # so many pairs of parameters, or else the estimates
+    weighted: bool
+    starts: Floats
+    past: Sequence[Floats]
+    coming: Sequence[Floats]
+    loadings: Floats
+    common: Sequence[Any] | None
+
+    def blocks(self, steps: int, paths: int, rng: np.random.Generator) -> Iterator[Paths]:
+        size, back = max(_BLOCK_VALUES // (steps * len(self.order)), _BLOCK_PATHS), np.argsort(self.order)
+        firsts, draws = range(0, paths, size), np.clip(paths / _PATHS_OF_A_DRAW, min(paths, _FEWEST_DRAWS), _MOST_DRAWS)
+        for first in with_progress(firsts, len(firsts), None if len(firsts) > 1 else False, "block", PATIENCE):
+            count = min(size, paths - first)
+            params = self.draw(rng, max(round(draws * count / paths / 2), 1))
+            made = panel_paths(rng.bit_generator, self.thinning, params, *self[3:], count, steps)
+            in_order: list[Any] = [None if each is None else each[..., back] for each in made]
+            yield Paths(*in_order)
+
+
+class PanelForecast(PathsForecast):
+    """`first` has any exact marginals of the first step. `laws` gives one series' laws at the estimates."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        laws: Callable[[int], Dynamics],
+        names: tuple[str, ...],
+        coming: Outside,
+        steps: int,
+        tops: Ints | None,
+        how: Sampling,
+        first: Source | None,
+    ) -> None:
+        super().__init__(names, coming, steps, tops)
+        self._panel, self._laws_of, self._first = panel, laws, first
+        self._count = how.paths or min(LEVEL_PATHS, max(MOST_DRAWS // (steps * len(names)), _FEWEST_PATHS))
+        self._seed = int(generator(how.rng).integers(2**63))
+
+    def _exact(self, step: int, jointly: bool = False) -> Source | None:
+        return None if step or (jointly and self._panel.loadings.any()) else self._first
+
+    def path_count(self, steps: int) -> int:
+        return self._count
+
+    def blocks(self, steps: int) -> Iterator[Paths]:
+        return self._panel.blocks(self.steps, self._count, np.random.default_rng(self._seed))
+
+    def sample(self, steps: int, size: int, rng: Seed) -> Ints:
+        check_limit(self.steps * size * len(self.names), MAX_SIMULATED_VALUES, "the number of counts to simulate")
+        stream = generator(rng)
+        counts = np.concatenate([block.counts[:, :steps] for block in self._panel.blocks(self.steps, size, stream)])
+        # Neighbouring paths have the same parameters.
+        return counts[stream.permutation(size)]
+
+    def _last_step(self, step: int, j: int) -> LastStep:
+        paths, start = self._held.paths, self._panel.starts[np.flatnonzero(self._panel.order == j)[0], 0]
+        last = paths.counts[:, step - 1, j] if step else np.full(len(paths.counts), int(start))
+        return LastStep(self._laws_of(j), 0, last, np.zeros(len(last), bool), paths.innovation_means[:, step, j])

@@ -1,0 +1,177 @@
+"""One series' pattern: its seasons, calendar days and slope."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from brinar._typing import Bools, Floats, Ints
+from brinar.data.calendar_days import ANY_HOLIDAY, repeated_evidence
+from brinar.inference.shrinkage import features
+from brinar.inference.shrinkage.regression import Regression, regress
+from brinar.inference.shrinkage.shocks import PROVEN, SUSPECTED, old_shocks
+from brinar.terms.pattern import LARGEST_LOG, Shape
+
+# Fewer rows, or fewer counts above zero, show no pattern.
+FEWEST_ROWS = 10
+FEWEST_POSITIVE = 3
+# Earlier rows than these last ones add time, and little else. They are at least three of the longest cycle.
+_MOST_ROWS = 10_000
+# A kind of day is tried if it stands out by so many standard errors. There are about a thousand kinds.
+_TELLING = 3.3
+_MOST_DAYS = 60
+# Days are looked for again, as large ones hide the small.
+_ROUNDS = 3
+# An effect on the log of the mean that no forecast would show.
+_NEGLIGIBLE = 1e-4
+# The record names what amounts to more of a parameter than noise would often give it.
+_NOTICEABLE_SEASON = 1.5
+_NOTICEABLE_DRIFT = 2.5
+_NOTICEABLE_SLOPE = 0.3
+# It names the total's terms for a series that has more than this share of them.
+_NOTICEABLE_SHARE = 0.4
+
+
+class Candidates(NamedTuple):
+    """What all series may follow."""
+
+    cycles: Sequence[float]
+    kinds: Mapping[str, Ints]  # the rows of each kind of day
+    occasions: Ints  # a number that the rows of one day share
+    total: "Learnt | None" = None  # the pattern of all series together
+
+
+class Learnt(NamedTuple):
+    shape: Shape
+    values: Floats  # in each row, as if that row had not been seen
+    hindsight: Floats  # what seeing it adds to the log of that
+    aside: Bools
+    seasons: dict[float, Shape]  # each that counts, alone
+    used: float  # how many parameters all this amounts to
+    drifts: bool
+    has_slope: bool
+
+
+class _Learner:
+    """Of the rows from `first` on."""
+
+    def __init__(self, counts: Floats, offset: Floats, design: Floats, calendar: Candidates, first: int) -> None:
+        # Without its hindsight, the total's pattern would give away each row's error to a large negative share.
+        total = (
+            np.zeros(len(counts))
+            if calendar.total is None
+            else np.log(calendar.total.values) + calendar.total.hindsight
+        )
+        self.total = total[: len(counts)]
+        self.counts, self.offset = counts[first:].copy(), (offset + self.total)[first:]
+        self.first, self.calendar = first, calendar
+        self.times = np.arange(first, len(counts))
+        self.harmonics = features.harmonics(calendar.cycles, len(self.times))
+        self.groups = [
+            features.covariates(design[first:]),
+            features.slopes(len(self.times)),
+            features.shared(self.total[first:]),
+        ]
+        for build in (features.season, features.changes):
+            self.groups += [build(cycle, orders, self.times) for cycle, orders in self.harmonics.items()]
+        self.kinds = {name: rows[rows >= first] - first for name, rows in calendar.kinds.items()}
+        self.days = [ANY_HOLIDAY] if ANY_HOLIDAY in self.kinds else []
+
+    def fit(self, start: Regression | None = None) -> Regression:
+        days = features.days(len(self.times), [self.kinds[name] for name in self.days])
+        self.design, prior, self.places = features.joined([*self.groups, days])
+        return regress(self.counts, self.offset, self.design, prior, start)
+
+    def add_days(self, regression: Regression) -> bool:
+        """Those that stand out, the plainest first. Each takes its share of the errors from those that overlap it."""
+        scores, information = regression.scores.copy(), regression.information
+        occasions = self.calendar.occasions[self.first :]
+
+        def rough(rows: Ints) -> float:
+            return abs(float(scores[rows].sum())) / math.sqrt(information[rows].sum() + 1e-300)
+
+        before = len(self.days)
+        sizes = {name: rough(rows) for name, rows in self.kinds.items() if name not in self.days}
+        for name in sorted((name for name in sizes if sizes[name] > _TELLING), key=lambda name: -sizes[name]):
+            rows = self.kinds[name]
+            if len(self.days) < _MOST_DAYS and repeated_evidence(scores, information, rows, occasions) > _TELLING:
+                self.days.append(name)
+                scores[rows] -= information[rows] * scores[rows].sum() / information[rows].sum()
+        return len(self.days) > before
+
+    def fit_with_days(self) -> Regression:
+        regression = self.fit()
+        for _ in range(_ROUNDS):
+            if not self.add_days(regression):
+                break
+            regression = self.fit(regression)
+        return regression
+
+    def shape(self, effects: Floats) -> tuple[Shape, dict[float, Shape]]:
+        """The whole, and each season alone."""
+        seasons = {
+            cycle: Shape(waves=np.column_stack([orders / cycle, *effects[place].reshape(2, -1)]))
+            for (cycle, orders), place in zip(self.harmonics.items(), self.places[3:], strict=False)
+        }
+        waves = np.vstack([Shape().waves, *(each.waves for each in seasons.values())])
+        days = dict(zip(self.days, effects[self.places[-1]].tolist(), strict=True))
+        days = {name: effect for name, effect in days.items() if abs(effect) > _NEGLIGIBLE}
+        slope = float(effects[self.places[1]].sum() / len(self.times))
+        return Shape(0.0, waves[np.hypot(waves[:, 1], waves[:, 2]) > _NEGLIGIBLE], days, slope), seasons
+
+
+def learn(counts: Floats, offset: Floats, design: Floats, calendar: Candidates) -> Learnt:
+    """`offset` is the log of any exposure, and `design` has the user's covariates. Only `counts` may hold NaN."""
+    rows, seen = len(counts), np.flatnonzero(~np.isnan(counts))
+    aside = np.zeros(rows, dtype=bool)
+    most = max(_MOST_ROWS, 3 * int(max((cycle for cycle in calendar.cycles if cycle < rows), default=0)))
+    if len(seen) < FEWEST_ROWS or np.count_nonzero(counts[seen[seen > seen[-1] - most]]) < FEWEST_POSITIVE:
+        alone = Learnt(Shape(), np.ones(rows), np.zeros(rows), aside, {}, 0.0, False, False)
+        return alone if calendar.total is None else calendar.total._replace(aside=aside, used=0.0, drifts=False)
+    first, stop = max(int(seen[0]), int(seen[-1]) + 1 - most), int(seen[-1]) + 1
+    until_stop = calendar._replace(kinds={name: own[own < stop] for name, own in calendar.kinds.items()})
+    own, aside_of_own = counts[first:stop], aside[first:stop]
+    learner = _Learner(counts[:stop], offset[:stop], design[:stop], until_stop, first)
+    regression = learner.fit_with_days()
+    for bar in (SUSPECTED, PROVEN):
+        factors = np.exp((learner.offset + learner.design @ regression.effects).clip(-700, 700))
+        found = old_shocks(own, factors, regression.dispersion, bar)
+        found &= np.count_nonzero(np.nan_to_num(own[~found])) >= FEWEST_POSITIVE
+        if (found == aside_of_own).all():
+            break
+        aside_of_own[:], learner.counts = found, np.where(found, np.nan, own)
+        regression = learner.fit_with_days()
+    return _summed_up(learner, regression, calendar.kinds, aside)
+
+
+def _summed_up(learner: _Learner, regression: Regression, kinds: Mapping[str, Ints], aside: Bools) -> Learnt:
+    (given, slopes, shared, *later), first, stop = learner.places, learner.first, len(learner.total)
+    shape, each = learner.shape(regression.effects)
+    seasons = {
+        cycle: season
+        for (cycle, season), place in zip(each.items(), later, strict=False)
+        if regression.used[place].sum() >= min(_NOTICEABLE_SEASON, cycle / 3)
+    }
+    has_slope = bool(regression.used[slopes].sum() >= _NOTICEABLE_SLOPE)
+    hindsight = np.zeros(len(aside))
+    hindsight[first:stop] = learner.design @ regression.effects - regression.held_out
+    if total := learner.calendar.total:
+        share = 1 + float(regression.effects[shared][0])
+        shape = shape.plus(total.shape, share)
+        hindsight[first:stop] += np.clip(share, 0, 1) * total.hindsight[first:stop]
+        if share > _NOTICEABLE_SHARE:
+            seasons |= {cycle: each.get(cycle, Shape()).plus(own, share) for cycle, own in total.seasons.items()}
+            has_slope |= total.has_slope and shape.slope * total.shape.slope > 0
+    shape = shape._replace(seen_rows=stop - first, last_row=stop - 1)
+    logs = shape.logs(np.arange(len(aside)), kinds)
+    own = learner.design[:, given.stop :] @ regression.effects[given.stop :]
+    logs[first:stop] = own + learner.total[first:] - hindsight[first:stop]
+    # The pattern averages 1 over the latest cycle, so that the level is in the units of the counts.
+    latest = shape.logs(np.arange(stop - math.ceil(max(learner.harmonics, default=1)), stop), {})
+    scale = float(np.log(len(latest)) - np.logaddexp.reduce(latest))
+    values, used = np.exp((logs + scale).clip(-LARGEST_LOG, LARGEST_LOG)), float(regression.used[given.stop :].sum())
+    drifts = regression.level_used >= _NOTICEABLE_DRIFT
+    return Learnt(
+        shape._replace(constant=shape.constant + scale), values, hindsight, aside, seasons, used, drifts, has_slope
+    )
