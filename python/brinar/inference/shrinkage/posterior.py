@@ -61,6 +61,11 @@ class Pooled(NamedTuple):
     variances: Floats
 
 
+def _telling_share(pattern: Floats) -> float:
+    """How much of a series' history says something of its level. Six short winters are less than six whole years."""
+    return float(pattern.mean() ** 2 / np.mean(pattern**2)) if len(pattern) else 1.0
+
+
 class Posterior:
     """Of a problem with one series, a level and the "negbin" innovation."""
 
@@ -71,7 +76,8 @@ class Posterior:
         self._centred = self.reported._replace(centres=np.zeros_like(self.reported.centres))
         seen = problem.counts.complete() & np.isfinite(offset := spec.offset(problem.outside)[:, 0])
         counts, transitions = problem.counts.values[seen, 0], len(problem.last)
-        weights = recent_weights(len(counts))
+        telling = _telling_share(problem.outside["pattern"][seen, 0])
+        weights = recent_weights(len(counts)) ** telling
         total, rows = float(weights @ counts) + 0.5, float(weights @ offset[seen] / self.reported.offsets[0]) or 1
         beta = _TYPICAL_BETA / math.sqrt(max(counts.sum() / max(len(counts), 1), 1))
         caution = max(1 - transitions / _FEW, 0)
@@ -79,7 +85,7 @@ class Posterior:
         priors[spec.low] = _SURVIVING[spec.thinning.name]
         priors[spec.mu] = math.log(total / rows), math.hypot(_SPREAD_OF_THE_MEAN, (total + 1) ** -0.5)
         priors[spec.dependence] = math.log(max(beta, caution * _CAUTIOUS_BETA)), _SPREAD_OF_BETA
-        priors[spec.level.deltas] = math.log(_FOLLOWING_ODDS * max(len(counts), _FEW)), _SPREAD_OF_FOLLOWING
+        priors[spec.level.deltas] = math.log(_FOLLOWING_ODDS * max(telling * len(counts), _FEW)), _SPREAD_OF_FOLLOWING
         priors[spec.level.rhos] = _MEMORY
         if spec.l_range:
             priors[-1] = _TAIL
