@@ -198,7 +198,7 @@ def test_paths_in_blocks_give_what_all_at_once_do(res, monkeypatch):
 def test_many_independent_series_add_up_exactly_and_keep_their_paths(monkeypatch):
     res = brinar.auto(np.random.default_rng(0).poisson(3, (20, 104)))
     monkeypatch.setattr("brinar.chain.sources._MOST_LEVEL_DRAWS", 1)
-    monkeypatch.setattr("brinar.chain.panel.MOST_DRAWS", 1)
+    monkeypatch.setattr("brinar.chain.panel._USUAL_VALUES", 1)
     forecast = res.forecast(2, estimation_error=False)
     total = forecast.summed()
     assert [period.paths for period in forecast] == [period.paths for period in total] == [0, 1000]

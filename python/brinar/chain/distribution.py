@@ -17,6 +17,7 @@ from brinar.errors import ParameterError, SimulationWarning, TruncationWarning
 # Sums of a pmf are this far from exact, so a quantile at a jump of the cdf should not depend on them.
 _ROUNDING = 1e-13
 _FIRST_HEAD = 512
+_MOST_KEPT = 2_000_000
 
 
 class Distribution:
@@ -123,7 +124,7 @@ class Distribution:
         if head is None or len(head) <= upto:
             head = (self._source.quick_pmf if quick else self._source.pmf)(self._step, j, upto)
             # Those of very many series would not fit in memory.
-            if len(self.names) <= MAX_SERIES:
+            if len(self.names) <= MAX_SERIES or len(head) * len(self.names) <= _MOST_KEPT:
                 self._heads[j, quick] = head
         return head
 

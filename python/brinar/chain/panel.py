@@ -13,9 +13,11 @@ from brinar._progress import PATIENCE, with_progress
 from brinar._typing import Floats, Ints, Seed
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.paths import LastStep, PathsForecast
-from brinar.chain.sources import LEVEL_PATHS, MOST_DRAWS, Sampling, Source
+from brinar.chain.sources import LEVEL_PATHS, Sampling, Source
 from brinar.terms.outside import Outside
 
+# By default a forecast simulates about so many counts, but at least so many paths.
+_USUAL_VALUES = 8_000_000
 _FEWEST_PATHS = 1000
 # A block has about so many counts, but at least so many paths.
 _BLOCK_VALUES = 1_000_000
@@ -66,7 +68,7 @@ class PanelForecast(PathsForecast):
     ) -> None:
         super().__init__(names, coming, steps, tops)
         self._panel, self._laws_of, self._first = panel, laws, first
-        self._count = how.paths or min(LEVEL_PATHS, max(MOST_DRAWS // (steps * len(names)), _FEWEST_PATHS))
+        self._count = how.paths or min(LEVEL_PATHS, max(_USUAL_VALUES // (steps * len(names)), _FEWEST_PATHS))
         self._seed = int(generator(how.rng).integers(2**63))
 
     def _exact(self, step: int, jointly: bool = False) -> Source | None:

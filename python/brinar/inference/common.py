@@ -15,10 +15,11 @@ from brinar.terms.common import PRIOR_COUNT, Pooling, Shared, ratios, smoothed
 _OWN_BETA = 0.02
 _RHOS = (0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
 _DELTAS = np.array([0.4, 0.6, 0.75, 0.85, 0.9, 0.94, 0.97, 1])
-_KAPPAS = np.linspace(0, 1, 5)
+# No power is above 1, but a grid that ended there would pull every posterior mean below it.
+_KAPPAS = np.linspace(0, 1.5, 7)
 # Each power is judged beside the best of these levels of the series' own.
 _OWN_RHOS = np.array([0.2, 0.6, 0.85, 0.96])
-_OWN_DELTAS = (0.5, 0.9, 0.99)
+_OWN_DELTAS = (0.5, 0.9)
 # The series share nothing unless the log of the evidence for that is above this.
 _EVIDENCE = 4.0
 # A smaller power would change no forecast.
@@ -27,7 +28,7 @@ _LEAST_KAPPA = 0.05
 _MOST_ROWS = 2000
 _MOST_CELLS = 200_000
 # If a level returns to any mean, it is near that of its recent rows. Their weights fade over this share of all rows,
-_RECENT_SHARE = 0.1
+_RECENT_SHARE = 0.04
 # or over so many, if that is more.
 _RECENT_ROWS = 12
 

@@ -71,9 +71,12 @@ class Spread(NamedTuple):
         together = Unbounded(specs[0], np.array(centres)[:, None], np.array(spreads)[:, None], np.array(offsets))
         return cls(together, *map(np.array, arrays))
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """In opposite pairs, so `count` must be even."""
+    def draw(self, rng: np.random.Generator, count: int, loadings: Floats | None = None) -> Floats:
+        """In opposite pairs, so `count` must be even. Stacked series err together as their shocks do."""
         spec, normal = self.coordinates.spec, _stratified_normals(rng, (count // 2, *self.point.shape))
+        if loadings is not None and loadings.size:
+            shared = _stratified_normals(rng, (len(normal), loadings.shape[1], normal.shape[2]))
+            normal = loadings @ shared + np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1, keepdims=True), 0)) * normal
         moves = np.einsum("...ij,d...j->d...i", self.root, normal)
         params = self.coordinates.params(
             self.point + np.stack([moves, -moves], axis=1).reshape(count, *self.point.shape)

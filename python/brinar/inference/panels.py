@@ -31,12 +31,13 @@ def _draw(
     estimates: Floats,
     centres: Floats,
     spread: Spread | None,
+    loadings: Floats,
     rng: np.random.Generator,
     pairs: int,
 ) -> Floats:
     if spread is None:
         return _in_columns(spec, estimates[None], estimates, centres)
-    return _in_columns(spec, spread.draw(rng, 2 * pairs), estimates, centres)
+    return _in_columns(spec, spread.draw(rng, 2 * pairs, loadings), estimates, centres)
 
 
 def _scales(part: Fit, outside: Outside, rows: int) -> Floats:
@@ -83,14 +84,16 @@ def panel_of(fit: Fit, origins: Sequence[Origin], coming: Outside, estimation_er
     if spec.common:
         common = spec.common.for_simulation(coming[COMMON_STATE][0], spec.offset_beside_common(coming), order)
     loadings = np.empty((spec.series, 0)) if fit.loadings is None else fit.loadings[order]
+    if loadings.shape[1] == spec.series:
+        loadings = loadings[:, order]
     return Panel(
         order,
         spec.thinning.name,
-        partial(_draw, fit.parts[0].problem.spec, fit.params[spec.own_positions[order]], centres, spread),
+        partial(_draw, fit.parts[0].problem.spec, fit.params[spec.own_positions[order]], centres, spread, loadings),
         bool(spec.level and spec.level.term.weighted),
         np.array(starts, dtype=float) - [0, 0, 0, empty],
         (past[..., 0].copy(), np.nan_to_num(past[..., 1], nan=1), np.nan_to_num(past[..., 2:] - centres)),
         (later[..., 0].copy(), later[..., 1:] - centres),
-        loadings[:, order] if loadings.shape[1] == spec.series else loadings,
+        loadings,
         common,
     )
