@@ -33,7 +33,11 @@ def kinds_of_fit():
     opened = pd.date_range("2023-08-01", "2023-12-20")
     sales = np.random.default_rng(0).poisson(np.where(opened.day == 1, 90, 20 + 3 * opened.day_of_week))
     shop = pd.Series(np.where(opened == "2023-10-10", 600, sales), opened, name="sales")
+    rng = np.random.default_rng(0)
+    together = rng.poisson(30 * np.exp(rng.normal(0, 0.2, (60, 1)).cumsum(axis=0) + rng.normal(0, 0.1, (60, 3))))
     return {
+        "auto_together": brinar.auto(together),
+        "common": brinar.Model(together, "binomial", innovation="negbin", common=True).fit(),
         "office_hours": brinar.Model(pd.DataFrame(counts, hours), l=8).fit(),
         "holidays": brinar.Model(pd.DataFrame(counts, days), l=8).fit(),
         "level_appended": levelled,
@@ -91,6 +95,20 @@ def test_saved_timetables_carry_on(name, following):
     assert list(brinar.load(FIXTURES[0].with_name(name)).forecast(2).index.astype(str)) == following
 
 
+@pytest.mark.parametrize(
+    ("name", "means"),
+    [
+        ("v4_auto.json", [22.3, 16.54, 0]),
+        ("v4_auto_days.json", [37.06]),
+        ("v4_auto_together.json", [68.07, 67.53, 63.01]),
+        ("v4_common.json", [63.01, 64.91, 62.55]),
+    ],
+)
+def test_what_was_learnt_carries_on_as_in_the_release_that_saved_it(name, means):
+    forecast = brinar.load(FIXTURES[0].with_name(name)).forecast(3, estimation_error=False)
+    assert_allclose(forecast.mean()[-1], means, rtol=0.01, atol=0.01)
+
+
 def test_there_are_fixtures():
     assert len(FIXTURES) >= 8
     assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3, 4}
@@ -99,7 +117,7 @@ def test_there_are_fixtures():
 @pytest.mark.filterwarnings("ignore:'none' has no count above zero")
 def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
     later = {"categories": 2, "durations": 2, "level_appended": 3, "exposure": 3}
-    later |= dict.fromkeys(["auto", "auto_days", "own_gaps", "office_hours", "holidays"], 4)
+    later |= dict.fromkeys(["auto", "auto_days", "auto_together", "common", "own_gaps", "office_hours", "holidays"], 4)
     for name, res in kinds_of_fit().items():
         res.save(tmp_path / "fit.json")
         assert json.loads((tmp_path / "fit.json").read_text())["version"] == later.get(name, 1)
@@ -110,7 +128,12 @@ def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
 def test_fixtures_open_whole(path):
     res, written = brinar.load(path), json.loads(path.read_text())
     assert_array_equal(res.params, written["estimate"]["params"])
-    assert_array_equal(res.cov_params(), np.array(written["estimate"]["cov"], dtype=float))
+    cov, series = np.array(written["estimate"]["cov"], dtype=float), len(res.model.names)
+    if cov.ndim == 3:  # a block for each series, of which the last row and column are l's
+        own = [np.arange(j, len(res.params) - 1, series) for j in range(series)]
+        assert_array_equal([res.cov_params()[np.ix_(at, at)] for at in own], cov[:, :-1, :-1])
+    else:
+        assert_array_equal(res.cov_params(), cov)
     assert_array_equal(res.model.data.T, np.array(written["model"]["counts"], dtype=float))
     # The likelihood depends on every option, so this shows that each still means what it did.
     assert_allclose(res.model.loglike(res.params), written["estimate"]["llf"], rtol=1e-10)

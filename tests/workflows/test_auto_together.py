@@ -51,6 +51,13 @@ def test_sums_spread_as_the_true_ones_do(correlated, estimation_error):
     assert_allclose(np.corrcoef(forecast.sample(PATHS, rng=0)[:, 0].T), np.corrcoef(truth.T), atol=0.1)
 
 
+@pytest.mark.parametrize(("amplitude", "least", "most"), [(0, 0, 0.1), (0.3, 0.9, 1)])
+def test_a_season_is_named_only_where_there_is_one(amplitude, least, most):
+    means = 15 * np.exp(amplitude * np.sin(2 * np.pi * np.arange(110) / 52))[:, None].repeat(2, axis=1)
+    fits = [brinar.auto(np.random.default_rng(seed).poisson(means), season=52) for seed in range(10)]
+    assert least <= np.mean([bool(row.periods) for res in fits for row in res.selection.rows]) <= most
+
+
 def test_independent_series_get_no_correlation():
     assert_array_equal(brinar.auto(shocked(np.eye(5), 200)).correlation, np.eye(5))
 

@@ -29,7 +29,7 @@ _DOUBT_OF_A_SEASON = 0.5
 _DOUBT_OF_A_CHANGE = 1.0
 _DOUBT_OF_A_SLOPE = 10.0
 _DOUBT_OF_A_DAY = 4.0
-_DOUBT_OF_A_SHARE = 0.0
+_DOUBT_OF_A_SHARE = 2.0
 
 
 class Features(NamedTuple):

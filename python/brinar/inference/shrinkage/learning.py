@@ -25,8 +25,9 @@ _MOST_DAYS = 60
 _ROUNDS = 3
 # An effect on the log of the mean that no forecast would show.
 _NEGLIGIBLE = 1e-4
-# The record names what amounts to more of a parameter than noise would often give it.
-_NOTICEABLE_SEASON = 1.5
+# The record names a season whose shrunk effects add up to more squared standard errors than noise would often give,
+_NOTICEABLE_SEASON = 4.0
+# and a drift or a slope that amounts to more of a parameter.
 _NOTICEABLE_DRIFT = 2.5
 _NOTICEABLE_SLOPE = 0.3
 # It names the total's terms for a series that has more than this share of them.
@@ -146,13 +147,13 @@ def learn(counts: Floats, offset: Floats, design: Floats, calendar: Candidates) 
 
 
 def _summed_up(learner: _Learner, regression: Regression, kinds: Mapping[str, Ints], aside: Bools) -> Learnt:
-    (given, slopes, shared, *later), first, stop = learner.places, learner.first, len(learner.total)
+    (given, slopes, shared, *_), first, stop = learner.places, learner.first, len(learner.total)
     shape, each = learner.shape(regression.effects)
-    seasons = {
-        cycle: season
-        for (cycle, season), place in zip(each.items(), later, strict=False)
-        if regression.used[place].sum() >= min(_NOTICEABLE_SEASON, cycle / 3)
-    }
+    bars = dict.fromkeys(each, _NOTICEABLE_SEASON)
+
+    def size(season: Shape) -> float:
+        return float(regression.information @ season.seasons(learner.times) ** 2)
+
     has_slope = bool(regression.used[slopes].sum() >= _NOTICEABLE_SLOPE)
     hindsight = np.zeros(len(aside))
     hindsight[first:stop] = learner.design @ regression.effects - regression.held_out
@@ -160,9 +161,11 @@ def _summed_up(learner: _Learner, regression: Regression, kinds: Mapping[str, In
         share = 1 + float(regression.effects[shared][0])
         shape = shape.plus(total.shape, share)
         hindsight[first:stop] += np.clip(share, 0, 1) * total.hindsight[first:stop]
-        if share > _NOTICEABLE_SHARE:
-            seasons |= {cycle: each.get(cycle, Shape()).plus(own, share) for cycle, own in total.seasons.items()}
-            has_slope |= total.has_slope and shape.slope * total.shape.slope > 0
+        has_slope |= share > _NOTICEABLE_SHARE and total.has_slope and shape.slope * total.shape.slope > 0
+        for cycle, theirs in total.seasons.items():
+            each[cycle] = each.get(cycle, Shape()).plus(theirs, share)
+            bars[cycle] = min(_NOTICEABLE_SEASON, _NOTICEABLE_SHARE**2 * size(theirs))
+    seasons = {cycle: season for cycle, season in each.items() if size(season) >= bars[cycle]}
     shape = shape._replace(seen_rows=stop - first, last_row=stop - 1)
     logs = shape.logs(np.arange(len(aside)), kinds)
     own = learner.design[:, given.stop :] @ regression.effects[given.stop :]

@@ -16,6 +16,7 @@ _MOST_NAMED = 4
 _STOPPED_SHARE = 0.1
 # and for more rows than a late report would explain.
 _LATE_ROWS = 4
+_SIMPLE = "so the forecast is a wide and simple one"
 
 
 def _stretches(periods: Periods, aside: Bools) -> list[str]:
@@ -67,11 +68,11 @@ def record_of(problem: Problem, learnt: Learnt, kappa: float, llf: float, used: 
 def _doubt(part: Problem) -> str:
     seen = np.flatnonzero(part.counts.complete())
     if not part.counts.values.any():
-        return "no count above zero"
+        return f"no count above zero, {_SIMPLE}"
     if len(part.last) < FEWEST_ROWS - 1:
-        return f"fewer than {FEWEST_ROWS} rows to learn from"
+        return f"fewer than {FEWEST_ROWS} rows to learn from, {_SIMPLE}"
     if len(part.counts) - 1 - seen[-1] > max(_STOPPED_SHARE * len(seen), _LATE_ROWS):
-        return "no count for the last rows"
+        return "no count for the last rows, so the forecast rests on older ones"
     return ""
 
 
@@ -80,7 +81,5 @@ def doubts_about(problem: Problem) -> tuple[str, ...]:
     for part in problem.parts:
         groups.setdefault(_doubt(part), []).append(part.counts.names[0])
     return tuple(
-        f"{listing(names)} {'has' if len(names) == 1 else 'have'} {doubt}, so the forecast is a wide and simple one"
-        for doubt, names in groups.items()
-        if doubt
+        f"{listing(names)} {'has' if len(names) == 1 else 'have'} {doubt}" for doubt, names in groups.items() if doubt
     )
