@@ -10,18 +10,17 @@ import csv
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import brinar
-from harness import real_data
+import harness  # noqa: F401
 
 TABLES = Path(__file__).with_name("contest_tables")
 FAR, FAR_ROWS, TAIL = 6, 20, 0.025
-TOTALS = {"Pittsburgh": "pittsburgh_burglary.csv", "London": "more/london_burglary_boroughs_monthly.csv"}
 
 
 class Entry(NamedTuple):
@@ -39,14 +38,14 @@ class Outcome(NamedTuple):
     held: bool
 
 
-def _rows(path: Path) -> list[dict[str, str]]:
+def rows_of(path: Path) -> list[dict[str, str]]:
     with path.open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
-def entries() -> Iterator[Entry]:
-    for row in _rows(TABLES / "sets.csv"):
-        lines = _rows(Path(os.environ["BRINAR_DATA"], row["file"]))
+def entries(table: str = "sets.csv") -> Iterator[Entry]:
+    for row in rows_of(TABLES / table):
+        lines = rows_of(Path(os.environ["BRINAR_DATA"], row["file"]))
         counts = np.array([[int(line[column]) for column in row["columns"].split(";")] for line in lines])
         yield Entry(row["name"], counts, float(row["season"]) if row["season"] else None, int(row["train_rows"]))
 
@@ -79,7 +78,7 @@ def scores(entry: Entry, res: brinar.Results) -> dict[str, float]:
 
 def print_standings(ours: dict[str, dict[str, float]]) -> None:
     peers = defaultdict(list)
-    for row in _rows(TABLES / "peers.csv"):
+    for row in rows_of(TABLES / "peers.csv"):
         peers[row["peer"]].append(row)
     for peer, rows in peers.items():
         wins = [ours[row["name"]]["log"] < float(row["log"]) for row in rows if row["log"]]
@@ -94,18 +93,6 @@ def print_standings(ours: dict[str, dict[str, float]]) -> None:
         print(f"single series, {steps} ahead: {np.mean(held):.1%} in their interval; {spread}")
 
 
-def print_total_coverage(name: str, counts: np.ndarray, fit: Callable[[np.ndarray, float], brinar.Results]) -> None:
-    entry, held = Entry(name, counts, 12, len(counts) * 3 // 4), defaultdict(list)
-    res = fit(counts[: entry.train_rows], 12)
-    for row, known in origins(entry, res):
-        totals = known.forecast(FAR, M=1, paths=2).sample(4000, rng=row).sum(axis=2)
-        for steps in (steps for steps in (1, FAR) if row + steps <= len(counts)):
-            lower, upper = np.quantile(totals[:, steps - 1], [TAIL, 1 - TAIL], method="inverted_cdf")
-            held[steps].append(lower <= counts[row + steps - 1].sum() <= upper)
-    shares = ", ".join(f"{sum(each)} of {len(each)} at {steps} ahead" for steps, each in held.items())
-    print(f"total of {name}'s {counts.shape[1]} series, {res.model.innovation}: {shares}")
-
-
 FITS = {"auto": lambda data, season: brinar.auto(data, season), "default": lambda data, _: brinar.Model(data).fit()}
 
 if __name__ == "__main__":
@@ -116,5 +103,3 @@ if __name__ == "__main__":
         found[entry.name] = scores(entry, fit(entry.counts[: entry.train_rows], entry.season))
         print(f"{entry.name:24}", *(f"{key} {value:8.3f}" for key, value in found[entry.name].items()), flush=True)
     print_standings(found)
-    for name, file in TOTALS.items():
-        print_total_coverage(name, real_data(file).to_numpy(dtype=int), fit)

@@ -1,8 +1,14 @@
-"""`auto`, and forecasts with a level, in yardstick fits of `crime`. They need BRINAR_DATA."""
+"""`auto` and its forecasts: on real series, in yardstick fits of `crime`, and on very many simulated ones."""
 
 import brinar
 from contest import entries
-from harness import best_time, costs, real_data, yardstick_fit
+from harness import best_time, costs, in_fresh_process, real_data, report, yardstick_fit
+
+PANEL = """
+rng, rows = np.random.default_rng(0), np.arange(100)[:, None]
+logs = rng.normal(1.5, 1, {0}) + rng.normal(0, 0.05, rows.shape).cumsum(axis=0) + 0.3 * np.sin(rows * np.pi / 6)
+counts = rng.poisson(np.exp(logs + rng.normal(0, 0.15, logs.shape)))
+"""
 
 
 def automatic() -> None:
@@ -22,4 +28,11 @@ def automatic() -> None:
         costs(f"{name}, 12 steps for each series, mc_error {error:.4f}", seconds / data.shape[1], unit, 2)
 
 
-SECTIONS = {"auto": automatic}
+def many_series() -> None:
+    call = "brinar.auto(counts, 12).forecast(12).to_frame()"
+    (few, _), (many, peak) = (in_fresh_process(PANEL.format(series), call) for series in (3000, 30_000))
+    costs("auto and 12 steps on 30,000 series, over 3,000", many, few, 12)
+    report("... peak GB", peak / 1e9, most=4)
+
+
+SECTIONS = {"auto": automatic, "many": many_series}

@@ -66,7 +66,7 @@ def outside_for(res, rows):
     return {"exog": np.ones(rows), "threshold_values": np.ones(rows)} if "rain" in res.model.covariate_names else {}
 
 
-@pytest.mark.filterwarnings("ignore:'none' has no count above zero")
+@pytest.mark.filterwarnings("ignore:'none' has no count above zero", "ignore:the last row of")
 def test_every_kind_of_fit_round_trips(tmp_path):
     for res in kinds_of_fit().values():
         res.save(tmp_path / "fit.json")

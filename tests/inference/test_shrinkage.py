@@ -34,7 +34,7 @@ def test_a_pass_is_one_step_of_penalised_least_squares():
     assert_allclose(made.effects, effects, atol=1e-10)
     assert_allclose(made.log_means, offset + design @ effects + level)
     without = [dense_solution(design, variances, weights * (times != row), working)[0] for row in times]
-    assert_allclose(made.held_out, (design * without).sum(axis=1), atol=1e-10)
+    assert_allclose(made.hindsight, design * (effects - without), atol=1e-10)
 
 
 def test_a_harmonic_that_two_cycles_share_belongs_to_the_shorter():

@@ -198,7 +198,7 @@ def test_one_series_gaps_cost_the_others_nothing():
     ("counts", "cause", "least", "most"),
     [
         ([0] * 30, "no count above zero", 0, 0.3),
-        ([np.nan] * 30, "no count above zero", 0, 2),
+        ([np.nan] * 30, "no counts at all", 0, 2),
         ([np.nan] * 25 + [4, 6, 5, 7, 3], "fewer than 10 rows", 3.5, 7),
         ([np.nan] * 29 + [5], "fewer than 10 rows", 3, 9),
         ([5, 4, 6] * 5 + [np.nan] * 15, "no count for the last rows", 3.5, 7),

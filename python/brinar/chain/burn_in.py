@@ -49,9 +49,11 @@ def _require_contraction(dynamics: Dynamics, outside: Outside) -> None:
         raise ParameterError(f"the process has no stationary law: {condition} ({dynamics.names[j]}){where}")
 
 
-def require_stationary(dynamics: Dynamics, what: str) -> None:
+def checked_stationary(dynamics: Dynamics, what: str) -> Dynamics:
+    dynamics = dynamics.settled(what)
     dynamics.require_constant(what)
     _require_contraction(dynamics, Outside())
+    return dynamics
 
 
 def _high_start(dynamics: Dynamics) -> Floats:

@@ -37,6 +37,8 @@ def _checked_levels(dynamics: Dynamics, levels: ArrayLike | None) -> Floats | No
         if levels is not None:
             raise ParameterError("levels was given, but this process has no level")
         return None
+    if levels is None and dynamics.last_levels is not None:
+        return dynamics.last_levels
     if levels is None:
         raise ParameterError("a process with a level needs levels, the L that goes with the last counts")
     array = _by_series(dynamics, levels, "levels")

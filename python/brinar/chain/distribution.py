@@ -251,7 +251,7 @@ class Distribution:
         if self.simulated and tail * self.paths < 10:
             problem = f"only {tail * self.paths:.2g} of the {self.paths} simulated paths lie beyond this quantile"
             advice = f"it needs paths={100 / tail:.0f} or so"
-            if tail * self.paths < 1:
+            if tail * self.paths < 1 and not self._source.reaches_past_paths:
                 raise ParameterError(f"{problem}; {advice}")
             warn(f"{problem}; {advice}", SimulationWarning)
 

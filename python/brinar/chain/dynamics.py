@@ -10,6 +10,7 @@ from brcore.likelihood.kernel import Likelihood
 from brinar._checks import generator
 from brinar._limits import MAX_SIMULATED_VALUES, check_limit
 from brinar._typing import Floats, Ints, Seed, TableLike
+from brinar._warn import warn
 from brinar.chain.given_means import log_probabilities_at
 from brinar.data.placing import Rows
 from brinar.errors import LimitError, ParameterError, UnsupportedError
@@ -30,11 +31,20 @@ class Draws(NamedTuple):
     state: dict[str, Floats]
 
 
-class Dynamics:
-    """Parameters outside the domain raise a ParameterError. `thinnings` has the law of each regime."""
+def warn_of_held_level(what: str) -> None:
+    warn(f"for {what}, the level is held at its last value, although it moves in this fit's forecasts")
 
-    def __init__(self, spec: Specification, params: Floats, names: tuple[str, ...]) -> None:
-        self.spec, self.names, self.l = spec, names, spec.l_of(params)
+
+class Dynamics:
+    """Parameters outside the domain raise a ParameterError. `thinnings` has the law of each regime.
+
+    `auto` gives a level even to a steady series. Its `last_levels` then stand in wherever a caller gives none.
+    """
+
+    def __init__(
+        self, spec: Specification, params: Floats, names: tuple[str, ...], last_levels: Floats | None = None
+    ) -> None:
+        self.spec, self.names, self.l, self.last_levels = spec, names, spec.l_of(params), last_levels
         self.params = params[:-1] if spec.l_range else params
         self.thinnings = [spec.thinning.build(params[block], self.l) for block in spec.coefficient_sets]
         self.thinning = self.thinnings[0]
@@ -61,12 +71,31 @@ class Dynamics:
         spec = self.spec
         if added := [term for term in offsets_given(given, self.names) if term.value not in spec.values]:
             spec = spec.changed(terms=(*spec.terms, *added))
-        return Dynamics(spec, self.params, self.names) if added else self, spec.read_outside(given, Rows(rows))
+        dynamics = Dynamics(spec, self.params, self.names, self.last_levels) if added else self
+        return dynamics, spec.read_outside(given, Rows(rows))
 
     def of_series(self, j: int) -> "Dynamics":
         """One of independent series."""
         params = np.append(self.params, self.l or 0)[self.spec.own_positions[j]]
         return Dynamics(self.spec.of_series(j), params, (self.names[j],))
+
+    def with_level_held(self, levels: Floats, *, in_usual_period: bool = False) -> "Dynamics":
+        """With no level, but its share in mu. A usual period also has no pattern and no common level."""
+        spec, params = self.spec, self.params.copy()
+        assert spec.level and self.level
+        params[spec.mu] += self.level.delta * levels
+        dropped = (spec.level.term, spec.pattern, spec.common) if in_usual_period else (spec.level.term,)
+        held = spec.changed(terms=tuple(term for term in spec.terms if term not in dropped), l=self.l)
+        return Dynamics(held, np.delete(params, spec.blocks[spec.level.term]), self.names)
+
+    def settled(self, what: str) -> "Dynamics":
+        """For what has no closed form with any term. It drops those that `auto` added, if there are no others."""
+        if self.last_levels is None:
+            return self
+        if (held := self.with_level_held(self.last_levels, in_usual_period=True)).spec.terms:
+            return self
+        warn_of_held_level(what)
+        return held
 
     def require_constant(self, what: str, advice: str = "use simulate or forecast") -> None:
         if self.spec.terms:

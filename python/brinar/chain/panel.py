@@ -55,6 +55,8 @@ class Panel(NamedTuple):
 class PanelForecast(PathsForecast):
     """`first` has any exact marginals of the first step. `laws` gives one series' laws at the estimates."""
 
+    reaches_past_paths = True
+
     def __init__(
         self,
         panel: Panel,

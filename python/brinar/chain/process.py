@@ -12,7 +12,7 @@ from brinar._checks import default_names, fraction, whole_number
 from brinar._progress import working
 from brinar._typing import Floats, Ints, Seed, TableLike
 from brinar.chain import moments, transition
-from brinar.chain.burn_in import require_stationary, sample_from
+from brinar.chain.burn_in import checked_stationary, sample_from
 from brinar.chain.conditions import from_levels, read_transitions
 from brinar.chain.distribution import Distribution
 from brinar.chain.dynamics import Dynamics
@@ -229,7 +229,7 @@ class Process(Frozen):
     @property
     def tail_index(self) -> Floats:
         """For each series, the kappa in the stationary P(X > x) ~ x^-kappa. Moments of order kappa or more are inf."""
-        self._dynamics.require_constant("the tail index")
+        self._dynamics.settled("the tail index").require_constant("the tail index")
         return self.thinning.tail_index
 
     def mean(self) -> Floats:
@@ -240,8 +240,7 @@ class Process(Frozen):
         ndarray of shape (K,)
             inf where it does not exist.
         """
-        require_stationary(self._dynamics, "the stationary mean")
-        return moments.stationary_mean(self._dynamics)
+        return moments.stationary_mean(checked_stationary(self._dynamics, "the stationary mean"))
 
     def cov(self, lag: int = 0) -> Floats:
         """The stationary Cov(X[i, t + lag], X[j, t]).
@@ -256,10 +255,10 @@ class Process(Frozen):
         ndarray of shape (K, K)
             inf where it does not exist.
         """
-        require_stationary(self._dynamics, "the stationary covariance")
+        dynamics = checked_stationary(self._dynamics, "the stationary covariance")
         if not isinstance(lag, numbers.Integral):
             raise ParameterError(f"lag must be a whole number, not {lag!r}")
-        return moments.stationary_cov(self._dynamics, int(lag))
+        return moments.stationary_cov(dynamics, int(lag))
 
     def corr(self, lag: int = 0) -> Floats:
         """The stationary correlations that go with `cov`.
@@ -419,10 +418,10 @@ class Process(Frozen):
         >>> process.stationary().median()
         array([4])
         """
-        require_stationary(self._dynamics, "the stationary law")
+        dynamics = checked_stationary(self._dynamics, "the stationary law")
         tol = fraction(tol, "tol")
         with within_memory(), working("solving for the stationary law"):
-            law = StationaryLaw(self._dynamics, None if M is None else checked_bounds(M, len(self.names)), tol)
+            law = StationaryLaw(dynamics, None if M is None else checked_bounds(M, len(self.names)), tol)
         if M is None:
             warn_if_short(law.lost_mass(0), tol, law.tops)
         return Distribution(law)
@@ -444,7 +443,8 @@ class Process(Frozen):
         """
         if not isinstance(drop, numbers.Real) or not 0 <= float(drop) < 1:
             raise ParameterError(f"drop must be at least 0 and below 1, not {drop!r}")
-        return transition.transition_matrix(self._dynamics, checked_bounds(M, len(self.names)), float(drop))
+        dynamics = self._dynamics.settled("a transition matrix")
+        return transition.transition_matrix(dynamics, checked_bounds(M, len(self.names)), float(drop))
 
     def transition_operator(self, M: ArrayLike) -> "LinearOperator":
         """The matrix of `transition_matrix`, never formed.
@@ -459,16 +459,17 @@ class Process(Frozen):
         scipy.sparse.linalg.LinearOperator
             With products from either side.
         """
-        return transition.transition_operator(self._dynamics, checked_bounds(M, len(self.names)))
+        dynamics = self._dynamics.settled("a transition matrix")
+        return transition.transition_operator(dynamics, checked_bounds(M, len(self.names)))
 
 
-def process_of(dynamics: Dynamics, outside: Outside) -> Process:
+def process_of(dynamics: Dynamics, outside: Outside, last_levels: Floats | None = None) -> Process:
     """It keeps the user's offsets, and is given all their regressors as one exog."""
     process, spec = Process(**dynamics.arguments(outside)), dynamics.spec
     exog = Covariates(len(spec.covariate_names), known_as=tuple(spec.covariate_names))
     terms = dict.fromkeys(exog if term in spec.regressors else term for term in spec.terms if term is not spec.pattern)
     spec = dynamics_of(process).spec.changed(terms=tuple(terms))
-    process._set(_dynamics=Dynamics(spec, dynamics.params.copy(), dynamics.names))  # noqa: SLF001
+    process._set(_dynamics=Dynamics(spec, dynamics.params.copy(), dynamics.names, last_levels))  # noqa: SLF001
     return process
 
 

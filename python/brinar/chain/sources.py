@@ -67,6 +67,7 @@ class Source:
     """What computes the distributions of some periods, numbered from 0, on counts up to its `bounds`."""
 
     normalised = False
+    reaches_past_paths = False  # whether a quantile that no path reaches is given, with a warning
     largest = MAX_M  # of the bounds
     shares_counts = False  # whether one count is a part of several series, so that their sum is not Poisson in a path
 

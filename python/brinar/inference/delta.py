@@ -11,7 +11,7 @@ from brinar._checks import fraction, one_of
 from brinar._tables import Tabular
 from brinar._typing import Floats
 from brinar._warn import warn
-from brinar.chain.dynamics import Dynamics
+from brinar.chain.dynamics import Dynamics, warn_of_held_level
 from brinar.errors import ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.moments import FirstStep, sandwich
@@ -111,13 +111,18 @@ class Variances(Tabular):
 def variances(fit: Fit) -> Variances:
     spec = fit.problem.spec
     if fit.method == "cml":
+        levels = fit.last_levels
 
         def implied(dynamics: Dynamics) -> Floats:
+            if levels is not None:
+                dynamics = dynamics.with_level_held(levels, in_usual_period=True)
             dynamics.require_constant("a single variance for each series", "see process.conditional_cov")
             return np.concatenate([dynamics.thinning.coefficient_variance, dynamics.innovation.cov().diagonal()])
 
         values = implied(fit.dynamics)
         errors = standard_error(fit, implied)
+        if levels is not None:
+            warn_of_held_level("these variances")
     else:
         with np.errstate(all="ignore"):
             quantity = np.hstack(FirstStep(fit.problem, fit.method).variances())

@@ -101,6 +101,11 @@ class Fit:
         return self.side_by_side(lambda part: part.state[LEVELS]) if self.problem.spec.level else None
 
     @property
+    def last_levels(self) -> Floats | None:
+        """Only of a shrunk fit, whose level the user did not ask for."""
+        return None if self.effective is None else np.hstack([part.state[LEVELS][-1] for part in self.parts])
+
+    @property
     def acting(self) -> Outside:
         """All that acts on each transition used, beside its last counts."""
         return Outside(self.problem.acting | {key: each[:-1][self.problem.used] for key, each in self.state.items()})

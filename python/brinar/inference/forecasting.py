@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from brinar._checks import fraction, generator
 from brinar._limits import MAX_SERIES
 from brinar._typing import Floats, Ints
-from brinar.chain.dynamics import Dynamics
+from brinar.chain.dynamics import Dynamics, warn_of_held_level
 from brinar.chain.panel import PanelForecast
 from brinar.chain.probabilities import LogProbability, log_probability_function, observed_log_probabilities
 from brinar.chain.routes import Origin, forecast_source, warn_of_lost_mass
@@ -22,6 +22,7 @@ from brinar.inference.draws import draws_after
 from brinar.inference.fit import Fit
 from brinar.inference.panels import panel_of
 from brinar.inference.problem import typical_in_gaps
+from brinar.terms.level.term import LEVELS
 from brinar.terms.outside import Outside
 
 # Separate series share the tolerance, but rounding allows none of them less than this.
@@ -110,18 +111,24 @@ class Outset(NamedTuple):
             [observed_log_probabilities(part, own.shown[-1], own, count) for part, own, count in each]
         )
 
+    def _of_part(self, j: int, counts: Ints, series: int | None) -> LogProbability:
+        dynamics, origin = self.fit.parts[j].dynamics, self.origins[j]
+        if self.fit.effective is None or not origin.shown[-1]:
+            return log_probability_function(dynamics, counts, series, origin)
+        levels = origin.outside[LEVELS][0]
+        function = log_probability_function(dynamics.with_level_held(levels), counts, series, origin)
+        return lambda laws: function(laws.with_level_held(levels))
+
     def log_probability(self, counts: Ints, series: int | None) -> tuple[Fit, LogProbability]:
         """That of all series' counts, or of one's, in the last step, as a function of the parameters of that fit."""
         fit = self.fit
-        if len(self.origins) == 1:
-            return fit, log_probability_function(fit.dynamics, counts, series, self.origins[0])
-        if fit.problem.spec.common and len(self.origins[0].shown) > 1:
+        if fit.problem.is_split and fit.problem.spec.common and len(self.origins[0].shown) > 1:
             raise UnsupportedError("beyond one step this probability is simulated, so it has no interval; try steps=1")
+        if fit.effective is not None and any(origin.shown[-1] for origin in self.origins):
+            warn_of_held_level("a probability's interval beyond one step")
+        if len(self.origins) == 1:
+            return fit, self._of_part(0, counts, series)
         if series is not None:
-            part = fit.parts[series]
-            return part, log_probability_function(part.dynamics, counts, None, self.origins[series])
-        factors = [
-            log_probability_function(part.dynamics, counts[..., [j]], None, origin)
-            for j, (part, origin) in enumerate(zip(fit.parts, self.origins, strict=True))
-        ]
+            return fit.parts[series], self._of_part(series, counts, None)
+        factors = [self._of_part(j, counts[..., [j]], None) for j in range(len(self.origins))]
         return fit, lambda laws: np.sum([factor(laws.of_series(j)) for j, factor in enumerate(factors)], axis=0)

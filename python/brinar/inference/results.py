@@ -26,7 +26,7 @@ from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, thre
 from brinar.inference.checks.diagnostics import Diagnostics, diagnose
 from brinar.inference.checks.findings import Checks
 from brinar.inference.checks.forecasts import PastForecasts
-from brinar.inference.checks.outlook import warn_of_ignored_counts, warn_of_runaways
+from brinar.inference.checks.outlook import warn_of_ignored_counts, warn_of_odd_last_row, warn_of_runaways
 from brinar.inference.checks.running import run_checks
 from brinar.inference.estimators import estimate_again
 from brinar.inference.fit import Fit
@@ -182,7 +182,7 @@ class BaseResults:
     @cached_property
     def process(self) -> Process:
         """The `Process` with these estimates. Its `exog` has a column for each of `model.covariate_names`."""
-        return process_of(self._fit.dynamics, self._problem.outside)
+        return process_of(self._fit.dynamics, self._problem.outside, self._fit.last_levels)
 
     def summary(self) -> Summary:
         """The fit in words and one table.
@@ -318,6 +318,8 @@ class BaseResults:
         with working("forecasting"):
             source, shown = outset.source(M, tol, checked_sampling(paths, rng), estimation_error)
             forecast = Forecast(source, shown, partial(periods.index, len(periods), len(periods) + len(shown)))
+            if given is None:
+                warn_of_odd_last_row(self._fit)
             warn_of_runaways(self._fit, outset.origins, forecast)
         return forecast
 

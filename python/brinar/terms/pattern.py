@@ -58,13 +58,13 @@ class Shape(NamedTuple):
             slope=self.slope + share * other.slope,
         )
 
-    def seasons(self, times: Ints) -> Floats:
+    def seasons(self, times: Floats | Ints) -> Floats:
         frequencies, cosines, sines = self.waves.T
         sizes, phases = np.hypot(cosines, sines), np.arctan2(sines, cosines)
         pieces = np.array_split(times, len(times) * len(sizes) // _MOST_ANGLES + 1)
         return np.concatenate([np.cos(2 * np.pi * np.outer(piece, frequencies) - phases) @ sizes for piece in pieces])
 
-    def logs(self, times: Ints, kinds: Mapping[str, Ints]) -> Floats:
+    def logs(self, times: Floats | Ints, kinds: Mapping[str, Ints]) -> Floats:
         """The slope fades over as many rows as it was seen in, and earlier rows have none of it."""
         ahead = np.maximum(times - self.last_row, 0) / self.seen_rows
         logs = self.constant + self.seasons(times) - self.slope * self.seen_rows * np.expm1(-ahead)
@@ -122,8 +122,9 @@ class Pattern(Offset):
         """Only a saved fit gives values."""
         if given is not None:
             return np.asarray(given)
-        times, kinds = np.arange(rows.start, rows.start + rows.count), {}
+        stop, kinds = rows.start + rows.count, {}
+        times = np.arange(rows.start, stop) if rows.periods is None else rows.periods.by_local_clock(rows.start, stop)
         if rows.periods is not None and any(shape.days for shape in self.shapes):
-            kinds = calendar_days(rows.periods, rows.start, rows.start + rows.count, self.holidays)
+            kinds = calendar_days(rows.periods, rows.start, stop, self.holidays)
         logs = np.column_stack([shape.logs(times, kinds) for shape in self.shapes])
         return np.asarray(np.exp(logs.clip(-LARGEST_LOG, LARGEST_LOG)))

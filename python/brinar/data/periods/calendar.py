@@ -9,17 +9,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from brinar._limits import MAX_ROWS, check_limit
-from brinar._typing import Bools, Ints
+from brinar._typing import Bools, Floats, Ints
 from brinar.data.periods.clocks import repeated_by_clocks
 from brinar.data.periods.cycles import usual_cycles
 from brinar.data.periods.days import day_spans
 from brinar.data.periods.detection import names_periods
-from brinar.data.periods.indexes import LAST_YEAR, holds_dates, plain_index, refuse, refuse_repeats, week_calendar_named
+from brinar.data.periods.indexes import (
+    LAST_YEAR,
+    holds_dates,
+    microseconds,
+    plain_index,
+    refuse,
+    refuse_repeats,
+    week_calendar_named,
+)
 from brinar.data.periods.kinds import loaded_scale, ordinal_limit, saved_scale, typed
 from brinar.data.periods.matching import Grid, is_yearly, matched_ordinals
 from brinar.data.periods.opening import Calendar, read_calendar
 from brinar.data.periods.respelling import readings, respelled
-from brinar.data.periods.scales import LARGEST_ORDINAL, WEEK_CALENDARS, Numbers, YearParts
+from brinar.data.periods.scales import LARGEST_ORDINAL, WEEK_CALENDARS, Moments, Numbers, YearParts
 from brinar.data.periods.timetable import CLOSED_TIME, Timetable
 from brinar.errors import DataError, LimitError
 
@@ -121,6 +129,14 @@ class Periods:
     def days(self, start: int = 0, stop: int | None = None) -> Ints | None:
         """Each period's first day and the day after its last, in two rows, or None if they are not known."""
         return day_spans(self._grid, self._ordinals(start, stop))
+
+    def by_local_clock(self, start: int = 0, stop: int | None = None) -> Floats:
+        """These periods' positions, moved by any change of the clocks, so that a day keeps its hours."""
+        scale, origin, step, _ = self._grid
+        ordinals = np.append(origin, self._ordinals(start, stop))
+        if isinstance(scale, Moments) and scale.unit == "utc":
+            ordinals = microseconds(scale.dates(ordinals).tz_localize(None))
+        return np.asarray((ordinals[1:] - ordinals[0]) / step)
 
     def _ordinals(self, start: int, stop: int | None) -> Ints:
         scale, origin, step, _ = self._grid

@@ -28,6 +28,9 @@ from brinar.inference.fit import Fit
 _MOST_LOST = 1e-3
 _MOST_DESCRIBED = 3
 
+# Ranges that fall short of their confidence by less than this are still of use.
+_LARGE_SHORTFALL = 0.12
+
 
 @runtime_checkable
 class PastForecasts(Protocol):
@@ -66,7 +69,7 @@ def coverage(fit: Fit, result: PastForecasts) -> Finding:
     row = start_of_last_level(fit, worst) if periods.dated and worst in fit.problem.counts.names else None
     since = "PERIOD" if row is None else periods.labels(row, row + 1)[0]
     advice = Advice("If the level or the way of counting changed, use only the rows since then", f"--since {since}")
-    return Finding(FAILED, words, level_advice(fit) or advice)
+    return Finding(graded(held[flagged] < result.confidence - _LARGE_SHORTFALL), words, level_advice(fit) or advice)
 
 
 def accuracy(fit: Fit, result: PastForecasts) -> Finding:
@@ -105,7 +108,8 @@ def estimates(fit: Fit) -> Finding:
         return Finding(DOUBTFUL, f"The estimates for {named(counts.names, short)} rest on very few rows.")
     if (constant := np.nanstd(counts.with_nan(), axis=0) == 0).any():
         words = f"The model cannot describe {named(counts.names, constant)}, which never changes."
-        return Finding(FAILED, words, Advice("Leave it out", "--columns NAME ..."))
+        # Under auto it has a simple forecast of its own, and costs the others nothing.
+        return Finding(graded(fit.effective is None), words, Advice("Leave it out", "--columns NAME ..."))
     return Finding(PASSED, f"The estimates rest on {transitions:,} steps from one period to the next.")
 
 

@@ -1,5 +1,6 @@
 """Signs that a forecast should not be believed, from the data that it follows."""
 
+import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,10 +12,15 @@ from brinar._words import listing
 from brinar.chain.forecast import Forecast, outside_of
 from brinar.chain.routes import Origin
 from brinar.inference.fit import Fit
+from brinar.inference.scoring import fitted_means
 
 # A mean is far beyond the data above this many times the largest count, plus as much again.
 _FAR = 3
 _MOST_WARNED_OF = 10
+# A last row is odd if its error is so many times any earlier one,
+_ODD = 2.0
+# and so many times this, which is three standard deviations of the root of a Poisson count.
+_USUAL_ERROR = 1.5
 # A new level must have lasted this many rows,
 _FEWEST_AT_A_LEVEL = 12
 # differ from the forecast by this ratio,
@@ -42,6 +48,31 @@ def warn_of_ignored_counts(fit: Fit) -> None:
         )
 
 
+def _ends_oddly(counts: Floats, expected: Floats) -> Bools:
+    """For each column, whether its last error dwarfs all earlier ones. The roots of all counts vary alike."""
+    errors = np.abs(np.sqrt(counts) - np.sqrt(expected))
+    worst = np.fmax.reduce(errors[:-1], initial=_USUAL_ERROR)
+    return np.asarray((errors[-1] > _ODD * worst) & (np.isfinite(errors).sum(axis=0) > _FEWEST_AT_A_LEVEL))
+
+
+def warn_of_odd_last_row(fit: Fit) -> None:
+    """`auto` cannot yet tell a slip or an incomplete period from a lasting change, and its level follows either."""
+    counts = fit.problem.counts
+    if fit.effective is None or len(counts) <= _FEWEST_AT_A_LEVEL:
+        return
+    expected = fit.side_by_side(fitted_means)
+    came = np.where(np.isnan(expected), np.nan, counts.values[1:])
+    totals = (np.nansum(each, axis=1, keepdims=True) for each in (came, expected))
+    if (odd := _ends_oddly(came, expected)).any() or _ends_oddly(*totals).any():
+        whose = listing([counts.names[j] for j in np.flatnonzero(odd)]) if odd.any() else "all series together"
+        label = counts.periods.labels(len(counts) - 1)[0]
+        flag = f" (for a file, with --leave-out {shlex.join([label, label])})" if counts.periods.dated else ""
+        warn(
+            f"the last row of {whose} is far from what earlier rows led to expect, and the forecast follows it; "
+            f"if it is a slip or is incomplete, mend it or make it missing{flag}"
+        )
+
+
 def exposure_ratios(fit: Fit, forecast: Forecast) -> Floats:
     """Each row's exposure, in those of the forecast's last period."""
     spec, coming, ratios = fit.problem.spec, outside_of(forecast), np.ones((1, fit.problem.spec.series))
@@ -65,7 +96,7 @@ def _causes(part: Fit, origin: Origin, j: int) -> str:
     if (growth := spec.growth(part.params)).is_notable[j]:
         causes.append(growth.words(j))
     if spec.pattern and not any(causes):
-        return "its latest counts, or those of all series, are high for their season, or its slope is steep"
+        return "its latest counts or those of all series are high, its slope is steep, or their season nears a peak"
     return " and ".join(filter(None, causes))
 
 

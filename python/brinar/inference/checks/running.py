@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from brinar._attempts import attempt
 from brinar._typing import Floats
 from brinar.chain.forecast import Forecast
@@ -39,11 +41,13 @@ def run_checks(
 ) -> Checks:
     """`errors` gives the residuals. It is called within the checks, since an estimate outside the domain has none."""
     _require_inputs(fit, forecast, backtest)
-    errors = cache(errors)
+    # The residuals of a series without a count above zero only trace its own forecasts.
+    is_live = fit.problem.counts.values.any(axis=0)
+    live_errors = cache(lambda: np.where(is_live, errors(), 0))
     checks: dict[str, Callable[[], Finding]] = {
-        "Season": lambda: residuals.season(fit, errors()),
-        "Trend": lambda: residuals.trend(fit, errors()),
-        "Other patterns": lambda: residuals.memory(fit, errors()),
+        "Season": lambda: residuals.season(fit, live_errors()),
+        "Trend": lambda: residuals.trend(fit, live_errors()),
+        "Other patterns": lambda: residuals.memory(fit, live_errors()),
         "Spread": lambda: residuals.spread(fit),
         "Estimates": lambda: forecasts.estimates(fit),
     }

@@ -62,7 +62,8 @@ def _patterns(problem: Problem, wanted: Pattern, mapper: Mapper) -> tuple[list[L
     periods, counts = problem.counts.periods, problem.counts.with_nan()
     spans = periods.days()
     occasions = np.arange(len(periods)) if spans is None else spans[0]
-    candidates = Candidates(wanted.cycles, calendar_days(periods, 0, len(periods), wanted.holidays), occasions)
+    kinds = calendar_days(periods, 0, len(periods), wanted.holidays)
+    candidates = Candidates(wanted.cycles, kinds, periods.by_local_clock(), occasions)
     if problem.is_split:
         offsets, design = _given(problem)
         total = _learn(candidates, *pooling_of(counts, offsets).totals(counts, offsets), design)

@@ -28,6 +28,9 @@ _FIRST_SIZE = 0.02
 _DOUBT_OF_A_SEASON = 0.5
 _DOUBT_OF_A_CHANGE = 1.0
 _DOUBT_OF_A_SLOPE = 10.0
+_DOUBT_OF_A_BEND = 3.0
+# The slope may have changed at these ages, as shares of the rows.
+_BENDS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
 _DOUBT_OF_A_DAY = 4.0
 _DOUBT_OF_A_SHARE = 2.0
 
@@ -64,17 +67,17 @@ def harmonics(cycles: Sequence[float], rows: int) -> dict[float, Ints]:
     return found
 
 
-def _waves(cycle: float, orders: Ints, times: Ints) -> Floats:
+def _waves(cycle: float, orders: Ints, times: Floats) -> Floats:
     """The cosines, then the sines."""
     angles = 2 * np.pi * np.outer(times, orders / cycle)
     return np.hstack([np.cos(angles), np.sin(angles)])
 
 
-def season(cycle: float, orders: Ints, times: Ints) -> Features:
+def season(cycle: float, orders: Ints, times: Floats) -> Features:
     return Features(_waves(cycle, orders, times), np.tile(orders, 2) ** _DECAYS[:, None], _DOUBT_OF_A_SEASON)
 
 
-def changes(cycle: float, orders: Ints, times: Ints) -> Features:
+def changes(cycle: float, orders: Ints, times: Floats) -> Features:
     """How far the first harmonics were from their last values, as a random walk back from the end."""
     stretches = min(int(len(times) / cycle / _CYCLES_IN_A_STRETCH), _MOST_STRETCHES)
     ages = stretches * np.linspace(1, 0, len(times))
@@ -85,10 +88,19 @@ def changes(cycle: float, orders: Ints, times: Ints) -> Features:
 
 
 def slopes(rows: int) -> Features:
-    """Change by equal shares, by equal amounts, or only of late. Each is 0 at the last row, and rises by 1 / rows."""
+    """Change by equal shares, up or down by equal amounts, or only of late.
+
+    Each is 0 at the last row, and rises there by 1 / rows.
+    """
     ages = np.arange(rows - 1, -1, -1) / rows
-    columns = np.column_stack([-ages, 1.2 * np.log1p(-ages / 1.2), -np.minimum(ages, 0.5)])
-    return Features(columns, np.eye(3), _DOUBT_OF_A_SLOPE, 1.0)
+    columns = np.column_stack([-ages, 1.2 * np.log1p(-ages / 1.2), -np.log1p(3 * ages) / 3, -np.minimum(ages, 0.5)])
+    return Features(columns, np.eye(4), _DOUBT_OF_A_SLOPE, 1.0)
+
+
+def bends(rows: int) -> Features:
+    """How far earlier slopes were from the last one, as a random walk back from the end."""
+    ages = np.arange(rows - 1, -1, -1) / rows
+    return Features(np.maximum(ages[:, None] - _BENDS, 0), np.ones((1, len(_BENDS))), _DOUBT_OF_A_BEND, 1.0)
 
 
 def days(rows: int, chosen: Sequence[Ints]) -> Features:

@@ -18,6 +18,10 @@ FEWEST_ROWS = 10
 FEWEST_POSITIVE = 3
 # Earlier rows than these last ones add time, and little else. They are at least three of the longest cycle.
 _MOST_ROWS = 10_000
+# Leading zeros came before a launch if they last so many times as long as any later wait for a count,
+_LAUNCH_RATIO = 3
+# and if the later mean would have put so many counts in them.
+_MISSED_COUNTS = 10
 # A kind of day is tried if it stands out by so many standard errors. There are about a thousand kinds.
 _TELLING = 3.3
 _MOST_DAYS = 60
@@ -39,6 +43,7 @@ class Candidates(NamedTuple):
 
     cycles: Sequence[float]
     kinds: Mapping[str, Ints]  # the rows of each kind of day
+    times: Floats  # each row's place in the cycles
     occasions: Ints  # a number that the rows of one day share
     total: "Learnt | None" = None  # the pattern of all series together
 
@@ -67,12 +72,13 @@ class _Learner:
         self.total = total[: len(counts)]
         self.counts, self.offset = counts[first:].copy(), (offset + self.total)[first:]
         self.first, self.calendar = first, calendar
-        self.times = np.arange(first, len(counts))
+        self.times = calendar.times[first : len(counts)]
         self.harmonics = features.harmonics(calendar.cycles, len(self.times))
         self.groups = [
             features.covariates(design[first:]),
             features.slopes(len(self.times)),
             features.shared(self.total[first:]),
+            features.bends(len(self.times)),
         ]
         for build in (features.season, features.changes):
             self.groups += [build(cycle, orders, self.times) for cycle, orders in self.harmonics.items()]
@@ -113,13 +119,23 @@ class _Learner:
         """The whole, and each season alone."""
         seasons = {
             cycle: Shape(waves=np.column_stack([orders / cycle, *effects[place].reshape(2, -1)]))
-            for (cycle, orders), place in zip(self.harmonics.items(), self.places[3:], strict=False)
+            for (cycle, orders), place in zip(self.harmonics.items(), self.places[4:], strict=False)
         }
         waves = np.vstack([Shape().waves, *(each.waves for each in seasons.values())])
         days = dict(zip(self.days, effects[self.places[-1]].tolist(), strict=True))
         days = {name: effect for name, effect in days.items() if abs(effect) > _NEGLIGIBLE}
         slope = float(effects[self.places[1]].sum() / len(self.times))
         return Shape(0.0, waves[np.hypot(waves[:, 1], waves[:, 2]) > _NEGLIGIBLE], days, slope), seasons
+
+
+def _launch(counts: Floats) -> int:
+    """The first row with a count, or the first above zero if the zeros before it are like nothing that came later."""
+    seen = np.flatnonzero(~np.isnan(counts))
+    positive = np.flatnonzero(counts[seen])
+    zeros, later = positive[0], counts[seen[positive[0] :]]
+    longest_later = np.diff(positive, append=len(seen)).max()
+    is_launch = zeros > _LAUNCH_RATIO * longest_later and zeros * later.mean() > _MISSED_COUNTS
+    return int(seen[zeros if is_launch and len(later) >= FEWEST_ROWS else 0])
 
 
 def learn(counts: Floats, offset: Floats, design: Floats, calendar: Candidates) -> Learnt:
@@ -130,7 +146,9 @@ def learn(counts: Floats, offset: Floats, design: Floats, calendar: Candidates) 
     if len(seen) < FEWEST_ROWS or np.count_nonzero(counts[seen[seen > seen[-1] - most]]) < FEWEST_POSITIVE:
         alone = Learnt(Shape(), np.ones(rows), np.zeros(rows), aside, {}, 0.0, False, False)
         return alone if calendar.total is None else calendar.total._replace(aside=aside, used=0.0, drifts=False)
-    first, stop = max(int(seen[0]), int(seen[-1]) + 1 - most), int(seen[-1]) + 1
+    start = _launch(counts)
+    aside[:start] = ~np.isnan(counts[:start])
+    first, stop = max(start, int(seen[-1]) + 1 - most), int(seen[-1]) + 1
     until_stop = calendar._replace(kinds={name: own[own < stop] for name, own in calendar.kinds.items()})
     own, aside_of_own = counts[first:stop], aside[first:stop]
     learner = _Learner(counts[:stop], offset[:stop], design[:stop], until_stop, first)
@@ -147,7 +165,7 @@ def learn(counts: Floats, offset: Floats, design: Floats, calendar: Candidates) 
 
 
 def _summed_up(learner: _Learner, regression: Regression, kinds: Mapping[str, Ints], aside: Bools) -> Learnt:
-    (given, slopes, shared, *_), first, stop = learner.places, learner.first, len(learner.total)
+    (given, slopes, shared, bends, *_), first, stop = learner.places, learner.first, len(learner.total)
     shape, each = learner.shape(regression.effects)
     bars = dict.fromkeys(each, _NOTICEABLE_SEASON)
 
@@ -155,8 +173,11 @@ def _summed_up(learner: _Learner, regression: Regression, kinds: Mapping[str, In
         return float(regression.information @ season.seasons(learner.times) ** 2)
 
     has_slope = bool(regression.used[slopes].sum() >= _NOTICEABLE_SLOPE)
+    # The covariates' effects are estimated later. The level must follow the bends, since more of them may come.
+    kept = np.ones(len(regression.effects))
+    kept[given] = kept[bends] = 0
     hindsight = np.zeros(len(aside))
-    hindsight[first:stop] = learner.design @ regression.effects - regression.held_out
+    hindsight[first:stop] = regression.hindsight @ kept
     if total := learner.calendar.total:
         share = 1 + float(regression.effects[shared][0])
         shape = shape.plus(total.shape, share)
@@ -167,13 +188,13 @@ def _summed_up(learner: _Learner, regression: Regression, kinds: Mapping[str, In
             bars[cycle] = min(_NOTICEABLE_SEASON, _NOTICEABLE_SHARE**2 * size(theirs))
     seasons = {cycle: season for cycle, season in each.items() if size(season) >= bars[cycle]}
     shape = shape._replace(seen_rows=stop - first, last_row=stop - 1)
-    logs = shape.logs(np.arange(len(aside)), kinds)
-    own = learner.design[:, given.stop :] @ regression.effects[given.stop :]
+    logs = shape.logs(learner.calendar.times, kinds)
+    own = learner.design @ (kept * regression.effects)
     logs[first:stop] = own + learner.total[first:] - hindsight[first:stop]
     # The pattern averages 1 over the latest cycle, so that the level is in the units of the counts.
     latest = shape.logs(np.arange(stop - math.ceil(max(learner.harmonics, default=1)), stop), {})
     scale = float(np.log(len(latest)) - np.logaddexp.reduce(latest))
-    values, used = np.exp((logs + scale).clip(-LARGEST_LOG, LARGEST_LOG)), float(regression.used[given.stop :].sum())
+    values, used = np.exp((logs + scale).clip(-LARGEST_LOG, LARGEST_LOG)), float(regression.used @ kept)
     drifts = regression.level_used >= _NOTICEABLE_DRIFT
     return Learnt(
         shape._replace(constant=shape.constant + scale), values, hindsight, aside, seasons, used, drifts, has_slope

@@ -66,6 +66,12 @@ def _telling_share(pattern: Floats) -> float:
     return float(pattern.mean() ** 2 / np.mean(pattern**2)) if len(pattern) else 1.0
 
 
+def _plain_beta(counts: Ints) -> float:
+    """The beta that would explain all change from one row to the next."""
+    steps = np.diff(counts).astype(float)
+    return float((steps @ steps / 2 - counts.sum()) * len(counts) / max(float(counts.sum()), 1) ** 2)
+
+
 class Posterior:
     """Of a problem with one series, a level and the "negbin" innovation."""
 
@@ -80,6 +86,7 @@ class Posterior:
         weights = recent_weights(len(counts)) ** telling
         total, rows = float(weights @ counts) + 0.5, float(weights @ offset[seen] / self.reported.offsets[0]) or 1
         beta = _TYPICAL_BETA / math.sqrt(max(counts.sum() / max(len(counts), 1), 1))
+        self._dependence, self._plain_log_beta = spec.dependence, math.log(max(_plain_beta(counts), beta))
         caution = max(1 - transitions / _FEW, 0)
         priors = np.tile(Normal(0.0, _SPREAD_OF_AN_EFFECT), (len(spec.names), 1))
         priors[spec.low] = _SURVIVING[spec.thinning.name]
@@ -132,6 +139,9 @@ class Posterior:
         """With the coordinate of l held at `tail`, if that is given."""
         starts, free = np.tile(self.centre, (len(_STARTS) + 1, 1)), slice(None)
         starts[1:, [0, *self._level.deltas, *self._level.rhos]] = _STARTS
+        # Rare large orders need a beta far above the prior's. From the prior's, the climb ends at a heavy tail.
+        starts = np.vstack([starts, starts])
+        starts[len(starts) // 2 :, self._dependence] = self._plain_log_beta
         if tail is not None:
             starts[:, -1], free = tail, slice(-1)
         best = np.argsort(-self._heights(starts), kind="stable")[:_CLIMBS]

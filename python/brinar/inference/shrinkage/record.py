@@ -67,6 +67,8 @@ def record_of(problem: Problem, learnt: Learnt, kappa: float, llf: float, used: 
 
 def _doubt(part: Problem) -> str:
     seen = np.flatnonzero(part.counts.complete())
+    if not len(seen):
+        return "no counts at all, so the forecast has nothing to go on"
     if not part.counts.values.any():
         return f"no count above zero, {_SIMPLE}"
     if len(part.last) < FEWEST_ROWS - 1:

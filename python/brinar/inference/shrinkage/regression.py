@@ -44,7 +44,7 @@ class Regression(NamedTuple):
     dispersion: float
     used: Floats  # how much of a parameter each effect amounts to
     level_used: float  # and the level's movements
-    held_out: Floats  # design[t] @ effects, had row t not been seen
+    hindsight: Floats  # what seeing row t adds to each term of design[t] @ effects
     scores: Floats  # the slope of the marginal likelihood in an effect on that row alone
     information: Floats  # and its curvature
 
@@ -78,7 +78,7 @@ def _pass(counts: Floats, offset: Floats, design: Floats, prior: Prior, last: Re
     level, fitted = levels[:, -1] - levels[:, :-1] @ effects, design @ effects
     scores, reach = weighted[:, -1] - weighted[:, :-1] @ effects, weighted[:, :-1] @ cov
     information = np.maximum(weights - weights**2 * level_variances - (reach * weighted[:, :-1]).sum(axis=1), 0)
-    held_out = fitted - (reach * design).sum(axis=1) * scores / np.maximum(information, 1e-300)
+    hindsight = reach * design * (scores / np.maximum(information, 1e-300))[:, None]
 
     step = np.clip(offset + fitted + level - last.log_means, -_LONGEST_STEP, _LONGEST_STEP)
     log_means = np.maximum(last.log_means + step, np.log(_LEAST_SHARE * np.nanmean(counts)))
@@ -89,7 +89,7 @@ def _pass(counts: Floats, offset: Floats, design: Floats, prior: Prior, last: Re
     level_used = max(float(np.sum(1 - free) - used.sum() - 1), 1e-9)
     drift = float(np.clip(np.sum(np.diff(level) ** 2) / level_used, _LEAST_DRIFT, _LARGEST_SIZE))
     dispersion = _next_dispersion(counts[seen], np.exp(log_means[seen]), free, last.dispersion)
-    made = Regression(effects, log_means, sizes, drift, dispersion, used, level_used, held_out, scores, information)
+    made = Regression(effects, log_means, sizes, drift, dispersion, used, level_used, hindsight, scores, information)
     return made, float(weights @ (log_means - last.log_means) ** 2)
 
 
@@ -112,8 +112,9 @@ def regress(
             nothing, log_means, nothing, _FIRST_DRIFT, _FIRST_DISPERSION, nothing, 0, nothing, nothing, nothing
         )
     regression = start._replace(sizes=prior.sizes)
-    for _ in range(_MOST_PASSES):
+    for done in range(_MOST_PASSES):
         regression, moved = _pass(counts, offset, design, prior, regression)
-        if moved < _SETTLED:
+        # A start that fits already has not moved, but its sizes are still the first ones.
+        if done and moved < _SETTLED:
             break
     return regression

@@ -14,7 +14,7 @@ _UNUSUAL = 2.0
 _ABRUPT = 0.4
 _MOST_SHOCKS = 4
 _LARGEST_SHARE = 0.15
-# Until so many later rows have been usual again, it may be a lasting change.
+# Until the counts have been usual again for as long as it lasted, or for so many rows, it may be a lasting change.
 _ROWS_SINCE = 3
 # The running median spans this share of the rows, so that a shock within the largest share cannot move it.
 _WINDOW = 0.33
@@ -68,5 +68,6 @@ def old_shocks(counts: Floats, pattern: Floats, dispersion: float, bar: Bar) -> 
             jumps = np.abs(np.diff(deviations[max(starts[shock] - 1, 0) : ends[shock] + 1]))
             aside[seen[starts[shock] : ends[shock]]] = jumps.max() >= _ABRUPT * peaks[shock]
     # A shock that is under way, or back, shows that the old ones were no accident.
-    is_over = not aside[seen[-_ROWS_SINCE:]].any()
+    since = int(aside[seen[::-1]].argmax())
+    is_over = since >= min(int(aside[seen[-since - _ROWS_SINCE :]].sum()), _ROWS_SINCE)
     return aside if is_over and aside.sum() <= _LARGEST_SHARE * len(seen) else np.zeros_like(aside)

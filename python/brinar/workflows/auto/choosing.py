@@ -39,7 +39,8 @@ def auto(
     """Fit a model for forecasting, in which each series has a level, seasons, calendar days and a slope.
 
     Each of these is shrunk towards no effect as far as the data leaves it in doubt. Every series is fitted on its own
-    rows, and a few old shocks may be set aside. The forecasts allow for the error in the estimates.
+    rows, and a few old shocks may be set aside. Up to 100,000 series share their priors, a common level and
+    correlated shocks, as far as that helps them. The forecasts allow for the error in the estimates.
 
     Parameters
     ----------
