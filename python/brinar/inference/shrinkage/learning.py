@@ -21,7 +21,7 @@ _MOST_ROWS = 10_000
 # Leading zeros came before a launch if they last so many times as long as any later wait for a count,
 _LAUNCH_RATIO = 3
 # and if the later mean would have put so many counts in them.
-_MISSED_COUNTS = 10
+_MISSED_COUNTS = 40
 # A kind of day is tried if it stands out by so many standard errors. There are about a thousand kinds.
 _TELLING = 3.3
 _MOST_DAYS = 60

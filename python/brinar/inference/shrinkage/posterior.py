@@ -139,13 +139,14 @@ class Posterior:
         """With the coordinate of l held at `tail`, if that is given."""
         starts, free = np.tile(self.centre, (len(_STARTS) + 1, 1)), slice(None)
         starts[1:, [0, *self._level.deltas, *self._level.rhos]] = _STARTS
-        # Rare large orders need a beta far above the prior's. From the prior's, the climb ends at a heavy tail.
-        starts = np.vstack([starts, starts])
-        starts[len(starts) // 2 :, self._dependence] = self._plain_log_beta
         if tail is not None:
             starts[:, -1], free = tail, slice(-1)
         best = np.argsort(-self._heights(starts), kind="stable")[:_CLIMBS]
-        return max((self.climb(start, free) for start in starts[best]), key=lambda mode: mode.height)
+        found = max((self.climb(start, free) for start in starts[best]), key=lambda mode: mode.height)
+        # Rare large orders need a beta far above the prior's. From the prior's, the climb ends at a heavy tail.
+        starts[:, self._dependence] = self._plain_log_beta
+        heights = np.nan_to_num(self._heights(starts), nan=-np.inf)
+        return self.climb(starts[heights.argmax()], free) if heights.max() > found.height else found
 
     def evidence(self, mode: Mode) -> float:
         """The log of the marginal likelihood, by Laplace's approximation."""
