@@ -147,7 +147,7 @@ def test_series_that_are_new_or_have_stopped_are_on_the_page(tmp_path, one_horiz
     frame.iloc[:34, [0, 2]] = [0, np.nan]
     frame = frame.assign(p=1.0, q=2.0, r=3.0)
     page = write_report(tmp_path, frame, "--steps", "1", "--exposure", "p", "q", "r")
-    assert "'gappy' has fewer than 10 rows" in html.unescape(page) and "gappy" in section(page, "forecast")
+    assert "'new', 'gappy' have fewer than 10 rows" in html.unescape(page) and "gappy" in section(page, "forecast")
     assert section(page, "backtest").count("This model") == 3
 
 

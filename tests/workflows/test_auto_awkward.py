@@ -111,3 +111,35 @@ def test_what_needs_a_process_without_a_level_holds_that_level(series):
         far = res.forecast(1).ppf(1 - 1e-6)
     # The thinning's tail is heavier than a Poisson one, and so many rows cannot rule that out.
     assert (far >= truth.ppf(1 - 1e-5)).all() and (far < 10 * truth.mean()).all()
+
+
+@pytest.mark.parametrize(("week", "mean", "rows"), [(47, 400, 200), (32, 0, 236), (52, 10, 256)])
+def test_a_week_that_stands_out_every_year_is_learnt(week, mean, rows):
+    weeks = pd.date_range("2018-01-01", periods=rows + 8, freq="W-MON")
+    means = np.where(weeks.isocalendar().week == week, mean, 80)
+    res = brinar.auto(pd.Series(drawn(means), weeks)[:rows])
+    assert mean in means[rows:] and not res.selection.rows[0].set_aside
+    assert_allclose(res.forecast(8, paths=1000).mean()[:, 0], means[rows:], rtol=0.15, atol=5)
+
+
+def test_the_first_monday_of_the_month_is_learnt():
+    days = pd.date_range("2018-01-01", periods=740)
+    means = np.where((days.day <= 7) & (days.day_of_week == 0), 120, 40)
+    forecast = brinar.auto(pd.Series(drawn(means), days)[:730]).forecast(10, paths=1000)
+    assert_allclose(forecast.mean()[:, 0], means[730:], rtol=0.12)
+
+
+@pytest.mark.parametrize(("freq", "rows", "last", "mean"), [("D", 1286, "2020-07-19", 0), ("MS", 84, "2021-05-01", 16)])
+def test_a_long_closure_is_set_aside_and_is_no_season(freq, rows, last, mean):
+    dates = pd.date_range("2018-01-01", periods=rows, freq=freq)
+    closed = (dates >= "2020-03-20") & (dates <= last)
+    res = brinar.auto(pd.Series(drawn(np.where(closed, mean, 80)), dates))
+    assert len(res.selection.rows[0].set_aside) == pytest.approx(closed.sum(), abs=1)
+    assert_allclose(res.forecast(12, paths=1000).mean(), 80, rtol=0.1)
+
+
+def test_one_large_series_that_shuts_does_not_take_the_others_with_it():
+    level = 40 * np.exp(np.random.default_rng(0).normal(0, 0.05, 120).cumsum())
+    counts = drawn(np.outer(level, [1, 1, 1, 1, 1, 10]))
+    counts[-3:, 5] = 0
+    assert_allclose(brinar.auto(counts).forecast(12, paths=1000).mean()[-1, :5].mean(), level[-1], rtol=0.25)

@@ -24,6 +24,8 @@ _OWN_DELTAS = (0.5, 0.9)
 _EVIDENCE = 4.0
 # A smaller power would change no forecast.
 _LEAST_KAPPA = 0.05
+# If some powers are below this, and some are not, each series then weighs by its power.
+_FOLLOWING = 0.5
 # The powers are learnt from the last rows, a few series at a time.
 _MOST_ROWS = 2000
 _MOST_CELLS = 200_000
@@ -37,14 +39,29 @@ def recent_weights(rows: int) -> Floats:
     return np.exp(-np.arange(rows)[::-1] / max(_RECENT_SHARE * rows, _RECENT_ROWS))
 
 
-def pooling_of(counts: Floats, offsets: Floats) -> Pooling:
+def pooling_of(
+    counts: Floats, offsets: Floats, betas: Floats | float = _OWN_BETA, trust: Floats | float = 1
+) -> Pooling:
     """The weights are scaled so that the total of Poisson counts would have the variance of a Poisson count."""
     seen = ~np.isnan(counts + offsets)
     sums, exposed = (np.where(seen, each, 0).sum(axis=0) for each in (counts, offsets))
     means = sums / np.maximum(seen.sum(axis=0), 1)
-    weights = 1 / (1 + _OWN_BETA * means)
+    weights = trust / (1 + betas * means)
     scale = (weights @ means) / (weights**2 @ means) if means.any() else 1
     return Pooling(scale * weights, sums / np.where(exposed > 0, exposed, 1))
+
+
+def _straying(counts: Floats, offsets: Floats, pooling: Pooling) -> Floats:
+    """Each series' dispersion about its usual share of the total, in recent rows.
+
+    One that goes its own way, as when a shop shuts, says little of the rest.
+    """
+    counted, due = pooling.totals(counts, offsets)
+    means = offsets * pooling.rates * (counted / due)[:, None]
+    weights = recent_weights(len(counts))
+    means[np.isnan(counts)] = np.nan
+    excess = weights @ np.nan_to_num((counts - means) ** 2 - means)
+    return np.asarray(excess / (weights @ np.nan_to_num(means**2) + 1e-9))
 
 
 def _dispersions(counts: Floats, means: Floats) -> Floats:
@@ -106,8 +123,17 @@ def _pooled_powers(support: Floats) -> Floats:
 
 def learn_common(counts: Floats, offsets: Floats) -> Shared:
     """Both have a column for each series, and may hold NaN."""
-    (rows, series), pooling = counts.shape, pooling_of(counts, offsets)
-    counted, due = pooling.totals(counts, offsets)
+    betas = np.maximum(_straying(counts, offsets, pooling_of(counts, offsets)), _OWN_BETA)
+    shared = _learnt_from(counts, offsets, pooling_of(counts, offsets, betas))
+    following = shared.kappas[shared.pooling.rates > 0] >= _FOLLOWING
+    if following.all() or following.sum() < 2:
+        return shared
+    # A series that does not follow the level would still pull it, and in a forecast would do so again at every step.
+    return _learnt_from(counts, offsets, pooling_of(counts, offsets, betas, shared.kappas))
+
+
+def _learnt_from(counts: Floats, offsets: Floats, pooling: Pooling) -> Shared:
+    (rows, series), (counted, due) = counts.shape, pooling.totals(counts, offsets)
     if np.count_nonzero(pooling.rates) < 2:
         return Shared(pooling, np.zeros(series), 0.0, 0.0, rows)
     # A is 1 at the level of the recent rows, to which it returns if delta is below 1.

@@ -55,11 +55,16 @@ def joined(groups: Sequence[Features]) -> tuple[Floats, Prior, list[slice]]:
     return np.hstack([group.columns for group in groups]), prior, list(map(slice, ends[:-1], ends[1:]))
 
 
+def _smooth_harmonics(cycle: float) -> float:
+    """Waves of under three rows would learn a peak in one week of the year by heart, and put it in the wrong week."""
+    return min(_MOST_SMOOTH_HARMONICS, max(cycle / 3, 1))
+
+
 def harmonics(cycles: Sequence[float], rows: int) -> dict[float, Ints]:
     """Those of each cycle that the rows can show. A week's seventh is a day's first, and belongs to the day."""
     usable, found, taken = sorted(cycle for cycle in cycles if rows >= FEWEST_CYCLES * cycle), {}, set[float]()
     for cycle in usable:
-        most = math.sqrt(_MOST_WORK / rows) / 2 if cycle % 1 == 0 else _MOST_SMOOTH_HARMONICS
+        most = math.sqrt(_MOST_WORK / rows) / 2 if cycle % 1 == 0 else _smooth_harmonics(cycle)
         orders = [k for k in range(1, int(min(cycle / 2, most)) + 1) if round(k / cycle, 10) not in taken]
         taken |= {round(k / cycle, 10) for k in orders}
         if orders:

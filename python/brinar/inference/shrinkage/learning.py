@@ -10,7 +10,7 @@ from brinar._typing import Bools, Floats, Ints
 from brinar.data.calendar_days import ANY_HOLIDAY, repeated_evidence
 from brinar.inference.shrinkage import features
 from brinar.inference.shrinkage.regression import Regression, regress
-from brinar.inference.shrinkage.shocks import PROVEN, SUSPECTED, old_shocks
+from brinar.inference.shrinkage.shocks import PROVEN, SUSPECTED, lone_shock, old_shocks
 from brinar.terms.pattern import LARGEST_LOG, Shape
 
 # Fewer rows, or fewer counts above zero, show no pattern.
@@ -21,7 +21,7 @@ _MOST_ROWS = 10_000
 # Leading zeros came before a launch if they last so many times as long as any later wait for a count,
 _LAUNCH_RATIO = 3
 # and if the later mean would have put so many counts in them.
-_MISSED_COUNTS = 40
+_MISSED_COUNTS = 100
 # A kind of day is tried if it stands out by so many standard errors. There are about a thousand kinds.
 _TELLING = 3.3
 _MOST_DAYS = 60
@@ -131,23 +131,24 @@ class _Learner:
 def _launch(counts: Floats) -> int:
     """The first row with a count, or the first above zero if the zeros before it are like nothing that came later."""
     seen = np.flatnonzero(~np.isnan(counts))
-    positive = np.flatnonzero(counts[seen])
+    if len(positive := np.flatnonzero(counts[seen])) < FEWEST_POSITIVE:
+        return 0
     zeros, later = positive[0], counts[seen[positive[0] :]]
     longest_later = np.diff(positive, append=len(seen)).max()
     is_launch = zeros > _LAUNCH_RATIO * longest_later and zeros * later.mean() > _MISSED_COUNTS
-    return int(seen[zeros if is_launch and len(later) >= FEWEST_ROWS else 0])
+    return int(seen[zeros if is_launch and (len(later) >= FEWEST_ROWS or later.all()) else 0])
 
 
 def learn(counts: Floats, offset: Floats, design: Floats, calendar: Candidates) -> Learnt:
     """`offset` is the log of any exposure, and `design` has the user's covariates. Only `counts` may hold NaN."""
     rows, seen = len(counts), np.flatnonzero(~np.isnan(counts))
     aside = np.zeros(rows, dtype=bool)
+    start = _launch(counts)
+    aside[:start], seen = ~np.isnan(counts[:start]), seen[seen >= start]
     most = max(_MOST_ROWS, 3 * int(max((cycle for cycle in calendar.cycles if cycle < rows), default=0)))
     if len(seen) < FEWEST_ROWS or np.count_nonzero(counts[seen[seen > seen[-1] - most]]) < FEWEST_POSITIVE:
         alone = Learnt(Shape(), np.ones(rows), np.zeros(rows), aside, {}, 0.0, False, False)
         return alone if calendar.total is None else calendar.total._replace(aside=aside, used=0.0, drifts=False)
-    start = _launch(counts)
-    aside[:start] = ~np.isnan(counts[:start])
     first, stop = max(start, int(seen[-1]) + 1 - most), int(seen[-1]) + 1
     until_stop = calendar._replace(kinds={name: own[own < stop] for name, own in calendar.kinds.items()})
     own, aside_of_own = counts[first:stop], aside[first:stop]
@@ -156,6 +157,8 @@ def learn(counts: Floats, offset: Floats, design: Floats, calendar: Candidates) 
     for bar in (SUSPECTED, PROVEN):
         factors = np.exp((learner.offset + learner.design @ regression.effects).clip(-700, 700))
         found = old_shocks(own, factors, regression.dispersion, bar)
+        if bar is SUSPECTED and not found.any() and len(own) >= 2 * max(learner.harmonics, default=math.inf):
+            found = lone_shock(own, np.exp(offset[first:stop]), regression.dispersion)
         found &= np.count_nonzero(np.nan_to_num(own[~found])) >= FEWEST_POSITIVE
         if (found == aside_of_own).all():
             break

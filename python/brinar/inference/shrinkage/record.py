@@ -72,7 +72,7 @@ def _doubt(part: Problem) -> str:
     if not part.counts.values.any():
         return f"no count above zero, {_SIMPLE}"
     if len(part.last) < FEWEST_ROWS - 1:
-        return f"fewer than {FEWEST_ROWS} rows to learn from, {_SIMPLE}"
+        return f"fewer than {FEWEST_ROWS} rows that follow one another, {_SIMPLE}"
     if len(part.counts) - 1 - seen[-1] > max(_STOPPED_SHARE * len(seen), _LATE_ROWS):
         return "no count for the last rows, so the forecast rests on older ones"
     return ""

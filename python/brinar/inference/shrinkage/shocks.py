@@ -13,11 +13,11 @@ _UNUSUAL = 2.0
 # It comes or goes by this share of its peak in one period. A wave that builds and ebbs could have been followed.
 _ABRUPT = 0.4
 _MOST_SHOCKS = 4
-_LARGEST_SHARE = 0.15
+_LARGEST_SHARE = 0.22
 # Until the counts have been usual again for as long as it lasted, or for so many rows, it may be a lasting change.
 _ROWS_SINCE = 3
 # The running median spans this share of the rows, so that a shock within the largest share cannot move it.
-_WINDOW = 0.33
+_WINDOW = 0.46
 _LONGEST_WINDOW = 1001
 # Rows in which the pattern is below this share of its average say little of the level.
 _OPEN = 0.3
@@ -49,7 +49,7 @@ def _deviations(counts: Floats, pattern: Floats, dispersion: float) -> Floats:
     root = np.sqrt(max(dispersion, 1e-9))
     scaled = 2 / root * (np.arcsinh(root * np.sqrt(counts)) - np.arcsinh(root * np.sqrt(usual)))
     noise = np.sqrt(1 + dispersion * usual.mean())  # a Poisson count would deviate by 1 / noise
-    return np.asarray(scaled / max(np.quantile(np.abs(scaled[telling]), 0.8) / 1.28, 1 / noise))
+    return np.asarray(scaled / max(np.quantile(np.abs(scaled[telling]), 0.75) / 1.15, 1 / noise))
 
 
 def old_shocks(counts: Floats, pattern: Floats, dispersion: float, bar: Bar) -> Bools:
@@ -71,3 +71,10 @@ def old_shocks(counts: Floats, pattern: Floats, dispersion: float, bar: Bar) -> 
     since = int(aside[seen[::-1]].argmax())
     is_over = since >= min(int(aside[seen[-since - _ROWS_SINCE :]].sum()), _ROWS_SINCE)
     return aside if is_over and aside.sum() <= _LARGEST_SHARE * len(seen) else np.zeros_like(aside)
+
+
+def lone_shock(counts: Floats, exposure: Floats, dispersion: float) -> Bools:
+    """A suspect that the seasons may have taken in. In two cycles or more, what came only once is no season."""
+    found = old_shocks(counts, exposure, dispersion, Bar(SUSPECTED.extreme, PROVEN.apart))
+    stretches = np.count_nonzero(np.diff(found[~np.isnan(counts)], prepend=False, append=False)) // 2
+    return found if stretches == 1 else np.zeros_like(found)
