@@ -27,6 +27,10 @@ A1 = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2))
 workload = functools.cache(yardstick.workload)
 
 
+def batch_around(params: Any, size: int) -> Any:
+    return params * np.random.default_rng(0).uniform(0.9, 1.1, (size, len(params)))
+
+
 def best_time(call: Callable[[], object], budget: float = 0.5) -> float:
     """The yardstick's own measure, after one call that pays for imports."""
     start = time.perf_counter()

@@ -4,6 +4,7 @@ import sys
 
 import harness  # noqa: F401
 import speed_auto
+import speed_before
 import speed_chain
 import speed_embedding
 import speed_likelihood
@@ -12,7 +13,16 @@ import speed_real
 import speed_workflows
 from brcore.support.loops import instruction_set
 
-PARTS = speed_likelihood, speed_real, speed_peers, speed_chain, speed_workflows, speed_auto, speed_embedding
+PARTS = (
+    speed_likelihood,
+    speed_real,
+    speed_peers,
+    speed_before,
+    speed_chain,
+    speed_workflows,
+    speed_auto,
+    speed_embedding,
+)
 SECTIONS = {name: section for part in PARTS for name, section in part.SECTIONS.items()}
 
 if __name__ == "__main__":

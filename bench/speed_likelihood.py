@@ -10,16 +10,23 @@ from numpy.typing import NDArray
 
 import brinar
 import yardstick
-from harness import best_time, best_times, costs, duration, faster, in_fresh_process, report, workload, yardstick_fit
+from harness import (
+    batch_around,
+    best_time,
+    best_times,
+    costs,
+    duration,
+    faster,
+    in_fresh_process,
+    report,
+    workload,
+    yardstick_fit,
+)
 
 # Times faster than the yardstick: one call, each vector of a batch, a whole fit.
 TARGETS = {"crime": (25, 100, 60), "a1": (20, 80, 50), "long": (40, 70, 60), "high": (5, 30, 80)}
 # The same for one call with a season.
 SEASON_TARGETS = {"crime": 12, "a1": 12, "high": 18}
-
-
-def batch_around(params: NDArray[np.float64], size: int) -> NDArray[np.float64]:
-    return params * np.random.default_rng(0).uniform(0.9, 1.1, (size, len(params)))
 
 
 def loglike() -> None:

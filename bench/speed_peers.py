@@ -1,20 +1,34 @@
 """The default fit beside the plain hhh4 model of R's surveillance package, which has no thinning to sum over."""
 
 import shutil
+import statistics
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import brinar
-from harness import best_time, costs, real_data
+from harness import best_time, costs, real_data, report
+
+ROUNDS = 3
+
+
+class Job(NamedTuple):
+    file: str
+    llf: float  # the highest maximum known
+    columns: Any = slice(None)
+
 
 SETS = {
-    "Bellingen": ("bellingen_postcodes_1995_2018.csv", slice(None)),
-    "influenza and meningococcus": ("germany_influenza_meningococcus.csv", slice(None)),
-    "Sydney": ("sydney_2000_offences.csv", slice(None)),
-    "seat belts": ("uk_seatbelts.csv", ["front", "rear"]),
-    "Pittsburgh": ("pittsburgh_burglary.csv", slice(None)),
-    "chickenpox": ("more/hungary_chickenpox_weekly.csv", slice(None)),
+    "Bellingen": Job("bellingen_postcodes_1995_2018.csv", -1214.807),
+    "Pittsburgh": Job("pittsburgh_burglary.csv", -12838.756),
+    "influenza and meningococcus": Job("germany_influenza_meningococcus.csv", -1960.839),
+    "seat belts": Job("uk_seatbelts.csv", -2178.951, ["front", "rear"]),
+    "influenza by district": Job("more/flu_south_germany_districts_weekly.csv", -5841.645),
+    "Sydney": Job("sydney_2000_offences.csv", -5145.794),
+    "chickenpox": Job("more/hungary_chickenpox_weekly.csv", -43171.040),
+    "four infections": Job("nrw_4_infections.csv", -6582.410),
+    "deaths": Job("more/eurostat_deaths_small_countries_weekly.csv", -4054.636, ["ME", "EE"]),
 }
 
 
@@ -23,21 +37,28 @@ def has_hhh4() -> bool:
     return shutil.which("Rscript") is not None and subprocess.run(probe, capture_output=True).returncode == 0
 
 
+def hhh4_seconds(counts: Any) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        counts.to_csv(path := Path(folder, "counts.csv"), index=False)
+        return float(subprocess.check_output(["Rscript", Path(__file__).with_name("hhh4.R"), path]).split()[-1])
+
+
 def hhh4() -> None:
     if not has_hhh4():
         print("skipped, as R with the surveillance package is not installed")
         return
-    for name, (file, columns) in SETS.items():
-        if (data := real_data(file)) is None:
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            data[columns].to_csv(path := Path(folder, "counts.csv"), index=False)
-            theirs = subprocess.check_output(["Rscript", Path(__file__).with_name("hhh4.R"), path], text=True)
-        ours = best_time(lambda counts=data[columns]: brinar.Model(counts).fit())
-        converged, seconds = theirs.split()[-2:]
-        costs(f"{name}, the default fit in fits of hhh4", ours, float(seconds))
-        if converged != "TRUE":
-            print("... where hhh4 did not converge")
+    ratios = []
+    for name, job in SETS.items():
+        if (data := real_data(job.file)) is None:
+            return
+        counts = data[job.columns]
+        assert brinar.Model(counts).fit().llf > job.llf - 0.01, name
+        # They take turns, so that a drift in the machine's speed touches both alike.
+        times = [(best_time(lambda c=counts: brinar.Model(c).fit()), hhh4_seconds(counts)) for _ in range(ROUNDS)]
+        ours, theirs = map(min, zip(*times, strict=True))
+        costs(f"{name}, the default fit in fits of hhh4", ours, theirs, 1.5)
+        ratios.append(ours / theirs)
+    report("... their geometric mean", statistics.geometric_mean(ratios), most=0.7)
 
 
 SECTIONS = {"hhh4": hhh4}

@@ -7,13 +7,15 @@ from libc.string cimport memcpy
 from brcore.likelihood cimport transitions
 from brcore.likelihood.layout cimport Layout, in_domain, set_layout
 from brcore.likelihood.rows cimport evaluate_rows
-from brcore.likelihood.stages cimport evaluate_batch
+from brcore.likelihood.stages cimport evaluate, evaluate_batch
 from brcore.likelihood.terms cimport Outside
 from brcore.likelihood.transitions cimport MAX_TRANSITIONS, Transitions, counts_are_valid
 from brcore.support cimport workspace
 from brcore.support.loops cimport select_loops
 
-cdef Outside NO_TERMS = Outside(regimes=NULL, covariates=NULL, log_exposures=NULL, past=NULL, past_rows=NULL)
+cdef Outside NO_TERMS = Outside(
+    regimes=NULL, covariates=NULL, log_exposures=NULL, weights=NULL, past=NULL, past_rows=NULL
+)
 
 
 cdef int api_version() noexcept nogil:
@@ -86,19 +88,22 @@ cdef int _outcome(
 
 cdef int _evaluate(
     const void* prepared, const double* params, int64_t vectors, int count, double* values, double* gradients,
-    double* seconds
+    double* seconds, bint alone=False
 ) noexcept nogil:
     cdef const Transitions* data = <const Transitions*>prepared
     cdef workspace.Workspace space
     if not (data and params and values and vectors >= 0 and count == data.layout.size):
         return BAD_ARGUMENT
     workspace.open_workspace(&space, False)
-    status = evaluate_batch(data, params, vectors, select_loops(False), &space, values, gradients, seconds)
+    if alone:
+        status = evaluate(data, params, select_loops(False), &space, values, NULL)
+    else:
+        status = evaluate_batch(data, params, vectors, select_loops(False), &space, values, gradients, seconds)
     return _outcome(&space, status, &data.layout, params, vectors, values)
 
 
 cdef int loglike(const void* data, const double* params, int count, double* value) noexcept nogil:
-    return loglike_batch(data, params, 1, count, value)
+    return _evaluate(data, params, 1, count, value, NULL, NULL, alone=True)
 
 
 cdef int score(const void* data, const double* params, int count, double* value, double* gradient) noexcept nogil:

@@ -1,6 +1,8 @@
 /* One stage of Horner's rule in shared_total.pyx, compiled once for each instruction set. */
 #include <stddef.h>
 
+#include "processor.h"
+
 #define BR_STAGE_LANES 4 /* rows are padded to a multiple of this */
 
 /* out = chance * source + p * (last, a row on) + q * (last, a column on), at least where row + column < reach. */
@@ -20,12 +22,10 @@ typedef void (*br_stage)(double *, const double *, const double *, ptrdiff_t, pt
 
 static BR_STAGE(br_portable_stage)
 
-#if defined(__GNUC__) && defined(__x86_64__) && defined(__linux__)
+#if BR_HAS_AVX
 static __attribute__((target("avx2,fma"))) BR_STAGE(br_avx2_stage)
 
-static br_stage br_fastest_stage(void) {
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? br_avx2_stage : br_portable_stage;
-}
+static br_stage br_fastest_stage(void) { return br_best_instructions() >= BR_AVX2 ? br_avx2_stage : br_portable_stage; }
 #else
 static br_stage br_fastest_stage(void) { return br_portable_stage; }
 #endif

@@ -24,6 +24,8 @@ cdef extern from "shared_total.h" nogil:
     ) noexcept nogil
     Stage br_fastest_stage()
 
+cdef Stage STAGE = br_fastest_stage()
+
 
 def add_shared_total(pmf, totals, double p, double q):
     """The joint pmf after the innovations, on the same counts. `totals` is the total's pmf from 0."""
@@ -38,7 +40,6 @@ def add_shared_total(pmf, totals, double p, double q):
     cdef const double* cells = doubles(before)
     cdef const double* total = doubles(chances)
     cdef double* out = doubles(result)
-    cdef Stage stage = br_fastest_stage()
     # Rounding leaves p + q off 1, and its nth power n times as far.
     cdef double excess = max(p, q) - 1 + min(p, q), chance
     with nogil:
@@ -47,7 +48,7 @@ def add_shared_total(pmf, totals, double p, double q):
         for n in range(min(chances.shape[0], rows + width - 1) - 1, -1, -1):
             chance = total[n] - total[n] * n * excess
             # With n moves still to come, the cells beyond a diagonal will leave the window.
-            stage(
+            STAGE(
                 sums + n % 2 * size, sums + (n + 1) % 2 * size, source, rows, width, stride, rows + width - 1 - n,
                 chance, p, q,
             )

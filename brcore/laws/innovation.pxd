@@ -1,4 +1,4 @@
-from brcore.support.loops cimport Loops
+from brcore.support.loops cimport Loops, Quotient
 from brcore.support.workspace cimport Arena
 
 cdef enum:
@@ -61,6 +61,12 @@ cdef bint tabulate_growth(Factor* factor, int count, int order, const Loops* loo
 cdef void differentiate_terms(
     double** jet, const double* values, const Factor* factor, int first, int count
 ) noexcept nogil
+
+
+cdef inline Quotient term_ratios(const Factor* factor, double tilt) noexcept nogil:
+    """Term n + 1 over term n, with the rate multiplied by `tilt`."""
+    cdef double rate = factor.rate * tilt
+    return Quotient(rate, rate * factor.beta, 1, factor.has_rate)
 
 
 cdef inline double common_mean(const Shape* shape, const double* dependence) noexcept nogil:

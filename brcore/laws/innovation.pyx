@@ -172,8 +172,9 @@ cdef double plain_terms(double* out, const Factor* factor, double tilt, int coun
 
     Returns the largest, or inf if they cannot be trusted.
     """
-    cdef double rate = factor.rate * tilt, growth = rate * factor.beta
-    loops.quotients(out, 0, count - 1, Quotient(rate, growth, 1, factor.has_rate))
+    cdef Quotient ratios = term_ratios(factor, tilt)
+    cdef double rate = ratios.top, growth = ratios.top_slope
+    loops.quotients(out, 0, count - 1, ratios)
     cdef double largest = loops.running_products(out, count)
     if factor.has_rate:
         return largest

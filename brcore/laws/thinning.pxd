@@ -1,5 +1,5 @@
 from brcore.support.jets cimport BY_AA
-from brcore.support.loops cimport Loops, Row
+from brcore.support.loops cimport Loops, Row, Steps
 from brcore.support.workspace cimport Arena
 
 cdef enum:
@@ -39,6 +39,7 @@ cdef bint log_factors(
 cdef bint ratio_factors(
     Factors* ratios, const Thinning* law, int last, int most, int order, const Loops* loops, Arena* arena
 ) noexcept nogil
+cdef Steps row_steps(const Thinning* law) noexcept nogil
 cdef bint plain_rows(
     double* out, const Thinning* law, const Row* rows, int count, int most, const Loops* loops, Arena* arena
 ) noexcept nogil

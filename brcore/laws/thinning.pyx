@@ -154,6 +154,24 @@ cdef bint ratio_factors(
     return True
 
 
+cdef Steps row_steps(const Thinning* law) noexcept nogil:
+    """p(0 | x) is the product of `start` at 0 to x, but under the binomial thinning at 1 to x."""
+    cdef double theta = law.coefficient, scale
+    cdef Steps steps
+    if law.kind == BETA_NB:
+        scale = 1 / (theta + law.l + 2)
+        steps.own, steps.joint = Quotient(theta * scale, -scale, 1, -1), Quotient(1, -1, 1, -scale)
+        steps.start = Quotient(law.l + 1, 1, theta + law.l + 1, 1)
+    elif law.kind == MODIFIED_NB:
+        steps.own, steps.joint = Quotient(theta / (1 + theta), 0, 1, -1), Quotient(1, -1, 1, 0)
+        steps.start = Quotient(1, 0, 1 + theta, 0)
+    else:
+        scale = theta / law.complement if law.complement > 0 else 0
+        steps.own, steps.joint = Quotient(scale, 0, 1, -1), Quotient(0, 1, 1, 0)
+        steps.start = Quotient(law.complement, 0, 1, 0)
+    return steps
+
+
 cdef bint plain_rows(
     double* out, const Thinning* law, const Row* rows, int count, int most, const Loops* loops, Arena* arena
 ) noexcept nogil:
@@ -161,27 +179,19 @@ cdef bint plain_rows(
     cdef Mark mark = arena.top
     cdef int last = rows[count - 1].count, n = last
     cdef int reach = most + LANES - 1  # a leap from k = most takes a whole vector of ratios
-    cdef double theta = law.coefficient, unit = theta + law.l + 2, scale
+    cdef Steps ratios = row_steps(law)
     cdef double* leaps = take(arena, 2 * most + last + 2 * LANES)
     cdef double* starts = take(arena, last + 1 + LANES)  # from x = -1 on: first their ratios, and then p(0 | x)
     cdef Factors steps
     if not _allocate(&steps, law.kind, last, reach, arena) or arena.failed:
         return False
-    if law.kind == BETA_NB:
-        scale = 1 / unit
-        loops.quotients(steps.own, -reach, 0, Quotient(theta * scale, -scale, 1, -1))
-        loops.quotients(steps.joint, -last - reach, 0, Quotient(1, -1, 1, -scale))
-        loops.quotients(starts, 0, last + 1, Quotient(law.l + 1, 1, theta + law.l + 1, 1))
-    elif law.kind == MODIFIED_NB:
-        loops.quotients(steps.own, -reach, 0, Quotient(theta / (1 + theta), 0, 1, -1))
-        loops.quotients(steps.joint, -last - reach, 0, Quotient(1, -1, 1, 0))
-        loops.quotients(starts, 0, last + 1, Quotient(1, 0, 1 + theta, 0))
-    else:
-        scale = theta / law.complement if law.complement > 0 else 0
-        loops.quotients(steps.own, -reach, 0, Quotient(scale, 0, 1, -1))
-        loops.quotients(steps.joint, 0, last, Quotient(0, 1, 1, 0))
-        loops.quotients(starts, 0, last + 1, Quotient(law.complement, 0, 1, 0))
+    loops.quotients(steps.own, -reach, 0, ratios.own)
+    loops.quotients(starts, 0, last + 1, ratios.start)
+    if law.kind == BINOMIAL:
+        loops.quotients(steps.joint, 0, last, ratios.joint)
         starts[0] = 1
+    else:
+        loops.quotients(steps.joint, -last - reach, 0, ratios.joint)
     loops.running_products(starts, last + 2)
     while n >= 0 and starts[1 + n] < SMALLEST_START:
         starts[1 + n] = 0

@@ -105,7 +105,9 @@ cdef cnp.ndarray _past_rows(values, Py_ssize_t count, const Past* past):
     return rows
 
 
-cdef _evaluated(Likelihood likelihood, cnp.ndarray params, double* gradients, double* hessians, cnp.ndarray stop):
+cdef _evaluated(
+    Likelihood likelihood, cnp.ndarray params, double* gradients, double* hessians, cnp.ndarray stop, int workers
+):
     """The value of one vector, or the values of a batch."""
     cdef cnp.ndarray values = None
     cdef const double* vectors = doubles(params)
@@ -114,15 +116,20 @@ cdef _evaluated(Likelihood likelihood, cnp.ndarray params, double* gradients, do
     cdef cnp.npy_intp count = 1
     cdef Status status
     cdef Workspace space
-    if cnp.PyArray_NDIM(params) == 2:
+    cdef bint is_batch = cnp.PyArray_NDIM(params) == 2
+    if is_batch:
         count = params.shape[0]
         values = cnp.PyArray_EMPTY(1, &count, cnp.NPY_DOUBLE, False)
         out = doubles(values)
     open_workspace(&space, True)
+    space.workers = workers
     if stop is not None and cnp.PyArray_NBYTES(stop):
         space.stop = <unsigned char*>cnp.PyArray_DATA(stop)
     with nogil:
-        status = evaluate_batch(likelihood.data, vectors, count, likelihood.loops, &space, out, gradients, hessians)
+        if is_batch or gradients:
+            status = evaluate_batch(likelihood.data, vectors, count, likelihood.loops, &space, out, gradients, hessians)
+        else:
+            status = evaluate(likelihood.data, vectors, likelihood.loops, &space, out, NULL)
     close_workspace(&space, status)
     return single if values is None else values
 
@@ -138,16 +145,17 @@ cdef class Likelihood:
     "feedback" ("identity" or "log1p"), "covariates" and "exposure" (a row for each transition) and "level" to its
     value. A level's is the first four arguments of `levels_after`, then the row of them that each transition enters.
     "weighted_level" may stand in its place, with the same value and parameters.
-    The parameters are the laws', then each term's in the order of `terms`, then l.
+    The parameters are the laws', then each term's in the order of `terms`, then l. `weights` multiply the transitions'
+    log-probabilities.
 
-    For tests, `portable` forgoes the processor's vector instructions, `paired=False` forgoes the sums in plain doubles,
-    and `sampled` says whether those in logs take a sample of their terms wherever they can (True), never (False), or
-    where that is faster.
+    For tests, `portable` forgoes the processor's own vector instructions, `narrow` forgoes AVX-512, and `paired=False`
+    the sums in plain doubles. `sampled` says whether those in logs take a sample of their terms wherever they can
+    (True), never (False), or where that is faster.
     """
 
     def __cinit__(
-        self, last, following, str thinning, str innovation, l=None, terms=None, *, bint portable=False,
-        bint paired=True, sampled=None
+        self, last, following, str thinning, str innovation, l=None, terms=None, *, weights=None,
+        bint portable=False, bint narrow=False, bint paired=True, sampled=None
     ):
         if last is TO_BE_JOINED:
             return
@@ -164,6 +172,11 @@ cdef class Likelihood:
             self.past_arrays = read_past(&past, &layout, counts, covariates, exposure, window)
             entered = _past_rows(entered, count, &past)
             outside.past, outside.past_rows = &past, <int64_t*>cnp.PyArray_DATA(entered)
+        if weights is not None:
+            weights = as_doubles(weights)
+            if np.shape(weights) != (count,) or not (np.isfinite(weights) & (weights > 0)).all():
+                raise ValueError("expected a finite weight above 0 for each transition")
+            outside.weights = doubles(weights)
         if sampled is not None:
             layout.family.sampling = ALWAYS if sampled else NEVER
         for i in range(count * layout.terms[<int>COVARIATES].width):
@@ -171,7 +184,7 @@ cdef class Likelihood:
                 raise ValueError("covariates must be finite")
         cdef const int64_t* before_data = <int64_t*>cnp.PyArray_DATA(before)
         cdef const int64_t* after_data = <int64_t*>cnp.PyArray_DATA(after)
-        self.loops = select_loops(portable)
+        self.loops = select_loops(portable, narrow)
         with nogil:
             self.data = transitions.prepare(&layout, before_data, after_data, count, &outside, paired)
         if not self.data:
@@ -186,12 +199,13 @@ cdef class Likelihood:
         """The number of parameters."""
         return self.data.layout.size
 
-    def loglike(self, params, cnp.ndarray stop=None):
+    def loglike(self, params, cnp.ndarray stop=None, int workers=1):
         """A float for one parameter vector, or an array for a batch of them in rows.
 
-        `stop` is an array of one boolean, which another thread may set to interrupt the call.
+        `stop` is an array of one boolean, which another thread may set to interrupt the call. `workers` threads
+        share each evaluation, if it is long.
         """
-        return _evaluated(self, _parameters(self, params, 2), NULL, NULL, stop)
+        return _evaluated(self, _parameters(self, params, 2), NULL, NULL, stop, workers)
 
     def loglikeobs(self, params):
         """The log-probability of each transition."""
@@ -212,14 +226,15 @@ cdef class Likelihood:
         close_workspace(&space, status)
         return values
 
-    def derivatives(self, params, bint hessian=True, cnp.ndarray stop=None):
+    def derivatives(self, params, bint hessian=True, cnp.ndarray stop=None, int workers=1):
         """The log-likelihood, the score, and the Hessian or None, with the arguments of `loglike`."""
         cdef cnp.ndarray array = _parameters(self, params, 2)
         cdef int axes = cnp.PyArray_NDIM(array)
         cdef cnp.npy_intp[3] shape = [array.shape[0], self.data.layout.size, self.data.layout.size]
         cdef cnp.ndarray first = cnp.PyArray_EMPTY(axes, shape, cnp.NPY_DOUBLE, False)
         cdef cnp.ndarray second = cnp.PyArray_EMPTY(axes + 1, shape, cnp.NPY_DOUBLE, False) if hessian else None
-        return _evaluated(self, array, doubles(first), doubles(second) if hessian else NULL, stop), first, second
+        value = _evaluated(self, array, doubles(first), doubles(second) if hessian else NULL, stop, workers)
+        return value, first, second
 
     def capsule(self):
         """The prepared data, for the C API. The capsule keeps this object alive."""

@@ -11,6 +11,7 @@ ctypedef struct Outside:
     const uint8_t* regimes
     const double* covariates
     const double* log_exposures
+    const double* weights  # how much each transition counts, or NULL for once each
     const Past* past  # for a level
     const int64_t* past_rows  # the row of that which each transition enters
 

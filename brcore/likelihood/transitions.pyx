@@ -9,6 +9,9 @@ from brcore.likelihood.sums.choice cimport discard_cohort, place_of, prepare_coh
 from brcore.likelihood.terms cimport fill_regressors
 from brcore.support.loops cimport LANES
 
+# A cohort has at most so many pieces, whose Hessians together have at most so many entries.
+cdef double MOST_PIECES = 64, MOST_PIECE_DOUBLES = 4e6
+
 # The distinct transitions met so far, by open addressing. A slot holds a position plus one, or 0 if it is empty.
 ctypedef struct Seen:
     int* slots
@@ -105,7 +108,7 @@ cdef bint _collect(
                 data.log_exposures[i * data.given + found] = outside.log_exposures[t * series + i]
             if has_level(layout):
                 data.past_rows[found] = outside.past_rows[t]
-        data.weights[found] += 1
+        data.weights[found] += outside.weights[t] if outside.weights else 1
         data.index[t] = found
     free(seen.slots)
     return True
@@ -119,7 +122,7 @@ cdef bint _fill(
     # One more than is needed, since malloc(0) may return NULL.
     cdef size_t room = data.given + 1, series = data.layout.family.series, regressors = regressor_count(&data.layout)
     cdef Cohort* cohort
-    cdef int regime, start
+    cdef int pieces = <int>min(MOST_PIECES, MOST_PIECE_DOUBLES / data.layout.size / data.layout.size), regime, start
     data.index = <int*>malloc(room * sizeof(int))
     data.counts = <int64_t*>malloc(room * 2 * series * sizeof(int64_t))
     data.weights = <double*>calloc(room + LANES, sizeof(double))
@@ -135,7 +138,7 @@ cdef bint _fill(
         cohort = data.cohorts + regime
         cohort.count, cohort.series = data.count - start, series
         cohort.counts, cohort.weights = data.counts + 2 * series * start, data.weights + start
-        if not prepare_cohort(cohort, &data.layout.family, pooled=order == NULL, paired=paired):
+        if not prepare_cohort(cohort, &data.layout.family, pooled=order == NULL, paired=paired, most_pieces=pieces):
             return False
     return True
 

@@ -9,6 +9,8 @@ ctypedef struct Trail:
     int count, room
     double* values
     double* points
+    Point best  # the highest at which one has ended, with a value of -inf before any has
+    bint converged
 
 ctypedef struct Search:
     Transitions data  # a shallow copy, so that the search may set the slack of its sums
@@ -17,15 +19,15 @@ ctypedef struct Search:
     Moves moves
     double tolerance  # a climb ends when Newton's model promises no more than this
     Trail* trail  # or NULL, if every climb is to go its own way with exact sums
-    int near  # this many starts, the first, are near a peak already
     bint scouting  # only the ends of the climbs are wanted, and only roughly
 
     # The result, which lives in the workspace.
     Status status
-    Point* best  # NULL if no start has a finite likelihood
+    Point* best  # NULL if no start has a finite likelihood; it may be the trail's
     bint converged
     Point* peaks
     int peak_count
+    int known  # how many of the peaks, the first, come from the trail
 
     # Scratch.
     int size

@@ -33,10 +33,13 @@ cdef double HIDDEN_GAIN = 1e-6
 cdef double LEAST_SURE_VALUE = -1e13
 # Two climbs tie if their values are this close.
 cdef double TIE = 1e-7
-# A step with less slope than this is Newton's own. A climb then ends at once if it is this far below the best.
-cdef double NEAR_SLOPE = 0.01, BEATEN = 1
+# A step with less slope than this is Newton's own.
+cdef double NEAR_SLOPE = 0.01
+# Where the surface is concave, a climb is taken to gain no more than this many times its step's slope. It ends if that
+# would leave it this far below the best, or further on a sample, whose values are noisy.
+cdef double REACH = 100, BEATEN = 1, SCOUT_BEATEN = 8
 # While a step's slope is above the first, the sums in logs may lose about 1e-5 and not 1e-14, which halves their time.
-cdef double ROUGH_SLOPE = 1, SLACK = 20
+cdef double ROUGH_SLOPE = 0.1, SLACK = 20
 # A peak is polished unless it is within 1e-8 standard errors, or lies on a ridge so flat that the step is not short.
 cdef double POLISHED = 1e-16, SHORT_STEP = 1e-3
 
@@ -138,21 +141,23 @@ cdef Outcome _climb(Search* search, Point* point, double best, bint rough) noexc
     cdef bint level
     cdef int iteration
     for iteration in range(MAX_ITERATIONS + 1):
-        slack[0] = SLACK if rough else 0
+        slack[0] = SLACK if rough or search.scouting else 0
         if not _differentiate(search, point):
             return FAILED
         slope = _plan(search, point, &damping, slope > NEAR_SLOPE)
         level = slope < 2 * search.tolerance + 1e-15 * fabs(point.value) and damping < MAX_DAMPING
-        if level and (search.scouting or not rough):
+        if level and not (search.scouting or rough):
             return CONVERGED
-        if damping == 0 and slope < SURE_SLOPE and _heads_for_known_peak(search, point):
+        if (level or (damping == 0 and slope < SURE_SLOPE)) and _heads_for_known_peak(search, point):
             return ABANDONED
         if search.trail:
             if search.best and joins_trail(search.trail, &search.box, point, slope, damping):
                 return ABANDONED
             extend_trail(search.trail, point)
-        if damping == 0 and slope < NEAR_SLOPE and point.value < best - BEATEN:
-            return STALLED  # on a lower peak, whose last digits nobody needs
+        if level and search.scouting:
+            return CONVERGED
+        if damping == 0 and best - point.value > (SCOUT_BEATEN if search.scouting else BEATEN) + REACH * slope:
+            return STALLED  # near a lower peak, whose last digits nobody needs
         if iteration % REVIEW == 0:
             # On a ridge that runs off to infinity, a climb could not catch up with the best in the iterations left.
             if (point.value - earlier) * (<double>MAX_ITERATIONS / <double>REVIEW) < best - point.value:
@@ -167,10 +172,13 @@ cdef Outcome _climb(Search* search, Point* point, double best, bint rough) noexc
     return CONVERGED if 0 < slope < HIDDEN_GAIN + 1e-12 * fabs(point.value) else STALLED
 
 
-cdef void _polish(Search* search, Point* spare) noexcept nogil:
-    """One more step, too short for the value to judge, so that the result does not depend on where its climb began."""
+cdef void _polish(Search* search) noexcept nogil:
+    """One more step, too short for the value to judge, so that the result does not depend on where its climb began.
+
+    It is also too short to change the Hessian.
+    """
     cdef Point* best = search.best
-    cdef double damping, slope = plan_step(&search.box, best, &damping, False), at, room
+    cdef double damping, slope = plan_step(&search.box, best, &damping, False), at, room, value
     cdef int i
     if damping or not POLISHED < slope < HIDDEN_GAIN:
         return
@@ -179,9 +187,11 @@ cdef void _polish(Search* search, Point* spare) noexcept nogil:
         room = min(1 + fabs(at), at - search.box.lower[i], search.box.upper[i] - at)
         if fabs(search.box.step[i]) > SHORT_STEP * room:
             return
-    memcpy(spare.at, _advance(search, best.at, 1), search.size * sizeof(double))
-    if _differentiate(search, spare) and spare.value > best.value - TIE:
-        best[0] = spare[0]
+    _advance(search, best.at, 1)
+    value = _value(search, search.trial)
+    if value > best.value - TIE:
+        best.value = value
+        memcpy(best.at, search.trial, search.size * sizeof(double))
 
 
 cdef Point* _next_point(Search* search) noexcept nogil:
@@ -212,11 +222,14 @@ cdef void climb_from(
     cdef int size = search.data.layout.size, i, k
     cdef Point* point = NULL  # reused until a climb ends on a new peak
     cdef Outcome outcome
-    cdef bint rough
     search.size, search.best, search.converged, search.peak_count = size, NULL, False, 0
-    search.peaks = <Point*>take_bytes(arena, (count + 1) * sizeof(Point))
+    search.peaks = <Point*>take_bytes(arena, (count + 2) * sizeof(Point))
     search.params, search.trial = take(arena, size), take(arena, size)
     search.status = OK if open_box(&search.box, size, lower, upper, arena) else NO_MEMORY
+    if search.status == OK and search.trail and search.trail.best.value > -INFINITY:
+        search.peaks[0], search.peak_count = search.trail.best, 1
+        search.best, search.converged = search.peaks, search.trail.converged
+    search.known = search.peak_count
     for k in range(count):
         if search.status == OK and not point:
             point = _next_point(search)
@@ -224,15 +237,16 @@ cdef void climb_from(
             return
         for i in range(size):
             point.at[i] = min(max(starts[k * size + i], lower[i]), upper[i])
-        rough = search.trail != NULL and k >= search.near
-        outcome = _climb(search, point, search.best.value if search.best else -INFINITY, rough)
+        outcome = _climb(search, point, search.best.value if search.best else -INFINITY, search.trail != NULL)
         if outcome == CONVERGED and point.value < LEAST_SURE_VALUE:
             outcome = STALLED
         if (outcome == STALLED or outcome == CONVERGED) and _keep(search, point, outcome == CONVERGED):
             search.peak_count += 1
             point = NULL
     search.data.layout.family.slack = 0
-    if search.status == OK and search.converged and not search.scouting:
-        point = point if point else _next_point(search)
-        if point:
-            _polish(search, point)
+    if search.status != OK or not search.best or search.best < search.peaks + search.known:
+        return
+    if search.trail:
+        note_best(search.trail, search.best, search.converged)
+    if search.converged and not search.scouting:
+        _polish(search)

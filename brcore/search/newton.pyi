@@ -38,7 +38,7 @@ def maximise(
     reported_moves: ArrayLike | None = None,
     tolerance: float = ...,
     earlier: Climbs | None = None,
-    near: int = 0,
+    workers: int = 1,
 ) -> Peak | None: ...
 def scout(
     likelihood: Likelihood,
@@ -48,4 +48,5 @@ def scout(
     moves: ArrayLike,
     tolerance: float,
     earlier: Climbs,
+    workers: int = 1,
 ) -> tuple[Floats, Floats]: ...

@@ -3,6 +3,7 @@
 from collections import namedtuple
 
 cimport numpy as cnp
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from brcore.likelihood.kernel cimport Likelihood
@@ -112,13 +113,20 @@ cdef class Climbs:
     """The trail of earlier climbs, for later ones of the same likelihood in the same box. It serves one thread."""
 
     cdef Trail trail
-    cdef cnp.ndarray memory
+    cdef cnp.ndarray memory, best
 
     cdef Trail* opened(self, int size) except NULL:
         cdef cnp.npy_intp[2] shape = [size + 1, TRAIL_POINTS]
+        cdef double* best
         if self.memory is None:
             self.memory = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
-            self.trail = Trail(0, TRAIL_POINTS, doubles(self.memory), doubles(self.memory) + <int>TRAIL_POINTS)
+            shape[:] = [size + 2, size]
+            self.best = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
+            best = doubles(self.best)
+            self.trail = Trail(
+                0, TRAIL_POINTS, doubles(self.memory), doubles(self.memory) + <int>TRAIL_POINTS,
+                Point(-INFINITY, best, Slopes(size, best + size, best + 2 * size)), False,
+            )
         if self.memory.shape[0] != size + 1:
             raise ValueError("the earlier climbs had other coordinates")
         return &self.trail
@@ -144,45 +152,50 @@ cdef int _run(Search* search, Likelihood likelihood, starts, lower, upper, moves
 
 def maximise(
     Likelihood likelihood not None, starts, lower, upper, moves, reported_moves=None, double tolerance=1e-10,
-    Climbs earlier=None, int near=0
+    Climbs earlier=None, int workers=1
 ):
     """Climb from each row of `starts`. Returns the highest `Peak`, or None if none has a finite likelihood.
 
     `moves` has rows of kind, target, other and constant, which turn the coordinates into the likelihood's parameters.
     If other parameters are to be reported, `reported_moves` lead to those. A climb ends when Newton's model promises to
-    gain no more than `tolerance`. With `earlier`, it is given up where it joins another, and begins with rough sums
-    unless it is one of the first `near`.
+    gain no more than `tolerance`. With `earlier`, it begins with rough sums and is given up where it joins another,
+    and the result is also None unless it beats all earlier ones. `workers` threads share each evaluation.
     """
     cdef Workspace space
     cdef Search search
     cdef Moves reported
-    search.space, search.tolerance, search.near, search.scouting = &space, tolerance, near, False
+    search.space, search.tolerance, search.scouting = &space, tolerance, False
     open_workspace(&space, True)
+    space.workers = workers
     try:
         _read_moves(&reported, moves if reported_moves is None else reported_moves, likelihood.size, &space)
         _run(&search, likelihood, starts, lower, upper, moves, earlier)
-        return _report(&search, &reported) if search.best else None
+        return _report(&search, &reported) if search.best and search.best >= search.peaks + search.known else None
     finally:
         close_arena(&space.arena)
 
 
-def scout(Likelihood likelihood not None, starts, lower, upper, moves, double tolerance, Climbs earlier not None):
-    """Climb as `maximise` does, but roughly. Returns the values and the points at which distinct climbs ended."""
+def scout(
+    Likelihood likelihood not None, starts, lower, upper, moves, double tolerance, Climbs earlier not None,
+    int workers=1
+):
+    """Climb as `maximise` does, but roughly. Returns the values and the points at which new, distinct climbs ended."""
     cdef Workspace space
     cdef Search search
     cdef cnp.npy_intp[2] shape
     cdef cnp.ndarray values, ends
     cdef int k
-    search.space, search.tolerance, search.near, search.scouting = &space, tolerance, 0, True
+    search.space, search.tolerance, search.scouting = &space, tolerance, True
     open_workspace(&space, True)
+    space.workers = workers
     try:
         _run(&search, likelihood, starts, lower, upper, moves, earlier)
-        shape[:] = [search.peak_count, search.size]
+        shape[:] = [search.peak_count - search.known, search.size]
         values = cnp.PyArray_EMPTY(1, shape, cnp.NPY_DOUBLE, False)
         ends = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
-        for k in range(search.peak_count):
-            doubles(values)[k] = search.peaks[k].value
-            memcpy(doubles(ends) + k * shape[1], search.peaks[k].at, search.size * sizeof(double))
+        for k in range(shape[0]):
+            doubles(values)[k] = search.peaks[search.known + k].value
+            memcpy(doubles(ends) + k * shape[1], search.peaks[search.known + k].at, search.size * sizeof(double))
         return values, ends
     finally:
         close_arena(&space.arena)

@@ -3,6 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport isnan
 
+from brcore.likelihood.sums.family cimport MAX_SERIES
 from brcore.support.arrays cimport doubles, with_axes
 
 cnp.import_array()
@@ -50,26 +51,32 @@ cdef double _excess(const Moments* of, double alpha, double l, int sign, Spread 
 def moment_starts(last, following, designs, int shift, int offspring_sign):
     """An array of (3, designs, series): the coefficients, the innovation means and their (variance - mean) / mean^2.
 
-    A row of `designs` has the survivors' share of the mean of series 1, 3, 5, ..., and of the others, with NaN for the
-    share that least squares gives; then the spread; then l, or 0 if the thinning has none.
+    A row of `designs` has the survivors' share of the mean of the smallest series, the third smallest and so on, and of
+    the others, with NaN for the share that least squares gives; then the spread; then l, or 0 if the thinning has none.
     """
     cdef cnp.ndarray before = with_axes(last, 2), after = with_axes(following, 2), table = with_axes(designs, 2)
     cdef Py_ssize_t rows = before.shape[0], series = before.shape[1], count = table.shape[0], i, j
-    if after.shape[0] != rows or after.shape[1] != series or table.shape[1] != 4:
+    if after.shape[0] != rows or after.shape[1] != series or table.shape[1] != 4 or series > MAX_SERIES:
         raise ValueError("expected counts of one shape, and designs in rows of four")
     cdef cnp.npy_intp[3] shape = [3, count, series]
     cdef cnp.ndarray made = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, False)
     cdef const double* design
     cdef double* out
     cdef double most, alpha
+    cdef Moments[MAX_SERIES] each
     cdef Moments of
+    cdef int rank
     for j in range(series):
-        of = _moments(doubles(before) + j, doubles(after) + j, rows, series)
+        each[j] = _moments(doubles(before) + j, doubles(after) + j, rows, series)
+    for j in range(series):
+        of, rank = each[j], 0
+        for i in range(series):
+            rank += each[i].level < of.level or (each[i].level == of.level and each[i].after < of.after)
         of.units += shift
         most = min(of.level / of.units, 1)
         for i in range(count):
             design, out = doubles(table) + 4 * i, doubles(made) + i * series + j
-            alpha = design[j % 2] * most
+            alpha = design[rank % 2] * most
             if isnan(alpha):
                 alpha = min(max(of.lagged / of.before, LEAST_SHARE * most), MOST_SHARE * most)
             out[0], out[count * series] = alpha * design[3] if design[3] else alpha, of.level - alpha * of.units

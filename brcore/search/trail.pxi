@@ -22,6 +22,14 @@ cdef void extend_trail(Trail* trail, const Point* point) noexcept nogil:
         trail.count += 1
 
 
+cdef void note_best(Trail* trail, const Point* best, bint converged) noexcept nogil:
+    cdef size_t size = best.slopes.size
+    trail.best.value, trail.converged = best.value, converged
+    memcpy(trail.best.at, best.at, size * sizeof(double))
+    memcpy(trail.best.slopes.gradient, best.slopes.gradient, size * sizeof(double))
+    memcpy(trail.best.slopes.hessian, best.slopes.hessian, size * size * sizeof(double))
+
+
 cdef double _distance_from_end(Box* box, const Point* point, const double* other, double damping) noexcept nogil:
     cdef double* gap = box.residual
     cdef double curve = 0, drop = 0, entry

@@ -2,12 +2,14 @@
 #include <float.h>
 #include <math.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 #include "jets.h"
 #include "loops_types.h"
+#include "processor.h"
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) && !defined(BRCORE_SCALAR)
 #define BR_INLINE static inline __attribute__((always_inline)) BR_TARGET
 #else
 #define BR_INLINE static inline
@@ -41,20 +43,13 @@ static inline void br_restore_mode(unsigned mode) { (void)mode; }
 #endif
 #include "loops_body.h"
 
-#undef BR_TARGET
-#undef BR
-#undef BR_NAME
-#undef BR_IN_REGISTER
-#undef BR_FORGET
-#undef BR_WIDEST
-
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#if BR_HAS_AVX
 #include "lanes_avx2.h"
 #include "loops_body.h"
+#include "lanes_avx512.h"
+#include "loops_body.h"
 
-static const br_loops *br_fastest_loops(void) {
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &br_avx2_loops : &br_portable_loops;
-}
+static const br_loops *const br_all_loops[] = {&br_portable_loops, &br_avx2_loops, &br_avx512_loops};
 #else
-static const br_loops *br_fastest_loops(void) { return &br_portable_loops; }
+static const br_loops *const br_all_loops[] = {&br_portable_loops};
 #endif

@@ -3,7 +3,9 @@
 
 #define BR_TARGET __attribute__((target("avx2,fma")))
 #define BR(name) br_avx2_##name
+#define BR_OF_FOUR BR
 #define BR_NAME "avx2"
+#define BR_WIDTH 4
 #define BR_IN_REGISTER(value) __asm__("" : "+x"(value)) /* or the compiler loads it again for each use */
 #define BR_FORGET(pointer) __asm__("" : "+r"(pointer)) /* or it shuffles values it has read, where loads are free */
 #define BR_WIDEST 12
@@ -41,9 +43,10 @@ BR_INLINE void BR(transpose)(__m256d *a) {
     a[2] = _mm256_permute2f128_pd(even, later_even, 0x31);
     a[3] = _mm256_permute2f128_pd(odd, later_odd, 0x31);
 }
-BR_INLINE int BR(within)(__m256d a, double low) {
+/* A bit for each lane that is finite and at least `low`. */
+BR_INLINE int BR(inside)(__m256d a, double low) {
     __m256d above = _mm256_cmp_pd(a, BR(all)(low), _CMP_GE_OQ), finite = _mm256_cmp_pd(a, BR(all)(DBL_MAX), _CMP_LE_OQ);
-    return _mm256_movemask_pd(_mm256_and_pd(above, finite)) == 15;
+    return _mm256_movemask_pd(_mm256_and_pd(above, finite));
 }
 
 BR_INLINE __m256d BR(part_all)(double x) { return BR(all)(x); }

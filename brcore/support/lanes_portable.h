@@ -1,7 +1,9 @@
 /* Four doubles at a time, as two registers of two, which GCC and clang turn into NEON, SSE2 or whatever there is. */
 #define BR_TARGET
 #define BR(name) br_portable_##name
+#define BR_OF_FOUR BR
 #define BR_NAME "portable"
+#define BR_WIDTH 4
 #define BR_FORGET(pointer) __asm__("" : "+r"(pointer))
 #if defined(__x86_64__)
 #define BR_IN_REGISTER(value) __asm__("" : "+x"((value).low), "+x"((value).high))
@@ -71,9 +73,9 @@ BR_INLINE void BR(transpose)(BR(vec) *a) {
     a[2] = (BR(vec)){BR(firsts)(p.high, q.high), BR(firsts)(r.high, s.high)};
     a[3] = (BR(vec)){BR(seconds)(p.high, q.high), BR(seconds)(r.high, s.high)};
 }
-BR_INLINE int BR(within)(BR(vec) a, double low) {
+BR_INLINE int BR(inside)(BR(vec) a, double low) {
     const BR(part) least = BR(part_all)(low), most = BR(part_all)(DBL_MAX);
-    BR(bits) inside = (BR(bits))(a.low >= least) & (BR(bits))(a.low <= most);
-    inside &= (BR(bits))(a.high >= least) & (BR(bits))(a.high <= most);
-    return (inside[0] & inside[1]) != 0;
+    const BR(bits) first = (BR(bits))(a.low >= least) & (BR(bits))(a.low <= most) & (BR(bits)){1, 2};
+    const BR(bits) lanes = first | ((BR(bits))(a.high >= least) & (BR(bits))(a.high <= most) & (BR(bits)){4, 8});
+    return (int)(lanes[0] | lanes[1]);
 }

@@ -1,7 +1,9 @@
 /* Four doubles at a time, one after another, for a compiler without the vector types of GCC and clang. */
 #define BR_TARGET
 #define BR(name) br_portable_##name
-#define BR_NAME "portable"
+#define BR_OF_FOUR BR
+#define BR_NAME "scalar"
+#define BR_WIDTH 4
 #define BR_IN_REGISTER(value)
 #define BR_FORGET(pointer)
 #define BR_WIDEST 4
@@ -40,8 +42,8 @@ BR_INLINE void BR(transpose)(BR(vec) *a) {
     BR_UNROLL for (int i = 0; i < 4; i++)
         a[i] = BR(four)(old[0].lane[i], old[1].lane[i], old[2].lane[i], old[3].lane[i]);
 }
-BR_INLINE int BR(within)(BR(vec) a, double low) {
-    int inside = 1;
-    for (int i = 0; i < 4; i++) inside &= a.lane[i] >= low && a.lane[i] <= DBL_MAX;
-    return inside;
+BR_INLINE int BR(inside)(BR(vec) a, double low) {
+    int lanes = 0;
+    for (int i = 0; i < 4; i++) lanes |= (a.lane[i] >= low && a.lane[i] <= DBL_MAX) << i;
+    return lanes;
 }

@@ -5,6 +5,7 @@ from libc.string cimport memset
 cdef extern from "loops_types.h" nogil:
     enum:
         LANES "BR_LANES"
+        MOST_LANES "BR_MOST_LANES"
         PAD "BR_PAD"
         GROUP_MEMBERS "BR_GROUP_MEMBERS"
         BATCH "BR_BATCH"
@@ -16,6 +17,9 @@ cdef extern from "loops_types.h" nogil:
     ctypedef struct Quotient "br_quotient":
         double top, top_slope, bottom, bottom_slope
 
+    ctypedef struct Steps "br_steps":
+        Quotient own, joint, start
+
     ctypedef struct Row "br_row":
         int count, zero, vectors, pad
 
@@ -23,7 +27,7 @@ cdef extern from "loops_types.h" nogil:
         int at, taps, vectors, end, outer_x, inner_x, inner_y
 
     ctypedef struct Member "br_member":
-        int at, vectors
+        int at, vectors, x, y
 
     ctypedef struct Descent "br_descent":
         bint applies, is_heavy
@@ -101,8 +105,29 @@ cdef extern from "loops_types.h" nogil:
         double* hessian
         int stride, band
 
+    ctypedef struct BatchSeries "br_batch_series":
+        Steps survivors
+        Quotient innovations
+
+    ctypedef struct BatchLane "br_batch_lane":
+        BatchSeries series[2]
+        Quotient shared
+        Descent descent
+        double value, total, least_sum, least_factor, largest
+
+    ctypedef struct BatchJob "br_batch":
+        BatchLane* lanes
+        const Group* groups
+        const Member* members
+        const double* weights
+        int group_count, reach, direction
+        int last[2]
+        int most[2]
+        double* scratch
+
     ctypedef struct Loops "br_loops":
         const char* name
+        int width
         void clear(double* out, int n) noexcept nogil
         double dot(const double* a, const double* b, int n) noexcept nogil
         double triple_dot(const double* a, const double* b, const double* c, int n) noexcept nogil
@@ -158,8 +183,9 @@ cdef extern from "loops_types.h" nogil:
             double* gradient, double* hessian, double** terms, const double* weights, int count, int n
         ) noexcept nogil
         void abreast(const AbreastJob* job, int rows) noexcept nogil
+        void sweep_batch(const BatchJob* job) noexcept nogil
 
-cdef const Loops* select_loops(bint portable) noexcept nogil
+cdef const Loops* select_loops(bint portable, bint narrow=*) noexcept nogil
 
 
 cdef inline int whole_vectors(int count) noexcept nogil:

@@ -3,8 +3,6 @@
    An array here holds a vector for each innovation, so entry a starts at 4 * a. */
 
 #define BR_LANE_TILE 12
-#define BR_LANE_DESCENT 28 /* from this many terms on, the recurrence is faster than the correlation */
-#define BR_LANE_STEPS 64   /* between its anchors */
 
 /* One series' terms in four transitions: an array for each combo. */
 typedef struct {
@@ -103,15 +101,14 @@ static BR_TARGET void BR(lane_pass)(double *out, int count, const double *terms,
 /* The same by its recurrence, for a side's transitions from `row` on. Returns 0 if it cannot be trusted. */
 static BR_TARGET int BR(descend_lanes)(double *out, int count, const double *terms, int n, const double *shared,
                                        const br_lane_side *side, int row) {
-    const int *y = side->counts + row, top = (count - 1) & ~3, parts = (top + BR_LANE_STEPS - 1) / BR_LANE_STEPS;
-    const int longest = ((top + parts - 1) / parts + 3) & ~3;
-    const BR(recurrence) r = BR(recurrence_of)(&side->descent, load(side->lasts + row),
-                                               BR(four)(y[0], y[1], y[2], y[3]), load(side->rates + row));
+    const int *y = side->counts + row, top = (count - 1) & ~3, longest = BR(anchor_spacing)(top);
+    const BR(recurrence) r = BR(recurrence_of)(BR(same_laws)(&side->descent, load(side->rates + row)),
+                                               load(side->lasts + row), BR(four)(y[0], y[1], y[2], y[3]));
     BR(lane_pass)(out, 4, terms, n, shared);
     for (int b = 0, steps; b < top; b += steps) {
         steps = top - b < longest ? top - b : longest;
         BR(lane_pass)(out + 4 * (b + steps), 4, terms, n, shared + b + steps);
-        if (!BR(descend)(out + 4 * b, steps, all(b), &r, &side->descent)) return 0;
+        if (BR(descend)(out + 4 * b, steps, all(b), &r) != BR_ALL_LANES) return 0;
     }
     return 1;
 }
@@ -146,7 +143,7 @@ BR_INLINE vec BR(pair_value)(const br_abreast *job, const BR(lane_terms) *series
     const br_lane_side *side = job->sides + !longer;
     const double *terms = series[!longer].terms[0];
     vec value;
-    if (!(n >= BR_LANE_DESCENT && side->descent.applies &&
+    if (!(n >= BR_LEAST_DESCENT && side->descent.applies &&
           BR(descend_lanes)(weights, count, terms, n, job->shared[0], side, row)))
         BR(lane_pass)(weights, count, terms, n, job->shared[0]);
     BR(lane_dots)(&value, 1, series[longer].terms, weights, count);

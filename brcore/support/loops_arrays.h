@@ -99,7 +99,7 @@ static BR_TARGET double BR(sum_logs)(double *logs, const double *values, const d
     vec total = all(0);
     for (int i = 0; i < n; i += 4) {
         vec value = load(values + i), logarithm = BR(log)(value);
-        if (!BR(within)(value, floor)) return NAN;
+        if (BR(inside)(value, floor) != BR_ALL_LANES) return NAN;
         store(logs + i, logarithm);
         total = madd(load(weights + i), logarithm, total);
     }

@@ -4,13 +4,16 @@
 
 #include "jets.h"
 
-#define BR_LANES 4            /* doubles in a vector; the loops are written for this number */
+#define BR_LANES 4            /* doubles in a vector; most loops are written for this number */
+#define BR_MOST_LANES 8       /* and the others take up to this one */
 #define BR_TILE 12            /* vectors held in registers by a correlation */
 #define BR_PAD (4 * BR_TILE)  /* zeros that a correlation may read on either side of its signal */
 #define BR_GROUP_MEMBERS 256  /* a larger group is split */
 #define BR_BATCH 8            /* groups that the adjoint sweep takes together */
 #define BR_KEPT 3             /* arrays that it keeps for each */
 #define BR_DESCENT_ROOM 12    /* outputs beyond those wanted that a descent may compute */
+#define BR_LEAST_DESCENT 28   /* with a correlation in each lane, the recurrence is faster from this many terms on */
+#define BR_MOST_STEPS 64      /* between its anchors */
 #define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
 #define BR_LANE_COMBOS 10     /* a value with its derivatives in a series' coefficient, l and rate */
 #define BR_LANE_VARS 7        /* those variables for two series, and beta */
@@ -19,6 +22,11 @@
 typedef struct {
     double top, top_slope, bottom, bottom_slope;
 } br_quotient;
+
+/* p(k + 1 | x) / p(k | x) = own(-k) * joint(direction * x - k), and p(0 | x) is a running product of `start`. */
+typedef struct {
+    br_quotient own, joint, start;
+} br_steps;
 
 /* The survivor row of one last count. It runs backwards in memory from p(0) at `zero`, then come zeros. */
 typedef struct {
@@ -33,7 +41,7 @@ typedef struct {
 
 /* The inner series' part of one transition. */
 typedef struct {
-    int at, vectors;
+    int at, vectors, x, y;
 } br_member;
 
 /* What a correlation's recurrence needs of the laws. It applies to the thinnings that mix Poisson laws. */
@@ -122,7 +130,33 @@ typedef struct {
 } br_abreast;
 
 typedef struct {
+    br_steps survivors;
+    br_quotient innovations; /* the ratio of neighbouring own terms */
+} br_batch_series;
+
+/* One parameter vector of a batch. */
+typedef struct {
+    br_batch_series series[2]; /* outer and inner */
+    br_quotient shared;
+    br_descent descent;
+    double value;                 /* out: the weighted sum of the sums' logs */
+    double total, least_sum;      /* out: of the sums */
+    double least_factor, largest; /* out: of p(0 | x) and the shared factor; and the product of the largest terms */
+} br_batch_lane;
+
+typedef struct {
+    br_batch_lane *lanes;
+    const br_group *groups;
+    const br_member *members;
+    const double *weights;
+    int group_count, reach, direction;
+    int last[2], most[2]; /* each series' largest x and y */
+    double *scratch;
+} br_batch;
+
+typedef struct {
     const char *name;
+    int width; /* the lanes of a batch */
     void (*clear)(double *, int);
     double (*dot)(const double *, const double *, int);
     double (*triple_dot)(const double *, const double *, const double *, int);
@@ -155,6 +189,7 @@ typedef struct {
     void (*sweep_back)(br_adjoint *, const br_group *, int, const br_member *, int, const double *, double *);
     void (*gather)(double *, double *, double *const *, const double *, int, int);
     void (*abreast)(const br_abreast *, int);
+    void (*sweep_batch)(const br_batch *);
 } br_loops;
 
 #endif

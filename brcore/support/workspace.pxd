@@ -28,6 +28,7 @@ cdef enum:
 
 ctypedef struct Workspace:
     Arena arena
+    int workers  # the threads that may share an evaluation
     bint polls, stopped
     volatile unsigned char* stop  # set from outside to end a call in another thread, where signals are not seen
     double work
@@ -35,6 +36,7 @@ ctypedef struct Workspace:
 
 cdef inline void open_workspace(Workspace* space, bint polls) noexcept nogil:
     open_arena(&space.arena)
+    space.workers = 1
     space.polls = polls
     space.stopped = False
     space.stop = NULL

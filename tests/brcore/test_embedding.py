@@ -111,7 +111,8 @@ def test_the_cython_example_builds_and_serves_many_threads(tmp_path, monkeypatch
     batches = TRUTH * np.random.default_rng(0).uniform(-0.1, 2, (8, 500, 5))
     values = [brinar.Model(SERIES, l=8).loglike(batch) for batch in batches]
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(series.best, batches)) == [(each.argmax(), each.max()) for each in values]
+        found = list(pool.map(series.best, batches))
+    assert_allclose(found, [(each.argmax(), each.max()) for each in values], rtol=1e-13)
 
 
 def built(folder, name, compiler, *flags):

@@ -12,6 +12,7 @@ from profiles import examples
 
 EXACT = {"paired": False, "sampled": False}
 SAMPLED = {"paired": False, "sampled": True}
+LOOPS = [{}, {"narrow": True}, {"portable": True}]
 
 
 def magnitudes(low, high, *edges):
@@ -154,14 +155,38 @@ def test_derivatives_are_nan_only_where_the_value_is_minus_infinity(mu, beta):
 
 
 @examples(150)
-@given(problems(["bvnb", "bvnb", "negbin"], [2, 2, 3], (0.3, 40), rows=30), st.booleans(), st.data())
-def test_a_batch_has_the_exact_values_however_it_is_split(problem, portable, data):
+@given(problems(["bvnb", "bvnb", "negbin"], [1, 2, 2, 3], (0.3, 40), rows=30), st.sampled_from(LOOPS), st.data())
+def test_a_batch_has_the_exact_values_however_it_is_split(problem, loops, data):
     arguments, params = problem
     batch = params * np.random.default_rng(0).uniform(0.9, 1, (11, len(params)))
     for row in range(0, len(batch), 2):
         extreme = st.sampled_from([-1, np.nan, 0, 5e-324, 1e-100, 1e-20, 300, 1e9, 1e300])
         batch[row, data.draw(st.integers(0, len(params) - 1))] = data.draw(extreme)
-    kernel = Likelihood(*arguments, portable=portable)
+    kernel = Likelihood(*arguments, **loops)
     values = kernel.loglike(batch)
     assert_allclose(values, Likelihood(*arguments, **EXACT).loglike(batch), rtol=1e-10, atol=1e-10)
     assert_array_equal(values, np.concatenate([kernel.loglike(part) for part in np.split(batch, [1, 4, 6])]))
+
+
+@pytest.mark.parametrize("loops", LOOPS)
+@pytest.mark.parametrize("thinning", oracle.THINNINGS)
+@pytest.mark.parametrize("level", [0.5, 8, 150])
+@pytest.mark.parametrize("regimes", [False, True])
+def test_a_batch_is_within_rounding_of_single_calls(loops, thinning, level, regimes):
+    rng, l = np.random.default_rng(0), 6
+    counts = rng.poisson(level * rng.gamma(8, 1 / 8, (81, 2)))
+    alphas = np.array([0.3, 0.5]) * (l if thinning == "beta-nb" else 1)
+    params = np.concatenate([alphas, [0.7 * level, 0.4 * level, 0.2], alphas[::-1] if regimes else []])
+    terms = {"regimes": np.arange(80) % 3 == 0} if regimes else {}
+    kernel = Likelihood(counts[:-1], counts[1:], thinning, "bvnb", l, terms, **loops)
+    batch = params * rng.uniform(0.5, 1.5, (19, len(params)))
+    assert_allclose(kernel.loglike(batch), [*map(kernel.loglike, batch)], rtol=1e-13)
+
+
+def test_a_weight_counts_a_transition_so_many_times():
+    rng = np.random.default_rng(0)
+    (last, following), times, params = rng.poisson(9, (2, 40, 2)), rng.integers(1, 4, 40), [2, 3, 5, 4, 0.3]
+    weighted = Likelihood(last, following, "beta-nb", "bvnb", 6, weights=times)
+    repeated = Likelihood(last.repeat(times, axis=0), following.repeat(times, axis=0), "beta-nb", "bvnb", 6)
+    for ours, theirs in zip(weighted.derivatives(params), repeated.derivatives(params), strict=True):
+        assert_allclose(ours, theirs, rtol=1e-11)

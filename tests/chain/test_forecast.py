@@ -290,3 +290,16 @@ def test_identity_feedback_makes_the_mean_infinite(thinning, finite_steps):
     forecast = process.forecast(4, given=2, paths=2000)
     assert_array_equal(np.isfinite(forecast.mean()), [[step < finite_steps, True] for step in range(4)])
     assert (forecast.median() < 10).all()
+
+
+@pytest.mark.parametrize("series", [2, 3])
+def test_the_first_total_of_a_long_forecast_is_that_of_the_definition(series):
+    process = brinar.Process(brinar.BetaNB([1.3] * series, 2), brinar.BVNB([4] * series, 0.1))
+    first = process.forecast(6, given=[12] * series)[0]
+    expected = stats.nbinom.pmf(np.arange(200), 10, 10 / (10 + 4 * series))
+    for _ in range(series):
+        expected = np.convolve(expected, stats.betanbinom.pmf(np.arange(200), 13, 3, 1.3))[:200]
+    total = first.total()
+    assert len(total) == first.M.sum() + 1
+    assert_allclose(total[:200], expected, atol=1e-12)
+    assert 0 <= 1 - total.sum() <= first.lost_mass <= 1e-6

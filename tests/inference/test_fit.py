@@ -106,7 +106,8 @@ def test_loglike_of_a_batch_and_by_observation():
     assert_allclose(model.loglikeobs(batch[0]), logs[0], rtol=1e-12)
     assert_allclose(model.loglike(batch), [*np.sum(logs, axis=1), -np.inf], rtol=1e-12)
     assert_array_equal(model.loglike(np.tile(batch, (40, 1)), workers=3), np.tile(model.loglike(batch), 40))
-    assert model.loglike([1, 0, 3, 1, 0]) == model.loglike(np.asfortranarray(batch))[1]
+    assert_array_equal(model.loglike(np.asfortranarray(batch)), model.loglike(batch))
+    assert model.loglike([1, 0, 3, 1, 0]) == pytest.approx(model.loglike(batch)[1], rel=1e-13)
     for bad in ([1, 2], "text", None, np.ones((2, 2, 5)), np.ones(5) * 1j):
         with pytest.raises(brinar.ParameterError, match="params must"):
             model.loglike(bad)

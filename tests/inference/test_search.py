@@ -8,14 +8,14 @@ from scipy import optimize
 import brinar
 from brcore.likelihood.kernel import Likelihood
 from brcore.search.newton import Climbs, maximise
-from brinar.inference.scouts import sample_of
+from brinar.inference.scouts import samples_of
 
 HIGH = brinar.Process(brinar.BetaNB((8, 12), 20), brinar.BVNB((90, 70), 0.1)).simulate(130, rng=1)
 NO_MOVES = np.empty((0, 4))
 
 
 def test_a_fit_that_begins_on_a_sample_ends_on_the_maximum_of_all_rows():
-    assert sample_of(HIGH[:-1], HIGH[1:]) is not None
+    assert samples_of(HIGH[:-1], HIGH[1:])
     model, true = brinar.Model(HIGH, l=20), np.array([8, 12, 90, 70, 0.1])
     found = optimize.minimize(
         lambda x: (-model.loglike(true * np.exp(x)), -model.score(true * np.exp(x)) * true * np.exp(x)),
@@ -27,18 +27,28 @@ def test_a_fit_that_begins_on_a_sample_ends_on_the_maximum_of_all_rows():
     assert_allclose(res.params, true * np.exp(found.x), rtol=1e-4)
 
 
-def test_a_count_that_the_sample_makes_impossible_is_still_fitted():
-    """Every row but one has all its last count survive."""
+def test_a_sample_takes_the_rare_jump_and_weighs_it_less():
     rising = np.cumsum(np.random.default_rng(0).poisson(2, 130)) + 50
     rising[70:] -= 8
-    assert 69 not in sample_of(rising[:-1, None], rising[1:, None])
+    (sample,) = samples_of(rising[:-1, None], rising[1:, None])
+    assert sample.weights[sample.chosen == 69] == sample.weights.min() < 1
     res = brinar.Model(rising, "binomial", innovation="poisson").fit()
     assert res.converged and res.params[0] < 1
 
 
-def test_a_rare_series_is_not_sampled():
-    counts = np.column_stack([HIGH, np.arange(130) % 40 == 0])
-    assert sample_of(counts[:-1], counts[1:]) is None
+def test_a_series_that_a_sample_hardly_sees_is_still_fitted():
+    """Its counts follow zeros and are followed by them, so its mean is their average."""
+    rare = np.arange(130) % 40 == 20
+    res = brinar.Model(np.column_stack([HIGH, rare]), "binomial", innovation="poisson").fit()
+    assert res.converged
+    assert_allclose(res.params[[2, 5]], [0, 3 / 129], rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"level": True, "season": 12}, {"innovation": "negbin"}])
+def test_the_order_of_the_columns_changes_no_fit(options):
+    counts = brinar.Process(brinar.BetaNB((1, 0.3, 2), 2.5), brinar.BVNB((1, 6, 0.4), 1.5)).simulate(120, rng=3)
+    first, second = (brinar.Model(each, **options).fit() for each in (counts, counts[:, [2, 0, 1]]))
+    assert first.llf == pytest.approx(second.llf, abs=1e-6)
 
 
 @pytest.mark.parametrize("start", [0.01, 2.9, 3.00001, 1e4])

@@ -13,13 +13,13 @@ but for a stride over a high common count.
 The sums are included, not imported: no other module can call them, and the build is spared a module for each.
 """
 
-from libc.math cimport INFINITY, NAN, isnan, log
+from libc.math cimport INFINITY, NAN, isnan, log, sqrt
 from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport calloc, free, malloc
 
 from brcore.laws cimport innovation as innovations
 from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, INDEPENDENT, Factor
-from brcore.likelihood.sums.cohort cimport last_counts, next_counts
+from brcore.likelihood.sums.cohort cimport last_counts, next_counts, piece_start
 from brcore.likelihood.sums.evaluation cimport MAX_BLOCK_ROWS
 from brcore.likelihood.sums.family cimport ALWAYS, MAX_SERIES, NEVER
 from brcore.support.columns cimport Columns, add_log_slopes, clear_columns, clear_row, part_of
@@ -31,6 +31,7 @@ from brcore.support.workspace cimport INTERRUPTED, NO_MEMORY, OK, Arena, Mark, i
 
 include "pairing.pxi"
 include "paired.pxi"
+include "batch.pxi"
 include "abreast.pxi"
 include "window.pxi"
 include "strides.pxi"
@@ -51,6 +52,8 @@ cdef enum Route:
 
 # A double sum of more terms than this is slower than the sums that sample them.
 cdef double PAIRED_TERMS = 80000, ABREAST_TERMS = 40000
+# So is a Hessian abreast beyond this many.
+cdef double SHORT_ABREAST_TERMS = 8000
 # Abreast, a series takes every term up to its count, which beyond this is slower than a window.
 cdef int ABREAST_COUNT = 500
 # A high guess at the time for each series there, to pace the looks for Ctrl-C.
@@ -58,10 +61,18 @@ cdef double ABREAST_NANOSECONDS = 300
 # The paired sum convolves whole rows of independent series, at a cost like the cube of the mean count. On that scale a
 # transition abreast costs this much for each term, and has an overhead of this many terms.
 cdef double TERM_COST = 4, TERM_OVERHEAD = 25
+# Roughly, a series' part in a Hessian takes this long in logs, for each root of its count,
+cdef double NANOSECONDS_IN_LOGS = 300
+# and the sums in plain doubles are about this many times faster.
+cdef double PLAIN_SPEED = 8
+# A cohort with four times this work has two pieces.
+cdef double PIECE_NANOSECONDS = 200000
 # Below this, beta times the square of the total changes no digit.
 cdef double NO_COUPLING = 1e-17
 # The mixture's grid grows with log(beta), and its derivatives in beta lose digits as beta S falls.
 cdef double LARGEST_BETA = 1e4, LEAST_SPREAD = 1e-3
+# From this beta on, the means of a long sum reach that spread.
+cdef double LEAST_SAMPLED_BETA = 2e-5
 # Its guesses and bounds use the means as plain doubles.
 cdef double LARGEST_MEAN = 1e12
 # Measured: the mixture beats convolving the series above this total, and for a Hessian once series^3 times the
@@ -137,12 +148,31 @@ cdef bint _can_go_abreast(const Family* family, const int64_t* last, const int64
     return _joined(family) == 1 or (following[0] + 1) * (following[1] + 1) <= ABREAST_TERMS
 
 
+cdef inline bint _is_long_abreast(const Family* family, const int64_t* following) noexcept nogil:
+    return _joined(family) == 2 and (following[0] + 1) * (following[1] + 1) > SHORT_ABREAST_TERMS
+
+
 cdef uint64_t place_of(const Family* family, const int64_t* last, const int64_t* following) noexcept nogil:
     """A key by which to sort the transitions of a cohort that is not pooled."""
-    return abreast_key(following, family.series) if _can_go_abreast(family, last, following) else UINT64_MAX
+    if not _can_go_abreast(family, last, following):
+        return UINT64_MAX
+    return <uint64_t>_is_long_abreast(family, following) << 2 * KEY_BITS | abreast_key(following, family.series)
 
 
-cdef bint prepare_cohort(Cohort* cohort, const Family* family, bint pooled, bint paired) noexcept nogil:
+cdef int _count_pieces(const Cohort* cohort, int most) noexcept nogil:
+    """An even number or 1. It grows as the root of the work, so what each piece repeats is an ever smaller share."""
+    cdef double nanoseconds = 0
+    cdef int t, j
+    for t in range(cohort.count):
+        for j in range(cohort.series):
+            nanoseconds += NANOSECONDS_IN_LOGS * sqrt(1 + next_counts(cohort, t)[j])
+    nanoseconds /= PLAIN_SPEED if 2 * (cohort.pairing.count + cohort.abreast_count) > cohort.count else 1
+    return max(<int>min(sqrt(nanoseconds / PIECE_NANOSECONDS), most) & ~1, 1)
+
+
+cdef bint prepare_cohort(
+    Cohort* cohort, const Family* family, bint pooled, bint paired, int most_pieces
+) noexcept nogil:
     """Do the index work for a cohort that is zero but for its counts and weights. Returns False if memory runs out."""
     cdef int t
     cohort.pooled = pooled
@@ -161,6 +191,8 @@ cdef bint prepare_cohort(Cohort* cohort, const Family* family, bint pooled, bint
         if not _can_go_abreast(family, last_counts(cohort, t), next_counts(cohort, t)):
             break
         cohort.abreast_count += 1
+        cohort.short_count += not _is_long_abreast(family, next_counts(cohort, t))
+    cohort.pieces = _count_pieces(cohort, most_pieces)
     if cohort.abreast_count:
         return build_abreast(cohort)
     return cohort.pairing.count == 0 or build_pairing(cohort, family.innovation.coupling)
@@ -176,6 +208,16 @@ cdef void discard_cohort(Cohort* cohort) noexcept nogil:
     free(cohort.zeros)
 
 
+cdef inline bint _samples_long_sums(const Evaluation* state) noexcept nogil:
+    """Whether beta is one at which the sums in logs would take a sample of the terms, for any but tiny means."""
+    cdef double beta = state.innovation.shared.beta
+    return state.family.sampling != NEVER and (beta == 0 or LEAST_SAMPLED_BETA < beta < LARGEST_BETA)
+
+
+cdef inline int _abreast_count(const Evaluation* state) noexcept nogil:
+    return state.cohort.short_count if state.leaves_long else state.cohort.abreast_count
+
+
 cdef bint open_sums(Evaluation* state) noexcept nogil:
     """Begin a cohort. What this and its blocks take from the arena must stay until the last block is done."""
     cdef Arena* arena = &state.space.arena
@@ -183,11 +225,11 @@ cdef bint open_sums(Evaluation* state) noexcept nogil:
     state.logs.thinning, state.nodes.count = NULL, 0
     state.innovation.own = <Factor*>take_bytes(arena, state.family.series * sizeof(Factor))
     state.deferred = <int*>take_bytes(arena, state.cohort.pairing.count * sizeof(int))
-    state.deferred_count = 0
     if not take_slopes(&state.local, state.family.local_vars, state.order, arena):
         return False
     innovations.set_dependence(&state.innovation, &state.family.innovation, state.laws.dependence, state.edge)
-    return state.cohort.abreast_count == 0 or open_abreast(state)
+    state.leaves_long = state.order == 2 and _samples_long_sums(state)
+    return _abreast_count(state) == 0 or open_abreast(state)
 
 
 cdef Route _route(Evaluation* state, int total) noexcept nogil:
@@ -270,11 +312,14 @@ cdef Status _add_scaled(Evaluation* state, int t, const Columns* slopes) noexcep
     return OK
 
 
-cdef Status _add_pooled(Evaluation* state, const Columns* slopes) noexcept nogil:
+cdef Status _add_pooled(Evaluation* state, int piece, const Columns* slopes) noexcept nogil:
     cdef const Cohort* cohort = state.cohort
-    cdef Status status = add_paired(state, slopes) if cohort.pairing.count else OK
     cdef int i
-    for i in range(cohort.unpaired_count):
+    state.deferred_count = 0
+    cdef Status status = add_paired(state, piece, slopes)
+    for i in range(
+        piece_start(cohort, piece, cohort.unpaired_count), piece_start(cohort, piece + 1, cohort.unpaired_count)
+    ):
         if status == OK:
             status = _add_scaled(state, cohort.unpaired[i], slopes)
     for i in range(state.deferred_count):
@@ -292,7 +337,7 @@ cdef Status _add_row(Evaluation* state, const Block* block, int row) noexcept no
 cdef Status _add_rows(Evaluation* state, const Block* block) noexcept nogil:
     """Add transitions that each have a row of means: first those that go abreast, then all that are left."""
     cdef Arena* arena = &state.space.arena
-    cdef int abreast = min(max(state.cohort.abreast_count - block.first, 0), block.count), row
+    cdef int abreast = min(max(_abreast_count(state) - block.first, 0), block.count), row
     cdef const double* weights = state.cohort.weights + block.first
     cdef double logs[MAX_BLOCK_ROWS]
     cdef Mark mark = arena.top
@@ -327,12 +372,13 @@ cdef Status sum_block(Evaluation* state, const Block* block) noexcept nogil:
     """Add the block's log-probabilities to the state, and fill in its slopes."""
     cdef const Family* family = state.family
     cdef const Cohort* cohort = state.cohort
-    cdef const double* weights = &cohort.weight if cohort.pooled else cohort.weights + block.first
+    cdef double norms = cohort.weight if block.piece == 0 else 0  # one piece takes the slopes of all a pool's norms
+    cdef const double* weights = <const double*>&norms if cohort.pooled else cohort.weights + block.first
     cdef Status status
     clear_columns(&block.slopes)
     if cohort.pooled:
         innovations.set_means(&state.innovation, &family.innovation, &block.means, 0, state.edge)
-        status = _add_pooled(state, &block.slopes)
+        status = _add_pooled(state, block.piece, &block.slopes)
     else:
         status = _add_rows(state, block)
     if status == OK and state.order and not to_means(&block.slopes, &block.means, weights, state):

@@ -18,6 +18,7 @@ ctypedef struct Side:
 ctypedef struct Pairing:
     Side outer, inner
     int count, groups
+    int short_groups  # these come first, and are those whose Hessian is quicker here than in logs
     int reach  # terms of the shared factor that any group reads
     double weight
     Group* group
@@ -39,7 +40,8 @@ ctypedef struct Cohort:
     const double* weights  # how often each occurs; a whole vector may be read
 
     # The rest is filled in by `prepare_cohort`.
-    bint pooled  # whether they have the same means too, and are summed as one block
+    bint pooled  # whether they have the same means too, and need only one row of them
+    int pieces  # that threads may share. They are summed apart in any case, so that threads change no bit.
     double weight
     int last[MAX_SERIES]  # the largest last count of each series
     int most[MAX_SERIES]  # the largest next count
@@ -51,9 +53,15 @@ ctypedef struct Cohort:
     double* ones
     Abreast* abreast  # for each series
     int abreast_count  # these transitions come first
+    int short_count  # and the first of them have a Hessian that is quicker abreast than in logs
     Pairing pairing
     int* unpaired
     int unpaired_count
+
+
+cdef inline int piece_start(const Cohort* cohort, int piece, int count) noexcept nogil:
+    """Where a piece starts among `count` things that the cohort's pieces share evenly."""
+    return <int64_t>count * piece // cohort.pieces
 
 
 cdef inline const int64_t* last_counts(const Cohort* cohort, int t) noexcept nogil:

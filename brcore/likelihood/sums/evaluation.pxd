@@ -19,9 +19,10 @@ ctypedef struct Laws:
     double l
     const double* dependence  # beta, phi or the betas
 
-# Consecutive transitions of a cohort, with a row of means for each. A pooled cohort is one block with a single row.
+# Consecutive transitions of a cohort, with a row of means for each. A pooled cohort has a block with a single row
+# for each of its pieces.
 ctypedef struct Block:
-    int first, count
+    int piece, first, count
     Means means
     Columns slopes  # out, for each row: the weighted log-probabilities' derivatives in the local variables
 
@@ -67,6 +68,7 @@ ctypedef struct Evaluation:
 
     # The sums' own, from `open_sums` on.
     double edge  # how far the laws are kept from their bounds
+    bint leaves_long  # whether long double sums go to the sums in logs
     Innovation innovation
     PlainTables* plain  # for each series
     Logs logs

@@ -14,8 +14,8 @@ from libc.math cimport INFINITY, M_E, NAN, isnan, log
 from brcore.laws cimport innovation as innovations, thinning as thinnings
 from brcore.laws.innovation cimport BY_TOTAL, INDEPENDENT, Factor
 from brcore.laws.thinning cimport Factors, Thinning
-from brcore.likelihood.sums.cohort cimport NO_SERIES, Pairing, Side
-from brcore.likelihood.sums.evaluation cimport Evaluation
+from brcore.likelihood.sums.cohort cimport NO_SERIES, Cohort, Pairing, Side, piece_start
+from brcore.likelihood.sums.evaluation cimport Evaluation, Laws
 from brcore.likelihood.sums.family cimport MAX_COMBOS, NO_VAR, Family, coefficient_var, combo_of, shared_var
 from brcore.support.columns cimport Columns, first_column, second_column
 from brcore.support.jets cimport BY_A, BY_AA, BY_B, BY_BB, SLOTS, VALUE, slot_wanted
@@ -34,6 +34,10 @@ cdef enum:
 cdef double TRUSTED = 1e-268
 # With factors above this, a sum's derivatives could overflow though the sum does not.
 cdef double CROWDED = 1e280
+
+# Some consecutive groups.
+ctypedef struct Span:
+    int first, end
 
 ctypedef struct Half:
     Descent descent
@@ -126,6 +130,21 @@ cdef bint _convolve_rows(Half* half, const Side* side, Evaluation* state) noexce
     return True
 
 
+cdef inline double tilt_of(double beta, const Pairing* pairing) noexcept nogil:
+    """Moving tilt^n from the shared factor to the own ones makes its two ends about equal."""
+    return 1 + beta * pairing.reach / M_E
+
+
+cdef inline double set_side_law(
+    Thinning* law, const Side* side, const Family* family, const Laws* laws, double edge
+) noexcept nogil:
+    """Returns its distance from a bound. The partner of a single series is zero for certain: it thins nothing."""
+    if side.series == NO_SERIES:
+        thinnings.set_thinning(law, thinnings.BINOMIAL, 0, 0, 0)
+        return INFINITY
+    return thinnings.set_thinning(law, family.thinning, laws.coefficients[side.series], laws.l, edge)
+
+
 cdef bint _fill_half(
     Half* half, const Side* side, double tilt, double* largest, double* margin, Evaluation* state
 ) noexcept nogil:
@@ -133,14 +152,7 @@ cdef bint _fill_half(
     cdef const Family* family = state.family
     cdef Factor own = state.innovation.own[max(side.series, 0)]
     cdef Thinning law
-    cdef double coefficient, distance
-    if side.series == NO_SERIES:
-        # The partner of a single series is zero for certain: a binomial thinning of nothing.
-        thinnings.set_thinning(&law, thinnings.BINOMIAL, 0.5, 0, 0)
-    else:
-        coefficient = state.laws.coefficients[side.series]
-        distance = thinnings.set_thinning(&law, family.thinning, coefficient, state.laws.l, state.edge)
-        margin[0] = min(margin[0], distance)
+    margin[0] = min(margin[0], set_side_law(&law, side, family, &state.laws, state.edge))
     half.descent = descent_of(&law, state.innovation.shared.beta, tilt, own.rate * tilt)
     largest[0] *= fill_terms(half.own, &own, tilt, side.most + 1, state)
     if not fill_rows(half.rows, side, &law, state):
@@ -151,8 +163,7 @@ cdef bint _fill_half(
 cdef bint _fill_plan(Plan* plan, const Pairing* pairing, Evaluation* state) noexcept nogil:
     cdef Factor shared = state.innovation.shared
     cdef double* jet[SLOTS]
-    # Moving tilt^n from the shared factor to the own ones makes its two ends about equal.
-    cdef double tilt = 1 + shared.beta * pairing.reach / M_E, margin = state.innovation.margin
+    cdef double tilt = tilt_of(shared.beta, pairing), margin = state.innovation.margin
     if state.family.innovation.coupling == INDEPENDENT:
         # Independent series share a count that is zero for certain.
         shared.rate = 0
@@ -317,31 +328,31 @@ cdef double _defer_untrusted(
     return value
 
 
-cdef inline int _end_of_chunk(const Pairing* pairing, int group, int first) noexcept nogil:
+cdef inline int _end_of_chunk(const Pairing* pairing, int group, int end, int first) noexcept nogil:
     """The first group that does not fit in a chunk which starts with `group`, at member `first`."""
-    if pairing.count - first <= CHUNK_MEMBERS:
-        return pairing.groups
+    if _first_member(pairing, end) - first <= CHUNK_MEMBERS:
+        return end
     while pairing.group[group].end - first <= CHUNK_MEMBERS:
         group += 1
     return group
 
 
 cdef Status _sum_chunks(
-    Plan* plan, const Pairing* pairing, double* gradient, double* hessian, double* weight, Evaluation* state
+    Plan* plan, const Pairing* pairing, Span span, double* gradient, double* hessian, double* weight, Evaluation* state
 ) noexcept nogil:
-    """Add the pairing's values to the state and its derivatives to the arrays. Deferred sums come off `weight`."""
+    """Add some groups' values to the state and its derivatives to the arrays. Deferred sums come off `weight`."""
     cdef Values values
     cdef Adjoint sums
     cdef bint adjoint = _set_adjoint(&sums, plan, pairing, state)
     cdef const Loops* loops = state.loops
     cdef double logs[CHUNK]
     cdef double value
-    cdef int group = 0, first = 0, stop, count, t
+    cdef int group = span.first, first = _first_member(pairing, group), stop, count, t
     plan.terms[0], plan.recipe.n_terms = take(&state.space.arena, CHUNK), 0
     if not plan.terms[0] or (state.order == 0 and not _set_values(&values, plan, pairing, state)):
         return NO_MEMORY
-    while group < pairing.groups:
-        stop = _end_of_chunk(pairing, group, first)
+    while group < span.end:
+        stop = _end_of_chunk(pairing, group, span.end, first)
         count, value = pairing.group[stop - 1].end - first, NAN
         if adjoint:
             loops.sweep_back(
@@ -376,15 +387,46 @@ cdef Status _sum_chunks(
     return OK
 
 
-cdef Status add_paired(Evaluation* state, const Columns* slopes) noexcept nogil:
-    """Add the cohort's paired transitions to the state, and the derivatives of their sums' logs to `slopes`."""
+cdef inline int _first_member(const Pairing* pairing, int group) noexcept nogil:
+    return pairing.group[group - 1].end if group else 0
+
+
+cdef Span _piece_of_groups(int piece, Evaluation* state) noexcept nogil:
+    """Any long groups that the state leaves to the sums in logs are deferred."""
+    cdef const Cohort* cohort = state.cohort
+    cdef const Pairing* pairing = &cohort.pairing
+    cdef Span span = Span(piece_start(cohort, piece, pairing.groups), piece_start(cohort, piece + 1, pairing.groups))
+    cdef int end = span.end, t
+    if state.leaves_long:
+        span.end = min(max(pairing.short_groups, span.first), end)
+    for t in range(_first_member(pairing, span.end), _first_member(pairing, end)):
+        state.deferred[state.deferred_count] = pairing.ids[t]
+        state.deferred_count += 1
+    return span
+
+
+cdef double _weight_of(Span span, const Pairing* pairing) noexcept nogil:
+    cdef double weight = 0
+    cdef int t
+    if span.end - span.first == pairing.groups:
+        return pairing.weight
+    for t in range(_first_member(pairing, span.first), _first_member(pairing, span.end)):
+        weight += pairing.weights[t]
+    return weight
+
+
+cdef Status add_paired(Evaluation* state, int piece, const Columns* slopes) noexcept nogil:
+    """Add a piece of the paired transitions to the state, and the derivatives of their sums' logs to `slopes`."""
     cdef const Pairing* pairing = &state.cohort.pairing
+    cdef Span span = _piece_of_groups(piece, state)
+    if span.first == span.end:
+        return OK
     cdef Arena* arena = &state.space.arena
     cdef Mark mark = arena.top
     cdef Plan plan
     cdef double gradient[MAX_VARS]
     cdef double hessian[MAX_TERMS]
-    cdef double weight = pairing.weight
+    cdef double weight = _weight_of(span, pairing)
     cdef int u, v
     if not _fill_plan(&plan, pairing, state):
         return NO_MEMORY
@@ -393,7 +435,7 @@ cdef Status add_paired(Evaluation* state, const Columns* slopes) noexcept nogil:
         state.loops.clear(gradient, MAX_VARS)
         state.loops.clear(hessian, MAX_TERMS)
     cdef double* second = &hessian[0] if state.order == 2 else NULL
-    cdef Status status = _sum_chunks(&plan, pairing, gradient, second, &weight, state)
+    cdef Status status = _sum_chunks(&plan, pairing, span, gradient, second, &weight, state)
     release(arena, mark)
     if status != OK or weight == 0:
         return status

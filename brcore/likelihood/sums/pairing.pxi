@@ -13,6 +13,8 @@ cdef enum:
     # The terms of the paired sum span about exp(n/e) for a total of n, which must leave room within a double.
     PAIRED_COUNT = 1200
     COUNT_BITS = 12  # for such a count within a key
+    # A Hessian takes ten or more full passes, so beyond this many terms it is slower than the sums that sample them.
+    SHORT_TERMS = 3500
 
 ctypedef struct Keyed:
     uint64_t key
@@ -48,11 +50,18 @@ cdef int _by_key(const void* a, const void* b) noexcept nogil:
     return (left > right) - (left < right)
 
 
+cdef inline bint _is_long(int outer, int inner_vectors) noexcept nogil:
+    return (outer + 1) * LANES * inner_vectors > SHORT_TERMS
+
+
 cdef bint _sort(Cohort* cohort) noexcept nogil:
-    """Groups from the shortest to the longest, each a run with the same outer counts, and so their members too."""
+    """Groups from the narrowest to the widest, each a run with the same outer counts, and so their members too.
+
+    The long groups come after all others.
+    """
     cdef Pairing* pairing = &cohort.pairing
     cdef Keyed* order = <Keyed*>malloc(pairing.count * sizeof(Keyed))
-    cdef uint64_t group = UINT64_MAX, vectors = 0
+    cdef uint64_t group = UINT64_MAX, size = 0
     cdef int t, id
     if not order:
         return False
@@ -66,8 +75,9 @@ cdef bint _sort(Cohort* cohort) noexcept nogil:
     qsort(order, pairing.count, sizeof(Keyed), _by_key)
     for t in range(pairing.count - 1, -1, -1):
         if order[t].key >> 2 * COUNT_BITS != group:
-            group, vectors = order[t].key >> 2 * COUNT_BITS, _next(cohort, order[t].id, &pairing.inner) // LANES
-        order[t].key |= vectors << 4 * COUNT_BITS
+            group, size = order[t].key >> 2 * COUNT_BITS, _next(cohort, order[t].id, &pairing.inner) // LANES + 1
+            size |= _is_long(_next(cohort, order[t].id, &pairing.outer), size) << COUNT_BITS
+        order[t].key |= size << 4 * COUNT_BITS
     qsort(order, pairing.count, sizeof(Keyed), _by_key)
     for t in range(pairing.count):
         pairing.ids[t] = order[t].id
@@ -129,6 +139,7 @@ cdef void _group(Cohort* cohort, Coupling coupling, const int* outer_zero, const
             start = t
         pairing.member[t].at = inner_zero[_last(cohort, id, &pairing.inner)] - inner
         pairing.member[t].vectors = whole_vectors(_dot_length(coupling, outer, inner)) // LANES
+        pairing.member[t].x, pairing.member[t].y = _last(cohort, id, &pairing.inner), inner
         pairing.weights[t] = cohort.weights[id]
         pairing.weight += cohort.weights[id]
         group.vectors = max(group.vectors, pairing.member[t].vectors)
@@ -149,6 +160,7 @@ cdef bint build_pairing(Cohort* cohort, Coupling coupling) noexcept nogil:
     cdef Pairing* pairing = &cohort.pairing
     cdef int outer_zero[PAIRED_COUNT + 1]
     cdef int inner_zero[PAIRED_COUNT + 1]
+    cdef Group group
     _choose_sides(cohort)
     pairing.group = <Group*>malloc(pairing.count * sizeof(Group))
     pairing.member = <Member*>malloc(pairing.count * sizeof(Member))
@@ -160,6 +172,10 @@ cdef bint build_pairing(Cohort* cohort, Coupling coupling) noexcept nogil:
     if not lay_out_rows(cohort, pairing.ids, pairing.count, coupling, &pairing.inner, inner_zero):
         return False
     _group(cohort, coupling, outer_zero, inner_zero)
+    for group in pairing.group[:pairing.groups]:
+        if coupling == BY_TOTAL and _is_long(group.taps - 1, group.vectors):
+            break
+        pairing.short_groups += 1
     return True
 
 

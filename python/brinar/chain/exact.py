@@ -31,6 +31,8 @@ _SHORT_GRID = 128
 _FINE_ROUNDING = 2e-15
 # On a longer one, or in factors, it may lose this much in all.
 _COARSE_ROUNDING = 5e-13
+# From this bound on, a total takes milliseconds.
+_DEAR_TOTAL = 1000
 # The chain drops terms near 1e-35, so it is not trusted below this.
 _TINY = 1e-25
 # So many such counts on each side are mended, in batches that stop at the first underflow.
@@ -70,7 +72,7 @@ class ExactForecast(ChainSource):
         self, dynamics: Dynamics, given: Ints, outside: Outside, steps: int, tops: Ints | None, tol: float
     ) -> None:
         super().__init__(dynamics, given, outside)
-        self.given = given
+        self.given, self._tol = given, tol if tops is None else None
         self.innovations, self.schedule = schedule_of(dynamics, given, outside, steps)
         self._joints: dict[tuple[int, int], JointPath] = {}
         self._axes = self._choose_axes(tops, tol)
@@ -112,8 +114,16 @@ class ExactForecast(ChainSource):
         return each * np.arange(2.0, len(self.schedule) + 2)
 
     @cached_property
+    def _first_step(self) -> "ExactForecast | None":
+        """On the bounds that it alone needs, where those of the later steps would make its total dear."""
+        if self._tol is None or min(len(self.schedule), len(self.names)) == 1 or self.tops.max() < _DEAR_TOTAL:
+            return None
+        return ExactForecast(self.dynamics, self.given, self.outside.rows(slice(1)), 1, None, self._tol)
+
+    @cached_property
     def _lost(self) -> Floats:
-        return np.asarray(np.minimum(self._losses.sum(axis=0) + self._rounding, 1))
+        least = self._first_step.lost_mass(0) if self._first_step else 0
+        return np.asarray(np.clip(self._losses.sum(axis=0) + self._rounding, least, 1))
 
     def _grown_path(self, j: int, guess: int, target: float) -> Path:
         def attempt(tops: Ints) -> tuple[Path, Floats]:
@@ -190,6 +200,10 @@ class ExactForecast(ChainSource):
         return (not step and len(series) == len(self.names)) or super().adds_exactly(step, series)
 
     def total(self, step: int, series: Sequence[int]) -> Floats:
+        if not step and len(series) > 1 and self._first_step:
+            pmf, held = np.zeros(self.tops[list(series)].sum() + 1), self._first_step.total(0, series)
+            pmf[: len(held)] = held[: len(pmf)]
+            return pmf
         if step or len(self.names) <= 2 or len(series) < len(self.names):
             return super().total(step, series)
         rows = (self._first_thinning.survivors(j)([last], int(self.tops[j])) for j, last in enumerate(self.given))

@@ -104,9 +104,11 @@ def _on_endless_ridges(spec: Specification, peak: Peak, free: Bools, cov: Floats
     return found
 
 
-def fit_cml(problem: Problem, fixed: Mapping[int, float], starts: Floats | None = None, *, search: bool = True) -> Fit:
+def fit_cml(
+    problem: Problem, fixed: Mapping[int, float], starts: Floats | None = None, *, search: bool = True, workers: int = 1
+) -> Fit:
     """The highest maximum reached from `starts` and, with `search`, from the standard ones."""
-    spec, searcher = problem.spec, Search(problem, fixed)
+    spec, searcher = problem.spec, Search(problem, fixed, workers=workers)
     peak = searcher.everywhere(starts) if search or starts is None else searcher.from_starts(starts)
     if peak is None:
         raise ParameterError("the data is impossible at every starting point; check the values in fixed")

@@ -62,16 +62,18 @@ def _with_notes(fit: Fit, notes: tuple[str, ...]) -> Fit:
     return replace(fit, notes=notes + fit.notes + later) if notes or later else fit
 
 
-def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: Floats | None = None) -> Fit:
+def estimate(
+    problem: Problem, method: str, fixed: Mapping[int, float], start: Floats | None = None, workers: int = 1
+) -> Fit:
     notes = _check_data(problem, fixed)
     if method != "cml":
         if fixed:
             raise ParameterError(f'fixed is for method="cml", not "{method}"')
         fit = fit_moments(problem, method)
     elif regimes := problem.spec.regimes:
-        fit = fit_with_regimes(problem, regimes, fixed, start)
+        fit = fit_with_regimes(problem, regimes, fixed, start, workers)
     else:
-        fit = fit_cml(problem, fixed, start)
+        fit = fit_cml(problem, fixed, start, workers=workers)
     return _with_notes(fit, notes)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brinar._checks import one_of, real_array
+from brinar._checks import one_of, real_array, whole_number
 from brinar._progress import working
 from brinar._typing import Floats, Labels, TableLike
 from brinar.data.counts import Counts
@@ -16,7 +16,7 @@ from brinar.data.periods import Calendar
 from brinar.data.placing import in_parameter_order
 from brinar.errors import ParameterError
 from brinar.inference import saved
-from brinar.inference.batches import evaluate
+from brinar.inference.batches import MAX_WORKERS, evaluate
 from brinar.inference.cml import check_in_domain, fixed_positions
 from brinar.inference.common import with_common_learnt
 from brinar.inference.estimators import METHODS, estimate
@@ -177,7 +177,7 @@ class Model:
         params : array_like
             One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
-            The threads that share a batch. They give the same values as one.
+            The threads that share a batch, or one long likelihood. They give the same values as one.
 
         Returns
         -------
@@ -231,7 +231,7 @@ class Model:
         params : array_like
             One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
-            The threads that share a batch. They give the same values as one.
+            The threads that share a batch, or one long likelihood. They give the same values as one.
 
         Returns
         -------
@@ -249,7 +249,7 @@ class Model:
         params : array_like
             One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
-            The threads that share a batch. They give the same values as one.
+            The threads that share a batch, or one long likelihood. They give the same values as one.
 
         Returns
         -------
@@ -274,7 +274,7 @@ class Model:
         params : array_like
             One parameter vector, or a batch of them in rows. Those in a table or a mapping are matched by name.
         workers : int, default 1
-            The threads that share a batch. They give the same values as one.
+            The threads that share a batch, or one long likelihood. They give the same values as one.
 
         Returns
         -------
@@ -295,7 +295,12 @@ class Model:
         return self._problem.kernel.capsule()
 
     def fit(
-        self, method: str = "cml", *, start_params: ArrayLike | None = None, fixed: Mapping[str, float] | None = None
+        self,
+        method: str = "cml",
+        *,
+        start_params: ArrayLike | None = None,
+        fixed: Mapping[str, float] | None = None,
+        workers: int = 1,
     ) -> "Results":
         """Estimate the parameters. Any doubt about the result gives a `FitWarning`.
 
@@ -307,6 +312,8 @@ class Model:
             A start to try beside the standard ones.
         fixed : mapping, optional
             Parameters to hold, by name, such as ``{"beta": 0.5}``.
+        workers : int, default 1
+            The threads that share each likelihood of a large fit. They give the same estimates as one.
 
         Returns
         -------
@@ -326,8 +333,9 @@ class Model:
         start = None if start_params is None else self._vector(start_params, "start_params")
         if start is not None:
             check_in_domain(self._problem.spec, start, "start_params")
+        held, threads = fixed_positions(self._problem.spec, fixed), min(whole_number(workers, "workers"), MAX_WORKERS)
         with working("fitting"):
-            fit = estimate(self._problem, method, fixed_positions(self._problem.spec, fixed), start)
+            fit = estimate(self._problem, method, held, start, threads)
         return Results(fit.warned(), self if fit.problem is self._problem else None)
 
     def profile_l(self, grid: ArrayLike | None = None, *, alpha: float = 0.05) -> Profile:

@@ -189,8 +189,10 @@ class Problem:
         keywords = [term.value.keyword for term in self.spec.regressors]
         return {name: self.acting[name].sum(axis=0) / max(len(self.last), 1) for name in keywords}
 
-    def kernel_with(self, centres: Mapping[str, Floats], chosen: Ints | slice = slice(None)) -> Likelihood:
-        """With these regressors less their `centres`, and of the `chosen` transitions alone."""
+    def kernel_with(
+        self, centres: Mapping[str, Floats], chosen: Ints | slice = slice(None), weights: Floats | None = None
+    ) -> Likelihood:
+        """With these regressors less their `centres`, and of the `chosen` transitions alone, with any weights."""
         if self.is_split:
             check_few_series(self.spec.series, "one compiled likelihood")
             return joined([part.kernel_with(centres) for part in self.parts])
@@ -200,7 +202,8 @@ class Problem:
             entered = np.arange(1, len(self.counts))[self.used][chosen]
             ready[spec.level.term.key] = self.past(spec.level.term).for_likelihood(entered)
         terms = spec.for_core(last, acting.rows(chosen), **ready)
-        return Likelihood(last, self.following[chosen], spec.thinning.name, spec.innovation.name, spec.l, terms)
+        laws = spec.thinning.name, spec.innovation.name, spec.l
+        return Likelihood(last, self.following[chosen], *laws, terms, weights=weights)
 
     def by_row(self, values: Floats) -> Floats:
         """Values of the transitions used, with NaN for those left out."""

@@ -8,19 +8,21 @@ import numpy as np
 from brcore.search.newton import Climbs, Peak, do_moves, maximise
 from brinar._typing import Bools, Floats
 from brinar.inference.coordinates import Coordinates, plain_coordinates
+from brinar.inference.neighbours import Neighbours
 from brinar.inference.problem import Problem
-from brinar.inference.scouts import Scouts, sample_of
+from brinar.inference.scouts import Scouts, samples_of
 from brinar.inference.starts import (
-    STRENGTHS,
+    FEW_SERIES,
     beside_fixed_effects,
     starting_values,
-    strong_effects,
     typical_offset,
     variations,
     with_terms,
 )
 
-_FEW_SERIES = 8
+# The search looks beside its best peak so many times at most, and again only if the last look gained this much.
+_MOST_MOVES = 3
+_WORTH_ANOTHER_MOVE = 0.01
 # Log-likelihoods this close are the same.
 _TIE = 1e-6
 # A mean between 0 and this lives on its effects, and a climb can stall there as if it had converged.
@@ -30,8 +32,10 @@ VANISHING = 1e-6
 class Search:
     """Climbs of one problem's likelihood in its `coordinates`, with the parameters in `fixed` held."""
 
-    def __init__(self, problem: Problem, fixed: Mapping[int, float], in_logs: Sequence[int] = ()) -> None:
-        self.problem, self.fixed, spec = problem, fixed, problem.spec
+    def __init__(
+        self, problem: Problem, fixed: Mapping[int, float], in_logs: Sequence[int] = (), workers: int = 1
+    ) -> None:
+        self.problem, self.fixed, self.workers, spec = problem, fixed, workers, problem.spec
         if fixed or spec.means_vary:
             scales = typical_offset(spec, problem.acting)
             self.coordinates = Coordinates(spec, fixed, self.regressors.mean(axis=0).tolist(), in_logs, scales)
@@ -40,6 +44,7 @@ class Search:
         self._centres: dict[str, Floats] = {}
         self._climbs = Climbs()
         self._scouts: Scouts | None = None
+        self._best: Peak | None = None
         if not spec.regressors or self.coordinates.fixes_a_mean:
             self._kernel, self._moves = problem.kernel, self.coordinates.moves
         else:
@@ -59,7 +64,8 @@ class Search:
 
     def climb_within(self, points: Floats, lower: Floats, upper: Floats, tolerance: float = 1e-10) -> Peak | None:
         """From rows of coordinates, in a box of its own."""
-        return maximise(self._kernel, points, lower, upper, self._moves, self.coordinates.moves, tolerance)
+        moves = self._moves, self.coordinates.moves
+        return maximise(self._kernel, points, lower, upper, *moves, tolerance, workers=self.workers)
 
     def climb(self, *starts: Floats, beside: Peak | None = None) -> Peak | None:
         """From rows of parameters, and from a peak already found."""
@@ -86,47 +92,45 @@ class Search:
             peak = self.climb(self.standard_starts(0), beside=peak)
         return None if peak is None else self._along_ridge(peak)
 
-    def _explore(self, points: Floats, near: int = 0) -> Peak | None:
-        """From rows of coordinates that may be far from any peak, but for the first `near`."""
-        box = self.coordinates.lower, self.coordinates.upper
-        moves = self._moves, self.coordinates.moves
-        return maximise(self._kernel, points, *box, *moves, earlier=self._climbs, near=near)
-
-    def _beside(self, peak: Peak, points: Floats) -> Peak:
-        """The best of a peak and of the climbs from more rows of coordinates."""
-        if self._scouts is not None:
+    def _explore(self, points: Floats, *, scouted: bool = True) -> Peak | None:
+        """The best peak so far, after climbs from these rows of coordinates, which may be far from any."""
+        if scouted and self._scouts and len(points):
             points = self._scouts.advance(points)
-        return (self._explore(np.vstack([peak.point, points]), near=1) or peak) if len(points) else peak
+        if len(points):
+            box, moves = (self.coordinates.lower, self.coordinates.upper), (self._moves, self.coordinates.moves)
+            found = maximise(self._kernel, points, *box, *moves, earlier=self._climbs, workers=self.workers)
+            self._best = found or self._best
+        return self._best
 
     def _first_round(self, starts: Floats | None) -> Peak | None:
-        standard = self.standard_starts(0)
-        points = self.coordinates.of(standard if starts is None else np.vstack([starts, standard]))
-        chosen = None if self.problem.is_split else sample_of(self.problem.last, self.problem.following)
-        if chosen is not None:
-            # Up to the first standard one, the starts are about as near a peak as a sample could bring them.
-            first, sample = len(points) - len(standard), self.problem.kernel_with(self._centres, chosen)
-            self._scouts = Scouts(sample, self.coordinates, self._moves, points[first])
-            points = np.vstack([points[: first + 1], self._scouts.advance(points[first + 1 :])])
-        return self._explore(points)
+        problem, points = self.problem, self.coordinates.of(self.standard_starts(0))
+        if not problem.is_split and (samples := samples_of(problem.last, problem.following)):
+            kernels = [problem.kernel_with(self._centres, *sample) for sample in samples]
+            self._scouts = Scouts(kernels, self.coordinates, self._moves, points[0], self.workers)
+        if starts is not None:
+            self._explore(self.coordinates.of(starts), scouted=False)
+        return self._explore(points) or self._explore(points, scouted=False)
 
     def everywhere(self, starts: Floats | None) -> Peak | None:
         spec, peak = self.problem.spec, self._first_round(starts)
-        if peak is None:
-            peak = self.climb(self.standard_starts(1))
-        elif not peak.converged:
-            peak = self._beside(peak, self.coordinates.of(self.standard_starts(1)))
+        is_few = spec.series <= FEW_SERIES
+        if peak is None or not peak.converged:
+            peak = self._explore(self.coordinates.of(self.standard_starts(1)), scouted=peak is not None)
         elif peak.maxima > 1 or np.count_nonzero(self.is_free(peak.point)) + len(self.fixed) < len(spec.names):
             # Only an interior maximum that every start reached is taken at its word. Among many series a few are always
             # on a bound, and starts that treat them all alike add nothing.
-            more = [self.standard_starts(1)] if spec.series <= _FEW_SERIES else []
-            more.append(variations(spec, peak.params, len(self.problem.last)))
-            peak = self._beside(peak, self.coordinates.of(np.vstack(more)))
-        if peak is None or not spec.effects.size:
+            if is_few:
+                peak = self._explore(self.coordinates.of(self.standard_starts(1))) or peak
+            peak = self._explore(self.coordinates.of(variations(spec, peak.params, len(self.problem.last))))
+        if peak is None or not spec.means_vary:
             return peak
-        means = self.problem.following.mean(axis=0)
-        if spec.series <= _FEW_SERIES:
-            for strength in STRENGTHS:
-                peak = self._beside(peak, strong_effects(spec, peak, self.regressors, means, strength))
+        neighbours = Neighbours(self.problem, self.coordinates, self.regressors)
+        for _ in range(_MOST_MOVES):
+            before = peak.llf
+            for propose in (neighbours.with_other_levels, neighbours.with_strong_effects):
+                peak = self._explore(propose(peak), scouted=False) or peak
+            if peak.llf < before + _WORTH_ANOTHER_MOVE:
+                break
         return self._along_ridge(peak)
 
     def _along_ridge(self, peak: Peak) -> Peak:
@@ -135,7 +139,7 @@ class Search:
         means = [i for i in range(spec.mu.start, spec.mu.stop) if i not in self.fixed and peak.point[i] > 0]
         if not (means and spec.effects.size) or (peak.converged and peak.point[means].min() > VANISHING):
             return peak
-        found = Search(self.problem, self.fixed, means).climb(peak.params)
+        found = Search(self.problem, self.fixed, means, self.workers).climb(peak.params)
         if found is None or found.llf < peak.llf - _TIE or (peak.converged and not found.converged):
             return peak
         point = found.point.copy()

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brcore.search.newton import Peak
 from brcore.search.starts import ALL, BURST, REMAINING, moment_starts
 from brinar._typing import Floats, Ints
 from brinar.terms.outside import Outside
@@ -22,39 +21,30 @@ FITTED = np.nan
 LOW = 0.03
 HALF = 0.5
 HIGH = 0.95
-
-
-class Strength(NamedTuple):
-    share: float  # innovations below this share of a series' mean are tried with a strong effect:
-    effect: float  # this much in the log of their mean, for a standard deviation of a regressor
-
-
-STRENGTHS = Strength(0.1, 2), Strength(0.01, 6)
-# Only the first few regressors are tried.
-MOST_STRONG = 6
-# The innovations then start from no less than this share of the mean.
-LEAST_SHARE = 0.01
+# Among more series than these, starts that treat them all alike say little.
+FEW_SERIES = 8
 # A mean times exp of this is still a double.
 _LARGEST_LOG = 650
 
 
 class Start(NamedTuple):
-    even: float  # the share of series 1, 3, 5, ...
+    even: float  # the share of the smallest series, the third smallest, and so on
     odd: float
     spread: int
     l: float
     needs_l: bool = False
+    is_key: bool = False  # tried however many series there are
 
 
 ROUNDS = (
     (
-        Start(FITTED, FITTED, REMAINING, 8),
-        Start(HALF, HALF, BURST, 1000),
+        Start(FITTED, FITTED, REMAINING, 8, is_key=True),
+        Start(HALF, HALF, BURST, 1000, is_key=True),
         Start(LOW, HIGH, ALL, 8),
         Start(HIGH, LOW, ALL, 8),
         Start(LOW, LOW, REMAINING, 2.5, needs_l=True),
-        Start(HIGH, HIGH, ALL, 50, needs_l=True),
-        Start(FITTED, FITTED, REMAINING, 2.5, needs_l=True),
+        Start(HIGH, HIGH, ALL, 50, needs_l=True, is_key=True),
+        Start(FITTED, FITTED, REMAINING, 2.5, needs_l=True, is_key=True),
     ),
     (
         Start(LOW, HIGH, BURST, 8),
@@ -75,7 +65,9 @@ ROUNDS = (
 @lru_cache(maxsize=64)
 def _designs(spec: Specification, round_: int) -> Floats:
     starts = [start for start in ROUNDS[round_] if spec.l_range or not start.needs_l]
-    if spec.series > 2 and not round_:
+    if spec.series > FEW_SERIES and not round_:
+        starts = [start for start in ROUNDS[0] if start.is_key]
+    elif spec.series > 2 and not round_:
         starts = [*starts, Start(HIGH, HIGH, REMAINING, 8)]
     designs = np.array([(start.even, start.odd, start.spread, start.l) for start in starts])
     designs[:, -1] = np.clip(designs[:, -1], *(spec.l_range or [spec.l or 0] * 2))
@@ -122,7 +114,7 @@ def beside_fixed_effects(spec: Specification, starts: Floats, fixed: Mapping[int
 
 
 def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
-    """A maximum with l, the betas, or an idle rho moved far.
+    """A maximum with l or the betas moved far.
 
     These have no effect where coefficients or means are 0, so no slope leads to the higher ground that they may open.
     """
@@ -135,28 +127,4 @@ def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
         for beta in (0, transitions / 20, transitions):
             moved.append(params.copy())
             moved[-1][spec.dependence] = beta
-    if spec.level:
-        moved += spec.level.variations(params)
     return np.array(moved).reshape(-1, len(params))
-
-
-def strong_effects(spec: Specification, peak: Peak, regressors: Floats, means: Floats, strength: Strength) -> Floats:
-    """The coordinates of a maximum, with one regressor after another acting strongly on the small innovations.
-
-    Where survivors make up nearly all of a series, its innovations may instead be large in a few periods and nothing in
-    the rest. That is another maximum, far from effects of 0.
-    """
-    point, added = peak.point, peak.params[spec.level.deltas] if spec.level else 0
-    weak = np.flatnonzero(point[spec.mu] < (strength.share - added) * means)
-    if not len(weak):
-        return np.empty((0, len(point)))
-    spreads = regressors.std(axis=0)
-    moved = []
-    for column in np.flatnonzero(spreads > 0)[:MOST_STRONG]:
-        for sign in (-1, 1):
-            start = point.copy()
-            start[spec.effects[weak]] = 0
-            start[spec.effects[weak, column]] = sign * strength.effect / spreads[column]
-            start[spec.mu.start + weak] = np.maximum(point[spec.mu][weak], LEAST_SHARE * means[weak]) / strength.effect
-            moved.append(start)
-    return np.array(moved).reshape(-1, len(point))

@@ -20,9 +20,11 @@ _GRID = 40
 _REFINED = 3
 
 
-def fit_with_regimes(problem: Problem, regimes: Regimes, fixed: Mapping[int, float], start: Floats | None) -> Fit:
+def fit_with_regimes(
+    problem: Problem, regimes: Regimes, fixed: Mapping[int, float], start: Floats | None, workers: int
+) -> Fit:
     if regimes.r is None:
-        return _Search(problem, regimes, fixed).run(start)
+        return _Search(problem, regimes, fixed, workers).run(start)
     high = np.count_nonzero(regimes.is_high(problem.last, problem.acting))
     for name, count in (("low", len(problem.last) - high), ("high", high)):
         if count < FEWEST_IN_REGIME:
@@ -30,7 +32,7 @@ def fit_with_regimes(problem: Problem, regimes: Regimes, fixed: Mapping[int, flo
                 f"the {name} regime has too few observations at r = {regimes.r:g}: "
                 f"{count} transitions, where {FEWEST_IN_REGIME} are needed"
             )
-    return fit_cml(problem, fixed, start)
+    return fit_cml(problem, fixed, start, workers=workers)
 
 
 def fit_without_regimes(problem: Problem, regimes: Regimes, fixed: Mapping[int, float]) -> tuple[Fit, Floats]:
@@ -57,8 +59,8 @@ def _candidates(variable: Floats) -> Floats:
 class _Search:
     """For the r with the highest likelihood. `fits` has the best fit so far at each r tried."""
 
-    def __init__(self, problem: Problem, regimes: Regimes, fixed: Mapping[int, float]) -> None:
-        self.problem, self.regimes, self.fixed = problem, regimes, fixed
+    def __init__(self, problem: Problem, regimes: Regimes, fixed: Mapping[int, float], workers: int) -> None:
+        self.problem, self.regimes, self.fixed, self.workers = problem, regimes, fixed, workers
         self.variable = regimes.variable(problem.last, problem.acting).astype(float)
         self.candidates = _candidates(self.variable)
         self.fits: dict[float, Fit] = {}
@@ -67,7 +69,7 @@ class _Search:
         return self.problem.with_term(self.regimes, replace(self.regimes, r=r))
 
     def _climb(self, r: float, *starts: Floats, search: bool = False) -> Fit:
-        fit = fit_cml(self._at(r), self.fixed, np.array(starts), search=search)
+        fit = fit_cml(self._at(r), self.fixed, np.array(starts), search=search, workers=self.workers)
         if r not in self.fits or fit.llf > self.fits[r].llf:
             self.fits[r] = replace(fit, problem=self.problem)  # or every candidate's kernel would be kept
         return self.fits[r]

@@ -13,8 +13,6 @@ from brinar.terms.level.term import Level
 LARGEST_RHO = 0.995
 # Starts take these in turn: the share of the innovation mean that the level explains, and rho.
 _STARTS = np.array([(0.8, 0.8), (0.9, 0.5), (0.9, 0.95)])
-# A level without weight might gain some at one of these.
-_IDLE_RHOS = 0, 0.6, 0.9, 0.98
 
 # A step from the search's coordinates towards the parameters: its kind, its target, another position and a constant.
 Move = tuple[int, int, int, float]
@@ -42,12 +40,6 @@ class LevelParameters(NamedTuple):
         shares, rhos = np.hsplit(np.resize(_STARTS, (len(starts), 2)), 2)
         starts[:, self.deltas], starts[:, self.rhos] = shares * (1 - alphas), rhos
         return np.asarray(1 - shares)
-
-    def variations(self, params: Floats) -> list[Floats]:
-        """Starts beside a maximum, where no slope would lead."""
-        if not (idle := self.idle(params)):
-            return []
-        return [np.where(np.isin(np.arange(len(params)), idle), rho, params) for rho in _IDLE_RHOS]
 
     def moves(self, upper: Floats, fixed: Mapping[int, float], l: float | None, scale: float) -> list[Move]:
         """The search takes delta as a share of 1 - alpha, or has it bounded in `upper` if alpha is known.
