@@ -426,18 +426,19 @@ def sample_paths(
     OverflowError, with the row as its argument, or with `saturate` is given as SATURATED. Without `by_path`, each row
     and series is contiguous across the paths.
 
-    `params`, L and b may each have a row for each path, and `l` a value for each. With `record` the result is `Paths`,
-    whose counts are the same. `common` is a common level, as `read_common` takes it.
+    `start`, `params`, L and b may each have a row for each path, and `l` a value for each. With `record` the result is
+    `Paths`, whose counts are the same. `common` is a common level, as `read_common` takes it.
     """
-    cdef cnp.ndarray first = np.array(start, dtype=np.int64), each_l
+    cdef cnp.ndarray first = np.array(start, dtype=np.int64, order="C"), each_l
     cdef Sampler sampler
     if not isinstance(bit_generator, np.random.BitGenerator):
         raise TypeError("expected a NumPy BitGenerator")
-    if cnp.PyArray_NDIM(first) != 1 or ((first < 0) | (first > EXPLODED)).any() or rows < 1 or burn_in < 0:
+    cdef bint own_starts = cnp.PyArray_NDIM(first) == 2 and first.shape[0] == paths
+    if cnp.PyArray_NDIM(first) != 1 + own_starts or ((first < 0) | (first > EXPLODED)).any() or rows < 1 or burn_in < 0:
         raise ValueError("expected one row of counts to start from, and at least one row to draw")
     if paths < 0:
         raise ValueError("the number of paths must not be negative")
-    cdef Py_ssize_t series = first.shape[0], reached = rows, path
+    cdef Py_ssize_t series = first.shape[1 if own_starts else 0], reached = rows, path
     sampler.all_l = PerPath(NULL, 0)
     if l is not None and not isinstance(l, (float, int)) and np.ndim(l):
         each_l = as_doubles(l)
@@ -470,6 +471,8 @@ def sample_paths(
                 reached = _draw_path(&out, path, &sampler, origin, burn_in, rows, saturate, &space)
                 if reached < rows:
                     break
+                if own_starts:
+                    origin += series
         close_workspace(&space, INTERRUPTED if space.stopped else OK)
     if reached < rows:
         raise OverflowError(reached)

@@ -27,6 +27,13 @@ def test_paths_with_their_own_parameters_are_those_drawn_one_at_a_time(thinning,
     assert_array_equal(draw(thinning, innovation, l, params, [1, 4], 5, 6, 2, terms), np.concatenate(single))
 
 
+def test_each_path_may_have_its_own_start():
+    starts = np.asfortranarray([[1, 4], [0, 9], [7, 2]])
+    assert_array_equal(draw("binomial", "poisson", None, [1, 1, 0, 0], starts, 3, 2), np.stack([starts] * 2, axis=1))
+    with pytest.raises(ValueError, match="to start from"):
+        draw("binomial", "poisson", None, [1, 1, 0, 0], starts, 4, 2)
+
+
 @pytest.mark.parametrize("innovation", oracle.INNOVATIONS)
 @pytest.mark.parametrize("width", [0, 2])
 @pytest.mark.parametrize("weighted", [False, True])
