@@ -7,6 +7,7 @@ from brinar.chain.distribution import Distribution
 from brinar.chain.forecast import Forecast
 from brinar.chain.logpmf import logpmf
 from brinar.chain.process import Process
+from brinar.chain.sample import sample
 from brinar.data.long import Long
 from brinar.errors import (
     DataError,
@@ -64,6 +65,7 @@ __all__ = [
     "logpmf",
     "monte_carlo",
     "read_counts",
+    "sample",
 ]
 
 
@@ -71,6 +73,6 @@ def __getattr__(name: str) -> Any:
     # A package that embeds the likelihood should not pay for importing the file reader, the plots or JAX.
     if name == "read_counts":
         return importlib.import_module("brinar.app.reading").read_counts
-    if name in ("plots", "jax"):
+    if name in ("plots", "jax", "adapters"):
         return importlib.import_module(f"brinar.{name}")
     raise AttributeError(f"module 'brinar' has no attribute {name!r}")

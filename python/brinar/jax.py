@@ -1,6 +1,6 @@
-"""The transition probability and a model's likelihood for JAX, under `jit`, `grad` and `vmap`.
+"""The transitions and a model's likelihood for JAX, under `jit`, `grad`, `vmap` and `shard_map`.
 
-Both call the compiled core on the CPU, with its analytic derivatives. They need JAX's 64-bit mode, which
+All call the compiled core on the CPU, with its analytic derivatives. They need JAX's 64-bit mode, which
 ``jax.config.update("jax_enable_x64", True)`` turns on.
 """
 
@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from brinar._checks import count_array, per_series
+from brinar._checks import count_array, one_of, per_series
 from brinar._extras import require
 from brinar.chain import logpmf as plain
+from brinar.chain.sample import sample as plain_sample
 from brinar.data.placing import in_parameter_order
 from brinar.errors import ParameterError, UnsupportedError
 from brinar.inference.model import Model
@@ -20,7 +21,7 @@ from brinar.laws.thinnings import checked_l
 
 jax, jnp = require("jax", "jax"), require("jax.numpy", "jax")
 
-__all__ = ["loglike", "logpmf"]
+__all__ = ["loglike", "logpmf", "sample"]
 
 
 def _doubles(params: Any) -> Any:
@@ -51,7 +52,10 @@ def _call(function: Callable[..., Any], shapes: list[tuple[int, ...]], *arrays: 
     def in_words(*arrays: Any) -> list[Any]:
         words = [jax.lax.bitcast_convert_type(array, np.uint32) for array in arrays]
         made = jax.pure_callback(on_host, outputs, *words, vmap_method="broadcast_all")
-        return [jax.lax.bitcast_convert_type(each, np.float64) for each in made]
+        # shard_map takes a callback's results to be the same on all devices, and would not add up their gradients.
+        # An empty sum of the inputs tells it that they differ wherever the inputs do.
+        zero = sum(each[..., :0].sum(dtype=np.uint32) for each in words)
+        return [jax.lax.bitcast_convert_type(each + zero, np.float64) for each in made]
 
     # JAX would take the derivative of words to be 0.
     guarded = jax.custom_jvp(in_words)
@@ -65,12 +69,12 @@ def _along(gradients: Any, values: Any, tangent: Any) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _rows_function(thinning: str, innovation: str, l: float | None) -> Any:
+def _rows_function(thinning: str, innovation: str, l: float | None, missing: str) -> Any:
     def values(y: Any, given: Any, params: Any) -> Any:
-        return [plain.logpmf(y, given, params, thinning, innovation, l)]
+        return [plain.logpmf(y, given, params, thinning, innovation, l, missing=missing)]
 
     def both(y: Any, given: Any, params: Any) -> Any:
-        return plain.logpmf(y, given, params, thinning, innovation, l, gradient=True)
+        return plain.logpmf(y, given, params, thinning, innovation, l, gradient=True, missing=missing)
 
     def with_slopes(primals: Any, tangents: Any) -> Any:
         shape = primals[2].shape
@@ -82,18 +86,35 @@ def _rows_function(thinning: str, innovation: str, l: float | None) -> Any:
     return jax.jit(function)
 
 
-def _counts(values: Any, series: int, name: str) -> Any:
+def _counts(values: Any, series: int, name: str, missing: str) -> Any:
     """Traced counts can be checked only when the call runs."""
     if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)):
-        return count_array(values, series, name)
+        if missing == "raise":
+            return count_array(values, series, name)
+        known, is_missing = plain.without_missing(values, series, name)
+        return np.where(is_missing[..., None], np.nan, count_array(known, series, name))
     array = jnp.asarray(values)
     array = array.astype(int if jnp.issubdtype(array.dtype, jnp.integer) else float)
     shape = per_series(np.broadcast_to(0, array.shape), series, name).shape
     return array.reshape(shape) if series == 1 else jnp.broadcast_to(array, shape)
 
 
+def _params(params: Any, thinning: str, innovation: str, l: float | None) -> tuple[Any, int]:
+    """And how many series they are for."""
+    params = _doubles(plain.in_model_order(params, thinning, innovation, l, jnp.stack))
+    if isinstance(l, jax.core.Tracer):
+        raise ParameterError("l must be a plain number; to trace it, make it the last of params and leave l out")
+    return params, plain.series_count(params.shape, thinning, innovation, l)
+
+
 def logpmf(
-    y: Any, given: Any, params: Any, thinning: str = "beta-nb", innovation: str = "bvnb", l: float | None = None
+    y: Any,
+    given: Any,
+    params: Any,
+    thinning: str = "beta-nb",
+    innovation: str = "bvnb",
+    l: float | None = None,
+    missing: str = "raise",
 ) -> Any:
     """`brinar.logpmf` for JAX, differentiable once in `params`. It needs 64-bit mode.
 
@@ -111,21 +132,69 @@ def logpmf(
         How new counts arrive.
     l : float, optional
         The l of all rows, as a plain number. To trace it, make it the last of `params`.
+    missing : {"raise", "skip"}, default "raise"
+        With "skip", a row in which `y` or `given` has a NaN has the value 0.
 
     Returns
     -------
     jax.Array of shape (...)
         -inf outside the domain, where its gradient is 0.
     """
-    params = _doubles(plain.in_model_order(params, thinning, innovation, l, jnp.stack))
-    if isinstance(l, jax.core.Tracer):
-        raise ParameterError("l must be a plain number; to trace it, make it the last of params and leave l out")
-    series = plain.series_count(params.shape, thinning, innovation, l)
+    params, series = _params(params, thinning, innovation, l)
     y, given = plain.by_series(y, given)
-    arrays = _counts(y, series, "y"), _counts(given, series, "given"), params
-    shape = plain.leading_shape(*arrays)
-    function = _rows_function(thinning, innovation, None if l is None else checked_l(l))
+    one_of(missing, plain.MISSING, "missing")
+    arrays = _counts(y, series, "y", missing), _counts(given, series, "given", missing), params
+    shape = plain.leading_shape(params, y=arrays[0], given=arrays[1])
+    function = _rows_function(thinning, innovation, None if l is None else checked_l(l), missing)
     return function(*(jnp.broadcast_to(array, (*shape, array.shape[-1])) for array in arrays))
+
+
+@lru_cache(maxsize=64)
+def _sample_function(thinning: str, innovation: str, l: float | None) -> Any:
+    def draw(seeds: Any, given: Any, params: Any) -> Any:
+        counts = np.empty(given.shape)
+        for at in np.ndindex(seeds.shape[:-1]):  # under vmap, each place has a key of its own
+            counts[at] = plain_sample(given[at], params[at], thinning, innovation, l, seeds[at])
+        return [counts]
+
+    def function(key: Any, given: Any, params: Any) -> Any:
+        seeds = jax.random.bits(key, (2,), np.uint64)
+        return _call(draw, [given.shape], seeds, given, jax.lax.stop_gradient(params))[0].astype(int)
+
+    return jax.jit(function)
+
+
+def sample(
+    key: Any, given: Any, params: Any, thinning: str = "beta-nb", innovation: str = "bvnb", l: float | None = None
+) -> Any:
+    """`brinar.sample` for JAX. It needs 64-bit mode.
+
+    Parameters
+    ----------
+    key : jax.Array
+        The random key.
+    given : array_like
+        The last counts, with the series along the last axis. A single series may leave that axis out.
+    params : array_like of shape (..., p)
+        As for `brinar.logpmf`. Its leading axes broadcast with those of `given`.
+    thinning : {"beta-nb", "modified-nb", "binomial"}, default "beta-nb"
+        How counts carry over.
+    innovation : {"bvnb", "bp", "negbin", "poisson"}, default "bvnb"
+        How new counts arrive.
+    l : float, optional
+        The l of all rows, as a plain number.
+
+    Returns
+    -------
+    jax.Array of shape (..., K)
+        Independent draws. They lack the axis of the series if `given` does.
+    """
+    params, series = _params(params, thinning, innovation, l)
+    last = _counts(given, series, "given", "raise")
+    shape = plain.leading_shape(params, given=last)
+    function = _sample_function(thinning, innovation, None if l is None else checked_l(l))
+    counts = function(key, *(jnp.broadcast_to(array, (*shape, array.shape[-1])) for array in (last, params)))
+    return counts if series > 1 or np.shape(given)[-1:] == (1,) else counts[..., 0]
 
 
 def loglike(model: Model) -> Callable[[Any], Any]:

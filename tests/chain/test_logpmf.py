@@ -117,3 +117,18 @@ def test_a_row_outside_the_domain_leaves_the_others():
 def test_bad_input_is_named(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         brinar.logpmf(*arguments)
+
+
+def test_rows_with_a_missing_count_can_be_skipped():
+    counts, params = np.array([[1, 2], [3, 0], [np.nan, 1], [2, 2], [0, 4]]), np.tile([3.2, 4.8, 2, 4, 2], (4, 1))
+    params[1] = np.nan  # as from a covariate that is missing too
+    values, gradients = brinar.logpmf(counts[1:], counts[:-1], params, l=8, gradient=True, missing="skip")
+    first, last = (oracle.transition("beta-nb", "bvnb", 8, params[0], counts[t], counts[t + 1]) for t in (0, 3))
+    assert_allclose(values, np.log([float(first), 1, 1, float(last)]))
+    assert not gradients[1:3].any() and gradients[[0, 3]].all()
+    assert_allclose(values.sum(), brinar.Model(counts, l=8).loglike(params[0]))
+    assert_allclose(brinar.logpmf([0, np.nan], 0, [0.5, 2], "binomial", "poisson", missing="skip"), [-2, 0])
+    with pytest.raises(brinar.DataError, match="has nan"):
+        brinar.logpmf(counts[1:], counts[:-1], params, l=8)
+    with pytest.raises(brinar.ParameterError, match="missing must be one of"):
+        brinar.logpmf(counts[1:], counts[:-1], params, l=8, missing="drop")

@@ -1,5 +1,10 @@
 """`brinar.jax`, against the same sum written in jax.numpy and differentiated by JAX."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -16,9 +21,10 @@ PARAMS = np.array([3.2, 4.8, 2, 4, 2, 8]) * np.random.default_rng(0).uniform(0.7
 
 @pytest.fixture(autouse=True)
 def doubles():
+    before = jax.config.jax_enable_x64
     jax.config.update("jax_enable_x64", True)
     yield
-    jax.config.update("jax_enable_x64", False)
+    jax.config.update("jax_enable_x64", before)
 
 
 def literal(y, x, params):
@@ -89,3 +95,41 @@ def test_bad_input_is_named():
     jax.config.update("jax_enable_x64", False)
     with pytest.raises(brinar.ParameterError, match="needs 64-bit mode"):
         brinar.jax.logpmf([1, 1], [1, 1], PARAMS[0, 0])
+
+
+def test_rows_with_a_missing_count_can_be_skipped():
+    def total(mean, y):
+        return brinar.jax.logpmf(y, 0, jnp.array([0.5, mean]), "binomial", "poisson", missing="skip").sum()
+
+    for function in (jax.value_and_grad(total), jax.jit(jax.value_and_grad(total))):
+        assert_allclose(function(2.0, np.array([1, np.nan, 0])), [np.log(2) - 4, 1 / 2 - 2])
+
+
+def test_each_key_gives_a_sample_of_its_own():
+    def draw(key):
+        return brinar.jax.sample(key, np.full(4000, 10), [0.5, 2], "binomial", "poisson")
+
+    keys = jax.random.split(jax.random.key(0), 2)
+    drawn = jax.vmap(draw)(keys)
+    assert (drawn[1] == draw(keys[1])).all() and (drawn[0] != drawn[1]).any()
+    assert_allclose([drawn.mean(), drawn.var()], [7, 4.5], rtol=0.05)
+
+
+def sharded_gradients():
+    jax.config.update("jax_enable_x64", True)
+    mesh, rows, whole = jax.sharding.Mesh(jax.devices(), "i"), jax.P("i"), jax.P()
+    assert mesh.size == 2
+    y, x, params = COUNTS[1:11], COUNTS[:10], PARAMS[0, :2]
+    wanted = jax.vmap(jax.grad(lambda p: jax.vmap(literal, (0, 0, None))(y, x, p).sum()))(params)
+    by_rows = jax.shard_map(brinar.jax.logpmf, mesh=mesh, in_specs=(rows, rows, whole), out_specs=rows)
+    assert_allclose(jax.grad(lambda p: by_rows(y, x, p).sum())(params[0]), wanted[0], rtol=1e-9)
+    by_params = jax.shard_map(brinar.jax.loglike(brinar.Model(COUNTS[:11])), mesh=mesh, in_specs=rows, out_specs=rows)
+    assert_allclose(jax.grad(lambda p: by_params(p).sum())(params), wanted, rtol=1e-9)
+
+
+@pytest.mark.skipif(not hasattr(jax, "P"), reason="this JAX has only an experimental shard_map")
+def test_gradients_add_up_over_devices():
+    # The number of devices is settled when JAX starts.
+    script = f"import runpy; runpy.run_path({__file__!r})['sharded_gradients']()"
+    flags = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=flags, check=True)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brcore.likelihood.rows import log_probabilities
-from brinar._checks import count_array, one_of, real_array
+from brinar._checks import count_array, one_of, per_series, real_array
 from brinar._limits import MAX_CELLS, MAX_SERIES, check_limit
+from brinar._typing import Bools, Floats, Ints
 from brinar._warn import warn
 from brinar.data.frames import named_columns
 from brinar.data.placing import in_parameter_order
@@ -18,6 +19,8 @@ from brinar.errors import DataError, DataWarning, ParameterError
 from brinar.laws.innovations import INNOVATIONS
 from brinar.laws.thinnings import THINNINGS, checked_l
 from brinar.terms.specification import L_RANGE, specify
+
+MISSING = ("raise", "skip")
 
 
 @lru_cache(maxsize=64)
@@ -62,32 +65,45 @@ def by_series(y: Any, given: Any) -> tuple[Any, Any]:
     return np.stack(list(following.values()), axis=-1), np.stack([last[name] for name in following], axis=-1)
 
 
-def leading_shape(y: Any, given: Any, params: Any) -> tuple[int, ...]:
+def leading_shape(params: Any, **counts: Any) -> tuple[int, ...]:
     """That to which the leading axes of these arrays broadcast."""
     try:
-        shape = np.broadcast_shapes(y.shape[:-1], given.shape[:-1], params.shape[:-1])
+        shape = np.broadcast_shapes(*(each.shape[:-1] for each in counts.values()), params.shape[:-1])
     except ValueError:
-        shapes = f"{y.shape}, {given.shape}, {params.shape}"
-        raise DataError(f"the leading axes of y, given and params do not broadcast: {shapes}") from None
-    if y.shape[-1] == 1 and y.ndim == 2 and params.shape[:-1] == (len(y), 1) and len(y) > 1:
+        shapes = ", ".join(str(each.shape) for each in (*counts.values(), params))
+        raise DataError(f"the leading axes of {', '.join(counts)} and params do not broadcast: {shapes}") from None
+    name, first = next(iter(counts.items()))
+    if first.shape[-1] == 1 and first.ndim == 2 and params.shape[:-1] == (len(first), 1) and len(first) > 1:
         warn(
-            f"with one series, y of shape {y.shape} and params of shape {params.shape} give a grid of shape {shape}; "
-            "for one value a row, give params[:, 0], or y[..., None] and given[..., None]",
+            f"with one series, {name} of shape {first.shape} and params of shape {params.shape} give a grid of shape "
+            f"{shape}; for one value a row, give params[:, 0], or {' and '.join(f'{n}[..., None]' for n in counts)}",
             DataWarning,
         )
     return shape
 
 
-def _broadcast(y: ArrayLike, given: ArrayLike, params: Any, series: int) -> tuple[tuple[int, ...], list[Any]]:
-    """The shape of the leading axes, and rows of last counts, next counts and parameters for its places."""
+def counts_for(values: ArrayLike, name: str, params: Any, series: int) -> Ints:
+    """With the series along the last axis."""
     try:
-        arrays = [count_array(given, series, "given"), count_array(y, series, "y"), params]
+        return count_array(values, series, name)
     except DataError as error:
         hint = f" (params has {params.shape[-1]} values, so it is for {series} series)"
         raise DataError(f"{error}{hint if 'one value for each' in str(error) else ''}") from None
-    shape = leading_shape(arrays[1], arrays[0], params)
+
+
+def _broadcast(y: ArrayLike, given: ArrayLike, params: Any, series: int) -> tuple[tuple[int, ...], list[Any]]:
+    """The shape of the leading axes, and rows of last counts, next counts and parameters for its places."""
+    arrays = [counts_for(given, "given", params, series), counts_for(y, "y", params, series), params]
+    shape = leading_shape(params, y=arrays[1], given=arrays[0])
     check_limit(math.prod(shape) * params.shape[-1], MAX_CELLS, "the number of parameters in all rows")
     return shape, [np.broadcast_to(each, (*shape, each.shape[-1])).reshape(-1, each.shape[-1]) for each in arrays]
+
+
+def without_missing(values: ArrayLike, series: int, name: str) -> tuple[Floats, Bools]:
+    """With 0 in place of each missing count, and which rows had one."""
+    array = real_array(values, name, DataError)
+    gaps = np.isnan(array)
+    return np.where(gaps, 0, array), per_series(gaps, series, name).any(axis=-1)
 
 
 def logpmf(
@@ -98,6 +114,7 @@ def logpmf(
     innovation: str = "bvnb",
     l: float | None = None,
     gradient: bool = False,
+    missing: str = "raise",
 ) -> Any:
     """The log-probability of counts one period after others, with parameters of its own in every row.
 
@@ -120,6 +137,9 @@ def logpmf(
         The l of all rows.
     gradient : bool, default False
         Whether to return the gradient too.
+    missing : {"raise", "skip"}, default "raise"
+        With "skip", a row in which `y` or `given` has a NaN has the value 0 and no slope, so that a sum over the rows
+        leaves it out, as a `Model` does.
 
     Returns
     -------
@@ -134,7 +154,7 @@ def logpmf(
     >>> values.round(3), gradients
     (array([-2.   , -3.693]), array([[ 0., -1.], [-2., -1.]]))
     """
-    is_table = type(params) is np.ndarray and params.dtype == float and params.ndim == 2
+    is_table = type(params) is np.ndarray and params.dtype == float and params.ndim == 2 and missing == "raise"
     if is_table and type(y) is type(given) is np.ndarray and (l is None or thinning == "beta-nb"):
         try:  # a sampler's usual call, which needs nothing converted or broadcast
             values, gradients = log_probabilities(given, y, params, thinning, innovation, l, gradient)
@@ -142,8 +162,17 @@ def logpmf(
         except (TypeError, ValueError):
             pass  # the checks below name the cause, if there is one
     params = real_array(in_model_order(params, thinning, innovation, l), "params")
-    shape, rows = _broadcast(*by_series(y, given), params, series_count(params.shape, thinning, innovation, l))
+    series, (y, given) = series_count(params.shape, thinning, innovation, l), by_series(y, given)
+    one_of(missing, MISSING, "missing")
+    if missing == "skip":
+        (y, lacks_y), (given, lacks_given) = without_missing(y, series, "y"), without_missing(given, series, "given")
+    shape, rows = _broadcast(y, given, params, series)
     l = None if l is None else checked_l(l)
     values, gradients = log_probabilities(rows[0], rows[1], rows[2], thinning, innovation, l, gradient)
+    if missing == "skip":
+        skipped = np.broadcast_to(lacks_y | lacks_given, shape).ravel()
+        values[skipped] = 0
+        if gradient:
+            gradients[skipped] = 0
     values = values.reshape(shape)[()]
     return (values, gradients.reshape(*shape, params.shape[-1])) if gradient else values

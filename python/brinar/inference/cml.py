@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from brcore.search.newton import Peak, plain_covariance
-from brinar._checks import default_names, real_array
+from brinar._checks import real_array
 from brinar._typing import Bools, Floats
-from brinar.chain.dynamics import Dynamics
+from brinar.chain.domain import check_in_domain
 from brinar.errors import DataError, ParameterError
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
@@ -22,13 +22,6 @@ _LEAST_INFORMATION = 1e-12
 _LARGEST_LOG = 700
 # A variance goes out of range at half of that.
 _LARGEST_VARIED_LOG = 330
-
-
-def check_in_domain(spec: Specification, params: Floats, what: str) -> None:
-    try:
-        Dynamics(spec, params, default_names(spec.series))
-    except ParameterError as error:
-        raise ParameterError(f"{what} is outside the domain: {error}") from None
 
 
 def fixed_positions(spec: Specification, fixed: Mapping[str, float] | None) -> dict[int, float]:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brinar._typing import Floats
+from brinar.chain.domain import check_in_domain
 from brinar.errors import DataError, ParameterError, UnsupportedError
-from brinar.inference.cml import check_in_domain
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem
 from brinar.laws.innovations import InnovationMoments
