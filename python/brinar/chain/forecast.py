@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from brinar._checks import whole_number
+from brinar._checks import fraction, real_array, whole_number
 from brinar._extras import require
 from brinar._progress import working
 from brinar._tables import html_table
@@ -34,8 +34,14 @@ class Forecast(Sequence[Distribution]):
     (array([4, 2]), array([11,  9]))
     """
 
-    def __init__(self, source: Source, steps: Sequence[int], index: Callable[[], Labels] | None = None) -> None:
-        self._source, self._steps, self._index = source, steps, index
+    def __init__(
+        self,
+        source: Source,
+        steps: Sequence[int],
+        index: Callable[[], Labels] | None = None,
+        week_dates: NDArray[np.datetime64] | None = None,
+    ) -> None:
+        self._source, self._steps, self._index, self._week_dates = source, steps, index, week_dates
         self._periods = [Distribution(source, step) for step in steps]
 
     def __len__(self) -> int:
@@ -49,7 +55,8 @@ class Forecast(Sequence[Distribution]):
         if isinstance(position, slice):
             if not self._steps[position]:
                 raise IndexError("a forecast's slice must hold at least one step")
-            return Forecast(self._source, self._steps[position], self.index[position].copy)
+            dates = None if self._week_dates is None else self._week_dates[:, position]
+            return Forecast(self._source, self._steps[position], self.index[position].copy, dates)
         return self._periods[position]
 
     def __repr__(self) -> str:
@@ -282,36 +289,67 @@ class Forecast(Sequence[Distribution]):
             worst = max(range(len(self)), key=sums.lost_mass)
         if sums.paths(worst) and sums.lost_mass(worst) * sums.paths(worst) >= 1:
             warn_of_large_sums(sums.lost_mass(worst))
-        return Forecast(sums, range(len(self)), self.index.copy)
+        return Forecast(sums, range(len(self)), self.index.copy, self._week_dates)
 
-    def to_frame(self, confidence: float = 0.95) -> Frame:
+    def to_frame(self, confidence: float = 0.95, *, quantiles: ArrayLike | None = None) -> Frame:
         """The forecast as a table.
 
         Parameters
         ----------
         confidence : float, default 0.95
             The probability that an interval holds.
+        quantiles : array_like, optional
+            Probabilities between 0 and 1, whose quantiles take the place of the summaries.
 
         Returns
         -------
         pandas.DataFrame
-            The mean, median, mode, interval and lost mass, with a row for each period and series.
+            The mean, median, mode, interval and lost mass, with a row for each period and series. With `quantiles` it
+            has a row for each of those too, with the columns "quantile" and "value", and numbered weeks come with their
+            "first_date" and "last_date".
+
+        Examples
+        --------
+        >>> forecast = brinar.Process(brinar.Binomial(0.5), brinar.Poisson(2)).forecast(1, given=10)
+        >>> forecast.to_frame(quantiles=[0.05, 0.95])["value"].tolist()
+        [4, 11]
         """
-        pandas, columns = require("pandas"), forecast_columns(self, confidence, range(len(self)))
+        pandas, columns = require("pandas"), forecast_columns(self, confidence, range(len(self)), quantiles)
         index = pandas.Index(self.index).take(columns.pop("period")).rename("period")
         return pandas.DataFrame(columns, index)
 
 
-def forecast_columns(forecast: Forecast, confidence: float, periods: Iterable[object]) -> dict[str, Any]:
-    """The columns of a table with a row for each period and series."""
-    lower, upper = forecast.interval(confidence)
-    summaries = {"mean": forecast.mean(), "median": forecast.median(), "mode": forecast.mode()}
-    summaries |= {"lower": lower, "upper": upper}
-    by_step = {"lost_mass": forecast.lost_mass} | ({"mc_error": forecast.mc_error} if forecast.simulated else {})
+def checked_quantiles(quantiles: ArrayLike) -> list[float]:
+    shares = np.atleast_1d(real_array(quantiles, "quantiles"))
+    if shares.ndim > 1 or not shares.size:
+        raise ParameterError(f"quantiles must be a list of probabilities, not {quantiles!r:.60}")
+    return [fraction(share, "each of the quantiles") for share in shares.tolist()]
+
+
+def forecast_columns(
+    forecast: Forecast, confidence: float, periods: Iterable[object], quantiles: ArrayLike | None = None
+) -> dict[str, Any]:
+    """The columns of a table with a row for each period and series, and for each of any quantiles."""
+    dates: dict[str, Any] = {}
+    if quantiles is None:
+        lower, upper = forecast.interval(confidence)
+        cells = {"mean": forecast.mean(), "median": forecast.median(), "mode": forecast.mode()}
+        cells |= {"lower": lower, "upper": upper}
+        series = list(forecast.names)
+    else:
+        shares = checked_quantiles(quantiles)
+        values = forecast.ppf(shares).swapaxes(1, 2)
+        cells = {"quantile": np.broadcast_to(shares, values.shape), "value": values}
+        series = [name for name in forecast.names for _ in shares]
+        if (ends := forecast._week_dates) is not None:  # noqa: SLF001
+            dates = {"first_date": ends[0], "last_date": ends[1]}
+    errors = {"lost_mass": forecast.lost_mass} | ({"mc_error": forecast.mc_error} if forecast.simulated else {})
     return (
-        {"period": [period for period in periods for _ in forecast.names], "series": [*forecast.names] * len(forecast)}
-        | {name: values.ravel() for name, values in summaries.items()}
-        | {name: np.repeat(values, len(forecast.names)) for name, values in by_step.items()}
+        {"period": [period for period in periods for _ in series]}
+        | {name: np.repeat(values, len(series)) for name, values in dates.items()}
+        | {"series": series * len(forecast)}
+        | {name: values.ravel() for name, values in cells.items()}
+        | {name: np.repeat(values, len(series)) for name, values in errors.items()}
     )
 
 

@@ -317,7 +317,8 @@ class BaseResults:
         outset, periods = self._outset(steps, given, outside), self._problem.counts.periods
         with working("forecasting"):
             source, shown = outset.source(M, tol, checked_sampling(paths, rng), estimation_error)
-            forecast = Forecast(source, shown, partial(periods.index, len(periods), len(periods) + len(shown)))
+            coming = len(periods), len(periods) + len(shown)
+            forecast = Forecast(source, shown, partial(periods.index, *coming), periods.week_dates(*coming))
             if given is None:
                 warn_of_odd_last_row(self._fit)
             warn_of_runaways(self._fit, outset.origins, forecast)

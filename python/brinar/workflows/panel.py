@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from brinar._attempts import or_error
 from brinar._checks import fraction, one_of, whole_number
@@ -15,7 +16,7 @@ from brinar._extras import require
 from brinar._tables import html_table, records
 from brinar._typing import Frame, TableLike
 from brinar._warn import gathering, warn, without_repeats
-from brinar.chain.forecast import forecast_columns
+from brinar.chain.forecast import checked_quantiles, forecast_columns
 from brinar.data.long import listed
 from brinar.data.periods import CALENDARS
 from brinar.errors import ParameterError
@@ -98,6 +99,7 @@ class Panel(Mapping[Any, Results | Exception]):
         steps: int,
         confidence: float = 0.95,
         *,
+        quantiles: ArrayLike | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
         **options: Any,
@@ -110,6 +112,8 @@ class Panel(Mapping[Any, Results | Exception]):
             How many periods ahead.
         confidence : float, default 0.95
             The probability that an interval holds.
+        quantiles : array_like, optional
+            Probabilities whose quantiles take the place of the summaries, as in `Forecast.to_frame`.
         n_jobs : int, optional
             The number of processes, as in joblib. It never changes a result.
         progress : bool, optional
@@ -121,7 +125,7 @@ class Panel(Mapping[Any, Results | Exception]):
         Returns
         -------
         pandas.DataFrame
-            A row for each group, period and series. A failed group has one row, with its `error`.
+            A row for each group, period, series and any quantile. A failed group has one row, with its `error`.
         """
         own = each_own(options | {"steps": whole_number(steps, "steps")}, self, self._keys)
         if isinstance(rng := options.get("rng"), np.random.Generator | np.random.BitGenerator):
@@ -130,33 +134,42 @@ class Panel(Mapping[Any, Results | Exception]):
             own = {
                 group: or_error(operator.or_, own[group], {"rng": seed}) for group, seed in zip(own, seeds, strict=True)
             }
-        return forecast_groups(self, own, confidence, n_jobs, progress)
+        return forecast_groups(self, own, confidence, quantiles, n_jobs, progress)
 
 
 def forecast_groups(
-    panel: Panel, options: Mapping[Any, object], confidence: float, n_jobs: int | None, progress: bool | None
+    panel: Panel,
+    options: Mapping[Any, object],
+    confidence: float,
+    quantiles: ArrayLike | None,
+    n_jobs: int | None,
+    progress: bool | None,
 ) -> Frame:
     """`options` has each group's arguments of `Results.forecast`, or the error that kept them from being found."""
-    confidence = fraction(confidence, "confidence")
-    jobs = [(_forecast_rows, panel[group], options[group], confidence) for group in panel]
+    shares = None if quantiles is None else checked_quantiles(quantiles)
+    rows_of = partial(_forecast_rows, confidence=fraction(confidence, "confidence"), quantiles=shares)
+    jobs = [(rows_of, panel[group], options[group]) for group in panel]
     made, rows = dict(run_jobs(_run_group, jobs, n_jobs, progress, "group")), []
     for i, group in enumerate(panel):
         own = [{"error": str(made[i])}] if isinstance(made[i], Exception) else made[i]
         rows += [{"group": group, **row} for row in own]
-    header = ["group", "period", "series", "mean", "median", "mode", "lower", "upper"]
+    counts = ["value"] if shares else ["median", "mode", "lower", "upper"]
+    header = ["group", "period", "first_date", "last_date", "series", "quantile" if shares else "mean", *counts]
     header += ["lost_mass", "mc_error", "warning", "error"]
     frame = require("pandas").DataFrame(rows, columns=header)
     for column in ("warning", "error"):
         if count := frame["group"][frame[column].fillna("") != ""].nunique():
             warn(f"the forecasts of {count} of {len(jobs)} groups have something in the {column} column")
-    frame = frame.astype(dict.fromkeys(("median", "mode", "lower", "upper"), "Int64"))
-    return frame if frame["mc_error"].notna().any() else frame.drop(columns="mc_error")
+    unused = [column for column in ("first_date", "last_date", "mc_error") if frame[column].isna().all()]
+    return frame.astype(dict.fromkeys(counts, "Int64")).drop(columns=unused)
 
 
-def _forecast_rows(results: Results, options: dict[str, Any], confidence: float) -> list[dict[str, Any]]:
+def _forecast_rows(
+    results: Results, options: dict[str, Any], confidence: float, quantiles: list[float] | None
+) -> list[dict[str, Any]]:
     with gathering() as notes:
         forecast = results.forecast(**only_needed(options, fit_of(results).problem.spec))
-        columns = forecast_columns(forecast, confidence, forecast.index)
+        columns = forecast_columns(forecast, confidence, forecast.index, quantiles)
     return [row | {"warning": "; ".join(notes), "error": ""} for row in records(columns)]
 
 

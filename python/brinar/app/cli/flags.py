@@ -75,10 +75,13 @@ def check_jobs(flags: argparse.Namespace) -> None:
         raise ParameterError("--n-jobs shares the series that --auto fits, so it needs --auto and a data file")
 
 
-def add_forecast_flags(parser: argparse.ArgumentParser) -> None:
+def add_forecast_flags(parser: argparse.ArgumentParser, *, quantiles: bool = False) -> None:
     add = parser.add_argument_group("the forecast").add_argument
     add("--steps", type=at_least(1), metavar="N", help="periods ahead (default: 12, or all those in --future)")
     add("--confidence", type=probability, default=0.95, metavar="P", help="of the intervals (default: 0.95)")
+    if quantiles:
+        words = "give these quantiles, in place of the mean, median, mode and interval"
+        add("--quantiles", nargs="+", action="extend", type=probability, metavar="P", help=words)
     add("--future", metavar="FILE", help="the coming values of the --exog, --exposure and --threshold columns")
     add("--tol", type=probability, default=1e-6, metavar="P", help="the probability it may miss (default: 1e-6)")
     add("--paths", type=at_least(2), metavar="N", help="how many paths, where the forecast must be simulated")

@@ -50,6 +50,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
             "counts.csv --auto",
             "counts.csv --season 12 --steps 24 -o forecast.csv",
             "counts.csv --auto --summed north=a,b south=c,d --cumulative-forecast",
+            "counts.csv --auto --quantiles 0.05 0.5 0.95 -o quantiles.csv",
             "fit.json --confidence 0.8 --json",
             "counts.csv --exog temperature --future weather.csv",
         ],
@@ -58,7 +59,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     add_json_flag(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="write CSV in place of the table; - for standard output")
     add_jobs_flag(parser.add_argument)
-    add_forecast_flags(parser)
+    add_forecast_flags(parser, quantiles=True)
     add_sum_flags(parser)
     add_model_and_reader_flags(parser)
     return parser
@@ -121,10 +122,21 @@ def _fit_and_forecast(flags: argparse.Namespace) -> tuple[Results, Forecast, Sum
     return results, sums.of(forecast), sums
 
 
-def _table(results: Results, forecast: Forecast, sums: Sums, columns: dict[str, Any], confidence: float) -> str:
-    tail = 50 * (1 - confidence)
-    header = ["period", "series", "mean", "median", "mode", f"{tail:.6g}%", f"{100 - tail:.6g}%"]
-    rows = list(zip(*[*columns.values()][: len(header)], strict=True))
+def _shown(columns: dict[str, Any], flags: argparse.Namespace) -> list[tuple[str, Any]]:
+    """The table's columns with their titles. It has a row for each period and series, and a column for a quantile."""
+    if flags.quantiles:
+        count = len(flags.quantiles)
+        keys = [name for name in ("period", "first_date", "last_date", "series") if name in columns]
+        quantiles = [(f"{100 * share:.6g}%", columns["value"][i::count]) for i, share in enumerate(flags.quantiles)]
+        return [*((name, columns[name][::count]) for name in keys), *quantiles]
+    tail = 50 * (1 - flags.confidence)
+    titles = ["period", "series", "mean", "median", "mode", f"{tail:.6g}%", f"{100 - tail:.6g}%"]
+    return list(zip(titles, columns.values(), strict=False))
+
+
+def _table(results: Results, forecast: Forecast, sums: Sums, shown: list[tuple[str, Any]]) -> str:
+    header, columns = zip(*shown, strict=True)
+    rows = list(zip(*columns, strict=True))
     by_series = [row for j in range(len(forecast.names)) for row in rows[j :: len(forecast.names)]]
     notes = [f"Lost mass: at most {forecast.lost_mass.max():.2g} of the probability is missing from any period."]
     if forecast.simulated:
@@ -147,7 +159,8 @@ def run(flags: argparse.Namespace) -> None:
     results, forecast, sums = _fit_and_forecast(flags)
     periods = fit_of(results).problem.counts.periods
     labels = periods.labels(len(periods), len(periods) + len(forecast))
-    columns = forecast_columns(forecast, flags.confidence, labels)
+    columns = forecast_columns(forecast, flags.confidence, labels, flags.quantiles)
+    columns |= {name: columns[name].astype(str).tolist() for name in ("first_date", "last_date") if name in columns}
     if flags.output is not None:
         for words in chosen_words(results.selection) if results.selection else ():
             say(f"chose {words}")
@@ -161,7 +174,7 @@ def run(flags: argparse.Namespace) -> None:
                 "series": forecast.names,
                 "summed": sums.groups or None,
                 "cumulative": sums.is_running,
-                "confidence": flags.confidence,
+                **({"quantiles": flags.quantiles} if flags.quantiles else {"confidence": flags.confidence}),
                 "lost_mass": forecast.lost_mass.max(),
                 "simulated": forecast.simulated,
                 "mc_error": forecast.mc_error.max(),
@@ -170,4 +183,4 @@ def run(flags: argparse.Namespace) -> None:
             }
         )
     elif flags.output is None:
-        print(_table(results, forecast, sums, columns, flags.confidence))
+        print(_table(results, forecast, sums, _shown(columns, flags)))

@@ -67,7 +67,7 @@ def add_command(commands: Any) -> argparse.ArgumentParser:
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (default: on a terminal)"
     )
-    add_forecast_flags(parser)
+    add_forecast_flags(parser, quantiles=True)
     add_model_and_reader_flags(parser)
     return parser
 
@@ -151,6 +151,8 @@ def _table(panel: Panel, auto: bool) -> str:
 def _check_flags(flags: argparse.Namespace, checkpoint: str | None) -> None:
     if flags.forecasts is None and (flags.steps or flags.future or flags.paths):
         raise ParameterError("--steps, --future and --paths need --forecasts FILE")
+    if flags.forecasts is None and flags.quantiles:
+        raise ParameterError("--quantiles needs --forecasts FILE")
     if [flags.json or flags.output is None, flags.output == "-", flags.forecasts == "-"].count(True) > 1:
         raise ParameterError("only one of the table, --json, -o - and --forecasts - can go to standard output")
     for path in (flags.output, flags.forecasts):
@@ -172,7 +174,7 @@ def _forecast(flags: argparse.Namespace, panel: Panel, futures: Mapping[str, obj
         coming = {group: or_error(Future.options_for, futures.get(group), each) for group, each in panel.items()}
     if notes:
         warn(notes[0] + ("; the same holds for other groups" if len(set(notes)) > 1 else ""), DataWarning)
-    return forecast_groups(panel, coming, flags.confidence, jobs, flags.progress)
+    return forecast_groups(panel, coming, flags.confidence, flags.quantiles, jobs, flags.progress)
 
 
 def run(flags: argparse.Namespace) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brinar._limits import MAX_ROWS, check_limit
 from brinar._typing import Bools, Floats, Ints
@@ -113,9 +114,9 @@ class Periods:
         """The lengths, in rows, of the seasons that such periods usually have."""
         return usual_cycles(self._grid.scale, self._grid.step)
 
-    def resized(self, n: int) -> Periods:
-        """The first `n` periods from the same origin."""
-        return Periods(self._grid, int(n))
+    def resized(self, n: int, first: int = 0) -> Periods:
+        """`n` periods of the same calendar, from this position on."""
+        return Periods(self._grid._replace(origin=self._grid.origin + first * self._grid.step), int(n))
 
     def index(self, start: int = 0, stop: int | None = None) -> pd.Index:
         """These periods as an index of the kind the data had; an int64 array for array data."""
@@ -129,6 +130,13 @@ class Periods:
     def days(self, start: int = 0, stop: int | None = None) -> Ints | None:
         """Each period's first day and the day after its last, in two rows, or None if they are not known."""
         return day_spans(self._grid, self._ordinals(start, stop))
+
+    def week_dates(self, start: int, stop: int) -> NDArray[np.datetime64] | None:
+        """If these are ISO or MMWR weeks that go by their numbers, the first and last date of each, in two rows."""
+        if not (self.year_parts and self.year_parts.weeks):
+            return None
+        first, after = np.asarray(self.days(start, stop))
+        return np.array([first, after - 1]).astype("M8[D]")
 
     def by_local_clock(self, start: int = 0, stop: int | None = None) -> Floats:
         """These periods' positions, moved by any change of the clocks, so that a day keeps its hours."""
@@ -210,7 +218,7 @@ class Periods:
 
     def settled_by(self, index: pd.Index) -> Periods:
         """The same periods, on the other calendar of weeks if the data fits both and only that has all these labels."""
-        weeks = self.year_parts
+        weeks = self.year_parts if len(self) else None
         if weeks is None or weeks.per_year != 52 or week_calendar_named(self._grid.name) or holds_dates(index):
             return self
         candidates, own = [self], self.index()
