@@ -1,4 +1,4 @@
-"""Rows with parameters of their own against JAX, calls from C against Python, and the portable loops against AVX2."""
+"""Rows with their own parameters against JAX, forecasts from draws, calls from C, and the portable loops."""
 
 import ctypes
 import importlib.util
@@ -68,6 +68,19 @@ def rows() -> None:
         faster(f"{name}, the same through brinar.jax", theirs, called_back)
 
 
+def posterior() -> None:
+    process = brinar.Process(brinar.BetaNB((1.6, 2.4), 8), brinar.BVNB((1, 2), 0.3), delta=0.5, rho=0.8)
+    data = process.simulate(400, rng=1)
+    for words, options in (("a level", {}), ("a level and a season", {"season": 12})):
+        res = brinar.Model(data, l=8, level=True, **options).fit()
+        draws = res.params * np.random.default_rng(0).uniform(0.9, 1.1, (1000, len(res.params)))
+        mixed, ordinary = best_times(
+            lambda res=res, draws=draws: res.model.forecast(draws, 12).interval(),
+            lambda res=res: res.forecast(12).interval(),
+        )
+        costs(f"{words}, 1,000 draws in ordinary forecasts", mixed, ordinary, 1.5)
+
+
 def _pointer(capsule: object) -> int:
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     find = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -123,4 +136,4 @@ def portable() -> None:
             costs(f"{name}{words}, portable over fastest: Hessian", times[1], times[3], 2.5)
 
 
-SECTIONS = {"logpmf": rows, "c": from_c, "portable": portable}
+SECTIONS = {"logpmf": rows, "posterior": posterior, "c": from_c, "portable": portable}

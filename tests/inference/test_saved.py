@@ -45,6 +45,8 @@ def kinds_of_fit():
         "auto": brinar.auto(monthly.assign(none=0) + np.outer(np.arange(60) // 3, [1, 0, 0])),
         "auto_days": brinar.auto(shop[:-3], holidays="US").append(shop[-3:]),
         "own_gaps": brinar.Model(monthly, innovation="negbin", gaps="own", level="weighted", holidays="US").fit(),
+        "applied": brinar.Model(monthly[:40], l=8, season=12, trend=True).fit().apply(monthly[29:]),
+        "given": brinar.Model(counts, l=8).at([3.2, 4.8, 2, 4, 2]),
         "plain": brinar.Model(counts).fit(),
         "missing_fixed": brinar.Model(monthly, innovation="bp", l=5).fit(fixed={"phi": 0.5}),
         "weekly_cls": brinar.Model(weekly, thinning="modified-nb", innovation="negbin").fit("cls"),
@@ -76,9 +78,9 @@ def test_every_kind_of_fit_round_trips(tmp_path):
         assert loaded.summary() == res.summary()
         assert_array_equal(loaded.cov_params(), res.cov_params())
         assert_array_equal(loaded.resid, res.resid)
-        row = [2] * len(res.model.names)
+        row, refit = [2] * len(res.model.names), res.method != "given"
         pair = [
-            each.append([row], refit=True, **outside_for(res, 1)).forecast(2, **outside_for(res, 2))
+            each.append([row], refit, **outside_for(res, 1)).forecast(2, **outside_for(res, 2))
             for each in (loaded, res)
         ]
         pd.testing.assert_frame_equal(pair[0].to_frame(), pair[1].to_frame())
@@ -111,13 +113,14 @@ def test_what_was_learnt_carries_on_as_in_the_release_that_saved_it(name, means)
 
 def test_there_are_fixtures():
     assert len(FIXTURES) >= 8
-    assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3, 4}
+    assert {json.loads(path.read_text())["version"] for path in FIXTURES} == {1, 2, 3, 4, 5}
 
 
 @pytest.mark.filterwarnings("ignore:'none' has no count above zero")
 def test_a_fit_is_written_in_the_lowest_version_that_holds_it(tmp_path):
     later = {"categories": 2, "durations": 2, "level_appended": 3, "exposure": 3}
     later |= dict.fromkeys(["auto", "auto_days", "auto_together", "common", "own_gaps", "office_hours", "holidays"], 4)
+    later |= {"given": 5, "applied": 5}
     for name, res in kinds_of_fit().items():
         res.save(tmp_path / "fit.json")
         assert json.loads((tmp_path / "fit.json").read_text())["version"] == later.get(name, 1)
@@ -133,7 +136,7 @@ def test_fixtures_open_whole(path):
         own = [np.arange(j, len(res.params) - 1, series) for j in range(series)]
         assert_array_equal([res.cov_params()[np.ix_(at, at)] for at in own], cov[:, :-1, :-1])
     else:
-        assert_array_equal(res.cov_params(), cov)
+        assert_array_equal(res.cov_params(), cov if cov.size else np.nan)  # given parameters have none
     assert_array_equal(res.model.data.T, np.array(written["model"]["counts"], dtype=float))
     # The likelihood depends on every option, so this shows that each still means what it did.
     assert_allclose(res.model.loglike(res.params), written["estimate"]["llf"], rtol=1e-10)

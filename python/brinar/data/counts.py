@@ -131,15 +131,32 @@ class Counts:
         labels = self.periods.index(len(self), len(self) + count)[positions] if has_labels else None
         return Rows(count, len(self), positions, labels, self.periods, may_be_missing, series=self.names)
 
+    def _of_same_series(self, values: TableLike, what: str) -> Table:
+        series = len(self.names)
+        table = read_rows(values, what, series, known_names(self.names), outside=False)
+        if set(table.names or ()) == set(self.names):
+            table = table.in_order(self.names, what)
+        if table.values.shape[1] != series or not len(table.values):
+            raise DataError(f"{what} must have {series} columns and at least one row, not shape {table.values.shape}")
+        return table
+
+    def replaced(self, data: TableLike) -> tuple[Counts, Rows, int]:
+        """Other counts of these series, the rows that outside values must fill, and where on this calendar they start.
+
+        Unless both have dates, they start where these do.
+        """
+        table = replace(self._of_same_series(data, "the new data"), names=self.names)
+        if table.index is None or not self.periods.takes_as_periods(table.index):
+            return *Counts.parse(table, None, self.separate, len(self.names)), 0
+        periods = self.periods.settled_by(table.index)
+        positions = periods.place(table.index)
+        first = int(min(positions[positions != CLOSED], default=0))
+        counts, rows = replace(self.head(0), periods=periods.resized(0, first)).extended(table)
+        return counts, replace(rows, row_labels=table.row_labels), first
+
     def extended(self, new_rows: TableLike) -> tuple[Counts, Rows]:
         """These counts with more rows after them, and the rows that outside values must fill."""
-        series = len(self.names)
-        table = read_rows(new_rows, "the new rows", series, known_names(self.names), outside=False)
-        if set(table.names or ()) == set(self.names):
-            table = table.in_order(self.names, "the new rows")
-        if table.values.shape[1] != series or not len(table.values):
-            shape = table.values.shape
-            raise DataError(f"the new rows must have {series} columns and at least one row, not shape {shape}")
+        series, table = len(self.names), self._of_same_series(new_rows, "the new rows")
         _check_counts(table, self.separate)
         periods, positions = self._positions_after(table)
         _check_length(len(self) + int(positions.max()) + 1, series)

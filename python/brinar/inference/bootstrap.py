@@ -136,6 +136,8 @@ class Bootstrap(Tabular):
 
 
 def bootstrap(fit: Fit, reps: int, rng: Seed) -> Bootstrap:
+    fit.require_estimates("a bootstrap")
+
     def statistic(other: Problem) -> Floats:
         again = require_usable(estimate_again(other, fit))
         if again.problem.spec.label != fit.problem.spec.label:
@@ -170,6 +172,7 @@ class ThresholdTest:
 
 
 def threshold_test(fit: Fit, reps: int, rng: Seed) -> ThresholdTest:
+    fit.require_estimates("the threshold test")
     regimes, fixed = fit.problem.spec.regimes, fit.fixed_values
     if regimes is None:
         raise UnsupportedError("this model has no threshold to test")

@@ -13,7 +13,7 @@ from brinar._typing import Floats
 from brinar._warn import warn
 from brinar.chain.dynamics import Dynamics, warn_of_held_level
 from brinar.errors import ParameterError
-from brinar.inference.fit import Fit
+from brinar.inference.fit import GIVEN, Fit
 from brinar.inference.moments import FirstStep, sandwich
 
 # The step of a difference, in standard errors.
@@ -66,6 +66,7 @@ def probability_interval(
 ) -> tuple[Floats, Floats, Floats]:
     from scipy.special import expit
 
+    fit.require_estimates("a probability's interval")
     one_of(scale, ("logit", "linear"), "scale")
     quantile = normal_quantile(alpha)
     if held := [*fit.at_bound, *fit.unidentified]:
@@ -110,7 +111,7 @@ class Variances(Tabular):
 
 def variances(fit: Fit) -> Variances:
     spec = fit.problem.spec
-    if fit.method == "cml":
+    if fit.method in ("cml", GIVEN):
         levels = fit.last_levels
 
         def implied(dynamics: Dynamics) -> Floats:

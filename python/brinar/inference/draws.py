@@ -5,19 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brinar._limits import MAX_PARAMETERS, MAX_SERIES
 from brinar._typing import Floats
 from brinar.chain.dynamics import Draws
 from brinar.inference.fit import Fit
 from brinar.inference.problem import Problem, typical_in_gaps
 from brinar.inference.unbounded import Unbounded
-from brinar.terms.level.smoothing import Smoothing
+from brinar.terms.level.draws import state_after
 
 # The paths take so many draws in turn. They come in opposite pairs, so their own error is far below that of the paths.
 _DRAWS = 256
 # An estimate near its bound would have a huge error in a log or a logit, most of which lies beyond that bound.
 _WIDEST = 2.0
-# A draw's level is worked out from these last rows. Earlier ones would hardly change it, even at the longest memory.
+# A panel works out a draw's level from these last rows. Earlier ones would hardly change it, at any fitted memory.
 LEVEL_ROWS = 800
 
 
@@ -92,20 +91,13 @@ def drawn_parameters(fit: Fit, rng: np.random.Generator, count: int = _DRAWS) ->
 
 
 def draws_after(fit: Fit, row: int, rng: np.random.Generator) -> Draws:
-    """With the level that each draw would have reached after this row."""
-    spec, params = fit.problem.spec, drawn_parameters(fit, rng)
-    if not spec.level:
+    """With the level that each draw would have reached after this row. The user's own come in a random order."""
+    spec, params = fit.problem.spec, drawn_parameters(fit, rng) if fit.draws is None else rng.permutation(fit.draws)
+    if not (level := spec.level):
         return Draws(params, {})
-    past, rows = fit.problem.past(spec.level.term), slice(max(row - LEVEL_ROWS, 0), row + 1)
-    state = {key: np.empty((len(params), spec.series)) for key in fit.state}
-    # brcore filters many series at once, so each draw passes for one.
-    at_once = max(min(MAX_SERIES, MAX_PARAMETERS // (spec.gammas.shape[1] + 5)), 1)
-    for j in range(spec.series):
-        for first in range(0, len(params), at_once):
-            some = params[first : first + at_once]
-            smoothing = Smoothing(some[:, spec.level.deltas[j]], some[:, spec.level.rhos[j]], spec.level.term.weighted)
-            for key, each in smoothing.after_each_row(
-                past.of_series(j, len(some), rows), some[:, spec.gammas[j]]
-            ).items():
-                state[key][first : first + at_once, j] = each[-1]
-    return Draws(params, state)
+    past = fit.problem.past(level.term)
+    each = [
+        state_after(past, j, row, params[:, spec.gammas[j]], params[:, level.rhos[j]], level.term.weighted)
+        for j in range(spec.series)
+    ]
+    return Draws(params, {key: np.column_stack([state[key] for state in each]) for key in each[0]})

@@ -77,6 +77,7 @@ def estimate(problem: Problem, method: str, fixed: Mapping[int, float], start: F
 
 def estimate_again(problem: Problem, fit: Fit) -> Fit:
     """Estimate on other data in the way that `fit` was."""
+    fit.require_estimates("refit")
     if problem.spec.pattern:
         return estimate_shrunk(problem.spec, problem.counts, problem.outside)
     if fit.threshold_estimated and (regimes := problem.spec.regimes):

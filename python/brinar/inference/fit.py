@@ -12,11 +12,14 @@ from brinar._typing import Floats, Ints
 from brinar._warn import warn
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.routes import Origin
-from brinar.errors import DataError, ParameterError
+from brinar.errors import DataError, ParameterError, UnsupportedError
 from brinar.inference.problem import Problem, typical_in_gaps
 from brinar.inference.selection import Selection, left_out_words
 from brinar.terms.level.term import LEVELS, with_state
 from brinar.terms.outside import Outside
+
+# The method of parameters that were not estimated.
+GIVEN = "given"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ class Fit:
     selection: Selection | None = None
     effective: int | None = None  # how many parameters the estimates amount to, if they are shrunk
     loadings: Floats | None = None  # of the series' shocks on their factors, if they are correlated
+    source: "Fit | None" = None  # the fit that the estimates came from, if that was on other data
+    draws: Floats | None = None  # rows of parameters that forecasts take, in place of draws from `cov`
 
     @cached_property
     def parts(self) -> list["Fit"]:
@@ -48,9 +53,8 @@ class Fit:
         for j, (problem, own) in enumerate(zip(self.problem.parts, spec.own_positions, strict=True)):
             fixed = tuple(name for name, i in zip(problem.spec.names, own, strict=True) if spec.names[i] in self.fixed)
             cov = self.cov[j] if self.cov.ndim == 3 else self.cov[np.ix_(own, own)]
-            parts.append(
-                Fit(problem, self.method, self.params[own], cov, math.nan, fixed=fixed, selection=self.selection)
-            )
+            part = Fit(problem, self.method, self.params[own], cov, math.nan, fixed=fixed, selection=self.selection)
+            parts.append(part if self.draws is None else replace(part, draws=self.draws[:, own]))
         return parts
 
     @property
@@ -64,10 +68,10 @@ class Fit:
     @property
     def whole_cov(self) -> Floats:
         """The estimates of separate series are related only through l."""
+        check_few_series(self.problem.spec.series, "the covariances of all estimates")
         if self.cov.ndim == 2:
             return self.cov
         spec, with_l = self.problem.spec, np.zeros(len(self.params))
-        check_few_series(spec.series, "the covariances of all estimates")
         if spec.l_range:
             with_l[spec.own_positions] = self.cov[:, -1] / np.sqrt(self.cov[:, -1, -1:])
         cov = np.outer(with_l, with_l)
@@ -133,6 +137,8 @@ class Fit:
 
     def status(self, name: str) -> str:
         """Why a parameter has no standard error, or ""."""
+        if self.method == GIVEN:
+            return GIVEN
         groups = {"fixed": self.fixed, "on a bound": self.at_bound, "unidentified": self.unidentified}
         return next((word for word, names in groups.items() if name in names), "")
 
@@ -163,10 +169,16 @@ class Fit:
 
     def as_fitted(self) -> "Fit":
         """On the rows that the estimates came from."""
+        if self.source:
+            return self.source
         if self.fitted_rows is None:
             return self
         problem = self.problem.head(self.fitted_rows)
         return replace(self, problem=problem, llf=problem.likelihood.loglike(self.params), fitted_rows=None)
+
+    def require_estimates(self, what: str) -> None:
+        if self.method == GIVEN:
+            raise UnsupportedError(f"{what} needs estimates, but these parameters were given; use model.fit()")
 
     def origin(self, steps: int, coming: Outside, given: Ints | None = None) -> Origin:
         """Where a forecast starts: at `given` as the last row's counts, or else at the last complete row."""

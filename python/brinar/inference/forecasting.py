@@ -60,6 +60,8 @@ class Outset(NamedTuple):
         fit, spec, steps = self.fit, self.fit.problem.spec, len(self.origins[0].shown)
         tops, tol = None if M is None else checked_bounds(M, spec.series), fraction(tol, "tol")
         is_drawn = fit.effective is not None if estimation_error is None else estimation_error
+        if is_drawn and fit.draws is None:
+            fit.require_estimates("estimation_error")
         is_tied = bool(spec.common) or fit.loadings is not None
         # Very many series would leave each other too few paths, unless those are drawn in blocks.
         if not fit.problem.separate or spec.regimes or not (is_drawn or is_tied or spec.series > MAX_SERIES):

@@ -12,7 +12,7 @@ import numpy as np
 from brinar._typing import Floats
 from brinar.inference.delta import normal_quantile
 from brinar.inference.draws import drawn_parameters
-from brinar.inference.fit import Fit
+from brinar.inference.fit import GIVEN, Fit
 from brinar.inference.moments import FirstStep, sandwich
 from brinar.inference.profile_bounds import ProfileBounds
 
@@ -127,6 +127,10 @@ def confidence_intervals(fit: Fit, alpha: float) -> Intervals:
     fit, z = fit.as_fitted(), normal_quantile(alpha)
     if fit.effective is not None:
         return _from_draws(fit, alpha)
+    if fit.method == GIVEN:
+        spec, unknown = fit.problem.spec, np.full((len(fit.params), 2), np.nan)
+        alphas = fit.params[spec.coefficients] / (spec.l_of(fit.params) or 1)
+        return Intervals(unknown, alphas, unknown[: len(alphas), 0], unknown[: len(alphas)])
     spec, errors, domain = fit.problem.spec, fit.errors, _domain(fit)
     l, coefficients = spec.l_of(fit.params) or 1, spec.coefficients
     l_is_estimated = spec.l_range is not None and "l" not in fit.fixed

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from brinar._checks import one_of, real_array
 from brinar._progress import working
-from brinar._typing import Floats, Labels, TableLike
+from brinar._typing import Floats, Labels, Seed, TableLike
+from brinar.chain.domain import check_in_domain
+from brinar.chain.forecast import Forecast
 from brinar.data.counts import Counts
 from brinar.data.long import widened
 from brinar.data.periods import Calendar
@@ -17,14 +19,15 @@ from brinar.data.placing import in_parameter_order
 from brinar.errors import ParameterError
 from brinar.inference import saved
 from brinar.inference.batches import evaluate
-from brinar.inference.cml import check_in_domain, fixed_positions
+from brinar.inference.cml import fixed_positions
 from brinar.inference.common import with_common_learnt
 from brinar.inference.estimators import METHODS, estimate
 from brinar.inference.fit import Fit
+from brinar.inference.given import fit_at, fit_of_draws
 from brinar.inference.problem import GAPS, Problem
 from brinar.inference.profile import Profile, profile_l
 from brinar.inference.results import BaseResults
-from brinar.terms.registry import model_terms, outside_values
+from brinar.terms.registry import model_terms, names_outside_values, outside_values
 from brinar.terms.specification import L_RANGE, specify
 from brinar.terms.threshold import Threshold
 
@@ -329,6 +332,78 @@ class Model:
         with working("fitting"):
             fit = estimate(self._problem, method, fixed_positions(self._problem.spec, fixed), start)
         return Results(fit.warned(), self if fit.problem is self._problem else None)
+
+    def at(self, params: TableLike) -> "Results":
+        """The results at these parameters, with no search. They have no standard errors.
+
+        Parameters
+        ----------
+        params : array_like or mapping
+            A value for each of `param_names`. Those with names are matched by them.
+
+        Returns
+        -------
+        Results
+            With the forecasts, residuals and checks that follow from the parameters. Its `method` is "given".
+
+        Examples
+        --------
+        >>> model = brinar.Model([3, 0, 4], "binomial", innovation="poisson")
+        >>> model.at({"alpha1": 0.5, "mu1": 1}).forecast(2).mean().ravel()
+        array([3. , 2.5])
+        """
+        return Results(fit_at(self._problem, params), self)
+
+    @names_outside_values
+    def forecast(
+        self,
+        draws: TableLike,
+        steps: int,
+        given: ArrayLike | None = None,
+        *,
+        M: ArrayLike | None = None,
+        tol: float = 1e-6,
+        paths: int | None = None,
+        rng: Seed = None,
+        **outside: TableLike,
+    ) -> Forecast:
+        """The forecast that mixes over draws of the parameters, such as a posterior's. Every step is simulated.
+
+        Each path keeps one draw throughout, and sets out from the level that this draw gives to the data.
+
+        Parameters
+        ----------
+        draws : array_like, mapping, data frame or xarray
+            Of shape (B, p) or (chains, B, p), or by the names in `param_names`. ArviZ's data is taken whole.
+        steps : int
+            How many periods ahead.
+        given : array_like, optional
+            Counts to take as the last row's. By default it starts from the last complete row and steps across the rest.
+        M : int or array_like, optional
+            The largest count to hold, for all series or for each.
+        tol : float, default 1e-6
+            Without `M`, the probability that may be missing.
+        paths : int, optional
+            How many paths to draw. The draws share them evenly.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each new period.
+            One row of exposure may stand for all.
+
+        Returns
+        -------
+        Forecast
+            A `Distribution` for each step.
+
+        Examples
+        --------
+        >>> model = brinar.Model([3, 0, 4], "binomial", innovation="poisson")
+        >>> model.forecast({"alpha1": [0, 1], "mu1": [0, 0]}, 1)[0].marginal(0)[:5].round(2)
+        array([0.5, 0. , 0. , 0. , 0.5])
+        """
+        results = Results(fit_of_draws(self._problem, draws), self)
+        return results.forecast(steps, given, M=M, tol=tol, paths=paths, rng=rng, estimation_error=True, **outside)
 
     def profile_l(self, grid: ArrayLike | None = None, *, alpha: float = 0.05) -> Profile:
         """The profile likelihood of l.

@@ -1,14 +1,14 @@
 """From a fit of separate series to the arrays from which brcore draws their joint paths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from brinar._typing import Floats
+from brinar._typing import Floats, Ints
 from brinar.chain.panel import Panel
 from brinar.chain.routes import Origin
-from brinar.inference.draws import LEVEL_ROWS, Spread
+from brinar.inference.draws import LEVEL_ROWS, Spread, coordinates_of
 from brinar.inference.fit import Fit
 from brinar.terms.common import COMMON_STATE, RESTATED
 from brinar.terms.level.term import LEVELS, WEIGHTS
@@ -38,6 +38,23 @@ def _draw(
     if spread is None:
         return _in_columns(spec, estimates[None], estimates, centres)
     return _in_columns(spec, spread.draw(rng, 2 * pairs, loadings), estimates, centres)
+
+
+def _shuffled(columns: Floats, rng: np.random.Generator, pairs: int) -> Floats:
+    """All of the user's own draws, however few are asked for, so that the paths share them out evenly."""
+    return rng.permutation(columns)
+
+
+def _drawing(fit: Fit, order: Ints, loadings: Floats, is_drawn: bool) -> tuple[Callable[..., Floats], Floats]:
+    """What gives the paths their parameters, and the centres of each series' covariates."""
+    parts, positions = [fit.parts[j] for j in order], fit.problem.spec.own_positions[order]
+    spec, estimates = parts[0].problem.spec, fit.params[positions]
+    if fit.draws is not None:
+        centres = np.array([coordinates_of(part.problem).centres for part in parts])
+        return partial(_shuffled, _in_columns(spec, fit.draws[:, positions], estimates, centres)), centres
+    spread = Spread.stacked([Spread.of(part) for part in parts]) if is_drawn else None
+    centres = spread.coordinates.centres[:, 0] if spread else np.zeros(fit.problem.spec.gammas.shape)
+    return partial(_draw, spec, estimates, centres, spread, loadings), centres
 
 
 def _scales(part: Fit, outside: Outside, rows: int) -> Floats:
@@ -78,18 +95,17 @@ def panel_of(fit: Fit, origins: Sequence[Origin], coming: Outside, estimation_er
     starts, pasts = zip(*(_history(*pair, LEVEL_ROWS if estimation_error else 0) for pair in pairs), strict=True)
     past = _aligned(pasts, np.nan)
     later = _aligned([_scales(part, origin.outside, origin.shown.stop) for part, origin in pairs], 1.0)
-    spread = Spread.stacked([Spread.of(part) for part, _ in pairs]) if estimation_error else None
-    centres = spread.coordinates.centres[:, 0] if spread else np.zeros(spec.gammas.shape)
     common = None
     if spec.common:
         common = spec.common.for_simulation(coming[COMMON_STATE][0], spec.offset_beside_common(coming), order)
     loadings = np.empty((spec.series, 0)) if fit.loadings is None else fit.loadings[order]
     if loadings.shape[1] == spec.series:
         loadings = loadings[:, order]
+    draw, centres = _drawing(fit, order, loadings, estimation_error)
     return Panel(
         order,
         spec.thinning.name,
-        partial(_draw, fit.parts[0].problem.spec, fit.params[spec.own_positions[order]], centres, spread, loadings),
+        draw,
         bool(spec.level and spec.level.term.weighted),
         np.array(starts, dtype=float) - [0, 0, 0, empty],
         (past[..., 0].copy(), np.nan_to_num(past[..., 1], nan=1), np.nan_to_num(past[..., 2:] - centres)),

@@ -22,6 +22,7 @@ from brinar.data.long import widened
 from brinar.data.placing import counts_by_name, one_row
 from brinar.errors import ParameterError
 from brinar.inference import delta, saved, scoring
+from brinar.inference.applying import applied
 from brinar.inference.bootstrap import Bootstrap, ThresholdTest, bootstrap, threshold_test
 from brinar.inference.checks.diagnostics import Diagnostics, diagnose
 from brinar.inference.checks.findings import Checks
@@ -55,7 +56,7 @@ class BaseResults:
 
     @property
     def method(self) -> str:
-        """The estimator: "cml", "yw" or "cls"."""
+        """The estimator: "cml", "yw" or "cls". It is "given" after `Model.at`."""
         return self._fit.method
 
     @property
@@ -70,7 +71,7 @@ class BaseResults:
 
     @property
     def bse(self) -> Floats:
-        """Standard errors, which are NaN for a parameter that is fixed, on a bound or unidentified."""
+        """Standard errors, which are NaN for a parameter that is fixed, given, on a bound or unidentified."""
         return self._fit.errors
 
     def cov_params(self) -> Floats:
@@ -97,7 +98,7 @@ class BaseResults:
         Returns
         -------
         ndarray of shape (p, 2)
-            The lower and upper ends; NaN for a fixed parameter.
+            The lower and upper ends; NaN for a parameter that is fixed or given.
         """
         return self._intervals(alpha).ends.copy()
 
@@ -252,6 +253,33 @@ class BaseResults:
         longer = replace(self._problem, counts=counts, outside=self._problem.outside.followed_by(later))
         with working("fitting"):
             return type(self)(estimate_again(longer, self._fit).warned() if refit else self._fit.carried_to(longer))
+
+    @names_outside_values
+    def apply(self, new_data: TableLike, **outside: TableLike) -> Self:
+        """The same parameters on other data, with nothing estimated again.
+
+        The likelihood, residuals, levels and forecasts are those of the new data. The standard errors and intervals
+        stay those of the fit. Seasons and trends keep their dates, or without dates start again at the first row.
+
+        Parameters
+        ----------
+        new_data : array_like, mapping, data frame or Long
+            Counts of the same series, in any periods of the same calendar. Named columns are matched by name.
+        **outside : array_like or data frame, optional
+            The covariates, the threshold variable and the exposure, where they apply, with a row for each period.
+
+        Returns
+        -------
+        Results
+            New ones; these are not changed.
+
+        Examples
+        --------
+        >>> counts = brinar.Process(brinar.BetaNB((3.2, 4.8), 8), brinar.BVNB((2, 4), 2)).simulate(200, rng=1)
+        >>> brinar.Model(counts[:150], l=8).fit().apply(counts[150:]).resid.shape
+        (49, 2)
+        """
+        return type(self)(applied(self._fit, new_data, outside))
 
     def _outset(self, steps: int, given: ArrayLike | None, coming: Mapping[str, TableLike]) -> Outset:
         counts, steps = self._problem.counts, checked_steps(steps)

@@ -8,6 +8,7 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from brinar.data.placing import Rows
 from brinar.data.tables import Table, read_table
 from brinar.errors import DataError, LimitError
 from brinar.inference.estimators import METHODS
-from brinar.inference.fit import Fit
+from brinar.inference.fit import GIVEN, Fit
 from brinar.inference.problem import Problem
 from brinar.inference.selection import decode_selection, encode_selection
 from brinar.terms.outside import Outside
@@ -29,7 +30,7 @@ from brinar.terms.registry import saved_terms
 from brinar.terms.specification import Specification, specify
 
 FORMAT = "brinar-fit"
-VERSION = 4
+VERSION = 5
 # A fit is written in the lowest version that holds it, so that older releases open all that they can. They would pass
 # over an entry that they do not know, so one that is not listed here needs the newest version.
 _FIRST_ENTRIES = ("thinning", "innovation", "l", "names", "periods", "counts")
@@ -41,6 +42,7 @@ _VERSION_OF_ENTRY = dict.fromkeys([*_FIRST_ENTRIES, *_ABSENT], 1) | {
     "exposure": 3,
     "seasons": 3,
 }
+_VERSION_OF_ENTRY |= dict.fromkeys(("weighted_level", "holidays", "pattern", "common", "gaps", "own_exog"), 4)
 _VERSION_OF_SCALE = {"durations": 2, "timetable": 4}
 # Each of the most counts that there can be may come with a pattern and an exposure.
 MAX_BYTES = 4_000_000_000
@@ -84,18 +86,27 @@ def _lowest_version(estimate: Mapping[str, Any], model: Mapping[str, Any]) -> in
     needed.append(_VERSION_OF_SCALE.get(model["periods"]["kind"], 1))
     if "selection" in estimate:
         needed.append(3)
+    if "source" in estimate or estimate["method"] == GIVEN:
+        needed.append(5)
     return max(needed)
 
 
-def encode(fit: Fit) -> dict[str, Any]:
+def _content(fit: Fit) -> dict[str, Any]:
+    if fit.method == GIVEN:
+        fit = replace(fit, cov=np.empty(0))  # which would be only NaN, and may be vast
     estimate: dict[str, Any] = {"method": fit.method, "param_names": fit.problem.spec.names}
     estimate |= {name: strict(getattr(fit, name)) for name in _ESTIMATES}
     if fit.selection is not None:
         estimate["selection"] = strict(encode_selection(fit.selection))
     if fit.effective is not None:
         estimate |= {"effective": fit.effective, "loadings": strict(fit.loadings)}
-    model = encode_model(fit.problem.spec, fit.problem.counts, fit.problem.outside)
-    content: dict[str, Any] = {"estimate": estimate, "model": model}
+    if fit.source:
+        estimate["source"] = _content(fit.source)
+    return {"estimate": estimate, "model": encode_model(fit.problem.spec, fit.problem.counts, fit.problem.outside)}
+
+
+def encode(fit: Fit) -> dict[str, Any]:
+    content = _content(fit)
     return {"format": FORMAT, "version": _lowest_version(**content), "sha256": _checksum(content), **content}
 
 
@@ -126,6 +137,8 @@ def _decode_problem(saved: dict[str, Any]) -> Problem:
 
 def _decode_estimate(saved: dict[str, Any], problem: Problem) -> Fit:
     names, params, cov = problem.spec.names, np.array(saved["params"], dtype=float), np.array(saved["cov"], dtype=float)
+    if saved["method"] == GIVEN:
+        cov = np.broadcast_to(np.nan, (len(names), len(names)))
     others: dict[str, Any] = {key: _texts(saved[key]) for key in (*_GROUPS, "notes")}
     others |= {key: saved[key] is True for key in _FLAGS}
     named = {name for key in _GROUPS for name in others[key]}
@@ -134,9 +147,8 @@ def _decode_estimate(saved: dict[str, Any], problem: Problem) -> Fit:
     _expect(problem.separate or not is_shrunk, "shrunk estimates need separate series")
     shape = problem.spec.own_positions.shape if is_shrunk else params.shape
     _expect(params.shape == (len(names),) and cov.shape == (*shape, shape[-1]), "the estimates have the wrong shape")
-    _expect(
-        saved["method"] in METHODS and not (cov.diagonal(0, -2, -1) < 0).any(), "the method or a variance is impossible"
-    )
+    is_possible = saved["method"] in (*METHODS, GIVEN) and not (cov.diagonal(0, -2, -1) < 0).any()
+    _expect(is_possible, "the method or a variance is impossible")
     llf = -math.inf if saved["llf"] is None else float(saved["llf"])
     rows = None if saved["fitted_rows"] is None else int(saved["fitted_rows"])
     others["selection"] = decode_selection(saved["selection"]) if "selection" in saved else None
@@ -147,6 +159,9 @@ def _decode_estimate(saved: dict[str, Any], problem: Problem) -> Fit:
             if saved["loadings"] is None
             else np.array(saved["loadings"], dtype=float).reshape(problem.spec.series, -1)
         )
+    if source := saved.get("source"):
+        others["source"] = _decode_estimate(source["estimate"], _decode_problem(source["model"]))
+        _expect(others["source"].problem.spec.names == names, "the estimates came from another model")
     return Fit(problem, saved["method"], params, cov, llf, fitted_rows=rows, **others)
 
 

@@ -5,7 +5,7 @@ import html
 import numpy as np
 
 from brinar._tables import html_table, printable, text_table
-from brinar.inference.fit import Fit
+from brinar.inference.fit import GIVEN, Fit
 from brinar.inference.intervals import Intervals
 from brinar.inference.selection import chosen_words
 from brinar.inference.shrinkage.correlation import mean_correlation
@@ -37,6 +37,16 @@ def parameter_meanings(fit: Fit) -> dict[str, str]:
     return meanings
 
 
+def _method_words(fit: Fit) -> str:
+    if fit.method == GIVEN:
+        return "none, as the parameters were given"
+    shrunk = "" if fit.effective is None else " with shrinkage, each series on its own rows"
+    words = METHOD_NAMES[fit.method] + shrunk
+    if fit.source:
+        return f"{words}, on {len(fit.source.problem.counts)} rows of other data, which also gave the standard errors"
+    return words if fit.fitted_rows is None else f"{words} on the first {fit.fitted_rows} rows"
+
+
 def describe_model(fit: Fit) -> list[str]:
     spec, names, periods = fit.problem.spec, fit.problem.counts.names, fit.problem.counts.periods
     # A threshold's term is the first, and its words come last.
@@ -44,12 +54,10 @@ def describe_model(fit: Fit) -> list[str]:
     rows, used = len(periods), len(fit.problem.last)
     span = f" from {periods.labels(0, 1)[0]} to {periods.labels(rows - 1)[0]}" if periods.dated else ""
     skipped = f", {rows - 1 - used} left out for missing values" if used < rows - 1 else ""
-    shrunk = "" if fit.effective is None else " with shrinkage, each series on its own rows"
-    appended = "" if fit.fitted_rows is None else f" on the first {fit.fitted_rows} rows"
     return [
         f"Model: {', '.join(filter(None, options))}{' (estimated)' if fit.threshold_estimated else ''}",
         f"Data: {', '.join(names):.300}; {rows} rows{span}; {used} transitions used{skipped}",
-        f"Method: {METHOD_NAMES[fit.method]}{shrunk}{appended}",
+        f"Method: {_method_words(fit)}",
         *(f"Chosen: {words}" for words in (chosen_words(fit.selection) if fit.selection else ())),
         *([] if fit.loadings is None else [f"Shocks: correlated, by {mean_correlation(fit.loadings):.2f} on average"]),
     ]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from brinar._typing import Floats, Ints, TableLike
+from brinar.data.periods import Periods
 from brinar.data.placing import Rows
 from brinar.errors import ParameterError
 from brinar.laws.thinnings import Thinning
@@ -91,6 +92,10 @@ class Term:
 
     def of_series(self, chosen: Sequence[int]) -> Self:
         """The term in a model of only these series."""
+        return self
+
+    def starting_at(self, first: int, periods: Periods) -> Self:
+        """The term for other data, whose first row stands at this position among the `periods`."""
         return self
 
     def route(self, series: int) -> Route:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from brinar._limits import MAX_CELLS, check_limit
 from brinar._typing import Floats, TableLike
 from brinar.data.categories import as_numbers, from_indicators, indicators
 from brinar.data.long import BySeries, by_series
+from brinar.data.periods import Periods
 from brinar.data.placing import Rows, place
 from brinar.data.tables import Categories, Table, read_table
 from brinar.errors import DataError
@@ -44,6 +45,7 @@ class Covariates(Regressors):
     categories: Categories = ()
     known_as: tuple[str, ...] = ()  # names that exog may have, in any order, though it need not
     own: tuple[str, ...] = ()  # the series, if each has values of its own
+    first_row: int = 0  # where the data starts, among the rows on which the seasons and the trend were fitted
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any], names: Sequence[str], rows: Rows) -> Built | None:
@@ -80,20 +82,24 @@ class Covariates(Regressors):
         season, trend, exog, exog_names = map(entries.pop, ("season", "trend", "exog", "exog_names"))
         if "seasons" in entries:
             season = dict(entries.pop("seasons"))
+        first_row = int(entries.pop("first_row", 0))
         if own := entries.pop("own_exog", None):
             categories = entries.pop("exog_levels", None)
             tables = [_saved_exog(columns, exog_names, categories) for columns in own]
             term = cls(len(exog_names), tables[0].names, parse_seasons(season), trend is True, tables[0].categories)
-            return Built(replace(term, own=tuple(names)), BySeries(zip(names, tables, strict=True)))
+            term = replace(term, own=tuple(names), first_row=first_row)
+            return Built(term, BySeries(zip(names, tables, strict=True)))
         if exog is not None:
             exog = _saved_exog(exog, exog_names, entries.pop("exog_levels", None))
-        return cls.from_options({"season": season, "trend": trend, "exog": exog}, names, rows)
+        built = cls.from_options({"season": season, "trend": trend, "exog": exog}, names, rows)
+        return built and Built(replace(cast(Self, built.term), first_row=first_row), built.values)
 
     def saved(self, outside: Outside) -> dict[str, Any]:
         exog = None if self.own else list(self.supplied(outside["exog"]).values()) or None
         season = self.seasons[0] if len(self.seasons) == 1 else None
         entries: dict[str, Any] = {"season": season, "trend": self.trend, "exog": exog, "exog_names": self.exog_names}
         entries |= {"seasons": self.seasons} if len(self.seasons) > 1 else {}
+        entries |= {"first_row": self.first_row} if self.first_row else {}
         if self.own:
             entries["own_exog"] = [list(self.supplied(each).values()) for each in outside["exog"].swapaxes(0, 1)]
         return entries | ({"exog_levels": self.categories} if self.categories else {})
@@ -128,6 +134,9 @@ class Covariates(Regressors):
     def of_series(self, chosen: Sequence[int]) -> Self:
         return replace(self, own=tuple(self.own[j] for j in chosen) if self.own and len(chosen) > 1 else ())
 
+    def starting_at(self, first: int, periods: Periods) -> Self:
+        return replace(self, first_row=self.first_row + first)
+
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
         parts = by_series(given, self.own or rows.series, self.columns, "exog") if self.width else None
         if self.own:
@@ -139,7 +148,7 @@ class Covariates(Regressors):
 
     def _design(self, given: TableLike | None, rows: Rows) -> Floats:
         check_limit(rows.count * len(self.causes()), MAX_CELLS, "the number of covariate values")
-        time = np.arange(rows.start, rows.start + rows.count, dtype=float)
+        time = self.first_row + np.arange(rows.start, rows.start + rows.count, dtype=float)
         columns = self._exog_columns(given, rows) if self.width else []
         columns += [wave(2 * np.pi * frequency * time) for wave, frequency in distinct_waves(self.seasons)]
         return np.column_stack([*columns, time] if self.trend else columns)

@@ -9,6 +9,7 @@ import numpy as np
 from brinar._typing import Floats, Ints, TableLike
 from brinar.data.calendar_days import calendar_days
 from brinar.data.holidays import Holidays
+from brinar.data.periods import Periods
 from brinar.data.placing import Rows
 from brinar.terms.base import Built
 from brinar.terms.offsets import Offset
@@ -57,6 +58,13 @@ class Shape(NamedTuple):
             days=days,
             slope=self.slope + share * other.slope,
         )
+
+    def starting_at(self, time: float) -> "Shape":
+        """The same, with times counted from this one."""
+        frequencies, cosines, sines = self.waves.T
+        turned = (cosines + 1j * sines) * np.exp(-2j * np.pi * frequencies * time)
+        waves = np.column_stack([frequencies, turned.real, turned.imag])
+        return self._replace(waves=waves, last_row=self.last_row - round(time))
 
     def seasons(self, times: Floats | Ints) -> Floats:
         frequencies, cosines, sines = self.waves.T
@@ -117,6 +125,10 @@ class Pattern(Offset):
     def of_series(self, chosen: Sequence[int]) -> Self:
         shapes = tuple(self.shapes[j] for j in chosen if self.shapes)
         return replace(self, series=tuple(self.series[j] for j in chosen), shapes=shapes)
+
+    def starting_at(self, first: int, periods: Periods) -> Self:
+        time = periods.by_local_clock(first, first + 1)[0]
+        return replace(self, shapes=tuple(shape.starting_at(time) for shape in self.shapes))
 
     def read(self, given: TableLike | None, rows: Rows) -> Floats:
         """Only a saved fit gives values."""

@@ -9,7 +9,7 @@ import numpy as np
 from brinar._tables import Tabular
 from brinar._typing import Bools, Floats
 from brinar._words import listing
-from brinar.inference.fit import Fit
+from brinar.inference.fit import GIVEN, Fit
 from brinar.terms.specification import L_RANGE
 
 # From best to worst.
@@ -120,6 +120,6 @@ def level_advice(fit: Fit) -> Advice | None:
         return None
     if could_add_auto(fit):
         return Advice("Let brinar choose a model that follows the recent level", "--auto")
-    if fit.method == "cml":
+    if fit.method in ("cml", GIVEN):
         return Advice("Let the model follow the recent level", "--level")
     return Advice("In place of --method, let the model follow the recent level", "--level")

@@ -94,6 +94,7 @@ def accuracy(fit: Fit, result: PastForecasts) -> Finding:
 
 
 def estimates(fit: Fit) -> Finding:
+    fit.require_estimates("it")
     fit = fit.as_fitted()
     counts, transitions = fit.problem.counts, len(fit.problem.last)
     if not fit.converged:

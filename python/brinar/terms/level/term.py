@@ -34,14 +34,6 @@ class Past(NamedTuple):
     offset: Floats | None
     window: int
 
-    def of_series(self, j: int, copies: int, rows: slice) -> "Past":
-        """These rows of one series, side by side so many times."""
-        counts, offset = (
-            None if each is None else np.repeat(each[rows, [j]], copies, axis=1) for each in (self.counts, self.offset)
-        )
-        assert counts is not None
-        return Past(counts, None if self.design is None else self.design[rows], offset, self.window)
-
     def for_likelihood(self, entered: Ints) -> tuple[object, ...]:
         """What brcore needs for the transitions that enter these rows."""
         design = self.design
