@@ -12,7 +12,7 @@ AUTO := $(if $(filter $(MODEL_FLAGS:%=--%),$(subst =, ,$(FLAGS))),,--auto)
 # Several BLAS threads only slow down work this small.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint bench sanitize wheel manylinux check-wheel check-samplers check-platforms clean
+.PHONY: demo test lint bench sanitize wheel manylinux check-wheel check-samplers check-adapters check-platforms clean
 
 demo: $(VENV)/.app
 ifeq ($(FILE),)
@@ -54,12 +54,29 @@ manylinux: dist/.wheel
 check-wheel: dist/.wheel
 	PYTHON=$(BIN)/python bash .ci/check-wheel dist/*.whl
 
-# The samplers hold back some versions, so they have an environment of their own.
+# The adapters' hosts hold back some versions, so they get environments of their own: a folder, extras, other packages.
+define environment
+$(PYTHON) -m venv --clear build/$(1)
+build/$(1)/bin/pip install -q --no-compile "$$(echo dist/*.whl)[$(2)]" pytest hypothesis mpmath $(3)
+endef
+SAMPLER_EXTRAS := app,numpyro,pymc
+SAMPLER_TESTS := tests/embedding/test_jax.py tests/adapters/test_numpyro.py tests/adapters/test_pymc.py \
+	"tests/test_docs.py::test_examples_run[samplers.md]"
+ADAPTER_EXTRAS := app,sktime,statsforecast
+
 check-samplers: dist/.wheel
-	$(PYTHON) -m venv build/samplers
-	build/samplers/bin/pip install -q --no-compile "$$(echo dist/*.whl)[app,jax]" pytest hypothesis mpmath numpyro pymc
-	build/samplers/bin/pip install -q --no-deps --force-reinstall dist/*.whl
-	build/samplers/bin/pytest -q tests/embedding/test_jax.py "tests/test_docs.py::test_examples_run[samplers.md]"
+	$(call environment,samplers,$(SAMPLER_EXTRAS),"pymc<6")
+	build/samplers/bin/pytest -q $(SAMPLER_TESTS)
+ifeq ($(shell $(PYTHON) -c "import sys; print(sys.version_info >= (3, 12))"),True)
+	$(call environment,samplers,$(SAMPLER_EXTRAS),"pymc>=6")
+	build/samplers/bin/pytest -q $(SAMPLER_TESTS)
+else
+	@echo "PyMC 6 was not checked, as it needs Python 3.12 or later."
+endif
+
+check-adapters: dist/.wheel
+	$(call environment,adapters,$(ADAPTER_EXTRAS),hierarchicalforecast darts)
+	build/adapters/bin/pytest -q tests/adapters "tests/test_docs.py::test_examples_run[adapters.md]"
 
 check-platforms: dist/.sdist
 	bash .ci/check-platforms $(ONLY)

@@ -33,7 +33,7 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
     names = {}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
-            for sampler in re.findall(r"^import (jax|numpyro|pymc)\b", code, re.MULTILINE):
+            for sampler in re.findall(r"^import (jax|numpyro|pymc|statsforecast|sktime)\b", code, re.MULTILINE):
                 pytest.importorskip(sampler)
             exec(compile(code, page.name, "exec"), names)
             continue
