@@ -31,7 +31,7 @@ from brinar.workflows.simulation_study import monte_carlo
 if TYPE_CHECKING:
     from brinar.app.reading import read_counts
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BP",
