@@ -5,13 +5,18 @@ import sys
 
 import brinar
 from harness import real_data
-from paper_tables import header, row
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |")
+
 
 if __name__ == "__main__":
     data = real_data("germany_influenza_meningococcus.csv")
     if data is None:
         sys.exit(1)
-    header("season", "feedback", "`bvnb`", "`negbin`")
+    row("season", "feedback", "`bvnb`", "`negbin`")
+    row(*["---"] * 4)
     for season, feedback in itertools.product([None, 52, (52, 2), (52, 3)], [None, "log1p"]):
         fits = [
             brinar.Model(data, innovation=name, season=season, feedback=feedback).fit() for name in ("bvnb", "negbin")

@@ -1,10 +1,13 @@
-"""How often 95% intervals hold the truth, printed as Markdown. A * marks more than three standard errors from 95%.
+"""How often 95% intervals hold the truth, printed as CSV. Arguments choose among the studies.
 
-Arguments choose tables.
+    python bench/interval_coverage.py > docs/results/coverage.csv
+
+docs/simulation-study.md explains the columns.
 """
 
+import csv
 import sys
-from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,6 @@ from scipy import optimize, stats
 
 import brinar
 import harness
-from paper_tables import header, row
 
 LIGHT_TAILS = {
     "beta-nb + bvnb": brinar.Process(brinar.BetaNB((9, 15), 30), brinar.BVNB((2, 4), 0.5)),
@@ -24,20 +26,31 @@ WITH_L = {
     "bvnb, l = 30": LIGHT_TAILS["beta-nb + bvnb"],
     "bp, l = 30": LIGHT_TAILS["beta-nb + bp"],
     "A1, l = 8": harness.A1,
-    "the demo's, l = 5": brinar.Process(brinar.BetaNB((0.6784, 0.9409), 5), brinar.BVNB((2.4402, 1.8959), 0.1949)),
+    "published estimates, l = 5": brinar.Process(
+        brinar.BetaNB((0.6784, 0.9409), 5), brinar.BVNB((2.4402, 1.8959), 0.1949)
+    ),
 }
 
+COLUMNS = ["study", "process", "rows", "method", "replications", "quantity", "percent", "errors_from_95", "width"]
 
-def marked(shares: Any, reps: int) -> list[str]:
-    return [f"{100 * share:.1f}" + "*" * int(abs(share - 0.95) > 3 * np.sqrt(0.95 * 0.05 / reps)) for share in shares]
+Row = dict[str, object]
 
 
-def estimates(reps: int = 2000) -> None:
-    header("process", "method", "coefficient 1", "coefficient 2", "mu1", "mu2", "beta or phi")
+def rows_of(process: str, rows: int, method: str, names: Sequence[str], shares: Any, reps: int) -> list[Row]:
+    """A row for each quantity, from the share of replications in which its interval held the truth."""
+    error = np.sqrt(0.95 * 0.05 / reps)
+    study = {"process": process, "rows": rows, "method": method, "replications": reps}
+    return [
+        study | {"quantity": name, "percent": f"{100 * share:.1f}", "errors_from_95": f"{(share - 0.95) / error:.1f}"}
+        for name, share in zip(names, shares, strict=True)
+    ]
+
+
+def estimates(reps: int = 2000) -> Iterator[Row]:
     for seed, (name, process) in enumerate(LIGHT_TAILS.items()):
         study = brinar.monte_carlo(process, 1000, reps, rng=seed)
         for method in study.estimates:
-            row(name, method, *marked(study.statistics(method)["coverage"], reps))
+            yield from rows_of(name, 1000, method, study.param_names, study.statistics(method)["coverage"], reps)
 
 
 def profile_width(res: brinar.Results, name: str) -> float:
@@ -59,9 +72,8 @@ def profile_width(res: brinar.Results, name: str) -> float:
     return ends[1] - ends[0]
 
 
-def with_l_estimated(reps: int = 1000, profiled: int = 25) -> None:
-    """Coverage, where NaN is a miss, and in brackets the median width over that of the profile-likelihood interval."""
-    header("process", "rows", "m1", "m2", "mu1", "mu2", "beta or phi", "l")
+def with_l_estimated(reps: int = 1000, profiled: int = 25) -> Iterator[Row]:
+    """Coverage, where NaN is a miss, and the median width over that of the profile-likelihood interval."""
     for seed, (name, process) in enumerate(WITH_L.items()):
         laws = process.thinning, process.innovation
         truth = np.hstack([laws[0].m, laws[1].mu, getattr(laws[1], laws[1].fields[1]), laws[0].l])
@@ -74,16 +86,12 @@ def with_l_estimated(reps: int = 1000, profiled: int = 25) -> None:
             covered = ((lower <= truth) & (truth <= upper)).mean(axis=0)
             widths = [[profile_width(res, each) for each in res.param_names] for res in fits[:profiled]]
             ratios = np.median((upper - lower)[:profiled], axis=0) / np.median(widths, axis=0)
-            row(
-                name,
-                rows,
-                *(f"{share} ({ratio:.2f})" for share, ratio in zip(marked(covered, reps), ratios, strict=True)),
-            )
+            for row, ratio in zip(rows_of(name, rows, "cml", fits[0].param_names, covered, reps), ratios, strict=True):
+                yield row | {"width": f"{ratio:.2f}"}
 
 
-def estimates_taken_as_known(reps: int = 1000) -> None:
+def estimates_taken_as_known(reps: int = 1000) -> Iterator[Row]:
     """How often a default fit's 95% forecast interval holds the count that comes."""
-    header("alpha", "rows", "1 step", "12 steps")
     for seed, alpha in enumerate((0.3, 0.8)):
         process = brinar.Process(brinar.BetaNB(30 * alpha, 30), brinar.BVNB(2, 0.5))
         for rows in (30, 100, 300):
@@ -91,12 +99,13 @@ def estimates_taken_as_known(reps: int = 1000) -> None:
             for path in process.simulate(rows + 12, reps, rng=[seed, rows]):
                 lower, upper = brinar.Model(path[:rows]).fit().forecast(12, tol=1e-3)[::11].interval(0.95)
                 held.append((lower <= path[rows::11]) & (path[rows::11] <= upper))
-            row(str(alpha), rows, *marked(np.mean(held, axis=0).ravel(), reps))
+            shares = np.mean(held, axis=0).ravel()
+            yield from rows_of(f"alpha = {alpha}", rows, "cml", ["1 step", "12 steps"], shares, reps)
 
 
-def probabilities(reps: int = 1000) -> None:
+def probabilities(reps: int = 1000) -> Iterator[Row]:
     cases = [(y, steps, series) for steps in (1, 3) for y, series in (((3, 8), None), (6, 0))]
-    header("process", "P(3, 8), 1 step", "P(X1 = 6), 1 step", "P(3, 8), 3 steps", "P(X1 = 6), 3 steps")
+    names = ["P(3, 8), 1 step", "P(X1 = 6), 1 step", "P(3, 8), 3 steps", "P(X1 = 6), 3 steps"]
     for seed, (name, process) in enumerate(LIGHT_TAILS.items()):
         ahead, hits = process.forecast(3, given=(2, 5)), np.zeros(len(cases))
         truths = [ahead[h - 1].joint(8)[y] if j is None else ahead[h - 1].marginal(j)[y] for y, h, j in cases]
@@ -105,10 +114,10 @@ def probabilities(reps: int = 1000) -> None:
             res = brinar.Model(data, process.thinning.name, **options).fit()
             ends = np.array([res.pmf_interval(y, h, given=(2, 5), series=j)[1:] for y, h, j in cases])
             hits += (ends[:, 0] <= truths) & (truths <= ends[:, 1])
-        row(name, *marked(hits / reps, reps))
+        yield from rows_of(name, 1000, "cml", names, hits / reps, reps)
 
 
-def extensions(reps: int = 200) -> None:
+def extensions(reps: int = 200) -> Iterator[Row]:
     low, high, zeta, gamma = (2.4, 7.2), (6, 2.4), [[0.1, -0.2], [0.2, 0]], [[0.3], [-0.2]]
     options: dict[str, Any] = {
         "threshold": brinar.Threshold("max", 6),
@@ -118,36 +127,38 @@ def extensions(reps: int = 200) -> None:
     }
     process = brinar.Process(brinar.BetaNB(low, 12), brinar.BVNB((2, 3), 0.3), brinar.BetaNB(high, 12), **options)
     truth, rng = np.concatenate([low, [2, 3, 0.3], high, np.ravel(zeta), np.ravel(gamma)]), np.random.default_rng(0)
-    hits, thresholds = np.zeros(len(truth)), Counter[float | None]()
+    hits, found = np.zeros(len(truth)), 0
     for _ in range(reps):
         exog = rng.normal(size=2000)
         data = process.simulate(2000, exog=exog, rng=rng)
         res = brinar.Model(data, l=12, exog=exog, feedback="log1p", threshold=brinar.Threshold("max")).fit()
         lower, upper = res.conf_int().T
         hits += (lower <= truth) & (truth <= upper)
-        thresholds[res.threshold] += 1
-    print(f"r = 6 was found in {thresholds[6]} of {reps} series.\n")
-    header(*res.param_names)
-    row(*marked(hits / reps, reps))
+        found += res.threshold == 6
+    rows = rows_of("threshold, feedback and a covariate", 2000, "cml", res.param_names, hits / reps, reps)
+    yield from rows
+    yield rows[0] | {"quantity": "r found exactly", "percent": f"{100 * found / reps:.1f}", "errors_from_95": ""}
 
 
-def with_a_level(reps: int = 500) -> None:
+def with_a_level(reps: int = 500) -> Iterator[Row]:
     process = brinar.Process(brinar.BetaNB((6, 9), 30), brinar.BVNB((1, 2), 0.1), delta=(0.6, 0.5), rho=(0.8, 0.6))
     truth = np.array([6, 9, 1, 2, 0.1, 0.6, 0.5, 0.8, 0.6])
-    header("rows", *brinar.Model(np.ones((9, 2)), l=30, level=True).param_names)
+    names = brinar.Model(np.ones((9, 2)), l=30, level=True).param_names
     for rows in (300, 2000):
         ends = [
             brinar.Model(data, l=30, level=True).fit().conf_int() for data in process.simulate(rows, reps, rng=rows)
         ]
         lower, upper = np.transpose(ends, (2, 0, 1))
-        row(rows, *marked(((lower <= truth) & (truth <= upper)).mean(axis=0), reps))
+        yield from rows_of("a level", rows, "cml", names, ((lower <= truth) & (truth <= upper)).mean(axis=0), reps)
 
 
 if __name__ == "__main__":
-    tables = {
-        table.__name__: table
-        for table in (estimates, with_l_estimated, estimates_taken_as_known, probabilities, extensions, with_a_level)
+    studies = {
+        study.__name__: study
+        for study in (estimates, with_l_estimated, estimates_taken_as_known, probabilities, extensions, with_a_level)
     }
-    for chosen in sys.argv[1:] or tables:
-        tables[chosen]()
-        print(flush=True)
+    writer = csv.DictWriter(sys.stdout, COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    for chosen in sys.argv[1:] or studies:
+        writer.writerows({"study": chosen} | row for row in studies[chosen]())
+        sys.stdout.flush()

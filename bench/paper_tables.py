@@ -1,5 +1,13 @@
-"""Rerun Tables 1 to 3 of Fan and Wang's paper, and print them as Markdown beside the published figures."""
+"""Rerun Tables 1 to 3 of Fan and Wang's paper, and print them as CSV beside the published figures.
 
+    python bench/paper_tables.py > docs/results/paper_tables.csv
+
+docs/simulation-study.md explains the columns.
+"""
+
+import csv
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +37,12 @@ SCENARIOS = {
     ]
 }
 
+COLUMNS = ["table", "scenario", "n", "method", "parameter", "bias", "sd", "positive"]
+COLUMNS += ["rerun_bias", "rerun_sd", "rerun_differs", "rerun_reason"]
+COLUMNS += ["paper_bias", "paper_sd", "paper_positive", "paper_differs", "paper_reason"]
+
+Row = dict[str, object]
+
 
 def errors_of(study: Any, method: str, name: str) -> Any:
     column = study.param_names.index(name)
@@ -36,108 +50,70 @@ def errors_of(study: Any, method: str, name: str) -> Any:
     return errors[~np.isnan(errors)]
 
 
-def differs(errors: Any, bias: float, sd: float, reps: int) -> str:
+def differs(errors: Any, bias: float, sd: float, reps: int) -> list[str]:
     """Which of another study's bias and SD differ from those of these errors."""
     spread, both = errors.std(ddof=1), np.sqrt(1 / len(errors) + 1 / reps)
     of_sd = ((errors - errors.mean()) ** 2).std() / (2 * spread)
-    gaps = {"bias": (errors.mean() - bias) / spread, "SD": (spread - sd) / of_sd}
-    return ", ".join(name for name, gap in gaps.items() if abs(gap) > ERRORS * both)
+    gaps = {"bias": (errors.mean() - bias) / spread, "sd": (spread - sd) / of_sd}
+    return [name for name, gap in gaps.items() if abs(gap) > ERRORS * both]
 
 
-def row(*cells: object) -> None:
-    print("| " + " | ".join(f"{cell:.4f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |")
+def shares_differ(ours: float, theirs: float) -> bool:
+    pooled = (ours + theirs) / 2
+    return bool(abs(ours - theirs) > ERRORS * np.sqrt(2 * pooled * (1 - pooled) / REPS))
 
 
-def header(*names: str) -> None:
-    row(*names)
-    row(*["---"] * len(names))
-
-
-def reason(scenario: str, method: str, name: str) -> str:
-    if scenario == "A2":
+def reason(source: str, scenario: str, n: int, method: str, name: str) -> str:
+    """The letter under which the manual explains a difference from the paper or the rerun."""
+    if source == "paper" and (scenario, n) == ("A2", 100):
         return "a"
-    if scenario[0] == "B" and method == "cml":
+    if source == "paper" and scenario.startswith("B") and method == "cml":
         return "b"
     return "c" if method != "cml" and name in ("beta", "phi") else "d"
 
 
-def tables_1_and_2() -> None:
-    header(
-        "scenario",
-        "method",
-        "parameter",
-        "bias",
-        "SD",
-        "rerun bias",
-        "rerun SD",
-        "differs",
-        "paper bias",
-        "paper SD",
-        "differs",
-    )
+def own_figures(table: int, key: tuple[str, int, str, str], errors: Any) -> Row:
+    named: Row = dict(zip(("scenario", "n", "method", "parameter"), key, strict=True))
+    return {"table": table, **named, "bias": errors.mean(), "sd": errors.std(ddof=1)}
+
+
+def other_figures(source: str, key: tuple[str, int, str, str], bias: float, sd: float, different: list[str]) -> Row:
+    why = reason(source, *key) if different else ""
+    figures = {"bias": bias, "sd": sd, "differs": " ".join(different), "reason": why}
+    return {f"{source}_{name}": value for name, value in figures.items()}
+
+
+def tables_1_and_2() -> Iterator[Row]:
     for seed, (scenario, rows) in enumerate(pd.read_csv(REFERENCE / "monte_carlo_n100.csv").groupby("scenario")):
         study = brinar.monte_carlo(SCENARIOS[scenario], 100, REPS, rng=seed)
         assert not any(study.failed.values()), study.failures
         for case in rows.itertuples():
-            errors = errors_of(study, case.method, case.param)
-            rerun = differs(errors, case.rerun_bias, case.rerun_sd, RERUN_REPS)
-            paper = differs(errors, case.paper_bias, case.paper_sd, REPS)
-            rerun += f" ({reason('A1', case.method, case.param)})" * bool(rerun)
-            paper += f" ({reason(scenario, case.method, case.param)})" * bool(paper)
-            ours = errors.mean(), errors.std(ddof=1)
-            row(
-                scenario,
-                case.method,
-                case.param,
-                *ours,
-                case.rerun_bias,
-                case.rerun_sd,
-                rerun,
-                case.paper_bias,
-                case.paper_sd,
-                paper,
+            key, errors = (scenario, 100, case.method, case.param), errors_of(study, case.method, case.param)
+            rerun, paper = (case.rerun_bias, case.rerun_sd), (case.paper_bias, case.paper_sd)
+            yield (
+                own_figures(1 if scenario.startswith("A") else 2, key, errors)
+                | other_figures("rerun", key, *rerun, differs(errors, *rerun, RERUN_REPS))
+                | other_figures("paper", key, *paper, differs(errors, *paper, REPS))
             )
 
 
-def table_3() -> None:
-    cls = "CLS bias", "SD", "positive", "paper bias", "SD", "positive", "differs"
-    header("scenario", "n", "series", *cls, "CML bias", "SD", "paper bias", "SD", "differs")
+def table_3() -> Iterator[Row]:
     for seed, ((scenario, n), rows) in enumerate(pd.read_csv(REFERENCE / "variances.csv").groupby(["scenario", "n"])):
         study = brinar.monte_carlo(SCENARIOS[scenario], n, REPS, rng=100 + seed, methods=["cls", "cml"], variances=True)
         for case in rows.itertuples():
-            two_step, implied = (errors_of(study, method, case.param) for method in ("cls", "cml"))
-            positive = (two_step > -study.true[study.param_names.index(case.param)]).mean()
-            pooled = (positive + case.cls_positive) / 2
-            far = abs(positive - case.cls_positive) > ERRORS * np.sqrt(2 * pooled * (1 - pooled) / REPS)
-            marks = ", ".join(
-                filter(None, [differs(two_step, case.cls_bias, case.cls_sd, REPS), "positive" * int(far)])
-            )
-            first = (
-                two_step.mean(),
-                two_step.std(ddof=1),
-                f"{positive:.3f}",
-                case.cls_bias,
-                case.cls_sd,
-                f"{case.cls_positive:.3f}",
-                marks,
-            )
-            marks = differs(implied, case.cml_bias, case.cml_sd, REPS)
-            marks += f" ({'a' if (scenario, n) == ('A2', 100) else 'd'})" * bool(marks)
-            row(
-                scenario,
-                n,
-                case.param[-1],
-                *first,
-                implied.mean(),
-                implied.std(ddof=1),
-                case.cml_bias,
-                case.cml_sd,
-                marks,
-            )
+            for method, paper in {"cls": (case.cls_bias, case.cls_sd), "cml": (case.cml_bias, case.cml_sd)}.items():
+                key, errors = (scenario, n, method, case.param), errors_of(study, method, case.param)
+                row, different = own_figures(3, key, errors), differs(errors, *paper, REPS)
+                if method == "cls":
+                    positive = (errors > -study.true[study.param_names.index(case.param)]).mean()
+                    row |= {"positive": positive, "paper_positive": case.cls_positive}
+                    if shares_differ(positive, case.cls_positive):
+                        different.append("positive")
+                yield row | other_figures("paper", key, *paper, different)
 
 
 if __name__ == "__main__":
-    print("### Tables 1 and 2: the estimators at n = 100\n")
-    tables_1_and_2()
-    print("\n### Table 3: the coefficients' variances\n")
-    table_3()
+    writer = csv.DictWriter(sys.stdout, COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    for row in (*tables_1_and_2(), *table_3()):
+        writer.writerow({name: f"{cell:.4f}" if isinstance(cell, float) else cell for name, cell in row.items()})
