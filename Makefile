@@ -12,7 +12,7 @@ AUTO := $(if $(filter $(MODEL_FLAGS:%=--%),$(subst =, ,$(FLAGS))),,--auto)
 # Several BLAS threads only slow down work this small.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint bench sanitize wheel manylinux check-wheel check-samplers check-platforms clean
+.PHONY: demo test lint docs examples bench sanitize wheel manylinux check-wheel check-samplers check-platforms clean
 
 demo: $(VENV)/.app
 ifeq ($(FILE),)
@@ -32,6 +32,15 @@ lint: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint brcore tests/embedding
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Every page is read afresh, so that no broken link hides in an earlier build.
+docs: $(VENV)/.dev
+	rm -rf build/docs
+	$(BIN)/sphinx-build -q --fail-on-warning --keep-going docs build/docs
+	@echo "The manual is build/docs/index.html."
+
+examples: $(VENV)/.dev
+	$(BIN)/python docs/run_examples.py
 
 bench: $(VENV)/.dev
 	$(BIN)/python bench/run.py $(ONLY)
