@@ -8,26 +8,27 @@ cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY, exp, fmin, log
 from libc.stdint cimport INT64_MAX, int64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport binomial_t, random_binomial, random_poisson, random_standard_gamma
 
-from brcore.laws.innovation cimport BY_TOTAL, common_mean
+from brcore.laws.innovation cimport BY_COMMON, BY_TOTAL, common_mean
 from brcore.laws.thinning cimport BETA_NB, BINOMIAL
 from brcore.likelihood.kernel cimport read_model
 from brcore.likelihood.layout cimport (
-    COVARIATES, FEEDBACK, Layout, delta_at, gamma_at, has_level, in_domain, means_vary, regime_count, regressor_count,
-    rho_at
+    COVARIATES, FEEDBACK, Layout, coefficients_at, delta_at, gamma_at, has_level, in_domain, means_vary, regime_count,
+    regressor_count, rho_at
 )
-from brcore.likelihood.sums.evaluation cimport Laws
-from brcore.likelihood.sums.family cimport MAX_SERIES, Family
-from brcore.likelihood.terms cimport Outside, fill_regressors, laws_of, log_scale
-from brcore.likelihood.transitions cimport MAX_REGIMES
+from brcore.likelihood.terms cimport Outside, fill_regressors, log_scale
 from brcore.support.arrays cimport as_doubles, doubles
-from brcore.support.workspace cimport INTERRUPTED, OK, Workspace, close_workspace, interrupted, open_workspace
+from brcore.support.loops cimport select_loops
+from brcore.support.workspace cimport (
+    INTERRUPTED, NO_MEMORY, OK, Arena, Workspace, close_workspace, interrupted, open_workspace, take, take_bytes
+)
 
 include "common.pxi"
 include "variates.pxi"
+include "stepping.pxi"
 
 cnp.import_array()
 fill_tables()
@@ -40,269 +41,31 @@ Poisson count of mean `poisson_means`. `kept` is None unless the thinning is bin
 and is inf where the count exploded. `innovation_means` are the innovations' whole means, before their gamma variables.
 """
 
-# Where a period's regime comes from.
-cdef enum Rule:
-    GIVEN
-    LARGEST
-    TOTAL
-    ONE_SERIES
-
-# Low enough that a sum over the series does not overflow.
-cdef int64_t CEILING = INT64_MAX // 128
 SATURATED = CEILING
-
-# A path has exploded once a count's mean passes this: beyond it a double no longer holds every integer.
-cdef double EXPLODED = 9e15
-cdef double LARGEST_SIZE = 1e300, LARGEST_LOG = 700
-# Below this variance a gamma variable is 1 to the last bit, and its shape could overflow.
-cdef double LEAST_BETA = 1e-100
 
 # Any valid l, which holds the place of each path's own while the model is laid out.
 cdef double ANY_L = 2
+# Paths with gammas of their own have scales of their own. A block holds about so many.
+cdef Py_ssize_t MOST_SCALES = 100000
 
 # Values that all paths share, with a step of 0, or of which each path has its own.
 ctypedef struct PerPath:
     const double* values
     Py_ssize_t step
 
-# The arrays that receive the paths. All have the same steps, in elements, and those that are not wanted are NULL.
-ctypedef struct Output:
-    int64_t* counts
-    int64_t* kept
-    float* poisson_means
-    double* innovation_means
-    Py_ssize_t path_step, row_step, series_step
-
-ctypedef struct Sampler:
-    Layout layout
-    Outside outside
-    PerPath all_params, all_l
-    const double* params  # of the path being drawn
-    Laws laws[<int>MAX_REGIMES]
-    bitgen_t* bits
-    binomial_t binomial
-    double* regressors
-    Rule rule
-    int watched  # the series of ONE_SERIES
-    double threshold
-    double sizes[<int>MAX_SERIES]  # of the counts that have exploded
-
-    # A model with a level takes the quick variates. The others keep NumPy's, so that a seed gives what it always has.
-    bint quick
-    Stream stream
-    GammaLaw tail
-    GammaLaw coefficients[<int>MAX_REGIMES][<int>MAX_SERIES]
-    GammaLaw frailties[<int>MAX_SERIES]
-
-    double* scales  # a level's e, for each row and series; NULL without one
-    PerPath first_levels, first_weights
-    double levels[<int>MAX_SERIES]
-    double weights[<int>MAX_SERIES]  # a weighted level's b
-
-    Common first_common, common
-    double shared[<int>MAX_SERIES]  # each series' factor from the common level
-
-    # The law of the last step's counts, as in `Paths`.
-    bint recording
-    int64_t kept[<int>MAX_SERIES]
-    double poisson_means[<int>MAX_SERIES]
-    double innovation_means[<int>MAX_SERIES]
+# What the paths set out from.
+ctypedef struct Origin:
+    PerPath params, l, levels, weights
+    const int64_t* counts
+    Py_ssize_t count_step
+    Common common
 
 
 cdef inline const double* _of_path(const PerPath* given, Py_ssize_t path) noexcept nogil:
     return given.values + path * given.step
 
 
-cdef inline double _gamma(Sampler* sampler, const GammaLaw* law) noexcept nogil:
-    return quick_gamma(&sampler.stream, law) if sampler.quick else random_standard_gamma(sampler.bits, law.shape)
-
-
-cdef inline int64_t _poisson(Sampler* sampler, double mean) noexcept nogil:
-    return quick_poisson(&sampler.stream, mean) if sampler.quick else random_poisson(sampler.bits, mean)
-
-
-cdef inline double _frailty(Sampler* sampler, int j) noexcept nogil:
-    cdef double beta = sampler.laws[0].dependence[j]
-    return beta * _gamma(sampler, sampler.frailties + j) if beta > LEAST_BETA else 1
-
-
-cdef inline int _regime(const Sampler* sampler, const int64_t* counts, Py_ssize_t row) noexcept nogil:
-    cdef int64_t level = 0
-    cdef int j
-    if sampler.rule == GIVEN:
-        return sampler.outside.regimes != NULL and sampler.outside.regimes[row] != 0
-    if sampler.rule == ONE_SERIES:
-        return counts[sampler.watched] > sampler.threshold
-    for j in range(sampler.layout.family.series):
-        level = max(level, counts[j]) if sampler.rule == LARGEST else level + counts[j]
-    return level > sampler.threshold
-
-
-cdef inline void _fill_regressors(Sampler* sampler, const int64_t* counts, Py_ssize_t row) noexcept nogil:
-    cdef const Layout* layout = &sampler.layout
-    cdef int j
-    fill_regressors(sampler.regressors, layout, counts, &sampler.outside, row)
-    for j in range(layout.terms[<int>FEEDBACK].width):
-        if counts[j] == CEILING:
-            sampler.regressors[j] = log(sampler.sizes[j]) if layout.feeds_logs else sampler.sizes[j]
-
-
-cdef inline double _log_exposure(const Sampler* sampler, Py_ssize_t row, int j) noexcept nogil:
-    return sampler.outside.log_exposures[row * sampler.layout.family.series + j] if sampler.layout.exposed else 0
-
-
-cdef inline double _own_mean(const Sampler* sampler, double mu, double frailty, Py_ssize_t row, int j) noexcept nogil:
-    cdef const Layout* layout = &sampler.layout
-    cdef double mean = mu * frailty, scale = sampler.scales[row * layout.family.series + j] if sampler.scales else 1
-    if sampler.scales and not layout.terms[<int>FEEDBACK].width:
-        mean *= scale
-    elif means_vary(layout) and mean > 0:
-        mean *= exp(log_scale(layout, sampler.params, sampler.regressors, j) + _log_exposure(sampler, row, j))
-    if sampler.scales:
-        mean += sampler.params[delta_at(layout, j)] * min(scale * sampler.levels[j], LARGEST_SIZE) * frailty
-    return mean * sampler.shared[j]
-
-
-cdef inline void _move_level(Sampler* sampler, double count, Py_ssize_t row, int j) noexcept nogil:
-    cdef double rho = sampler.params[rho_at(&sampler.layout, j)], counted
-    cdef double scale = sampler.scales[row * sampler.layout.family.series + j] * sampler.shared[j]
-    if sampler.layout.weighted:
-        counted = rho * min(sampler.levels[j] * sampler.weights[j], LARGEST_SIZE) + (1 - rho) * count
-        sampler.weights[j] = rho * sampler.weights[j] + (1 - rho) * scale
-        sampler.levels[j] = min(counted / sampler.weights[j], LARGEST_SIZE)
-    else:
-        sampler.levels[j] = rho * sampler.levels[j] + (1 - rho) * min(count / scale, LARGEST_SIZE)
-
-
-cdef void _move_with_common(Sampler* sampler, const int64_t* counts, Py_ssize_t row) noexcept nogil:
-    cdef int series = sampler.layout.family.series, j
-    cdef double total = 0, following
-    for j in range(series):
-        total += sampler.common.weights[j] * counts[j]
-    move_common(&sampler.common, total, row)
-    for j in range(series):
-        following = common_factor(&sampler.common, j)
-        if sampler.scales:
-            _move_level(sampler, counts[j] * sampler.shared[j] / following, row, j)
-        sampler.shared[j] = following
-
-
-cdef void _note_law(Sampler* sampler, int64_t kept, double mean, double phi, Py_ssize_t row, int j) noexcept nogil:
-    """`mean` is the Poisson mean without phi. The level must not have moved on yet."""
-    cdef double mu = sampler.params[sampler.layout.means_at + j]
-    sampler.kept[j], sampler.poisson_means[j] = kept, mean + phi
-    sampler.innovation_means[j] = _own_mean(sampler, mu - phi, 1, row, j) + phi
-
-
-cdef inline bint _step(Sampler* sampler, int64_t* counts, Py_ssize_t row) noexcept nogil:
-    """Move the counts on by one period. Returns False if one has exploded.
-
-    Such a count is CEILING. It goes on as a real number, whose Poisson noise is below rounding, so the other series
-    keep their law.
-    """
-    cdef const Layout* layout = &sampler.layout
-    cdef const Family* family = &layout.family
-    cdef int regime = _regime(sampler, counts, row), j
-    cdef const Laws* laws = sampler.laws + regime
-    cdef bint countable = True
-    cdef double shared = _frailty(sampler, 0) if family.innovation.coupling == BY_TOTAL else 1
-    cdef double phi = common_mean(&family.innovation, laws.dependence), mean, alpha, last
-    cdef double common = _poisson(sampler, phi) if 0 < phi < EXPLODED else phi
-    cdef GammaLaw units
-    cdef int64_t kept
-    if layout.terms[<int>FEEDBACK].width or (regressor_count(layout) and not sampler.scales):
-        _fill_regressors(sampler, counts, row)
-    for j in range(family.series):
-        mean = _own_mean(sampler, sampler.params[layout.means_at + j] - phi, shared, row, j)
-        if family.innovation.own_betas:
-            mean *= _frailty(sampler, j)
-        alpha, kept = laws.coefficients[j], 0
-        last = sampler.sizes[j] if counts[j] == CEILING else counts[j]
-        if sampler.quick and alpha == 0:
-            pass  # nothing survives, and no released seed needs these draws
-        elif family.thinning != BINOMIAL:
-            if family.thinning == BETA_NB:
-                alpha = _gamma(sampler, &sampler.coefficients[regime][j])
-                alpha /= _gamma(sampler, &sampler.tail)
-            # Negative binomial survivors are Poisson given a gamma variable, so one draw serves both parts.
-            units = gamma_law(last + 1)
-            mean += alpha * _gamma(sampler, &units)
-        elif counts[j] == CEILING:
-            mean += alpha * last
-        else:
-            kept = random_binomial(sampler.bits, alpha, counts[j], &sampler.binomial)
-        if mean + kept + common < EXPLODED:
-            last = counts[j] = kept + <int64_t>common + _poisson(sampler, mean)
-        else:
-            counts[j], countable = CEILING, False
-            last = sampler.sizes[j] = fmin(mean + kept + common, LARGEST_SIZE)
-        if sampler.recording:
-            _note_law(sampler, kept, INFINITY if counts[j] == CEILING else mean, phi, row, j)
-        if sampler.scales and not sampler.common.kappas:
-            _move_level(sampler, last, row, j)
-    if sampler.common.kappas:
-        _move_with_common(sampler, counts, row)
-    return countable
-
-
-cdef void _write_laws(const Output* out, Py_ssize_t first, const Sampler* sampler) noexcept nogil:
-    cdef Py_ssize_t at
-    cdef int j
-    for j in range(sampler.layout.family.series):
-        at = first + j * out.series_step
-        out.poisson_means[at] = <float>sampler.poisson_means[j]
-        out.innovation_means[at] = sampler.innovation_means[j]
-        if out.kept:
-            out.kept[at] = sampler.kept[j]
-
-
-cdef Py_ssize_t _draw_path(
-    const Output* out, Py_ssize_t path, Sampler* sampler, const int64_t* start, Py_ssize_t burn_in, Py_ssize_t rows,
-    bint saturate, Workspace* space
-) noexcept nogil:
-    """Returns `rows`, or the row at which the path stopped, which is negative in the burn-in."""
-    cdef int series = sampler.layout.family.series, j
-    cdef int64_t counts[MAX_SERIES]
-    cdef Py_ssize_t t, row, first
-    memcpy(counts, start, series * sizeof(int64_t))
-    sampler.common = sampler.first_common
-    for j in range(series):
-        sampler.shared[j] = 1
-    if sampler.scales:
-        memcpy(sampler.levels, _of_path(&sampler.first_levels, path), series * sizeof(double))
-    if sampler.layout.weighted:
-        memcpy(sampler.weights, _of_path(&sampler.first_weights, path), series * sizeof(double))
-    for t in range(-burn_in, rows):
-        row = max(t, 0)
-        if not (_step(sampler, counts, row) or saturate) or interrupted(space, 100 * series):
-            return t
-        first = path * out.path_step + row * out.row_step
-        for j in range(series):
-            out.counts[first + j * out.series_step] = counts[j]
-        if sampler.recording:
-            _write_laws(out, first, sampler)
-    return rows
-
-
-cdef inline void _point_to_params(Sampler* sampler, Py_ssize_t path) noexcept nogil:
-    sampler.params = _of_path(&sampler.all_params, path)
-    if sampler.all_l.step:
-        sampler.layout.l = _of_path(&sampler.all_l, path)[0]
-
-
-cdef void _set_laws(Sampler* sampler) noexcept nogil:
-    cdef const Family* family = &sampler.layout.family
-    cdef int regime, j
-    for regime in range(regime_count(&sampler.layout)):
-        sampler.laws[regime] = laws_of(&sampler.layout, sampler.params, regime)
-        for j in range(family.series):
-            sampler.coefficients[regime][j] = gamma_law(sampler.laws[regime].coefficients[j])
-    for j in range(family.innovation.dependence):
-        sampler.frailties[j] = gamma_law(1 / max(sampler.laws[0].dependence[j], LEAST_BETA))
-    sampler.tail = gamma_law(sampler.layout.l + 1)
-
-
-cdef void _fill_scales(Sampler* sampler, Py_ssize_t rows) noexcept nogil:
+cdef void _fill_scales(double* out, const Sampler* sampler, const double* params, Py_ssize_t rows) noexcept nogil:
     cdef const Layout* layout = &sampler.layout
     cdef int series = layout.family.series, width = layout.terms[<int>COVARIATES].width, j, c
     cdef Py_ssize_t row
@@ -311,20 +74,71 @@ cdef void _fill_scales(Sampler* sampler, Py_ssize_t rows) noexcept nogil:
         for j in range(series):
             total = _log_exposure(sampler, row, j)
             for c in range(width):
-                total += sampler.params[gamma_at(layout, j, c)] * sampler.outside.covariates[row * width + c]
-            sampler.scales[row * series + j] = exp(min(max(total, -LARGEST_LOG), LARGEST_LOG))
+                total += params[gamma_at(layout, j, c)] * sampler.outside.covariates[row * width + c]
+            out[row * series + j] = exp(min(max(total, -LARGEST_LOG), LARGEST_LOG))
 
 
-cdef inline bint _params_differ(const Sampler* sampler) noexcept nogil:
-    return sampler.all_params.step > 0 or sampler.all_l.step > 0
+cdef inline bint _scales_differ(const Layout* layout, const Origin* origin) noexcept nogil:
+    return has_level(layout) and origin.params.step and layout.terms[<int>COVARIATES].width
 
 
-cdef void _take_params(Sampler* sampler, Py_ssize_t path, Py_ssize_t rows) noexcept nogil:
-    """Make ready for a path's parameters. Of those, only the gammas enter the scales."""
-    _point_to_params(sampler, path)
-    _set_laws(sampler)
-    if sampler.scales and (path == 0 or sampler.layout.terms[<int>COVARIATES].width > 0):
-        _fill_scales(sampler, rows)
+cdef bint _take_block(Sampler* sampler, const Origin* origin, int size, Py_ssize_t rows, Arena* arena) noexcept nogil:
+    """Returns False if memory runs out."""
+    cdef const Layout* layout = &sampler.layout
+    cdef int series = layout.family.series, i
+    cdef double* scales = NULL
+    cdef Path* path
+    sampler.paths = <Path*>take_bytes(arena, size * sizeof(Path))
+    for i in range(size if sampler.paths else 0):
+        if has_level(layout) and (i == 0 or _scales_differ(layout, origin)):
+            scales = take(arena, rows * series)
+        path = sampler.paths + i
+        path.scales, path.regressors = scales, take(arena, regressor_count(layout))
+        path.counts = <int64_t*>take_bytes(arena, series * sizeof(int64_t))
+        path.states = <State*>take_bytes(arena, series * sizeof(State))
+    return not arena.failed
+
+
+cdef void _start_path(const Sampler* sampler, Path* path, const Origin* origin, Py_ssize_t number) noexcept nogil:
+    cdef const Layout* layout = &sampler.layout
+    cdef int j
+    path.params, path.common, path.common_count = _of_path(&origin.params, number), origin.common, 0
+    path.l = _of_path(&origin.l, number)[0] if origin.l.step else layout.l
+    path.coefficients = path.params + coefficients_at(layout, 0)
+    path.phi = common_mean(&layout.family.innovation, path.params + layout.dependence_at)
+    for j in range(layout.family.series):
+        path.counts[j] = origin.counts[number * origin.count_step + j]
+        path.states[j] = State(
+            path.counts[j], _of_path(&origin.levels, number)[j] if has_level(layout) else 0,
+            _of_path(&origin.weights, number)[j] if layout.weighted else 1, 1,
+        )
+
+
+cdef Py_ssize_t _draw_paths(
+    Sampler* sampler, const Origin* origin, Py_ssize_t paths, Py_ssize_t burn_in, Py_ssize_t rows, bint saturate,
+    Workspace* space
+) noexcept nogil:
+    """Returns `rows`, or the row at which a path stopped, which is negative in the burn-in."""
+    cdef const Layout* layout = &sampler.layout
+    cdef bint own_scales = _scales_differ(layout, origin)
+    cdef Py_ssize_t size = min(paths, <Py_ssize_t>MOST_AT_ONCE) if sampler.quick else 1, t
+    cdef int i
+    if own_scales:
+        size = min(size, 1 + MOST_SCALES // (rows * layout.family.series))
+    if not _take_block(sampler, origin, size, rows, &space.arena):
+        return rows
+    sampler.first = 0
+    while sampler.first < paths:
+        sampler.count = min(size, paths - sampler.first)
+        for i in range(sampler.count):
+            _start_path(sampler, sampler.paths + i, origin, sampler.first + i)
+            if own_scales or (has_level(layout) and sampler.first + i == 0):
+                _fill_scales(<double*>sampler.paths[i].scales, sampler, sampler.paths[i].params, rows)
+        for t in range(-burn_in, rows):
+            if not (step(sampler, max(t, 0)) or saturate) or interrupted(space, 100 * size * layout.family.series):
+                return t
+        sampler.first += size
+    return rows
 
 
 cdef cnp.ndarray _read_per_path(PerPath* out, given, Py_ssize_t width, Py_ssize_t paths, str name):
@@ -337,36 +151,35 @@ cdef cnp.ndarray _read_per_path(PerPath* out, given, Py_ssize_t width, Py_ssize_
     return values
 
 
-cdef cnp.ndarray _read_params(Sampler* sampler, params, Py_ssize_t paths):
-    """Returns the array that the sampler then points into."""
+cdef cnp.ndarray _read_params(Origin* origin, Layout layout, params, Py_ssize_t paths):
+    """Returns the array that `origin` then points into."""
     cdef Py_ssize_t path
-    if sampler.layout.family.by_l:
+    if layout.family.by_l:
         raise ValueError("expected a fixed l")
-    values = _read_per_path(&sampler.all_params, params, sampler.layout.size, paths, "parameters")
-    for path in range(paths if _params_differ(sampler) else 1):
-        _point_to_params(sampler, path)
-        if not in_domain(&sampler.layout, sampler.params):
+    values = _read_per_path(&origin.params, params, layout.size, paths, "parameters")
+    for path in range(paths if origin.params.step or origin.l.step else 1):
+        if origin.l.step:
+            layout.l = _of_path(&origin.l, path)[0]
+        if not in_domain(&layout, _of_path(&origin.params, path)):
             raise ValueError("the parameters are outside their domain")
     return values
 
 
-cdef list _read_level(Sampler* sampler, terms, Py_ssize_t paths, Py_ssize_t rows):
-    """Returns the arrays that the sampler then points into."""
-    cdef int series = sampler.layout.family.series
+cdef list _read_level(Origin* origin, const Layout* layout, terms, Py_ssize_t paths):
+    """Returns the arrays that `origin` then points into."""
+    cdef int series = layout.family.series
     weights = None
-    if sampler.layout.weighted:
+    if layout.weighted:
         levels, weights = terms["weighted_level"]
-        weights = _read_per_path(&sampler.first_weights, weights, series, paths, "weights")
+        weights = _read_per_path(&origin.weights, weights, series, paths, "weights")
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise ValueError("expected a finite weight above 0 for each series")
     else:
         levels = terms["level"]
-    levels = _read_per_path(&sampler.first_levels, levels, series, paths, "levels")
+    levels = _read_per_path(&origin.levels, levels, series, paths, "levels")
     if not (np.isfinite(levels) & (levels >= 0)).all():
         raise ValueError("expected a finite level of at least 0 for each series")
-    scales = np.empty((rows, series))
-    sampler.scales = doubles(scales)
-    return [levels, weights, scales]
+    return [levels, weights]
 
 
 cdef cnp.ndarray _empty_paths(tuple shape, dtype, bint by_path):
@@ -377,7 +190,7 @@ cdef cnp.ndarray _empty_paths(tuple shape, dtype, bint by_path):
     return np.empty((rows, series, paths + 8), dtype=dtype)[:, :, :paths].transpose(2, 0, 1)
 
 
-cdef _open_output(Output* out, const Sampler* sampler, tuple shape, bint by_path):
+cdef _open_output(Output* out, const Sampler* sampler, tuple shape, bint by_path, bint record):
     """Returns the result of `sample_paths`, still to be filled through `out`."""
     cdef cnp.ndarray counts = _empty_paths(shape, np.int64, by_path), kept = None
     cdef const cnp.npy_intp* strides = cnp.PyArray_STRIDES(counts)
@@ -385,7 +198,7 @@ cdef _open_output(Output* out, const Sampler* sampler, tuple shape, bint by_path
     memset(out, 0, sizeof(Output))
     out.counts = <int64_t*>cnp.PyArray_DATA(counts)
     out.path_step, out.row_step, out.series_step = strides[0] // item, strides[1] // item, strides[2] // item
-    if not sampler.recording:
+    if not record:
         return counts
     cdef cnp.ndarray poisson_means = _empty_paths(shape, np.float32, by_path)
     cdef cnp.ndarray innovation_means = _empty_paths(shape, np.float64, by_path)
@@ -431,6 +244,7 @@ def sample_paths(
     """
     cdef cnp.ndarray first = np.array(start, dtype=np.int64, order="C"), each_l
     cdef Sampler sampler
+    cdef Origin origin
     if not isinstance(bit_generator, np.random.BitGenerator):
         raise TypeError("expected a NumPy BitGenerator")
     cdef bint own_starts = cnp.PyArray_NDIM(first) == 2 and first.shape[0] == paths
@@ -438,42 +252,32 @@ def sample_paths(
         raise ValueError("expected one row of counts to start from, and at least one row to draw")
     if paths < 0:
         raise ValueError("the number of paths must not be negative")
-    cdef Py_ssize_t series = first.shape[1 if own_starts else 0], reached = rows, path
-    sampler.all_l = PerPath(NULL, 0)
+    cdef Py_ssize_t series = first.shape[1 if own_starts else 0], reached
+    origin.l = PerPath(NULL, 0)
     if l is not None and not isinstance(l, (float, int)) and np.ndim(l):
         each_l = as_doubles(l)
         if np.shape(each_l) != (paths,):
             raise ValueError("expected one l, or one for each path")
-        sampler.all_l, l = PerPath(doubles(each_l), 1), ANY_L
+        origin.l, l = PerPath(doubles(each_l), 1), ANY_L
     terms = _read_rule(&sampler, terms, series, rows)
     _arrays = read_model(&sampler.layout, &sampler.outside, thinning, innovation, series, l, terms, rows)
-    _arrays.append(_read_params(&sampler, params, paths))
-    _arrays += read_common(&sampler.first_common, common, series, rows)
-    sampler.scales, sampler.quick, sampler.recording = NULL, has_level(&sampler.layout), record
+    _arrays.append(_read_params(&origin, sampler.layout, params, paths))
+    _arrays += read_common(&origin.common, common, series, rows)
     if has_level(&sampler.layout):
-        _arrays += _read_level(&sampler, terms, paths, rows)
-    cdef Output out
-    drawn = _open_output(&out, &sampler, (paths, rows, series), by_path)
-    cdef cnp.ndarray regressors = np.empty(regressor_count(&sampler.layout))
-    cdef const int64_t* origin = <int64_t*>cnp.PyArray_DATA(first)
+        _arrays += _read_level(&origin, &sampler.layout, terms, paths)
+    origin.counts, origin.count_step = <int64_t*>cnp.PyArray_DATA(first), series if own_starts else 0
+    drawn = _open_output(&sampler.out, &sampler, (paths, rows, series), by_path, record)
     cdef Workspace space
+    sampler.quick, sampler.loops = has_level(&sampler.layout), select_loops(False)
     sampler.bits = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
-    sampler.regressors = doubles(regressors)
     memset(&sampler.binomial, 0, sizeof(binomial_t))
     open_workspace(&space, True)
     with bit_generator.lock:
         with nogil:
             if sampler.quick:
                 seed_stream(&sampler.stream, sampler.bits)
-            for path in range(paths):
-                if path == 0 or _params_differ(&sampler):
-                    _take_params(&sampler, path, rows)
-                reached = _draw_path(&out, path, &sampler, origin, burn_in, rows, saturate, &space)
-                if reached < rows:
-                    break
-                if own_starts:
-                    origin += series
-        close_workspace(&space, INTERRUPTED if space.stopped else OK)
+            reached = _draw_paths(&sampler, &origin, paths, burn_in, rows, saturate, &space)
+        close_workspace(&space, INTERRUPTED if space.stopped else NO_MEMORY if space.arena.failed else OK)
     if reached < rows:
         raise OverflowError(reached)
     return drawn

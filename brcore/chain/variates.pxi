@@ -8,11 +8,15 @@
 
 from libc.math cimport M_PI, copysign, exp, fabs, floor, lgamma, log, log1p, sqrt
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
+
+from brcore.support.loops cimport LANES, POISSON_TERMS, Loops
 
 cdef enum:
     LAYERS = 256
     BATCH = 128
+    MOST_AT_ONCE = 128  # of the variates that are drawn in one call
     INVERTED_BELOW = 10  # the least mean for which the rejection method holds
     MOST_INVERTED = 100  # below that mean, a larger count is less likely than a uniform variate's last bit
 
@@ -154,6 +158,67 @@ cdef inline double quick_gamma(Stream* stream, const GammaLaw* law) noexcept nog
     return value * exp(log(_uniform(&stream.bits)) / law.shape) if law.shape > 0 else 0
 
 
+cdef inline void _take_pairs(Stream* stream, double* normals, double* uniforms, int count) noexcept nogil:
+    cdef int done = 0, taken
+    while done < count:
+        if stream.used == BATCH:
+            _refill(stream)
+        taken = min(count - done, <int>BATCH - stream.used)
+        memcpy(normals + done, stream.normals + stream.used, taken * sizeof(double))
+        memcpy(uniforms + done, stream.uniforms + stream.used, taken * sizeof(double))
+        done, stream.used = done + taken, stream.used + taken
+
+
+cdef inline void _fill_uniforms(Stream* stream, double* out, int count) noexcept nogil:
+    """The rest of the last vector is filled with 1."""
+    cdef Bits bits = stream.bits
+    cdef int i
+    for i in range(count):
+        out[i] = _uniform(&bits)
+    for i in range(LANES):
+        out[count + i] = 1
+    stream.bits = bits
+
+
+cdef inline void quick_gammas(Stream* stream, const Loops* loops, double* values, int count) noexcept nogil:
+    """Turn each shape into a variate, unless it is negative."""
+    cdef double normals[MOST_AT_ONCE]
+    cdef double uniforms[MOST_AT_ONCE + LANES]
+    cdef double proposed[MOST_AT_ONCE]
+    cdef double shapes[MOST_AT_ONCE]
+    cdef int places[MOST_AT_ONCE]
+    cdef GammaLaw law
+    cdef int raised = 0, first = 0, i
+    while first < count and not values[first] >= 0:
+        first += 1
+    if first >= count:
+        return
+    values, count = values + first, count - first
+    _take_pairs(stream, normals, uniforms, count)
+    loops.propose_gammas(proposed, values, normals, uniforms, count)
+    for i in range(count):
+        if proposed[i] > 0 and values[i] >= 1:
+            values[i] = proposed[i]
+            continue
+        if not proposed[i] > 0 and values[i] >= 0:
+            law = gamma_law(values[i])
+            proposed[i] = cubed_normal(stream, &law, normals[i], uniforms[i])
+        if 0 < values[i] < 1:
+            places[raised], shapes[raised] = i, values[i]
+            raised += 1
+        if values[i] > 0:
+            values[i] = proposed[i]
+    if not raised:
+        return
+    _fill_uniforms(stream, uniforms, raised)
+    loops.logarithm(uniforms, uniforms, raised)
+    for i in range(raised):
+        uniforms[i] /= shapes[i]
+    loops.exponentiate(uniforms, uniforms, 0, raised)
+    for i in range(raised):
+        values[places[i]] *= uniforms[i]
+
+
 cdef double _log_poisson(double count, double mean) noexcept nogil:
     if count <= MOST_INVERTED:
         return count * log(mean) - mean - log_factorials[<int>count]
@@ -162,16 +227,18 @@ cdef double _log_poisson(double count, double mean) noexcept nogil:
     return count - mean - count * log1p((count - mean) / mean) - log(2 * M_PI * count) / 2 - correction
 
 
-cdef inline int64_t quick_poisson(Stream* stream, double mean) noexcept nogil:
-    cdef double u, v, term, margin, count, a, b
+cdef inline int64_t _by_inversion(Stream* stream, double mean, double chance_of_0, double u) noexcept nogil:
+    cdef double term = chance_of_0
     cdef int k = 0
-    if mean < INVERTED_BELOW:
-        u, term = _uniform(&stream.bits), exp(-mean)
-        while u > term and k < MOST_INVERTED:
-            u -= term
-            k += 1
-            term *= mean * reciprocals[k]
-        return k if k < MOST_INVERTED else quick_poisson(stream, mean)
+    while u > term and k < MOST_INVERTED:
+        u -= term
+        k += 1
+        term *= mean * reciprocals[k]
+    return k if k < MOST_INVERTED else quick_poisson(stream, mean)
+
+
+cdef inline int64_t _by_rejection(Stream* stream, double mean) noexcept nogil:
+    cdef double u, v, margin, count, a, b
     b = 0.931 + 2.53 * sqrt(mean)
     a = 0.02483 * b - 0.059
     while True:
@@ -185,3 +252,38 @@ cdef inline int64_t quick_poisson(Stream* stream, double mean) noexcept nogil:
         count = floor(count)
         if log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)) <= _log_poisson(count, mean):
             return <int64_t>count
+
+
+cdef inline int64_t quick_poisson(Stream* stream, double mean) noexcept nogil:
+    if mean < INVERTED_BELOW:
+        return _by_inversion(stream, mean, exp(-mean), _uniform(&stream.bits))
+    return _by_rejection(stream, mean)
+
+
+cdef inline void quick_poissons(
+    Stream* stream, const Loops* loops, double* values, int count, double limit
+) noexcept nogil:
+    """Turn each mean into a variate, if it is at least 0 and below the limit."""
+    cdef double chances[MOST_AT_ONCE + LANES]
+    cdef double uniforms[MOST_AT_ONCE + LANES]
+    cdef double means[MOST_AT_ONCE]
+    cdef double found[MOST_AT_ONCE]
+    cdef int small[MOST_AT_ONCE]
+    cdef int large[MOST_AT_ONCE]
+    cdef int smalls = 0, larges = 0, i
+    # They are sorted without a branch, which the processor could not predict.
+    for i in range(count):
+        small[smalls], large[larges], means[smalls], chances[smalls] = i, i, values[i], -values[i]
+        smalls += (values[i] >= 0) & (values[i] < INVERTED_BELOW)
+        larges += (values[i] >= INVERTED_BELOW) & (values[i] < limit)
+    for i in range(LANES):
+        chances[smalls + i] = 0
+    _fill_uniforms(stream, uniforms, smalls)
+    loops.exponentiate(chances, chances, 0, smalls)
+    loops.poisson_quantiles(found, means, chances, uniforms, smalls)
+    for i in range(smalls):
+        if found[i] == POISSON_TERMS:
+            found[i] = _by_inversion(stream, means[i], chances[i], uniforms[i])
+        values[small[i]] = found[i]
+    for i in range(larges):
+        values[large[i]] = _by_rejection(stream, values[large[i]])

@@ -13,6 +13,7 @@ cdef extern from "loops_types.h" nogil:
         KEPT "BR_KEPT"
         MAX_TERMS "BR_MAX_TERMS"
         LANE_COMBOS "BR_LANE_COMBOS"
+        POISSON_TERMS "BR_POISSON_TERMS"
 
     ctypedef struct Quotient "br_quotient":
         double top, top_slope, bottom, bottom_slope
@@ -184,6 +185,12 @@ cdef extern from "loops_types.h" nogil:
         ) noexcept nogil
         void abreast(const AbreastJob* job, int rows) noexcept nogil
         void sweep_batch(const BatchJob* job) noexcept nogil
+        void propose_gammas(
+            double* out, const double* shapes, const double* normals, const double* uniforms, int n
+        ) noexcept nogil
+        void poisson_quantiles(
+            double* out, const double* means, const double* chances, const double* uniforms, int n
+        ) noexcept nogil
 
 cdef const Loops* select_loops(bint portable, bint narrow=*) noexcept nogil
 

@@ -11,6 +11,7 @@
 /* These serve any number of lanes. */
 #include "loops_recurrence.h"
 #include "loops_batch.h"
+#include "loops_variates.h"
 
 /* These are written for four. */
 #if BR_WIDTH == 4
@@ -40,6 +41,7 @@ static const br_loops BR(loops) = {
     FOUR(sweep_values), FOUR(sweep), FOUR(sweep_back), FOUR(gather),
     FOUR(abreast),
     BR(sweep_batch),
+    BR(propose_gammas), BR(poisson_quantiles),
 };
 
 #undef FOUR

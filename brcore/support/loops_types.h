@@ -17,6 +17,7 @@
 #define BR_MAX_TERMS 48       /* a value, 8 first and 36 second derivatives, rounded up to fours */
 #define BR_LANE_COMBOS 10     /* a value with its derivatives in a series' coefficient, l and rate */
 #define BR_LANE_VARS 7        /* those variables for two series, and beta */
+#define BR_POISSON_TERMS 14   /* of a Poisson law, that are summed in lanes to find a quantile */
 
 /* q(k) = (top + top_slope k)/(bottom + bottom_slope k). */
 typedef struct {
@@ -190,6 +191,8 @@ typedef struct {
     void (*gather)(double *, double *, double *const *, const double *, int, int);
     void (*abreast)(const br_abreast *, int);
     void (*sweep_batch)(const br_batch *);
+    void (*propose_gammas)(double *out, const double *shapes, const double *normals, const double *uniforms, int n);
+    void (*poisson_quantiles)(double *out, const double *means, const double *chances, const double *uniforms, int n);
 } br_loops;
 
 #endif

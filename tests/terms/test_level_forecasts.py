@@ -154,3 +154,26 @@ def test_what_has_no_closed_form_is_refused(call):
 def test_bad_arguments_are_named(options, arguments, cause):
     with pytest.raises(ValueError, match=cause):
         make_process("binomial", "poisson", **options).forecast(2, [1, 1], **arguments)
+
+
+@pytest.mark.parametrize(
+    ("thinning", "mean", "beta"),
+    [("beta-nb", 3, 0.1), ("beta-nb", 30, 20), ("binomial", 0.3, 0.5), ("binomial", 90, 1)],
+)
+def test_the_default_paths_keep_their_errors_however_lumpy_the_counts(thinning, mean, beta):
+    process = make_process(thinning, "bvnb", (0.1, 0.05), (mean, mean), beta, 40, delta=(0.4, 0.6), rho=(0.7, 0.2))
+    periods = [process.forecast(2, GIVEN, M=50, rng=seed)[1] for seed in range(30)]
+    pmfs = np.array([period.marginal(0) for period in periods])
+    assert max(period.mc_error for period in periods) <= 0.002
+    # Thirty seeds can overstate a standard deviation by this factor.
+    assert pmfs.std(axis=0).max() < 1.4 * periods[0].mc_error
+    assert pmfs.cumsum(axis=1).std(axis=0).max() < 1.4 * 0.005
+
+
+def test_a_far_quantile_warns_and_given_paths_are_used():
+    process = make_process("beta-nb", "bvnb", (0.3, 0.2), (5, 4), 0.2, 40, delta=(0.4, 0.6), rho=(0.7, 0.2))
+    with pytest.warns(brinar.SimulationWarning, match="paths=2000000"):
+        process.forecast(2, GIVEN)[1].ppf(1 - 5e-5)
+    with pytest.raises(brinar.ParameterError, match="paths="):
+        process.forecast(2, GIVEN)[1].ppf(1 - 1e-6)
+    assert process.forecast(2, GIVEN, paths=777)[1].paths == 777

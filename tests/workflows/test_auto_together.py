@@ -18,6 +18,10 @@ PATHS = 20_000
 TRUTH = np.array([[1, 0.7, -0.6, 0], [0.7, 1, -0.4, 0], [-0.6, -0.4, 1, 0], [0, 0, 0, 1]])
 
 
+def cdf_error(forecast):
+    return 0.5 / np.sqrt(forecast[-1].paths)
+
+
 def shocked(correlation, rows, means=30, beta=0.2, seed=0):
     """Negative binomial counts, whose gamma variables a Gaussian copula joins."""
     rng = np.random.default_rng(seed)
@@ -71,10 +75,10 @@ def test_the_correlation_leaves_each_series_law_alone(beta):
     assert res.llf == apart.llf == pytest.approx(res.model.loglike(res.params))
     points = np.array([0, 2, 5, 8, 12, 20, 40])[:, None]
     assert_allclose(joined[0].cdf(points), alone[0].cdf(points), atol=1e-12)
-    assert_allclose(joined.cdf(points), alone.cdf(points), atol=4 * joined.mc_error.max())
+    assert_allclose(joined.cdf(points), alone.cdf(points), atol=4 * cdf_error(joined))
     # The first step's marginals are exact, so they also judge the correlated draws.
     drawn = joined[0].sample(5 * PATHS, rng=0)
-    assert_allclose((drawn[:, None] <= points).mean(axis=0), alone[0].cdf(points), atol=3 * joined.mc_error.max())
+    assert_allclose((drawn[:, None] <= points).mean(axis=0), alone[0].cdf(points), atol=3 * cdf_error(joined))
 
 
 def test_joint_laws_say_that_they_are_simulated(correlated):
@@ -197,7 +201,7 @@ def test_paths_in_blocks_give_what_all_at_once_do(res, monkeypatch):
     monkeypatch.setattr("brinar.chain.panel._BLOCK_VALUES", 10_000)
     monkeypatch.setattr("brinar.chain.paths._MOST_WHOLE_VALUES", 1000)
     pieces = res.forecast(3, paths=PATHS)
-    assert_allclose(pieces.cdf(whole.median()[0]), expected[0], atol=6 * whole.mc_error.max())
+    assert_allclose(pieces.cdf(whole.median()[0]), expected[0], atol=6 * cdf_error(whole))
     assert_allclose(pieces.summed().cumulative().std(), expected[1], rtol=0.06)
     assert_allclose([period.marginal(0).sum() for period in pieces], 1)
 

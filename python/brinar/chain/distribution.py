@@ -72,8 +72,11 @@ class Distribution:
 
     @property
     def mc_error(self) -> float:
-        """The largest Monte Carlo standard error of any probability. A mean's is std() / sqrt(paths)."""
-        return 0.5 / math.sqrt(self.paths) if self.simulated else 0.0
+        """A bound on the Monte Carlo standard error of each probability in a series' pmf.
+
+        That of a cdf or a joint pmf is at most 0.5 / sqrt(paths), and that of a mean std() / sqrt(paths).
+        """
+        return self._source.mc_error(self._step)
 
     def mean(self) -> Floats:
         """The means, which do not depend on M.
@@ -251,7 +254,7 @@ class Distribution:
         if self.simulated and tail * self.paths < 10:
             problem = f"only {tail * self.paths:.2g} of the {self.paths} simulated paths lie beyond this quantile"
             advice = f"it needs paths={100 / tail:.0f} or so"
-            if tail * self.paths < 1 and not self._source.reaches_past_paths:
+            if tail * self.paths < 1 and tail < self._source.least_tail:
                 raise ParameterError(f"{problem}; {advice}")
             warn(f"{problem}; {advice}", SimulationWarning)
 

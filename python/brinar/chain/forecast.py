@@ -99,7 +99,7 @@ class Forecast(Sequence[Distribution]):
 
     @property
     def mc_error(self) -> Floats:
-        """For each step, the largest Monte Carlo standard error of any probability; 0 if it is exact."""
+        """For each step, a bound on the Monte Carlo standard error of each count's probability; 0 if it is exact."""
         return np.array([period.mc_error for period in self])
 
     def _stack(self, summary: Callable[[Distribution], Any]) -> np.ndarray[Any, Any]:

@@ -1,6 +1,7 @@
 """The joint forecast of any number of separate series, which a common level and correlated shocks may tie together."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from brinar._limits import MAX_SIMULATED_VALUES, check_limit
 from brinar._progress import PATIENCE, with_progress
 from brinar._typing import Floats, Ints, Seed
 from brinar.chain.dynamics import Dynamics
-from brinar.chain.paths import LastStep, PathsForecast
-from brinar.chain.sources import LEVEL_PATHS, Sampling, Source
+from brinar.chain.paths import Held, LastStep, PathsForecast, gathered
+from brinar.chain.sources import MOST_LEVEL_PATHS, Sampling, Source, enough_paths
 from brinar.terms.outside import Outside
 
 # By default a forecast simulates about so many counts, but at least so many paths.
@@ -55,7 +56,7 @@ class Panel(NamedTuple):
 class PanelForecast(PathsForecast):
     """`first` has any exact marginals of the first step. `laws` gives one series' laws at the estimates."""
 
-    reaches_past_paths = True
+    least_tail = 0.0
 
     def __init__(
         self,
@@ -70,8 +71,25 @@ class PanelForecast(PathsForecast):
     ) -> None:
         super().__init__(names, coming, steps, tops)
         self._panel, self._laws_of, self._first = panel, laws, first
-        self._count = how.paths or min(LEVEL_PATHS, max(_USUAL_VALUES // (steps * len(names)), _FEWEST_PATHS))
-        self._seed = int(generator(how.rng).integers(2**63))
+        self._given_count, self._seed = how.paths, int(generator(how.rng).integers(2**63))
+        self._latest: Held | None = None
+
+    def _blocks(self, count: int) -> Iterator[Paths]:
+        return self._panel.blocks(self.steps, count, np.random.default_rng(self._seed))
+
+    def _gathered(self, count: int) -> Held:
+        if self._latest is None or len(self._latest.paths.poisson_means) != count:
+            self._latest = gathered(self._blocks(count), count)
+        return self._latest
+
+    @cached_property
+    def _count(self) -> int:
+        most = min(MOST_LEVEL_PATHS, max(_USUAL_VALUES // (self.steps * len(self.names)), _FEWEST_PATHS))
+        return self._given_count or enough_paths(lambda count: self._gathered(count).paths, most)
+
+    @cached_property
+    def _held(self) -> Held:
+        return self._gathered(self._count)
 
     def _exact(self, step: int, jointly: bool = False) -> Source | None:
         return None if step or (jointly and self._panel.loadings.any()) else self._first
@@ -80,7 +98,7 @@ class PanelForecast(PathsForecast):
         return self._count
 
     def blocks(self, steps: int) -> Iterator[Paths]:
-        return self._panel.blocks(self.steps, self._count, np.random.default_rng(self._seed))
+        return self._blocks(self._count)
 
     def sample(self, steps: int, size: int, rng: Seed) -> Ints:
         check_limit(self.steps * size * len(self.names), MAX_SIMULATED_VALUES, "the number of counts to simulate")

@@ -18,7 +18,7 @@ from brinar._typing import Bools, Floats, Ints
 from brinar._warn import warn
 from brinar.chain.dynamics import Dynamics
 from brinar.chain.given_means import one_series_logs
-from brinar.chain.sources import Source, histogram, warn_of_simulation
+from brinar.chain.sources import Source, histogram, spread_of, warn_of_simulation
 from brinar.errors import LimitError, TruncationWarning
 from brinar.terms.outside import Outside
 
@@ -54,7 +54,7 @@ class LastStep(NamedTuple):
     means: Floats
 
 
-def _gathered(blocks: Iterator[Paths], count: int) -> Held:
+def gathered(blocks: Iterator[Paths], count: int) -> Held:
     block = next(blocks)
     highest, (done, steps, series) = block.counts.max(axis=0), block.counts.shape
     if done == count:
@@ -101,7 +101,7 @@ class PathsForecast(Source):
 
     @cached_property
     def _held(self) -> Held:
-        return _gathered(self.blocks(self.steps), self.path_count(self.steps))
+        return gathered(self.blocks(self.steps), self.path_count(self.steps))
 
     @cached_property
     def _tops(self) -> Ints:
@@ -118,6 +118,9 @@ class PathsForecast(Source):
 
     def paths(self, step: int) -> int:
         return 0 if self._exact(step) else self.path_count(self.steps)
+
+    def mc_error(self, step: int) -> float:
+        return spread_of(self._held.paths, step) / self.paths(step) ** 0.5 if self.paths(step) else 0.0
 
     def _laws(self, step: int, j: int | slice) -> tuple[NDArray[np.float32], Ints | None]:
         """The Poisson means, and what is kept beside them."""

@@ -19,6 +19,7 @@ class SeparateForecast(Source):
     def __init__(self, coming: Outside, parts: Sequence[Source], skipped: Sequence[int]) -> None:
         super().__init__(tuple(part.names[0] for part in parts), coming)
         self.parts, self._skipped = parts, skipped
+        self.least_tail = max(part.least_tail for part in parts)
         # These are asked for once for each series, and take a pass over all.
         self._bounds, self._paths, self._lost = dict[int, Ints](), dict[int, int](), dict[int, float]()
 
@@ -34,6 +35,9 @@ class SeparateForecast(Source):
         if step not in self._paths:
             self._paths[step] = min(filter(None, (part.paths(own) for part, own in self._each(step))), default=0)
         return self._paths[step]
+
+    def mc_error(self, step: int) -> float:
+        return max(part.mc_error(own) for part, own in self._each(step))
 
     def sample(self, steps: int, size: int, rng: Seed) -> Ints:
         stream = generator(rng)

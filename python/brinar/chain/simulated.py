@@ -1,7 +1,7 @@
 """One process's forecast from sample paths: with a level, feedback, some thresholds, or the error in the estimates."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from brinar.chain.dynamics import Dynamics
 from brinar.chain.exact import ExactForecast
 from brinar.chain.moments import Moments, future_moments, future_tail_indices
 from brinar.chain.paths import LastStep, PathsForecast
-from brinar.chain.sources import Sampling, Source
+from brinar.chain.sources import Sampling, Source, enough_paths
 from brinar.terms.outside import Outside
 
 
@@ -34,13 +34,24 @@ class SimulatedForecast(PathsForecast):
         self.shares_counts = dynamics.innovation.is_common
         self._first = None if how.draw else ExactForecast(dynamics, given, outside.rows(slice(1)), 1, tops, tol)
         draws = how.draw(stream) if how.draw else None
-        self._paths = dynamics.forecast_paths(steps, how.path_count(dynamics, steps), given, outside, stream, draws)
+
+        @lru_cache(1)
+        def draw(count: int) -> Paths:
+            return dynamics.forecast_paths(steps, count, given, outside, stream, draws)
+
+        count = how.path_count(dynamics, steps)
+        if dynamics.level and not how.paths:
+            count, self.least_tail = enough_paths(draw, count), 1 / count
+        self._paths = draw(count)
 
     def _exact(self, step: int, jointly: bool = False) -> Source | None:
         return None if step else self._first
 
     def path_count(self, steps: int) -> int:
         return len(self._paths.counts)
+
+    def mc_error(self, step: int) -> float:
+        return super().mc_error(step) if self.dynamics.level else Source.mc_error(self, step)
 
     def blocks(self, steps: int) -> Iterator[Paths]:
         yield self._paths

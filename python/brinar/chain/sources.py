@@ -25,10 +25,35 @@ _JOINT_PATHS = 200_000
 MOST_DRAWS = 20_000_000
 _FEWEST_PATHS = 100
 _MOST_PATHS = 100_000
-# With a level the moments need no paths, and this many keep the error of any probability below 0.002.
-LEVEL_PATHS = 64_000
+# With a level the moments need no paths. It takes enough that the standard error of each count's probability is below
+# the first, but at least the second, which keep that of a cdf below 0.005. The third are enough for any law.
+_LEVEL_ERROR, _FEWEST_LEVEL_PATHS, MOST_LEVEL_PATHS = 0.002, 10_000, 64_000
 # Its simulator is the quicker one, so it may draw more.
 _MOST_LEVEL_DRAWS = 80_000_000
+# So many paths show how many are needed, within this factor.
+_PILOT_PATHS, _MARGIN = 500, 1.1
+# The most that a probability's standard deviation can be, and that of a Poisson probability of a count above 0.
+ANY_SPREAD, _POISSON_SPREAD = 0.5, 0.5 / math.e
+
+
+def spread_of(paths: Paths, step: int | slice = slice(None)) -> float:
+    """A bound on how far any count's probability varies from path to path, as a standard deviation."""
+    zeros = np.exp(-paths.poisson_means[:, step])
+    if paths.kept is None:
+        return max(float(zeros.std(axis=0).max()), _POISSON_SPREAD)
+    # A path's probability lies between 0 and the larger of its chance of no new count and 1/e.
+    return min(math.sqrt((np.maximum(zeros - _POISSON_SPREAD, _POISSON_SPREAD) ** 2).mean(axis=0).max()), ANY_SPREAD)
+
+
+def enough_paths(draw: Callable[[int], Paths], most: int) -> int:
+    """How many a level's forecast needs. The last that it draws are nearly always those."""
+    count = _PILOT_PATHS if most > _FEWEST_LEVEL_PATHS else most
+    while count < most:
+        needed = (spread_of(draw(count)) / _LEVEL_ERROR) ** 2
+        if count >= max(needed, _FEWEST_LEVEL_PATHS):
+            break
+        count = min(max(math.ceil(_MARGIN * needed), _FEWEST_LEVEL_PATHS), most)
+    return count
 
 
 class Sampling(NamedTuple):
@@ -40,9 +65,9 @@ class Sampling(NamedTuple):
     shares: int = 1  # how many separate forecasts share the memory
 
     def path_count(self, dynamics: Dynamics, steps: int) -> int:
-        """How many paths."""
+        """How many paths, or with a level how many at most."""
         values = steps * len(dynamics.names) * self.shares
-        paths, draws = (LEVEL_PATHS, _MOST_LEVEL_DRAWS) if dynamics.level else (_MOST_PATHS, MOST_DRAWS)
+        paths, draws = (MOST_LEVEL_PATHS, _MOST_LEVEL_DRAWS) if dynamics.level else (_MOST_PATHS, MOST_DRAWS)
         if self.draw:
             values, draws = values + len(dynamics.params), MOST_DRAWS
         return self.paths or min(paths, max(draws // values, _FEWEST_PATHS))
@@ -67,7 +92,7 @@ class Source:
     """What computes the distributions of some periods, numbered from 0, on counts up to its `bounds`."""
 
     normalised = False
-    reaches_past_paths = False  # whether a quantile that no path reaches is given, with a warning
+    least_tail = 1.0  # a quantile that no path reaches is given, with a warning, if it leaves this much beyond it
     largest = MAX_M  # of the bounds
     shares_counts = False  # whether one count is a part of several series, so that their sum is not Poisson in a path
 
@@ -80,6 +105,9 @@ class Source:
     def paths(self, step: int) -> int:
         """How many simulated paths a step's marginals come from; 0 if they are exact."""
         return 0
+
+    def mc_error(self, step: int) -> float:
+        return ANY_SPREAD / math.sqrt(self.paths(step)) if self.paths(step) else 0.0
 
     def sample(self, steps: int, size: int, rng: Seed) -> Ints:
         raise NotImplementedError

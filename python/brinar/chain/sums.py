@@ -51,6 +51,7 @@ class _Sums(PathsForecast):
     """Its steps are these `chosen` ones of the `source`."""
 
     largest = MAX_SUM
+    mc_error = Source.mc_error
 
     def __init__(self, source: Source, chosen: Sequence[int], names: tuple[str, ...]) -> None:
         # A count is Poisson given the steps before it, but not given those after it.

@@ -41,9 +41,10 @@ class Unbounded(NamedTuple):
 
     def _scales(self, params: Floats) -> Floats:
         """What typically multiplies mu."""
-        return np.asarray(
-            self.offsets * np.exp((params[..., self.spec.effects] * self.centres).sum(axis=-1).clip(-700, 700))
-        )
+        if not self.spec.effects.size:
+            return self.offsets
+        logs = (params[..., self.spec.effects] * self.centres).sum(axis=-1)
+        return np.asarray(self.offsets * np.exp(logs.clip(-700, 700)))
 
     def params(self, points: Floats) -> Floats:
         spec, params = self.spec, points.copy()

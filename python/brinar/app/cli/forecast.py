@@ -143,7 +143,7 @@ def _table(results: Results, forecast: Forecast, sums: Sums, shown: list[tuple[s
         first = next(step for step, period in enumerate(forecast) if period.simulated)
         notes.append(
             f"Simulated from step {first + 1} on, with {forecast[first].paths:,} paths: "
-            f"a probability's Monte Carlo error is at most {forecast.mc_error.max():.2g}."
+            f"the Monte Carlo error of a count's probability is at most {forecast.mc_error.max():.2g}."
         )
     model, data, _method, *chosen = describe_model(fit_of(results))
     above = map(printable, [model, data, *chosen, *sums.words()])

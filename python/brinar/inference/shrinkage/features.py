@@ -46,13 +46,14 @@ class Features(NamedTuple):
 
 def joined(groups: Sequence[Features]) -> tuple[Floats, Prior, list[slice]]:
     """The design, its prior, and where each group's columns lie."""
-    from scipy.linalg import block_diag
-
     each = [len(group.loadings) for group in groups]
     sizes, doubts = (np.repeat([getattr(group, name) for group in groups], each) for name in ("size", "doubt"))
     ends = np.cumsum([0, *(group.columns.shape[1] for group in groups)]).tolist()
-    prior = Prior(block_diag(*(group.loadings for group in groups)), sizes, doubts)
-    return np.hstack([group.columns for group in groups]), prior, list(map(slice, ends[:-1], ends[1:]))
+    places, loadings = list(map(slice, ends[:-1], ends[1:])), np.zeros((len(sizes), ends[-1]))
+    # SciPy's block_diag would take a tenth of a short series' whole regression.
+    for group, place, stop in zip(groups, places, np.cumsum(each).tolist(), strict=True):
+        loadings[stop - len(group.loadings) : stop, place] = group.loadings
+    return np.hstack([group.columns for group in groups]), Prior(loadings, sizes, doubts), places
 
 
 def _smooth_harmonics(cycle: float) -> float:

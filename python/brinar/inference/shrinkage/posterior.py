@@ -115,9 +115,12 @@ class Posterior:
         # The curvature of the coordinates themselves, against the score.
         along = moved @ score
         bend = (along[1:, 1:] - along[:1, 1:] - along[1:, :1] + along[0, 0]) / _DIFFERENCE**2
-        values, vectors = np.linalg.eigh(np.nan_to_num(-jacobian.T @ hessian @ jacobian - bend))
+        gradient, curvature = score @ jacobian, -jacobian.T @ hessian @ jacobian - bend
+        if not np.isfinite(curvature).all():
+            gradient, curvature = np.nan_to_num(gradient), np.nan_to_num(curvature)
+        values, vectors = np.linalg.eigh(curvature)
         precision = (vectors * np.maximum(values, 0)) @ vectors.T + np.diag(self.prior_precision)
-        return np.nan_to_num(score @ jacobian) - self.prior_precision * (point - self.centre), precision
+        return gradient - self.prior_precision * (point - self.centre), precision
 
     def climb(self, point: Floats, free: slice = slice(None)) -> Mode:
         """By Newton's method in the `free` coordinates."""

@@ -81,7 +81,7 @@ def _pass(counts: Floats, offset: Floats, design: Floats, prior: Prior, last: Re
     hindsight = reach * design * (scores / np.maximum(information, 1e-300))[:, None]
 
     step = np.clip(offset + fitted + level - last.log_means, -_LONGEST_STEP, _LONGEST_STEP)
-    log_means = np.maximum(last.log_means + step, np.log(_LEAST_SHARE * np.nanmean(counts)))
+    log_means = np.maximum(last.log_means + step, np.log(_LEAST_SHARE * counts[seen].mean()))
     found = prior.loadings @ (pulls - gram @ effects) ** 2
     expected = prior.loadings @ np.maximum(gram.diagonal() - ((gram @ cov) * gram).sum(axis=1), 0)
     sizes = np.minimum(last.sizes * found / np.maximum((1 + prior.doubts) * expected, 1e-300), _LARGEST_SIZE)
