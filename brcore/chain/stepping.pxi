@@ -1,4 +1,4 @@
-# One period of a block of paths. Each pass draws one kind of variate for all of them, so that no draw waits on the last.
+# One period of a block of paths. Each pass draws one kind of variate for all of them, so no draw waits on the last.
 
 # Where a period's regime comes from.
 cdef enum Rule:

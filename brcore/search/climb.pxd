@@ -34,6 +34,7 @@ ctypedef struct Search:
     Box box
     double* params
     double* trial
+    double* before
 
 cdef void climb_from(
     Search* search, const double* starts, int count, const double* lower, const double* upper

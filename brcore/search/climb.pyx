@@ -40,6 +40,8 @@ cdef double NEAR_SLOPE = 0.01
 cdef double REACH = 100, BEATEN = 1, SCOUT_BEATEN = 8
 # While a step's slope is above the first, the sums in logs may lose about 1e-5 and not 1e-14, which halves their time.
 cdef double ROUGH_SLOPE = 0.1, SLACK = 20
+# They cannot then judge a step with less slope than this, which is taken whole.
+cdef double UNCHECKED_SLOPE = 0.005
 # A peak is polished unless it is within 1e-8 standard errors, or lies on a ridge so flat that the step is not short.
 cdef double POLISHED = 1e-16, SHORT_STEP = 1e-3
 
@@ -143,7 +145,13 @@ cdef Outcome _climb(Search* search, Point* point, double best, bint rough) noexc
     for iteration in range(MAX_ITERATIONS + 1):
         slack[0] = SLACK if rough or search.scouting else 0
         if not _differentiate(search, point):
-            return FAILED
+            if not iteration:
+                return FAILED
+            # So far up an endless ridge that the derivatives overflow. The last point is as good an end.
+            memcpy(point.at, search.before, search.size * sizeof(double))
+            slack[0] = 0
+            return STALLED if _differentiate(search, point) else FAILED
+        memcpy(search.before, point.at, search.size * sizeof(double))
         slope = _plan(search, point, &damping, slope > NEAR_SLOPE)
         level = slope < 2 * search.tolerance + 1e-15 * fabs(point.value) and damping < MAX_DAMPING
         if level and not (search.scouting or rough):
@@ -163,7 +171,10 @@ cdef Outcome _climb(Search* search, Point* point, double best, bint rough) noexc
             if (point.value - earlier) * (<double>MAX_ITERATIONS / <double>REVIEW) < best - point.value:
                 return ABANDONED
             earlier = point.value
-        if not level and iteration < MAX_ITERATIONS and _line_search(search, point, slope):
+        if rough and damping == 0 and slope < UNCHECKED_SLOPE:
+            memcpy(point.at, _advance(search, point.at, 1), search.size * sizeof(double))
+            rough = False
+        elif not level and iteration < MAX_ITERATIONS and _line_search(search, point, slope):
             rough = rough and slope > ROUGH_SLOPE and iteration < ROUGH_ITERATIONS
         elif rough:
             rough = False
@@ -224,7 +235,7 @@ cdef void climb_from(
     cdef Outcome outcome
     search.size, search.best, search.converged, search.peak_count = size, NULL, False, 0
     search.peaks = <Point*>take_bytes(arena, (count + 2) * sizeof(Point))
-    search.params, search.trial = take(arena, size), take(arena, size)
+    search.params, search.trial, search.before = take(arena, size), take(arena, size), take(arena, size)
     search.status = OK if open_box(&search.box, size, lower, upper, arena) else NO_MEMORY
     if search.status == OK and search.trail and search.trail.best.value > -INFINITY:
         search.peaks[0], search.peak_count = search.trail.best, 1

@@ -51,6 +51,18 @@ def test_the_order_of_the_columns_changes_no_fit(options):
     assert first.llf == pytest.approx(second.llf, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::brinar.FitWarning")
+def test_climbs_that_all_overflow_on_a_ridge_still_give_a_fit():
+    """A series that dies out has no best season."""
+    counts = np.zeros((104, 2), dtype=int)
+    counts[:13, 0], counts[:7, 1] = [7, 6, 8, 10, 5, 4, 5, 5, 3, 3, 0, 0, 1], [3, 2, 3, 4, 0, 1, 3]
+    counts[[18, 48, 49, 50, 54, 56, 57, 58, 59], 0] = [1, 1, 2, 1, 1, 1, 1, 1, 2]
+    model = brinar.Model(counts, level=True, season=(52, 2))
+    res = model.fit()
+    assert res.llf == pytest.approx(model.loglike(res.params))
+    assert res.llf > brinar.Model(counts, level=True).fit().llf
+
+
 @pytest.mark.parametrize("start", [0.01, 2.9, 3.00001, 1e4])
 def test_a_peak_does_not_depend_on_the_start(start):
     """With nothing to survive, the estimate is the mean count."""

@@ -162,7 +162,7 @@ def test_bad_arguments_are_named(options, arguments, cause):
 )
 def test_the_default_paths_keep_their_errors_however_lumpy_the_counts(thinning, mean, beta):
     process = make_process(thinning, "bvnb", (0.1, 0.05), (mean, mean), beta, 40, delta=(0.4, 0.6), rho=(0.7, 0.2))
-    periods = [process.forecast(2, GIVEN, M=50, rng=seed)[1] for seed in range(30)]
+    periods = [process.forecast(2, GIVEN, M=50, levels=LEVELS, rng=seed)[1] for seed in range(30)]
     pmfs = np.array([period.marginal(0) for period in periods])
     assert max(period.mc_error for period in periods) <= 0.002
     # Thirty seeds can overstate a standard deviation by this factor.
@@ -173,7 +173,7 @@ def test_the_default_paths_keep_their_errors_however_lumpy_the_counts(thinning, 
 def test_a_far_quantile_warns_and_given_paths_are_used():
     process = make_process("beta-nb", "bvnb", (0.3, 0.2), (5, 4), 0.2, 40, delta=(0.4, 0.6), rho=(0.7, 0.2))
     with pytest.warns(brinar.SimulationWarning, match="paths=2000000"):
-        process.forecast(2, GIVEN)[1].ppf(1 - 5e-5)
+        process.forecast(2, GIVEN, levels=LEVELS)[1].ppf(1 - 5e-5)
     with pytest.raises(brinar.ParameterError, match="paths="):
-        process.forecast(2, GIVEN)[1].ppf(1 - 1e-6)
-    assert process.forecast(2, GIVEN, paths=777)[1].paths == 777
+        process.forecast(2, GIVEN, levels=LEVELS)[1].ppf(1 - 1e-6)
+    assert process.forecast(2, GIVEN, levels=LEVELS, paths=777)[1].paths == 777

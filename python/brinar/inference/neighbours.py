@@ -25,7 +25,7 @@ _OUTLIERS = Account(0.03, 0.8, 0.1), Account(0.03, 0.8, 0.6)
 _MOST_ALONE = 4
 # Innovations below this share of a series' mean may instead be large in a few periods, and nothing in the rest.
 _WEAK = 0.35
-# So many of its largest errors are each tried as such a period,
+# So many of its largest errors are each tried as such a period, and so is the peak of its present effects,
 _BURSTS = 3
 # with effects that move the log of the mean by each of these for a standard deviation of the regressors.
 _STRENGTHS = 2, 6, 20
@@ -43,6 +43,8 @@ class Neighbours:
         self._centred = regressors - regressors.mean(axis=0)
 
     def _groups(self, series: Ints) -> list[Ints]:
+        # In order of size, so that the order of the columns changes no search.
+        series = series[np.argsort(self._means[series], kind="stable")]
         return list(series[:, None]) if len(series) <= _MOST_ALONE else [series]
 
     def _with(self, peak: Peak, series: Ints, account: Account, l: float | None = None) -> Floats:
@@ -81,17 +83,17 @@ class Neighbours:
         alphas = spec.alphas(peak.params)
         expected = alphas * (problem.last + spec.thinning.shift) + (1 - alphas) * self._means * _WEAK
         errors = (problem.following - expected) / (np.sqrt(expected) + alphas * problem.last / 4 + 1e-9)
-        weak = np.flatnonzero((peak.point[spec.mu] < _WEAK * self._means) & (alphas > 0))
+        weak = np.flatnonzero((peak.point[spec.mu] < _WEAK * self._means) & ((alphas > 0) | bool(spec.level)))
         variances = np.maximum(self._centred.var(axis=0), 1e-300)
         for group in self._groups(weak):
-            for rows in np.argsort(-errors[:, group], axis=0, kind="stable")[:_BURSTS]:
-                directions = self._centred[rows] / variances
+            bursts = np.argsort(-errors[:, group], axis=0, kind="stable")[:_BURSTS]
+            for directions in (peak.params[spec.effects[group]], *(self._centred[bursts] / variances)):
                 logs = self._centred @ directions.T
                 spreads = logs.std(axis=0) + 1e-300
+                tops = np.maximum(problem.following - expected, 1)[logs.argmax(axis=0), group] * _BURST_SHARE
                 for strength in _STRENGTHS:
                     point = self._with(peak, group, Account(0.9 if spec.level else np.nan, 0, 0.5))
                     point[spec.effects[group]] = strength * directions / spreads[:, None]
-                    burst = np.maximum(problem.following - expected, 1)[rows, group] * _BURST_SHARE
-                    point[spec.mu.start + group] = burst * np.exp(-strength * logs.max(axis=0) / spreads)
+                    point[spec.mu.start + group] = tops * np.exp(-strength * logs.max(axis=0) / spreads)
                     moved.append(point)
         return np.array(moved).reshape(-1, len(peak.point))

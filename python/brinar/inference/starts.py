@@ -118,8 +118,8 @@ def variations(spec: Specification, params: Floats, transitions: int) -> Floats:
 
     These have no effect where coefficients or means are 0, so no slope leads to the higher ground that they may open.
     """
-    moved = []
-    for l in spec.l_range or ():
+    moved, has_zeros = [], not (params[spec.coefficients].all() and params[spec.mu].all())
+    for l in spec.l_range if spec.l_range and has_zeros else ():
         moved.append(params.copy())
         moved[-1][spec.coefficients] *= l / params[-1]
         moved[-1][-1] = l
