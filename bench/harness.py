@@ -61,7 +61,7 @@ def duration(seconds: float) -> str:
 
 
 def report(what: str, ratio: float, detail: str = "", *, least: float | None = None, most: float | None = None) -> None:
-    target = f">= {least:g}" if least else f"<= {most:g}" if most else ""
+    target = f">= {least:g}" if least else f"<= {most:.3g}" if most else ""
     missed = (least is not None and ratio < least) or (most is not None and ratio > most)
     print(f"{what:64}{ratio:9.3g}  {target:8}{'MISSED' if missed else '':7}{detail}", flush=True)
 

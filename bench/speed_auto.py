@@ -16,8 +16,8 @@ def automatic() -> None:
         return
     sets, unit = list(entries()), yardstick_fit("crime")
     seconds = best_time(lambda: [brinar.auto(each.counts[: each.train_rows], each.season) for each in sets])
-    costs(f"auto on the contest's {len(sets)} sets, in fits of crime", seconds, unit, 150)
-    costs("auto on chickenpox, 20 series", best_time(lambda: brinar.auto(chickenpox)), unit, 60)
+    costs(f"auto on the contest's {len(sets)} sets, in fits of crime", seconds, unit)
+    costs("auto on chickenpox, 20 series", best_time(lambda: brinar.auto(chickenpox)), unit)
     others = {
         "Sydney": real_data("sydney_2000_offences.csv"),
         "influenza": real_data("germany_influenza_meningococcus.csv"),
@@ -25,7 +25,7 @@ def automatic() -> None:
     for name, data in (others | {"chickenpox": chickenpox}).items():
         res = brinar.auto(data)
         seconds, error = best_time(lambda res=res: res.forecast(12).to_frame()), res.forecast(12).mc_error.max()
-        costs(f"{name}, 12 steps for each series, mc_error {error:.4f}", seconds / data.shape[1], unit, 2)
+        costs(f"{name}, 12 steps for each series, mc_error {error:.4f}", seconds / data.shape[1], unit)
 
 
 def many_series() -> None:

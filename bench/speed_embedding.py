@@ -1,4 +1,4 @@
-"""Rows with their own parameters against JAX, forecasts from draws, calls from C, and the portable loops."""
+"""Rows with their own parameters against JAX, forecasts from draws, calls from C, and the instruction sets."""
 
 import ctypes
 import importlib.util
@@ -12,8 +12,9 @@ import numpy as np
 import brcore.api
 import brinar
 from brcore.likelihood.kernel import Likelihood
-from harness import best_times, costs, faster, workload
-from speed_likelihood import TARGETS, batch_around
+from brcore.support.loops import instruction_set
+from harness import batch_around, best_times, costs, faster, workload
+from speed_likelihood import TARGETS
 
 BATCH = 200
 
@@ -136,4 +137,15 @@ def portable() -> None:
             costs(f"{name}{words}, portable over fastest: Hessian", times[1], times[3], 2.5)
 
 
-SECTIONS = {"logpmf": rows, "posterior": posterior, "c": from_c, "portable": portable}
+def avx512() -> None:
+    if instruction_set() != "avx512":
+        print("skipped, as this processor has no AVX-512")
+        return
+    for name in TARGETS:
+        data, params, l = workload(name)
+        kernels = (Likelihood(data[:-1], data[1:], "beta-nb", "bvnb", l, narrow=on) for on in (True, False))
+        narrow, wide = best_times(*(partial(each.loglike, batch_around(params, BATCH)) for each in kernels))
+        faster(f"{name}, a batch in AVX-512 against AVX2", narrow, wide, 1.2)
+
+
+SECTIONS = {"logpmf": rows, "posterior": posterior, "c": from_c, "portable": portable, "avx512": avx512}

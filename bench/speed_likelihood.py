@@ -76,7 +76,7 @@ def simulated(
 
 
 def growth() -> None:
-    def compare(what: str, small: tuple[Any, Any], large: tuple[Any, Any], most: tuple[float, float | None]) -> None:
+    def compare(what: str, small: tuple[Any, ...], large: tuple[Any, ...], most: tuple[float, float | None]) -> None:
         value, hessian, large_value, large_hessian = best_times(*small, *large)
         costs(f"{what}: loglike", large_value, value, most[0])
         costs(f"{what}: Hessian", large_hessian, hessian, most[1])
@@ -86,8 +86,10 @@ def growth() -> None:
     for name, l in (("bvnb", 8), ("bvnb", 3), ("negbin", 8), ("bp", 8)):
         small, large = (simulated(2, mean, 400, name, l) for mean in (1000, 10_000))
         compare(f"{name}, l = {l}, counts of 10,000 over 1,000", small, large, (3, None))
+    # Calls of a like length are timed, since the best of many short ones is luckier than the best of a few long ones.
     small, large = (simulated(2, 8, rows, season=12) for rows in (2000, 20_000))
-    compare("a season, 20,000 rows over 2,000", small, large, (12, 12))
+    tenfold = tuple(lambda call=call: [call() for _ in range(10)] for call in small)
+    compare("a season, 20,000 rows over ten of 2,000", tenfold, large, (1.2, 1.2))
 
 
 def fit() -> None:
@@ -105,6 +107,10 @@ def threads() -> None:
         assert (model.loglike(batch) == model.loglike(batch, workers=2)).all()
         one, two = best_times(partial(model.loglike, batch), partial(model.loglike, batch, workers=2))
         faster(f"{name}, {size:,} vectors on two workers", one, two, 1.6)
+    process = brinar.Process(brinar.BetaNB([4] * 4, 10), brinar.BVNB([60] * 4, 0.1))
+    model, true = brinar.Model(process.simulate(10_000, rng=1), l=10), [*[4] * 4, *[60] * 4, 0.1]
+    for what, call in (("likelihood", partial(model.loglike, true)), ("fit", model.fit)):
+        faster(f"4 series of 10,000 rows, one {what} on two workers", *best_times(call, partial(call, workers=2)), 1.6)
 
 
 def rows() -> None:

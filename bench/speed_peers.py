@@ -1,11 +1,15 @@
-"""The default fit beside the plain hhh4 model of R's surveillance package, which has no thinning to sum over."""
+"""The default fit beside the plain hhh4 model of R's surveillance, and `auto` beside statsforecast's AutoETS."""
 
+import importlib.util
 import shutil
 import statistics
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 import brinar
 from harness import best_time, costs, real_data, report
@@ -61,4 +65,28 @@ def hhh4() -> None:
     report("... their geometric mean", statistics.geometric_mean(ratios), most=0.7)
 
 
-SECTIONS = {"hhh4": hhh4}
+def auto_ets() -> None:
+    if importlib.util.find_spec("statsforecast") is None:
+        print("skipped, as statsforecast is not installed")
+        return
+    if (data := real_data("public/hospital.csv")) is None:
+        return
+    from statsforecast.models import AutoETS
+
+    def ours(table: Any) -> None:
+        brinar.auto(table).forecast(12).ppf(np.arange(1, 10) / 10)
+
+    def theirs(table: Any) -> None:
+        for counts in table.to_numpy(float).T:
+            AutoETS(12).forecast(counts.copy(), 12, level=[20, 40, 60, 80])
+
+    times = []
+    for run in (ours, theirs):
+        run(data.iloc[:, :3])  # pays for imports
+        start = time.perf_counter()
+        run(data[:-12])
+        times.append(time.perf_counter() - start)
+    costs("hospital, auto with 12 steps of deciles, in AutoETS's time", *times, most=1 / 3)
+
+
+SECTIONS = {"hhh4": hhh4, "ets": auto_ets}

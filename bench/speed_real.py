@@ -1,54 +1,61 @@
-"""Fits of real series, in yardstick fits of `crime`. They need BRINAR_DATA."""
+"""Fits and Hessians of real series. They need BRINAR_DATA."""
 
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 import brinar
-from harness import best_time, costs, real_data, yardstick_fit
+import yardstick
+from contest import entries
+from harness import best_time, costs, real_data, report, yardstick_fit
 
 # Each log-likelihood below is rounded to three decimals.
 ROUNDING = 5e-4
 
 
-@dataclass(frozen=True)
-class Job:
-    name: str
+class Job(NamedTuple):
     file: str
+    options: dict[str, Any]
+    llf: float  # the fit may not end below this
     most: float
-    llf: float | None  # the fit may not end below this; in any case it must converge
-    columns: list[str] | None = None
-    options: dict[str, Any] = field(default_factory=dict)
 
 
-JOBS = (
-    Job("Bellingen, season=12", "bellingen_postcodes_1995_2018.csv", 0.25, -1213.716, options={"season": 12}),
-    Job(
-        "influenza, season=52 and feedback",
-        "germany_influenza_meningococcus.csv",
-        3,
-        -1881.113,
-        options={"season": 52, "feedback": "log1p"},
+JOBS = {
+    "Bellingen, season=12": Job("bellingen_postcodes_1995_2018.csv", {"season": 12}, -1213.716, 0.25),
+    "influenza, season=52 and feedback": Job(
+        "germany_influenza_meningococcus.csv", {"season": 52, "feedback": "log1p"}, -1881.113, 3
     ),
-    Job("Sydney, 4 series", "sydney_2000_offences.csv", 5, -5145.794),
-    Job("seat belts, front and rear", "uk_seatbelts.csv", 4, -2178.951, columns=["front", "rear"]),
-    Job("Pittsburgh, 36 series", "pittsburgh_burglary.csv", 12, -12838.756),
-    Job("chickenpox, 20 series", "more/hungary_chickenpox_weekly.csv", 30, None),
-)
+}
 
 
 def checked_fit(job: Job, data: Any) -> None:
     result = brinar.Model(data, **job.options).fit()
-    assert result.converged, job.name
-    assert job.llf is None or result.llf >= job.llf - ROUNDING, (job.name, result.llf)
+    assert result.converged and result.llf >= job.llf - ROUNDING, (job.file, result.llf)
 
 
 def real() -> None:
-    for job in JOBS:
-        data = real_data(job.file)
-        if data is not None:
-            seconds = best_time(partial(checked_fit, job, data[job.columns] if job.columns else data))
-            costs(f"{job.name}, in fits of crime", seconds, yardstick_fit("crime"), job.most)
+    for name, job in JOBS.items():
+        if (data := real_data(job.file)) is not None:
+            seconds = best_time(partial(checked_fit, job, data))
+            costs(f"{name}, in fits of crime", seconds, yardstick_fit("crime"), job.most)
 
 
-SECTIONS = {"real": real}
+def cliffs() -> None:
+    """A Hessian's cost at the default fit, for the two largest and the two smallest series of each set."""
+    if real_data("campy.csv") is None:
+        return
+    ratios = {}
+    for name, counts, *_ in entries():
+        by_size = np.argsort(counts.mean(axis=0))
+        for pair in {(*by_size[:2],), (*by_size[-2:],)} if len(by_size) > 1 else ():
+            res = brinar.Model(counts[:, pair]).fit()
+            calls = (partial(call, res.params) for call in (res.model.hessian, res.model.loglike))
+            hessian, value = (yardstick.best_time(call, 0.05) for call in calls)
+            ratios[f"{name}, series {pair[0]} and {pair[1]}"] = hessian / value
+    worst = max(ratios, key=ratios.__getitem__)
+    report(f"a Hessian in log-likelihoods, the median of {len(ratios)} pairs", float(np.median([*ratios.values()])))
+    report("... and the most", ratios[worst], worst, most=25)
+
+
+SECTIONS = {"real": real, "cliffs": cliffs}

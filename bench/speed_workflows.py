@@ -5,7 +5,7 @@ from harness import best_time, best_times, costs, real_data, workload, yardstick
 from paper_tables import SCENARIOS
 
 
-def many_series() -> None:
+def eight_series() -> None:
     if (data := real_data("bellingen_postcodes_8_offences.csv")) is not None:
         ours = best_time(lambda: brinar.Model(data).fit().bse)
         costs("8 series of Bellingen offences, in yardstick fits of crime", ours, yardstick_fit("crime"), 10)
@@ -46,4 +46,4 @@ def summaries() -> None:
         costs(f"{name} with l estimated, a summary in fits", both - fit, fit)
 
 
-SECTIONS = {"many": many_series, "panel": panel, "study": study, "refits": refits, "summaries": summaries}
+SECTIONS = {"eight": eight_series, "panel": panel, "study": study, "refits": refits, "summaries": summaries}
