@@ -63,15 +63,21 @@ def _over_paths(source: SimulatedForecast, step: int, observed: Ints) -> Floats:
     return out
 
 
+def _smooth_probability(source: Source, step: int, j: int, count: int) -> float:
+    """The far tails are dear, so they are worked out only for a count that lies in one."""
+    pmf = source.quick_pmf(step, j, int(source.bounds(step)[j]))
+    is_inner = min(pmf[: count + 1].sum(), pmf[count:].sum()) * source.paths(step) >= 1
+    return float((pmf if is_inner else Distribution(source, step).marginal(j))[count])
+
+
 def observed_log_probabilities(source: Source, step: int, origin: Origin, observed: Ints) -> Floats:
     """That of each series' count in the last step of a forecast already made."""
     if isinstance(source, SimulatedForecast) and source.paths(step) and not source.draw:
         return _over_paths(source, step, observed)
     if not isinstance(source, ChainSource):
         # Each path has a law of its own, so the smooth pmf stands for their average.
-        made = Distribution(source, step)
         with np.errstate(divide="ignore"):
-            return np.log([made.marginal(j)[count] for j, count in enumerate(observed)])
+            return np.log([_smooth_probability(source, step, j, count) for j, count in enumerate(observed)])
     dynamics = source.dynamics
     if step == 0:
         return marginal_log_probabilities(dynamics, origin.given[None], observed[None], origin.outside).ravel()

@@ -145,7 +145,7 @@ class Source:
         raise NotImplementedError
 
     def quick_pmf(self, step: int, j: int, upto: int) -> Floats:
-        """One with the same mode and quantiles."""
+        """One with the same mode and quantiles, but whose far tails may have another shape."""
         return self.pmf(step, j, upto)
 
     def with_tiny_values(self, step: int, j: int, pmf: Floats) -> Floats:

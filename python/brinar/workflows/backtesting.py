@@ -158,9 +158,8 @@ def _modelled(outset: Outset, shares: Floats, observed: Ints, paths: int | None)
     if (observed > (bounds := source.bounds(shown[-1]))).any():
         source, shown = outset.source(np.maximum(bounds, 2 * observed), _TOL, how)
     made, logs = Distribution(source, shown[-1]), outset.observed_logs(source, shown[-1], observed)
-    return _measures(
-        [*map(made.marginal, range(len(observed)))], logs, made.mean(), made.var(), made.ppf(shares), observed
-    )
+    pmfs = [source.quick_pmf(shown[-1], j, top) for j, top in enumerate(made.M.tolist())]
+    return _measures(pmfs, logs, made.mean(), made.var(), made.ppf(shares), observed)
 
 
 def _carried(fit: Fit, whole: Problem | Request, origin: int, steps: int) -> Outset:
