@@ -23,10 +23,10 @@ _FEWEST_PATHS = 1000
 # A block has about so many counts, but at least so many paths.
 _BLOCK_VALUES = 1_000_000
 _BLOCK_PATHS = 8
-# Each draw of the parameters must first find its levels, so it serves several paths.
-_PATHS_OF_A_DRAW = 16
-_FEWEST_DRAWS = 64
-_MOST_DRAWS = 1024
+# Each draw of the parameters must first find its levels, so it serves from 3 to 16 paths: as few as keep the draws
+# times the series below the last. Paths that share a draw err together.
+_FEWEST_SERVED, _MOST_SERVED, _USUAL_DRAWN = 3, 16, 20_000
+_FEWEST_DRAWS, _MOST_DRAWS = 64, 4096
 
 
 class Panel(NamedTuple):
@@ -44,7 +44,8 @@ class Panel(NamedTuple):
 
     def blocks(self, steps: int, paths: int, rng: np.random.Generator) -> Iterator[Paths]:
         size, back = max(_BLOCK_VALUES // (steps * len(self.order)), _BLOCK_PATHS), np.argsort(self.order)
-        firsts, draws = range(0, paths, size), np.clip(paths / _PATHS_OF_A_DRAW, min(paths, _FEWEST_DRAWS), _MOST_DRAWS)
+        wanted = np.clip(_USUAL_DRAWN / len(self.order), paths / _MOST_SERVED, paths / _FEWEST_SERVED)
+        firsts, draws = range(0, paths, size), np.clip(wanted, min(paths, _FEWEST_DRAWS), _MOST_DRAWS)
         for first in with_progress(firsts, len(firsts), None if len(firsts) > 1 else False, "block", PATIENCE):
             count = min(size, paths - first)
             params = self.draw(rng, max(round(draws * count / paths / 2), 1))
