@@ -159,8 +159,9 @@ cdef inline double quick_gamma(Stream* stream, const GammaLaw* law) noexcept nog
 
 
 cdef inline void _take_pairs(Stream* stream, double* normals, double* uniforms, int count) noexcept nogil:
+    """At least one."""
     cdef int done = 0, taken
-    while done < count:
+    while not done or done < count:
         if stream.used == BATCH:
             _refill(stream)
         taken = min(count - done, <int>BATCH - stream.used)
