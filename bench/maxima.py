@@ -61,7 +61,7 @@ class Box:
         if delta.any():
             params[delta] *= left
         value, score = self.model.loglike_and_score(params)
-        if not np.isfinite(value + score.sum()):
+        if not (np.isfinite(value) and np.isfinite(score).all()):
             return 1e12, np.zeros(len(point))
         slopes = score.copy()
         slopes[m] *= l
