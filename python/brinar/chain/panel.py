@@ -20,6 +20,8 @@ from brinar.terms.outside import Outside
 # By default a forecast simulates about so many counts, but at least so many paths.
 _USUAL_VALUES = 8_000_000
 _FEWEST_PATHS = 1000
+# Its means come from the paths, so a heavy tail needs more of them.
+_MEAN_ERROR = 0.02
 # A block has about so many counts, but at least so many paths.
 _BLOCK_VALUES = 1_000_000
 _BLOCK_PATHS = 8
@@ -86,7 +88,7 @@ class PanelForecast(PathsForecast):
     @cached_property
     def _count(self) -> int:
         most = min(MOST_LEVEL_PATHS, max(_USUAL_VALUES // (self.steps * len(self.names)), _FEWEST_PATHS))
-        return self._given_count or enough_paths(lambda count: self._gathered(count).paths, most)
+        return self._given_count or enough_paths(lambda count: self._gathered(count).paths, most, _MEAN_ERROR)
 
     @cached_property
     def _held(self) -> Held:

@@ -45,11 +45,18 @@ def spread_of(paths: Paths, step: int | slice = slice(None)) -> float:
     return min(math.sqrt((np.maximum(zeros - _POISSON_SPREAD, _POISSON_SPREAD) ** 2).mean(axis=0).max()), ANY_SPREAD)
 
 
-def enough_paths(draw: Callable[[int], Paths], most: int) -> int:
-    """How many a level's forecast needs. The last that it draws are nearly always those."""
+def enough_paths(draw: Callable[[int], Paths], most: int, mean_error: float = math.inf) -> int:
+    """How many a level's forecast needs. The last that it draws are nearly always those.
+
+    `mean_error` is the standard error allowed in a mean that comes from them, as a share of that mean plus 1.
+    """
     count = _PILOT_PATHS if most > _FEWEST_LEVEL_PATHS else most
     while count < most:
-        needed = (spread_of(draw(count)) / _LEVEL_ERROR) ** 2
+        paths = draw(count)
+        needed = (spread_of(paths) / _LEVEL_ERROR) ** 2
+        if mean_error < math.inf:
+            means = paths.poisson_means
+            needed = max(needed, float((means.std(axis=0) / (means.mean(axis=0) + 1)).max() / mean_error) ** 2)
         if count >= max(needed, _FEWEST_LEVEL_PATHS):
             break
         count = min(max(math.ceil(_MARGIN * needed), _FEWEST_LEVEL_PATHS), most)
